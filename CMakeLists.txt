@@ -1,0 +1,65 @@
+cmake_minimum_required(VERSION 3.21)
+project(tbmlmc VERSION 0.1.0 LANGUAGES CXX)
+
+option(TBMLMC_PYTHON "Build the Python extension" OFF)
+option(TBMLMC_TESTS "Build the C++ tests" OFF)
+option(TBMLMC_BENCHMARKS "Build the C++ benchmarks" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  add_compile_options(-Wall -Wextra)
+endif()
+
+if(TBMLMC_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
+find_package(Threads REQUIRED)
+find_package(OpenMP COMPONENTS CXX)
+include(GNUInstallDirs)
+include(cmake/Lapack.cmake)
+
+add_library(tbmlmc STATIC
+  cpp/src/batch.cpp
+  cpp/src/bipartite.cpp
+  cpp/src/blas_threads.cpp
+  cpp/src/execution.cpp
+  cpp/src/idos.cpp
+  cpp/src/idos_table.cpp
+  cpp/src/kpoints.cpp
+  cpp/src/lapack.cpp
+  cpp/src/model.cpp
+  cpp/src/smoothing.cpp
+  cpp/src/spectrum.cpp
+  cpp/src/supercell.cpp
+  cpp/src/symmetry.cpp)
+add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
+set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_compile_features(tbmlmc PUBLIC cxx_std_20)
+target_compile_definitions(tbmlmc PRIVATE ${TBMLMC_LAPACK_DEFINITIONS})
+target_include_directories(tbmlmc PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(tbmlmc PRIVATE Threads::Threads ${TBMLMC_LAPACK_LIBRARIES})
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(tbmlmc PRIVATE OpenMP::OpenMP_CXX)
+else()
+  message(WARNING "This compiler has no OpenMP, so tbmlmc will run on one thread.")
+endif()
+
+if(TBMLMC_PYTHON)
+  include(cmake/Extension.cmake)
+else()
+  include(cmake/Install.cmake)
+endif()
+if(TBMLMC_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()
+if(TBMLMC_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

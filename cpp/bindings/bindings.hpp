@@ -1,0 +1,56 @@
+// What the binding files share: array types, conversions and the release of the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <vector>
+
+#include "tbmlmc/execution.hpp"
+
+namespace tbmlmc::bindings {
+
+namespace py = pybind11;
+
+template <class Scalar> using Array = py::array_t<Scalar, py::array::c_style | py::array::forcecast>;
+
+/// The positions of the true entries among `count` flags.
+inline std::vector<int> true_indices(const bool* flags, py::ssize_t count) {
+  std::vector<int> indices;
+  for (int index = 0; index < count; ++index) {
+    if (flags[index]) {
+      indices.push_back(index);
+    }
+  }
+  return indices;
+}
+
+/// Hands `values` to NumPy without a copy.
+template <class Scalar>
+Array<Scalar> to_array(std::vector<Scalar>&& values, std::size_t rows, std::size_t columns) {
+  auto* owned = new std::vector<Scalar>(std::move(values));
+  const py::capsule owner(owned, [](void* p) { delete static_cast<std::vector<Scalar>*>(p); });
+  return Array<Scalar>({rows, columns}, owned->data(), owner);
+}
+
+/// Calls work(execution) without the GIL, and takes it back only to answer Ctrl-C and to report.
+template <class Work> auto run_released(int threads, const py::object& progress, Work work) {
+  const Execution execution{threads, [&progress](double fraction) {
+                              const py::gil_scoped_acquire gil;
+                              if (PyErr_CheckSignals() != 0) {
+                                throw py::error_already_set();
+                              }
+                              if (!progress.is_none()) {
+                                progress(fraction);
+                              }
+                            }};
+  const py::gil_scoped_release released;
+  return work(execution);
+}
+
+void bind_model(py::module_& module);
+void bind_idos(py::module_& module);
+void bind_symmetry(py::module_& module);
+
+} // namespace tbmlmc::bindings

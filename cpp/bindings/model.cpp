@@ -1,0 +1,56 @@
+#include "tbmlmc/model.hpp"
+
+#include <pybind11/complex.h>
+
+#include "bindings.hpp"
+#include "tbmlmc/batch.hpp"
+
+namespace tbmlmc::bindings {
+namespace {
+
+Model make_model(int dimension, int orbitals, const Array<int>& indices,
+                 const Array<Complex>& values) {
+  const auto index = indices.unchecked<2>();
+  const auto value = values.unchecked<2>();
+  if (index.shape(1) != 5 || value.shape(1) != 2 || index.shape(0) != value.shape(0)) {
+    throw py::value_error("expected indices of shape (n, 5) and values of shape (n, 2)");
+  }
+  std::vector<Element> elements;
+  elements.reserve(index.shape(0));
+  for (py::ssize_t i = 0; i < index.shape(0); ++i) {
+    const Cell offset{index(i, 0), index(i, 1), index(i, 2)};
+    elements.push_back({offset, index(i, 3), index(i, 4), value(i, 0), value(i, 1)});
+  }
+  return {dimension, orbitals, elements};
+}
+
+Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoints) {
+  const auto flags = removed.unchecked<3>();
+  const auto k = kpoints.unchecked<3>();
+  if (k.shape(0) != flags.shape(0) || k.shape(2) != 3) {
+    throw py::value_error("expected k-points of shape (groups, n, 3)");
+  }
+  Batch batch{size, std::vector<Group>(flags.shape(0))};
+  for (py::ssize_t g = 0; g < flags.shape(0); ++g) {
+    Group& group = batch.groups[g];
+    for (py::ssize_t i = 0; i < k.shape(1); ++i) {
+      group.kpoints.push_back({{k(g, i, 0), k(g, i, 1), k(g, i, 2)}, 1});
+    }
+    for (py::ssize_t c = 0; c < flags.shape(1); ++c) {
+      group.configurations.push_back({true_indices(flags.data(g, c, 0), flags.shape(2))});
+    }
+  }
+  return batch;
+}
+
+} // namespace
+
+void bind_model(py::module_& module) {
+  py::class_<Model>(module, "Model")
+      .def(py::init(&make_model), py::arg("dimension"), py::arg("orbitals"), py::arg("indices"),
+           py::arg("values"));
+  py::class_<Batch>(module, "Batch")
+      .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"));
+}
+
+} // namespace tbmlmc::bindings

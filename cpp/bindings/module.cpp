@@ -1,0 +1,8 @@
+#include "bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled core of tbmlmc. Internal: see _core.pyi.";
+  tbmlmc::bindings::bind_model(module);
+  tbmlmc::bindings::bind_idos(module);
+  tbmlmc::bindings::bind_symmetry(module);
+}

@@ -1,0 +1,45 @@
+// A tight-binding model as plain data.
+#pragma once
+
+#include <array>
+#include <complex>
+#include <vector>
+
+namespace tbmlmc {
+
+using Complex = std::complex<double>;
+
+/// A cell in lattice coordinates. Directions that are not periodic stay zero.
+using Cell = std::array<int, 3>;
+
+/// <row, cell 0|H|column, cell `offset`> and the same element of the overlap S.
+struct Element {
+  Cell offset{};
+  int row = 0;
+  int column = 0;
+  Complex hamiltonian;
+  Complex overlap;
+};
+
+class Model {
+public:
+  /// `elements` lists every non-zero element, with its Hermitian partner and the diagonal of S.
+  /// Repeated elements add up. Throws std::invalid_argument unless H and S are Hermitian.
+  Model(int dimension, int orbitals, const std::vector<Element>& elements);
+
+  [[nodiscard]] int dimension() const { return dimension_; }
+  [[nodiscard]] int orbitals() const { return orbitals_; }
+  [[nodiscard]] const std::vector<Element>& elements() const { return elements_; }
+
+  /// True if every H(R) and S(R) is real, so that k and -k have one spectrum.
+  [[nodiscard]] bool is_real() const;
+  /// True unless S is the identity.
+  [[nodiscard]] bool has_overlap() const;
+
+private:
+  int dimension_;
+  int orbitals_;
+  std::vector<Element> elements_;
+};
+
+} // namespace tbmlmc

@@ -1,0 +1,40 @@
+#include "tbmlmc/batch.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <limits>
+#include <stdexcept>
+
+namespace tbmlmc {
+
+std::size_t Batch::configuration_count() const {
+  std::size_t count = 0;
+  for (const Group& group : groups) {
+    count += group.configurations.size();
+  }
+  return count;
+}
+
+void Batch::validate(const Model& model) const {
+  const double rows = std::pow(size, model.dimension()) * std::max(model.orbitals(), 1);
+  if (size < 1 || rows > std::numeric_limits<int>::max()) {
+    throw std::invalid_argument("the supercell must have between 1 and 2^31 orbitals");
+  }
+  const auto is_valid = [](const KPoint& point) {
+    return point.weight > 0 && std::isfinite(point.k[0] + point.k[1] + point.k[2]);
+  };
+  for (const Group& group : groups) {
+    if (group.kpoints.empty() || !std::ranges::all_of(group.kpoints, is_valid)) {
+      throw std::invalid_argument("each group needs finite k-points of positive weight");
+    }
+    for (const auto& [removed] : group.configurations) {
+      if (std::ranges::adjacent_find(removed, std::greater_equal{}) != removed.end() ||
+          (!removed.empty() && (removed.front() < 0 || removed.back() >= rows))) {
+        throw std::invalid_argument("removed orbitals must ascend and lie in the supercell");
+      }
+    }
+  }
+}
+
+} // namespace tbmlmc

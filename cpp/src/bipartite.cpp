@@ -1,0 +1,131 @@
+#include "bipartite.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "bloch.hpp"
+#include "lapack.hpp"
+
+namespace tbmlmc {
+namespace {
+
+bool is_onsite(const Element& e) { return e.row == e.column && e.offset == Cell{}; }
+
+/// The sublattice, 0 or 1, of each orbital of a connected model. Empty if there is an odd cycle.
+std::vector<int> two_colouring(const Model& model) {
+  std::vector<std::vector<int>> neighbours(model.orbitals());
+  for (const Element& e : model.elements()) {
+    if (!is_onsite(e)) {
+      neighbours[e.row].push_back(e.column);
+    }
+  }
+  std::vector<int> side(model.orbitals(), -1);
+  side[0] = 0;
+  for (std::vector<int> pending{0}; !pending.empty();) {
+    const int orbital = pending.back();
+    pending.pop_back();
+    for (const int neighbour : neighbours[orbital]) {
+      if (side[neighbour] == side[orbital]) {
+        return {};
+      }
+      if (side[neighbour] < 0) {
+        side[neighbour] = 1 - side[orbital];
+        pending.push_back(neighbour);
+      }
+    }
+  }
+  return side;
+}
+
+/// H = [[onsite[0], B], [B^+, onsite[1]]] and S = 1 + overlap_ratio * [[0, B], [B^+, 0]].
+struct BipartiteForm {
+  std::array<int, 2> count{};
+  std::array<double, 2> onsite{};
+  double overlap_ratio = 0;
+  std::vector<Element> block;
+};
+
+std::optional<BipartiteForm> bipartite_form(const Model& model, const std::vector<int>& side) {
+  BipartiteForm form;
+  std::vector<int> place(side.size());
+  for (std::size_t orbital = 0; orbital < side.size(); ++orbital) {
+    place[orbital] = form.count[side[orbital]]++;
+  }
+  int unit_diagonal = 0;
+  for (const Element& e : model.elements()) {
+    if (is_onsite(e)) {
+      form.onsite[side[e.row]] = e.hamiltonian.real();
+      unit_diagonal += e.overlap == 1.0 ? 1 : 0;
+    } else if (side[e.row] == 0) {
+      form.overlap_ratio = e.hamiltonian == 0.0 ? 0 : (e.overlap / e.hamiltonian).real();
+      form.block.push_back({e.offset, place[e.row], place[e.column], e.hamiltonian, e.overlap});
+    }
+  }
+  const auto fits = [&](const Element& e) {
+    return is_onsite(e) ? e.hamiltonian.real() == form.onsite[side[e.row]]
+                        : std::norm(e.overlap - form.overlap_ratio * e.hamiltonian) <=
+                              1e-28 * std::norm(e.overlap);
+  };
+  if (unit_diagonal != model.orbitals() || !std::ranges::all_of(model.elements(), fits)) {
+    return std::nullopt;
+  }
+  return form;
+}
+
+class BipartiteSpectrum final : public Spectrum {
+public:
+  BipartiteSpectrum(BipartiteForm form, bool is_real) : form_(std::move(form)), is_real_(is_real) {}
+
+  [[nodiscard]] std::vector<double> eigenvalues(const Wavevector& k) const override {
+    const auto [a, b] = form_.onsite;
+    const double ratio = form_.overlap_ratio;
+    // The surplus orbitals of the larger sublattice keep their on-site energy.
+    const int surplus = form_.count[0] - form_.count[1];
+    std::vector<double> energies(std::abs(surplus), surplus > 0 ? a : b);
+    if (form_.block.empty()) {
+      return energies;
+    }
+    for (const double sigma :
+         is_real_ && is_own_opposite(k) ? singular_values<double>(k) : singular_values<Complex>(k)) {
+      // The two roots of (a - E)(b - E) = (1 - ratio E)^2 sigma^2.
+      const double determinant = 1 - ratio * ratio * sigma * sigma;
+      if (determinant <= 0) {
+        throw lapack::IndefiniteOverlap();
+      }
+      const double centre = (a + b) / 2 - ratio * sigma * sigma;
+      const double radicand =
+          (a - b) * (a - b) / 4 + sigma * sigma * (1 - ratio * a) * (1 - ratio * b);
+      const double spread = std::sqrt(std::max(radicand, 0.0));
+      energies.push_back((centre - spread) / determinant);
+      energies.push_back((centre + spread) / determinant);
+    }
+    return energies;
+  }
+
+private:
+  template <class Scalar>
+  [[nodiscard]] std::vector<double> singular_values(const Wavevector& k) const {
+    // LAPACK is faster on a tall matrix, and the transpose has the same singular values.
+    const bool transpose = form_.count[0] < form_.count[1];
+    Matrix<Scalar> block(std::ranges::max(form_.count), std::ranges::min(form_.count));
+    for (const Element& e : form_.block) {
+      (transpose ? block(e.column, e.row) : block(e.row, e.column)) +=
+          with_bloch_phase<Scalar>(e.hamiltonian, e.offset, k);
+    }
+    return lapack::singular_values(block);
+  }
+
+  BipartiteForm form_;
+  bool is_real_;
+};
+
+} // namespace
+
+std::unique_ptr<Spectrum> bipartite_spectrum(const Model& model) {
+  const std::vector<int> side = two_colouring(model);
+  auto form = side.empty() ? std::nullopt : bipartite_form(model, side);
+  return form ? std::make_unique<BipartiteSpectrum>(std::move(*form), model.is_real()) : nullptr;
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,60 @@
+#include "tbmlmc/execution.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
+#include <exception>
+#include <future>
+#include <stdexcept>
+
+#include "blas_threads.hpp"
+
+namespace tbmlmc {
+
+void run_tasks(std::size_t count, const Execution& execution,
+               const std::function<void(std::size_t, const StopFlag&)>& task) {
+  if (execution.threads < 1) {
+    throw std::invalid_argument("threads must be at least 1");
+  }
+  StopFlag stop{false};
+  std::atomic<std::size_t> done{0};
+  std::exception_ptr failure;
+  const auto record_failure = [&] {
+    if (!stop.exchange(true)) {
+      failure = std::current_exception();
+    }
+  };
+
+  // The team belongs to a thread of its own and ends with it. That leaves the caller free to
+  // poll, and leaves no idle OpenMP pool behind, on which a forked child would hang.
+  std::future<void> team = std::async(std::launch::async, [&] {
+    const SerialBlas blas(static_cast<int>(std::min<std::size_t>(execution.threads, count)));
+#pragma omp parallel for schedule(dynamic) num_threads(blas.callers())
+    for (std::int64_t index = 0; index < static_cast<std::int64_t>(count); ++index) {
+      try {
+        if (!stop) {
+          task(static_cast<std::size_t>(index), stop);
+          ++done;
+        }
+      } catch (...) {
+        record_failure();
+      }
+    }
+  });
+
+  while (team.wait_for(std::chrono::milliseconds(100)) != std::future_status::ready) {
+    try {
+      if (execution.poll && !stop) {
+        execution.poll(static_cast<double>(done) / static_cast<double>(count));
+      }
+    } catch (...) {
+      record_failure();
+    }
+  }
+  team.get();
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,41 @@
+#include "idos_table.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "tbmlmc/supercell.hpp"
+
+namespace tbmlmc {
+
+IdosTable::IdosTable(const Model& model, const Batch& batch, std::size_t energies)
+    : energies_(energies), sums_(batch.configuration_count() * energies) {
+  const int cells = CellGrid(model.dimension(), batch.size).count();
+  std::size_t first = 0;
+  for (const Group& group : batch.groups) {
+    const double norm = cells * total_weight(group.kpoints);
+    const double all_states = norm * std::max(model.orbitals(), 1);
+    groups_.push_back(
+        {first, group.configurations.size(), norm, std::ldexp(1.5, std::ilogb(all_states) + 4)});
+    first += group.configurations.size();
+  }
+}
+
+void IdosTable::add(std::size_t group, std::size_t configuration, std::span<const double> counts) {
+  const double rounder = groups_[group].rounder;
+  double* row = &sums_[(groups_[group].first + configuration) * energies_];
+  const std::scoped_lock lock(mutex_);
+  for (std::size_t i = 0; i < energies_; ++i) {
+    row[i] += (counts[i] + rounder) - rounder;
+  }
+}
+
+std::vector<double> IdosTable::finish() && {
+  for (const GroupRows& rows : groups_) {
+    for (double& sum : std::span(sums_).subspan(rows.first * energies_, rows.count * energies_)) {
+      sum /= rows.cells_times_weight;
+    }
+  }
+  return std::move(sums_);
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,29 @@
+// LAPACK behind checked calls. Each reads the lower triangle and overwrites its matrices.
+#pragma once
+
+#include <stdexcept>
+#include <vector>
+
+#include "matrix.hpp"
+#include "tbmlmc/model.hpp"
+
+namespace tbmlmc::lapack {
+
+struct IndefiniteOverlap : std::domain_error {
+  IndefiniteOverlap()
+      : std::domain_error("the overlap matrix is not positive definite at one of the k-points. "
+                          "Check that the overlaps are small enough") {}
+};
+
+/// Ascending eigenvalues of h u = E s u.
+std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s);
+
+/// Turns h into a standard problem with the eigenvalues of h u = E s u.
+template <class Scalar> void absorb_overlap(Matrix<Scalar>& h, Matrix<Scalar>& s);
+
+/// Ascending eigenvalues, by the one- or two-stage driver, whichever is faster at this size.
+template <class Scalar> std::vector<double> eigenvalues(Matrix<Scalar>& h);
+
+template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a);
+
+} // namespace tbmlmc::lapack

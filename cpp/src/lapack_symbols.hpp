@@ -1,0 +1,46 @@
+// The Fortran entry points that the core calls. Trailing size_t arguments are string lengths.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+
+#ifdef TBMLMC_SCIPY_OPENBLAS
+#define TBMLMC_SYMBOL(name) scipy_##name
+#else
+#define TBMLMC_SYMBOL(name) name
+#endif
+
+namespace tbmlmc::fortran {
+
+using Z = std::complex<double>;
+using Flag = const char*;
+using Int = const int*;
+using Length = std::size_t;
+
+extern "C" {
+void TBMLMC_SYMBOL(zhegvd_)(Int, Flag, Flag, Int, Z*, Int, Z*, Int, double*, Z*, Int, double*, Int,
+                            int*, Int, int*, Length, Length);
+void TBMLMC_SYMBOL(zheevd_)(Flag, Flag, Int, Z*, Int, double*, Z*, Int, double*, Int, int*, Int,
+                            int*, Length, Length);
+void TBMLMC_SYMBOL(zheevd_2stage_)(Flag, Flag, Int, Z*, Int, double*, Z*, Int, double*, Int, int*,
+                                   Int, int*, Length, Length);
+void TBMLMC_SYMBOL(dsyevd_)(Flag, Flag, Int, double*, Int, double*, double*, Int, int*, Int, int*,
+                            Length, Length);
+void TBMLMC_SYMBOL(dsyevd_2stage_)(Flag, Flag, Int, double*, Int, double*, double*, Int, int*, Int,
+                                   int*, Length, Length);
+void TBMLMC_SYMBOL(zpotrf_)(Flag, Int, Z*, Int, int*, Length);
+void TBMLMC_SYMBOL(dpotrf_)(Flag, Int, double*, Int, int*, Length);
+void TBMLMC_SYMBOL(zhegst_)(Int, Flag, Int, Z*, Int, Z*, Int, int*, Length);
+void TBMLMC_SYMBOL(dsygst_)(Int, Flag, Int, double*, Int, double*, Int, int*, Length);
+void TBMLMC_SYMBOL(zgesvd_)(Flag, Flag, Int, Int, Z*, Int, double*, Z*, Int, Z*, Int, Z*, Int,
+                            double*, int*, Length, Length);
+void TBMLMC_SYMBOL(dgesvd_)(Flag, Flag, Int, Int, double*, Int, double*, double*, Int, double*, Int,
+                            double*, Int, int*, Length, Length);
+}
+
+} // namespace tbmlmc::fortran
+
+#ifdef TBMLMC_OPENBLAS
+extern "C" int TBMLMC_SYMBOL(openblas_get_num_threads)();
+extern "C" void TBMLMC_SYMBOL(openblas_set_num_threads)(int);
+#endif

@@ -1,0 +1,87 @@
+#include "tbmlmc/model.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <string>
+#include <tuple>
+
+namespace tbmlmc {
+namespace {
+
+bool precedes(const Element& a, const Element& b) {
+  return std::tie(a.row, a.column, a.offset) < std::tie(b.row, b.column, b.offset);
+}
+
+std::vector<Element> sorted_and_merged(std::vector<Element> elements) {
+  std::stable_sort(elements.begin(), elements.end(), precedes);
+  std::vector<Element> merged;
+  merged.reserve(elements.size());
+  for (const Element& element : elements) {
+    if (merged.empty() || precedes(merged.back(), element)) {
+      merged.push_back(element);
+    } else {
+      merged.back().hamiltonian += element.hamiltonian;
+      merged.back().overlap += element.overlap;
+    }
+  }
+  std::erase_if(merged, [](const Element& e) { return e.hamiltonian == 0.0 && e.overlap == 0.0; });
+  return merged;
+}
+
+bool are_conjugate(Complex a, Complex b) {
+  // Written so that NaN and infinity fail too.
+  return std::norm(a - std::conj(b)) <= 1e-20 * (1 + std::norm(a)) && std::isfinite(std::norm(a));
+}
+
+void require_hermitian(const std::vector<Element>& sorted) {
+  for (const Element& e : sorted) {
+    Element partner{{-e.offset[0], -e.offset[1], -e.offset[2]}, e.column, e.row, 0.0, 0.0};
+    const auto found = std::lower_bound(sorted.begin(), sorted.end(), partner, precedes);
+    if (found != sorted.end() && !precedes(partner, *found)) {
+      partner = *found;
+    }
+    if (!are_conjugate(e.hamiltonian, partner.hamiltonian) ||
+        !are_conjugate(e.overlap, partner.overlap)) {
+      throw std::invalid_argument("the model is not finite and Hermitian between orbitals " +
+                                  std::to_string(e.row) + " and " + std::to_string(e.column));
+    }
+  }
+}
+
+} // namespace
+
+Model::Model(int dimension, int orbitals, const std::vector<Element>& elements)
+    : dimension_(dimension), orbitals_(orbitals), elements_(sorted_and_merged(elements)) {
+  if (dimension < 1 || dimension > 3 || orbitals < 0) {
+    throw std::invalid_argument("a model has 1 to 3 periodic directions and 0 or more orbitals");
+  }
+  for (const Element& e : elements_) {
+    const bool periodic = std::all_of(e.offset.begin() + dimension, e.offset.end(),
+                                      [](int step) { return step == 0; });
+    if (std::min(e.row, e.column) < 0 || std::max(e.row, e.column) >= orbitals || !periodic) {
+      throw std::invalid_argument("a matrix element lies outside the model");
+    }
+  }
+  require_hermitian(elements_);
+}
+
+bool Model::is_real() const {
+  return std::ranges::all_of(elements_, [](const Element& e) {
+    return e.hamiltonian.imag() == 0 && e.overlap.imag() == 0;
+  });
+}
+
+bool Model::has_overlap() const {
+  int unit_diagonal = 0;
+  for (const Element& e : elements_) {
+    if (e.row == e.column && e.offset == Cell{} && e.overlap == 1.0) {
+      ++unit_diagonal;
+    } else if (e.overlap != 0.0) {
+      return true;
+    }
+  }
+  return unit_diagonal != orbitals_;
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,113 @@
+#include "tbmlmc/supercell.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <stdexcept>
+
+namespace tbmlmc {
+
+CellGrid::CellGrid(int dimension, int size) {
+  if (dimension < 1 || dimension > 3 || size < 1 ||
+      std::pow(size, dimension) > std::numeric_limits<int>::max()) {
+    throw std::invalid_argument("a supercell has 1 to 3 directions and 1 to 2^31 cells");
+  }
+  std::fill_n(extent_.begin(), dimension, size);
+}
+
+Cell CellGrid::cell(int index) const {
+  return {index / (extent_[1] * extent_[2]), index / extent_[2] % extent_[1], index % extent_[2]};
+}
+
+int CellGrid::index(const Cell& cell) const {
+  int index = 0;
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    const int remainder = cell[axis] % extent_[axis];
+    index = index * extent_[axis] + (remainder < 0 ? remainder + extent_[axis] : remainder);
+  }
+  return index;
+}
+
+Cell CellGrid::image(const Cell& cell) const {
+  Cell image{};
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    image[axis] = cell[axis] / extent_[axis] - (cell[axis] % extent_[axis] < 0 ? 1 : 0);
+  }
+  return image;
+}
+
+Model make_supercell(const Model& model, int size, const Configuration& configuration) {
+  constexpr int absent = -1;
+  const CellGrid grid(model.dimension(), size);
+  const int orbitals = model.orbitals();
+
+  std::vector<int> row_of(static_cast<std::size_t>(grid.count()) * orbitals);
+  for (const int removed : configuration.removed) {
+    row_of.at(removed) = absent;
+  }
+  int rows = 0;
+  for (int& row : row_of) {
+    row = row == absent ? absent : rows++;
+  }
+
+  std::vector<Element> elements;
+  elements.reserve(model.elements().size() * grid.count());
+  for (int index = 0; index < grid.count(); ++index) {
+    const Cell from = grid.cell(index);
+    for (const Element& e : model.elements()) {
+      const Cell to{from[0] + e.offset[0], from[1] + e.offset[1], from[2] + e.offset[2]};
+      const int row = row_of[index * orbitals + e.row];
+      const int column = row_of[grid.index(to) * orbitals + e.column];
+      if (row != absent && column != absent) {
+        elements.push_back({grid.image(to), row, column, e.hamiltonian, e.overlap});
+      }
+    }
+  }
+  return {model.dimension(), rows, elements};
+}
+
+std::vector<Component> split_into_components(const Model& model) {
+  // Union-find, in which the root of a set is its lowest orbital.
+  std::vector<int> parent(model.orbitals());
+  std::iota(parent.begin(), parent.end(), 0);
+  const auto root = [&parent](int orbital) {
+    while (parent[orbital] != orbital) {
+      orbital = parent[orbital] = parent[parent[orbital]];
+    }
+    return orbital;
+  };
+  for (const Element& e : model.elements()) {
+    const int a = root(e.row);
+    const int b = root(e.column);
+    parent[std::max(a, b)] = std::min(a, b);
+  }
+
+  std::vector<std::vector<int>> members;
+  std::vector<std::size_t> component_of(parent.size());
+  std::vector<int> local_index(parent.size());
+  for (int orbital = 0; orbital < model.orbitals(); ++orbital) {
+    if (root(orbital) == orbital) {
+      component_of[orbital] = members.size();
+      members.emplace_back();
+    }
+    component_of[orbital] = component_of[root(orbital)];
+    local_index[orbital] = static_cast<int>(members[component_of[orbital]].size());
+    members[component_of[orbital]].push_back(orbital);
+  }
+
+  std::vector<std::vector<Element>> elements(members.size());
+  for (const Element& e : model.elements()) {
+    elements[component_of[e.row]].push_back(
+        {e.offset, local_index[e.row], local_index[e.column], e.hamiltonian, e.overlap});
+  }
+  std::vector<Component> components;
+  components.reserve(members.size());
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    const int count = static_cast<int>(members[i].size());
+    components.push_back({Model(model.dimension(), count, elements[i]), std::move(members[i])});
+  }
+  return components;
+}
+
+} // namespace tbmlmc

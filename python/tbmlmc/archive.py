@@ -1,0 +1,74 @@
+"""Nested plain data in a NumPy .npz file, with a format version and without pickles."""
+
+import contextlib
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+_ARRAY = "__array__"
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is completely written."""
+    target = Path(path)
+    if target.is_dir() or not target.parent.is_dir():
+        raise ValueError(f"cannot write {target}: it is a folder, or its folder does not exist.")
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write(path: str | os.PathLike[str], kind: str, format_version: int, data: Any) -> None:
+    arrays: dict[str, Any] = {}
+
+    def set_aside(array: np.ndarray) -> dict[str, str]:
+        name = f"array{len(arrays)}"
+        arrays[name] = array
+        return {_ARRAY: name}
+
+    header = {
+        "format": f"tbmlmc {kind}",
+        "version": format_version,
+        "written_by": {name: version(name) for name in ("tbmlmc", "numpy", "scipy")},
+        "data": data,
+    }
+    encoded = np.frombuffer(json.dumps(header, default=set_aside).encode(), np.uint8)
+    with replacing(path) as file:
+        np.savez(file, header=encoded, **arrays)
+
+
+def read(path: str | os.PathLike[str], kind: str, newest_version: int) -> Any:
+    if not Path(path).is_file():
+        raise ValueError(f"there is no file {path}.")
+    try:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            header = json.loads(
+                arrays["header"].tobytes(),
+                object_hook=lambda entry: arrays[entry[_ARRAY]] if _ARRAY in entry else entry,
+            )
+        found, format_version, data = header["format"], int(header["version"]), header["data"]
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
+    if found != f"tbmlmc {kind}":
+        raise ValueError(f"{path} holds a {found}, not a {kind}.")
+    if format_version > newest_version:
+        raise ValueError(
+            f"{path} has format version {format_version}, and this tbmlmc reads up to "
+            f"{newest_version}. Upgrade tbmlmc to open it."
+        )
+    return data

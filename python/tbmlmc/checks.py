@@ -1,0 +1,100 @@
+"""Checks of user input. Each returns the clean value or raises a ValueError that names it."""
+
+import difflib
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Far beyond any physical value, and small enough that squares and sums stay finite.
+LARGEST = 1e100
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, not {value!r}.")
+    if not abs(value if isinstance(value, int) else float(value)) < LARGEST:
+        raise ValueError(f"{name} must be finite (not NaN or infinity), but it is {value}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, but it is {value}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 <= number(name, value) <= 1:
+        raise ValueError(f"{name} is a probability and must lie in [0, 1], but it is {value}.")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not 0 < number(name, value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, but it is {value}.")
+    return float(value)
+
+
+def integer(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole:
+        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, but it is {value}.")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:,}, but it is {value}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {value!r}.")
+    return value
+
+
+def sequence(name: str, value: Any) -> list[Any]:
+    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        raise ValueError(f"{name} must be a list, not {value!r}.")
+    return list(value)
+
+
+def array(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
+    """A finite copy of `value`, as real or complex numbers."""
+    try:
+        raw = np.array(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers.") from None
+    if raw.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        kind = "numbers" if dtype is complex else "real numbers"
+        raise ValueError(f"{name} must hold {kind}, not {value!r:.80}.")
+    if not np.all(np.abs(raw) < np.float64(LARGEST)):
+        raise ValueError(f"{name} must be finite, but it holds NaN or infinity.")
+    return raw.astype(dtype, copy=False)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """The option that equals `value`, in any letter case."""
+    if isinstance(value, str) and value in options:
+        return value
+    by_lower = {option.lower(): option for option in options}
+    wanted = str(value).strip().lower()
+    if isinstance(value, str) and wanted in by_lower and len(by_lower) == len(options):
+        return by_lower[wanted]
+    nearest = difflib.get_close_matches(wanted, by_lower, n=1)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    known = ", ".join(map(repr, options)) or "none"
+    raise ValueError(f"unknown {name} {value!r}.{hint} The known ones are: {known}.")
+
+
+def instance(name: str, value: Any, kind: Any, example: str) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")

@@ -1,0 +1,70 @@
+"""Rules for the k-points of a supercell, in its reduced coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import checks
+from .arrays import Floats
+from .model import Model
+
+MOST_KPOINTS = 4_000_000
+
+
+@dataclass(frozen=True)
+class UniformGrid:
+    """K points along each direction, Γ among them, with N·K = `nk` on a supercell of size N.
+
+    Every size then unfolds to the same points of the primitive zone.
+    """
+
+    nk: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nk", checks.integer("nk", self.nk, most=MOST_KPOINTS))
+
+    def _offsets(self, model: Model) -> Floats:
+        """The copies of the grid, in units of its spacing."""
+        return np.zeros((1, model.dimension))
+
+    def _count(self, model: Model, size: int) -> int:
+        if self.nk % size:
+            raise ValueError(
+                f"the grid's NK = {self.nk} is not divisible by the size N = {size}. "
+                f"Choose a multiple of every size, such as {-(-self.nk // size) * size}."
+            )
+        count = len(self._offsets(model)) * (self.nk // size) ** model.dimension
+        if count > MOST_KPOINTS:
+            raise ValueError(
+                f"NK = {self.nk} gives {count:,} k-points at size {size}, too many for memory; "
+                f"the limit is {MOST_KPOINTS:,}."
+            )
+        return count
+
+    def _points(self, model: Model, size: int) -> Floats:
+        count, per_axis = self._count(model, size), self.nk // size
+        mesh = np.indices((per_axis,) * model.dimension).reshape(model.dimension, -1).T
+        return ((mesh + self._offsets(model)[:, None]) / per_axis).reshape(count, -1)
+
+
+@dataclass(frozen=True)
+class RhombusGrid(UniformGrid):
+    """The paper's grid for hexagonal lattices: three rhombi of K x K points, with N·K = `nk`."""
+
+    def _offsets(self, model: Model) -> Floats:
+        corner = hexagonal_corner(model)
+        if corner is None:
+            raise ValueError(
+                "RhombusGrid needs two lattice vectors of equal length at 60° or 120°. "
+                "Use UniformGrid for this lattice."
+            )
+        return np.outer(np.arange(3), corner)
+
+
+def hexagonal_corner(model: Model) -> Floats | None:
+    """The zone corner K next to M = (1/2, 0), or None unless the lattice is hexagonal."""
+    metric = model.vectors @ model.vectors.T
+    shape = np.abs(metric) / metric[0, 0]
+    if model.dimension != 2 or not np.allclose(shape, [[1, 0.5], [0.5, 1]], atol=1e-3):
+        return None
+    return np.array([1, -np.sign(metric[0, 1])]) / 3

@@ -1,0 +1,40 @@
+"""Makes and saves figures. matplotlib is imported on first use, because that takes a while."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import archive
+from ..result import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(
+    path: FilePath | None, title: str, size: tuple[float, float], rows: int = 1, columns: int = 1
+) -> tuple[Figure, Any]:
+    """A figure and its flat array of axes. Only a figure without a file goes through pyplot."""
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained")
+    else:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(literal(title), wrap=True)
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+
+
+def finish(figure: Figure, path: FilePath | None) -> Figure:
+    if path is not None:
+        with archive.replacing(path) as file:
+            figure.savefig(file, format=Path(path).suffix[1:].lower() or "png", dpi=130)
+    return figure
+
+
+def literal(text: str) -> str:
+    """Keeps matplotlib from reading a user's text as a formula."""
+    return text.replace("$", r"\$")

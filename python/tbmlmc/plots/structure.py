@@ -1,0 +1,105 @@
+"""Figures of a model: its bands, and a supercell with its vacancies."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Floats
+from ..kpoints import hexagonal_corner
+from ..model import Model
+from ..problem import checked_pattern
+from ..result import FilePath
+from .canvas import finish, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Route = Sequence[tuple[str, ArrayLike]]
+
+
+def plot_bands(model: Model, path: FilePath | None = None, route: Route | None = None) -> Figure:
+    """The pristine bands along `route`, a list of (label, reduced k); by default a usual one."""
+    checks.instance("model", model, Model, "tb.graphene()")
+    route = _default_route(model) if route is None else route
+    corners = checks.array("the route's k-points", [np.ravel(k) for _, k in route])
+    if len(corners) < 2 or corners.shape[1] != model.dimension:
+        raise ValueError(f"route needs two or more k-points of {model.dimension} coordinates.")
+    k = np.vstack([np.linspace(a, b, 100) for a, b in itertools.pairwise(corners)])
+    steps = np.linalg.norm(np.diff(k, axis=0) @ np.linalg.pinv(model.vectors).T, axis=1)
+    distance = np.concatenate([[0], np.cumsum(steps)])
+
+    figure, (panel,) = new_figure(path, model.name, (5.5, 4.5))
+    panel.plot(distance, model.bands(k), color="C0", lw=1)
+    panel.set_xticks([*distance[::100], distance[-1]], [literal(label) for label, _ in route])
+    panel.grid(axis="x")
+    panel.margins(x=0)
+    panel.set_ylabel("energy (eV)")
+    return finish(figure, path)
+
+
+def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None) -> Figure:
+    """The sites of a supercell seen along z, its vacancies, and the control variate's blocks."""
+    from matplotlib.collections import LineCollection
+
+    checks.instance("model", model, Model, "tb.graphene()")
+    flags = checked_pattern(model, vacant)
+    size, d = len(flags), model.dimension
+    basis = np.array([site.position for site in model.sites])
+    positions = (np.moveaxis(np.indices((size,) * d), 0, -1) @ model.vectors)[..., None, :] + basis
+    figure, (panel,) = new_figure(path, f"{model.name}, N = {size}", (8, 5))
+    area = min(60.0, 20_000 / flags.size)
+
+    panel.add_collection(LineCollection(_bonds(positions[~flags]), colors="0.75", zorder=0))
+    for index, site in enumerate(model.sites):
+        x, y, _ = positions[..., index, :][~flags[..., index]].T
+        label = f"site {literal(site.name)}" if len(model.sites) <= 8 else None
+        panel.scatter(x, y, area, label=label)
+    x, y, _ = positions[flags].T
+    panel.scatter(x, y, 1.5 * area, facecolors="none", edgecolors="red", label="vacancy")
+
+    # Shifted so that the borders pass between the sites of neighbouring cells.
+    corner = basis.mean(axis=0) - model.vectors.sum(axis=0) / 2
+    half_width = np.ptp(basis[:, :2], axis=0).max() / 2 + np.linalg.norm(model.vectors[0]) / 2
+    borders = corner + _block_borders(model.vectors, size, half_width)
+    lines = LineCollection(list(borders[..., :2]), colors="k", linestyles="--", linewidths=0.8)
+    lines.set_label("blocks" if size % 2 == 0 else "supercell")
+    panel.add_collection(lines)
+    panel.autoscale()
+    panel.set(aspect="equal", xlabel="x (Å)", ylabel="y (Å)")
+    figure.legend(loc="outside right center")
+    return finish(figure, path)
+
+
+def _default_route(model: Model) -> Route:
+    corner = hexagonal_corner(model)
+    if corner is not None:
+        return [("Γ", (0, 0)), ("M", (0.5, 0)), ("K", corner), ("Γ", (0, 0))]
+    points = np.tril(np.full((model.dimension + 1, model.dimension), 0.5), -1)
+    route = list(zip("ΓXMR", points, strict=False))
+    return route if model.dimension == 1 else [*route, route[0]]
+
+
+def _bonds(points: Floats) -> list[Floats]:
+    """Segments between nearest neighbours."""
+    from scipy.spatial import KDTree
+
+    if len(points) < 2:
+        return []
+    tree = KDTree(points)
+    shortest = tree.query(points, k=2)[0][:, 1].min()
+    return list(points[tree.query_pairs(1.1 * shortest, output_type="ndarray")][..., :2])
+
+
+def _block_borders(vectors: Floats, size: int, half_width: float) -> Floats:
+    cuts = (0, size / 2, size) if size % 2 == 0 else (0, size)
+    if len(vectors) == 1:
+        across = np.cross(vectors[0], (0, 0, half_width)) / np.linalg.norm(vectors[0])
+        return np.array([[cut * vectors[0] - across, cut * vectors[0] + across] for cut in cuts])
+    pairs = (vectors[:2], vectors[1::-1])
+    return np.array([[cut * a, cut * a + size * b] for a, b in pairs for cut in cuts])

@@ -1,0 +1,86 @@
+"""What is to be computed: a model, its disorder, an observable and the numerical method."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks, description, machine
+from .arrays import Flags, Floats
+from .disorder import Rule, Vacancies
+from .kpoints import UniformGrid
+from .model import Model
+from .observables import IDoS
+from .protocol import Sampler
+from .sampler import LatticeSampler
+from .solvers import SOLVERS, Solvers
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The average of `observable` over `disorder` in `model`.
+
+    `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions) or "auto".
+    The problem keeps a copy of the model as it is now.
+    """
+
+    model: Model
+    disorder: Vacancies
+    observable: IDoS
+    kpoints: UniformGrid = UniformGrid(64)
+    solver: str = "auto"
+    _rule: Rule = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        checks.instance("model", self.model, Model, "tb.graphene()")
+        checks.instance("disorder", self.disorder, Vacancies, "tb.Vacancies(0.05)")
+        checks.instance("observable", self.observable, IDoS, "tb.IDoS(energies)")
+        checks.instance("kpoints", self.kpoints, UniformGrid, "tb.UniformGrid(64)")
+        self.kpoints._offsets(self.model)
+        vars(self).update(
+            model=self.model._checked_copy(),
+            solver=checks.choice("solver", self.solver, SOLVERS),
+            _rule=Rule(self.disorder, self.model),
+        )
+
+    def evaluate(self, vacant: ArrayLike, *, threads: int | None = None) -> Floats:
+        """The observable of one periodic supercell, one value per energy.
+
+        `vacant[x, y, s]` is true if site s of the cell at x·a1 + y·a2 is removed. There is one
+        cell axis for each periodic direction.
+        """
+        flags = checked_pattern(self.model, vacant)
+        kpoints = self.kpoints._points(self.model, len(flags))
+        threads = machine.thread_count(threads)
+        return self._solvers().solve(flags[None, None], kpoints[None], threads, None)[0, 0]
+
+    def pristine(self, *, threads: int | None = None) -> Floats:
+        """The observable without any defect, one value per energy."""
+        shape = (*(1,) * self.model.dimension, len(self.model.sites))
+        return self.evaluate(np.zeros(shape, bool), threads=threads)
+
+    def _solvers(self) -> Solvers:
+        return Solvers(self.model, self.observable, self.solver)
+
+    def _sampler(self, seed: int, threads: int | None) -> Sampler:
+        return LatticeSampler(self, seed, threads)
+
+    def _describe(self) -> dict[str, Any]:
+        parts = ("model", "disorder", "observable", "kpoints")
+        return {p: description.describe(getattr(self, p)) for p in parts} | {"solver": self.solver}
+
+    @classmethod
+    def _from_description(cls, data: dict[str, Any]) -> "Problem":
+        parts = {key: value for key, value in data.items() if key != "solver"}
+        return cls(**{k: description.rebuild(v) for k, v in parts.items()}, solver=data["solver"])
+
+
+def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:
+    flags = np.asarray(vacant)
+    sites, dimension = len(model.sites), model.dimension
+    if flags.size == 0 or flags.shape != (*flags.shape[:1] * dimension, sites):
+        raise ValueError(f"vacant must have shape ({'N, ' * dimension}{sites}), not {flags.shape}.")
+    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise ValueError("vacant must hold only true and false (or 1 and 0), and no NaN.")
+    return flags.astype(bool)

@@ -1,0 +1,124 @@
+"""Samples of a problem and of their control variates: the physics side of the protocol."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import machine
+from .arrays import Flags
+from .blocks import cut_into_blocks
+from .patterns import PatternEvaluator
+from .protocol import Outcomes, Report, Samples, Term
+from .streams import Purpose, uniforms
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_BATCH_BYTES = 16 * 2**20
+_MOST_FREE_MARKS = 18
+
+
+class LatticeSampler:
+    def __init__(self, problem: Problem, seed: int, threads: int | None) -> None:
+        self._model = problem.model
+        self._rule = problem._rule
+        self._grid = problem.kpoints
+        self._solvers = problem._solvers()
+        self._seed = seed
+        self._threads = machine.thread_count(threads)
+        self._patterns = PatternEvaluator(self._model, self._solvers, self._grid, self._threads)
+        self._blocks = 2**self._model.dimension
+        self.quantity = problem.observable._quantity(self._model)
+        self.description = problem._describe()
+
+    def check(self, term: Term, exhaustive: bool = False) -> None:
+        self._solvers.threads(term.size, self._threads)
+        self._grid._count(self._model, term.size)
+        free = self._cells(term.size) * int(np.sum(self._is_random))
+        if exhaustive and free > _MOST_FREE_MARKS:
+            raise ValueError(
+                f'size {term.size} is too large for "all": it has 2^{free} configurations, and '
+                f"the limit is 2^{_MOST_FREE_MARKS}. Give this level a number of samples."
+            )
+
+    def solver(self, size: int) -> str:
+        return self._solvers.name(size)
+
+    def cost(self, term: Term) -> float:
+        fine = self._solvers.seconds(term.size, self._grid._count(self._model, term.size))
+        if not term.coupled:
+            return fine
+        return fine + self._blocks * self.cost(Term(term.size // 2, coupled=False))
+
+    def expected_events(self, size: int) -> float:
+        p = self._rule.probabilities
+        return self._cells(size) * float(np.minimum(p, 1 - p).sum())
+
+    def batch_size(self, term: Term) -> int:
+        values = len(self.quantity.energies) * (self._blocks if term.coupled else 1)
+        marks = self._cells(term.size) * max(self._rule.slots, self._model.orbitals)
+        return max(1, _BATCH_BYTES // (8 * (values + marks) + 1000))
+
+    def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
+        count = self._cells(term.size) * self._rule.slots
+        numbers = uniforms(self._seed, Purpose.MARKS, term.size, start, stop, count)
+        return self._evaluate(term, self._rule.marks(self._shaped(numbers, term.size)), report)
+
+    def enumerate(self, term: Term, report: Report) -> Iterator[Outcomes]:
+        chances = np.tile(self._rule.probabilities, self._cells(term.size))
+        free = np.flatnonzero(np.tile(self._is_random, self._cells(term.size)))
+        flat = np.tile(chances == 1, (2 ** len(free), 1))
+        weights = np.ones(len(flat))
+        for bit, slot in enumerate(free):
+            flat[:, slot] = (np.arange(len(flat)) >> bit) & 1
+            weights *= np.where(flat[:, slot], chances[slot], 1 - chances[slot])
+        marks = self._shaped(flat, term.size)
+
+        patterns = self._patterns.canonical(self._rule.vacant(marks)).reshape(len(flat), -1)
+        packed = np.packbits(patterns, axis=1)
+        _, first, orbit = np.unique(packed, axis=0, return_index=True, return_inverse=True)
+        orbit = orbit.ravel()
+        if term.coupled:
+            # The blocks differ within an orbit, so all members stay, side by side for the cache.
+            order = np.argsort(orbit, kind="stable")
+            marks, weights, is_new = marks[order], weights[order], np.isin(order, first)
+        else:
+            marks, weights, is_new = marks[first], np.bincount(orbit, weights), first >= 0
+
+        step = self.batch_size(term)
+        for start in range(0, len(marks), step):
+            part = slice(start, start + step)
+            share = _part_of(report, start / len(marks), len(marks[part]) / len(marks))
+            samples = self._evaluate(term, marks[part], share)
+            yield Outcomes(samples, weights[part], int(is_new[part].sum()))
+
+    def _evaluate(self, term: Term, marks: Flags, report: Report) -> Samples:
+        started = time.perf_counter()
+        share = self.cost(Term(term.size, coupled=False)) / self.cost(term)
+        fine = self._patterns.values(self._rule.vacant(marks), _part_of(report, 0, share))
+        fine_seconds = time.perf_counter() - started
+        coarse = None
+        if term.coupled:
+            vacant = self._rule.vacant(np.concatenate(cut_into_blocks(marks)))
+            values = self._patterns.values(vacant, _part_of(report, share, 1 - share))
+            coarse = values.reshape(len(marks), self._blocks, -1).mean(axis=1)
+        events = int(np.sum(marks != (self._rule.probabilities > 0.5)))
+        return Samples(fine, coarse, events, fine_seconds, time.perf_counter() - started)
+
+    @property
+    def _is_random(self) -> Flags:
+        return (self._rule.probabilities > 0) & (self._rule.probabilities < 1)
+
+    def _cells(self, size: int) -> int:
+        return size**self._model.dimension
+
+    def _shaped(self, flat: np.ndarray, size: int) -> np.ndarray:
+        return flat.reshape(len(flat), *(size,) * self._model.dimension, self._rule.slots)
+
+
+def _part_of(report: Report, start: float, share: float) -> Report:
+    return lambda fraction: report(start + share * fraction)

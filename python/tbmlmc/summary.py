@@ -1,0 +1,53 @@
+"""A result as readable text."""
+
+from typing import Any
+
+import numpy as np
+
+from .result import Result
+
+
+def summary(result: Result) -> str:
+    energies = result.energies
+    lines = [
+        f"{result.name} of {title(result)}, in {result.unit}",
+        f"  {len(energies)} energies from {energies.min():g} to {energies.max():g} eV",
+        f"  {_settings(result._description['observable'])}; "
+        f"k-points: {_settings(result._description['kpoints'], with_kind=True)}; seed {result.seed}",
+        "",
+        f"  {'size':>6} {'samples':>10} {'solver':>10} {'RMS mean':>10} {'variance':>10} "
+        f"{'seconds':>9}",
+    ]
+    for level in result.levels:
+        samples = f"all ({level.samples})" if level.exact else str(level.samples)
+        lines.append(
+            f"  {level.size:>6} {samples:>10} {level.solver:>10} "
+            f"{_figure(np.sqrt(np.mean(level.mean**2))):>10} {_figure(level.variance.mean()):>10} "
+            f"{level.seconds:>9.2f}"
+        )
+    lines += [
+        "",
+        f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
+        f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
+    ]
+    return "\n".join(lines)
+
+
+def title(result: Result) -> str:
+    problem = result._description
+    return f"{problem['model']['name']} with {_settings(problem['disorder'], with_kind=True)}"
+
+
+def _settings(part: dict[str, Any], with_kind: bool = False) -> str:
+    text = ", ".join(
+        f"{key} = {' '.join(map(str, value)) if isinstance(value, list) else value}"
+        for key, value in part.items()
+        if key != "kind" and value is not None and not isinstance(value, np.ndarray)
+    )
+    if not with_kind:
+        return text
+    return f"{part['kind']} ({text})" if text else part["kind"]
+
+
+def _figure(value: float) -> str:
+    return "unknown" if np.isnan(value) else f"{value:.2e}"

@@ -1,0 +1,77 @@
+"""Running statistics of samples, in memory that does not grow with their number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+
+GROUPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The estimate of one mean, at each energy."""
+
+    mean: Floats
+    variance: Floats
+    """Of one sample. NaN if unknown."""
+    stderr: Floats
+    deviations: Floats
+    """Rows whose outer products add up to the covariance of `mean` between energies."""
+
+
+class Tally:
+    """Takes samples in the order of their numbers, so batches do not change the rounding.
+
+    Besides moments it keeps the sums of `GROUPS` groups, with sample m in group m mod GROUPS.
+    They give the error of any linear function of the mean, such as a derivative, afterwards.
+    """
+
+    def __init__(self, width: int) -> None:
+        self.count = 0
+        # Sums are taken about the first sample, which avoids cancellation in the variance.
+        self._origin = np.zeros(width)
+        self._squares = np.zeros(width)
+        self._groups = np.zeros((GROUPS, width))
+
+    def add(self, samples: Floats) -> None:
+        if self.count == 0:
+            self._origin = samples[0].copy()
+        for sample in samples:
+            shifted = sample - self._origin
+            self._groups[self.count % GROUPS] += shifted
+            self._squares += shifted * shifted
+            self.count += 1
+
+    def statistics(self, spread_is_known: bool = True) -> Statistics:
+        sums = self._groups[: self.count]
+        mean = sums.sum(axis=0) / self.count
+        if self.count < 2 or not spread_is_known:
+            unknown = np.full_like(mean, np.nan)
+            return Statistics(self._origin + mean, unknown, unknown, unknown[None])
+        variance = np.maximum(self._squares - self.count * mean**2, 0) / (self.count - 1)
+        members = (self.count - np.arange(len(sums))[:, None] - 1) // GROUPS + 1
+        deviations = (sums - members * mean) / np.sqrt(members * self.count * (len(sums) - 1))
+        return Statistics(self._origin + mean, variance, np.sqrt(variance / self.count), deviations)
+
+
+class WeightedTally:
+    """The exact mean and variance over all outcomes of a level."""
+
+    def __init__(self, width: int) -> None:
+        self._origin: Floats | None = None
+        self._moments = np.zeros((2, width))
+
+    def add(self, outcomes: Floats, probabilities: Floats) -> None:
+        if self._origin is None:
+            self._origin = outcomes[0].copy()
+        shifted = outcomes - self._origin
+        weighted = probabilities[:, None] * shifted
+        self._moments += [weighted.sum(axis=0), (weighted * shifted).sum(axis=0)]
+
+    def statistics(self) -> Statistics:
+        mean, square = self._moments
+        variance = np.maximum(square - mean**2, 0)
+        no_error = np.zeros((1, len(mean)))
+        return Statistics(self._origin + mean, variance, no_error[0], no_error)
