@@ -33,6 +33,7 @@ add_library(tbmlmc STATIC
   cpp/src/kpoints.cpp
   cpp/src/lapack.cpp
   cpp/src/model.cpp
+  cpp/src/singular_values.cpp
   cpp/src/smoothing.cpp
   cpp/src/spectrum.cpp
   cpp/src/supercell.cpp

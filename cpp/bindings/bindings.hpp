@@ -13,7 +13,8 @@ namespace tbmlmc::bindings {
 
 namespace py = pybind11;
 
-template <class Scalar> using Array = py::array_t<Scalar, py::array::c_style | py::array::forcecast>;
+template <class Scalar>
+using Array = py::array_t<Scalar, py::array::c_style | py::array::forcecast>;
 
 /// The positions of the true entries among `count` flags.
 inline std::vector<int> true_indices(const bool* flags, py::ssize_t count) {

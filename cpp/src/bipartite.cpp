@@ -6,6 +6,7 @@
 
 #include "bloch.hpp"
 #include "lapack.hpp"
+#include "singular_values.hpp"
 
 namespace tbmlmc {
 namespace {
@@ -43,6 +44,7 @@ struct BipartiteForm {
   std::array<int, 2> count{};
   std::array<double, 2> onsite{};
   double overlap_ratio = 0;
+  /// B or its adjoint, whichever is tall, sorted by row.
   std::vector<Element> block;
 };
 
@@ -52,12 +54,13 @@ std::optional<BipartiteForm> bipartite_form(const Model& model, const std::vecto
   for (std::size_t orbital = 0; orbital < side.size(); ++orbital) {
     place[orbital] = form.count[side[orbital]]++;
   }
+  const int larger = form.count[0] >= form.count[1] ? 0 : 1;
   int unit_diagonal = 0;
   for (const Element& e : model.elements()) {
     if (is_onsite(e)) {
       form.onsite[side[e.row]] = e.hamiltonian.real();
       unit_diagonal += e.overlap == 1.0 ? 1 : 0;
-    } else if (side[e.row] == 0) {
+    } else if (side[e.row] == larger) {
       form.overlap_ratio = e.hamiltonian == 0.0 ? 0 : (e.overlap / e.hamiltonian).real();
       form.block.push_back({e.offset, place[e.row], place[e.column], e.hamiltonian, e.overlap});
     }
@@ -86,8 +89,8 @@ public:
     if (form_.block.empty()) {
       return energies;
     }
-    for (const double sigma :
-         is_real_ && is_own_opposite(k) ? singular_values<double>(k) : singular_values<Complex>(k)) {
+    for (const double sigma : is_real_&& is_own_opposite(k) ? singular_values(block<double>(k))
+                                                            : singular_values(block<Complex>(k))) {
       // The two roots of (a - E)(b - E) = (1 - ratio E)^2 sigma^2.
       const double determinant = 1 - ratio * ratio * sigma * sigma;
       if (determinant <= 0) {
@@ -104,16 +107,14 @@ public:
   }
 
 private:
-  template <class Scalar>
-  [[nodiscard]] std::vector<double> singular_values(const Wavevector& k) const {
-    // LAPACK is faster on a tall matrix, and the transpose has the same singular values.
-    const bool transpose = form_.count[0] < form_.count[1];
-    Matrix<Scalar> block(std::ranges::max(form_.count), std::ranges::min(form_.count));
+  template <class Scalar> [[nodiscard]] SparseMatrix<Scalar> block(const Wavevector& k) const {
+    SparseMatrix<Scalar> matrix{std::ranges::max(form_.count), std::ranges::min(form_.count), {}};
+    matrix.entries.reserve(form_.block.size());
     for (const Element& e : form_.block) {
-      (transpose ? block(e.column, e.row) : block(e.row, e.column)) +=
-          with_bloch_phase<Scalar>(e.hamiltonian, e.offset, k);
+      matrix.entries.push_back(
+          {e.row, e.column, with_bloch_phase<Scalar>(e.hamiltonian, e.offset, k)});
     }
-    return lapack::singular_values(block);
+    return matrix;
   }
 
   BipartiteForm form_;

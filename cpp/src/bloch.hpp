@@ -3,8 +3,6 @@
 
 #include <cmath>
 #include <numbers>
-#include <span>
-#include <type_traits>
 
 #include "matrix.hpp"
 #include "tbmlmc/kpoints.hpp"
@@ -19,11 +17,7 @@ Scalar with_bloch_phase(Complex value, const Cell& offset, const Wavevector& k) 
     const double turns = k[0] * offset[0] + k[1] * offset[1] + k[2] * offset[2];
     value *= std::polar(1.0, 2 * std::numbers::pi * (turns - std::round(turns)));
   }
-  if constexpr (std::is_same_v<Scalar, double>) {
-    return value.real();
-  } else {
-    return value;
-  }
+  return narrow<Scalar>(value);
 }
 
 /// `part` is &Element::hamiltonian or &Element::overlap.

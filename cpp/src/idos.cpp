@@ -21,7 +21,7 @@ struct Task {
 // depends on the size alone, because the cut into tasks decides the rounding.
 std::size_t kpoints_per_task(const Model& model, int size) {
   const double rows = std::pow(size, model.dimension()) * std::max(model.orbitals(), 1);
-  return static_cast<std::size_t>(std::clamp(5e6 / (rows * rows), 1.0, 512.0));
+  return static_cast<std::size_t>(std::clamp(2e6 / (rows * rows), 1.0, 512.0));
 }
 
 std::vector<std::unique_ptr<Spectrum>> prepare(Model supercell, Diagonaliser method) {

@@ -14,7 +14,7 @@ using namespace fortran;
 template <class Scalar> constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
 
 // Measured crossovers: the two-stage reduction wins once the matrix has left the L2 cache.
-template <class Scalar> constexpr int two_stage_rows = is_complex<Scalar> ? 300 : 700;
+template <class Scalar> constexpr int two_stage_rows = is_complex<Scalar> ? 230 : 600;
 
 constexpr int generalised_type = 1;
 
@@ -30,8 +30,8 @@ template <class Scalar> struct Work {
   std::vector<Scalar> values = std::vector<Scalar>(1);
   int length = -1;
 
-  void grow_to_answer() {
-    length = std::max(1, static_cast<int>(std::real(values[0])));
+  void grow_to_answer(int least = 1) {
+    length = std::max(least, static_cast<int>(std::real(values[0])));
     values.resize(length);
   }
 };
@@ -41,6 +41,71 @@ template <class Routine, class... Arrays> void query_and_run(Routine routine, Ar
   routine();
   (work.grow_to_answer(), ...);
   routine();
+}
+
+template <class Scalar, class ComplexRoutine, class RealRoutine>
+auto pick(ComplexRoutine complex_routine, RealRoutine real_routine) {
+  if constexpr (is_complex<Scalar>) {
+    return complex_routine;
+  } else {
+    return real_routine;
+  }
+}
+
+struct Tridiagonal {
+  explicit Tridiagonal(int rows) : diagonal(rows), subdiagonal(rows) {}
+  std::vector<double> diagonal;
+  std::vector<double> subdiagonal;
+};
+
+template <class Scalar> Tridiagonal reduce_in_one_stage(Matrix<Scalar>& h) {
+  const auto reduce = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_), TBMLMC_SYMBOL(dsytrd_));
+  const int n = h.rows();
+  Tridiagonal t(n);
+  std::vector<Scalar> reflectors(n);
+  Work<Scalar> work;
+  int info = 0;
+  query_and_run(
+      [&] {
+        reduce("L", &n, h.data(), &n, t.diagonal.data(), t.subdiagonal.data(), reflectors.data(),
+               work.values.data(), &work.length, &info, 1);
+      },
+      work);
+  require_success(info, "tridiagonal reduction");
+  return t;
+}
+
+// The two steps of zheevd_2stage, which would keep to 16 subdiagonals at any size.
+template <class Scalar> Tridiagonal reduce_in_two_stages(Matrix<Scalar>& h) {
+  const auto to_band = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_he2hb_), TBMLMC_SYMBOL(dsytrd_sy2sb_));
+  const auto chase = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_hb2st_), TBMLMC_SYMBOL(dsytrd_sb2st_));
+  const int n = h.rows();
+  const int subdiagonals = is_complex<Scalar> && n < 900 ? 16 : 32;
+  const int band_rows = subdiagonals + 1;
+  Matrix<Scalar> band(band_rows, n);
+  std::vector<Scalar> reflectors(n);
+  Work<Scalar> band_work;
+  int info = 0;
+  query_and_run(
+      [&] {
+        to_band("L", &n, &subdiagonals, h.data(), &n, band.data(), &band_rows, reflectors.data(),
+                band_work.values.data(), &band_work.length, &info, 1);
+      },
+      band_work);
+  require_success(info, "reduction to a band");
+
+  Tridiagonal t(n);
+  Work<Scalar> householder;
+  Work<Scalar> work;
+  query_and_run(
+      [&] {
+        chase("Y", "N", "L", &n, &subdiagonals, band.data(), &band_rows, t.diagonal.data(),
+              t.subdiagonal.data(), householder.values.data(), &householder.length,
+              work.values.data(), &work.length, &info, 1, 1, 1);
+      },
+      householder, work);
+  require_success(info, "reduction of a band");
+  return t;
 }
 
 } // namespace
@@ -58,12 +123,12 @@ std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s) {
   const auto routine = [&] {
     TBMLMC_SYMBOL(zhegvd_)(&generalised_type, "N", "L", &n, h.data(), &n, s.data(), &n,
                            values.data(), work.values.data(), &work.length, real_work.values.data(),
-                           &real_work.length, int_work.values.data(), &int_work.length, &info, 1, 1);
+                           &real_work.length, int_work.values.data(), &int_work.length, &info, 1,
+                           1);
   };
   routine();
   // The query gives the least that works, which would force the unblocked reduction.
-  work.values[0] += 64.0 * n;
-  work.grow_to_answer();
+  work.grow_to_answer(66 * n);
   real_work.grow_to_answer();
   int_work.grow_to_answer();
   routine();
@@ -74,47 +139,53 @@ std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s) {
   return values;
 }
 
+template <class Scalar> void cholesky(Matrix<Scalar>& a) {
+  const int n = a.rows();
+  int info = 0;
+  pick<Scalar>(TBMLMC_SYMBOL(zpotrf_), TBMLMC_SYMBOL(dpotrf_))("L", &n, a.data(), &n, &info, 1);
+  if (info != 0) {
+    throw IndefiniteOverlap();
+  }
+}
+
+template <class Scalar> void solve_with_cholesky(Matrix<Scalar>& factor, Matrix<Scalar>& columns) {
+  const auto solve = pick<Scalar>(TBMLMC_SYMBOL(zpotrs_), TBMLMC_SYMBOL(dpotrs_));
+  const int n = factor.rows();
+  const int count = columns.columns();
+  int info = 0;
+  solve("L", &n, &count, factor.data(), &n, columns.data(), &n, &info, 1);
+  require_success(info, "Cholesky solve");
+}
+
+template <class Scalar> void orthonormalise(Matrix<Scalar>& columns) {
+  const auto factorise = pick<Scalar>(TBMLMC_SYMBOL(zgeqr2_), TBMLMC_SYMBOL(dgeqr2_));
+  const auto expand = pick<Scalar>(TBMLMC_SYMBOL(zung2r_), TBMLMC_SYMBOL(dorg2r_));
+  const int m = columns.rows();
+  const int n = columns.columns();
+  std::vector<Scalar> reflectors(n);
+  std::vector<Scalar> work(n);
+  int info = 0;
+  factorise(&m, &n, columns.data(), &m, reflectors.data(), work.data(), &info);
+  expand(&m, &n, &n, columns.data(), &m, reflectors.data(), work.data(), &info);
+  require_success(info, "QR factorisation");
+}
+
 template <class Scalar> void absorb_overlap(Matrix<Scalar>& h, Matrix<Scalar>& s) {
   const int n = h.rows();
   int info = 0;
-  const auto reduce = [&](auto cholesky, auto transform) {
-    cholesky("L", &n, s.data(), &n, &info, 1);
-    if (info > 0) {
-      throw IndefiniteOverlap();
-    }
-    transform(&generalised_type, "L", &n, h.data(), &n, s.data(), &n, &info, 1);
-  };
-  if constexpr (is_complex<Scalar>) {
-    reduce(TBMLMC_SYMBOL(zpotrf_), TBMLMC_SYMBOL(zhegst_));
-  } else {
-    reduce(TBMLMC_SYMBOL(dpotrf_), TBMLMC_SYMBOL(dsygst_));
-  }
+  cholesky(s);
+  const auto transform = pick<Scalar>(TBMLMC_SYMBOL(zhegst_), TBMLMC_SYMBOL(dsygst_));
+  transform(&generalised_type, "L", &n, h.data(), &n, s.data(), &n, &info, 1);
   require_success(info, "reduction to a standard eigenproblem");
 }
 
 template <class Scalar> std::vector<double> eigenvalues(Matrix<Scalar>& h) {
   const int n = h.rows();
-  const bool two_stage = n >= two_stage_rows<Scalar>;
-  std::vector<double> values(n);
-  Work<Scalar> work;
-  Work<double> real_work;
-  Work<int> int_work;
+  Tridiagonal t = n < two_stage_rows<Scalar> ? reduce_in_one_stage(h) : reduce_in_two_stages(h);
   int info = 0;
-  const auto routine = [&] {
-    if constexpr (is_complex<Scalar>) {
-      const auto driver = two_stage ? TBMLMC_SYMBOL(zheevd_2stage_) : TBMLMC_SYMBOL(zheevd_);
-      driver("N", "L", &n, h.data(), &n, values.data(), work.values.data(), &work.length,
-             real_work.values.data(), &real_work.length, int_work.values.data(), &int_work.length,
-             &info, 1, 1);
-    } else {
-      const auto driver = two_stage ? TBMLMC_SYMBOL(dsyevd_2stage_) : TBMLMC_SYMBOL(dsyevd_);
-      driver("N", "L", &n, h.data(), &n, values.data(), work.values.data(), &work.length,
-             int_work.values.data(), &int_work.length, &info, 1, 1);
-    }
-  };
-  query_and_run(routine, work, real_work, int_work);
-  require_success(info, "Hermitian eigensolver");
-  return values;
+  TBMLMC_SYMBOL(dsterf_)(&n, t.diagonal.data(), t.subdiagonal.data(), &info);
+  require_success(info, "dsterf");
+  return std::move(t.diagonal);
 }
 
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a) {
@@ -139,6 +210,12 @@ template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a) {
   return values;
 }
 
+template void cholesky(Matrix<double>&);
+template void solve_with_cholesky(Matrix<double>&, Matrix<double>&);
+template void orthonormalise(Matrix<double>&);
+template void cholesky(Matrix<Complex>&);
+template void solve_with_cholesky(Matrix<Complex>&, Matrix<Complex>&);
+template void orthonormalise(Matrix<Complex>&);
 template void absorb_overlap(Matrix<double>&, Matrix<double>&);
 template void absorb_overlap(Matrix<Complex>&, Matrix<Complex>&);
 template std::vector<double> eigenvalues(Matrix<double>&);

@@ -18,12 +18,20 @@ struct IndefiniteOverlap : std::domain_error {
 /// Ascending eigenvalues of h u = E s u.
 std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s);
 
+/// Throws IndefiniteOverlap unless `a` is positive definite.
+template <class Scalar> void cholesky(Matrix<Scalar>& a);
+
+template <class Scalar> void solve_with_cholesky(Matrix<Scalar>& factor, Matrix<Scalar>& columns);
+
+template <class Scalar> void orthonormalise(Matrix<Scalar>& columns);
+
 /// Turns h into a standard problem with the eigenvalues of h u = E s u.
 template <class Scalar> void absorb_overlap(Matrix<Scalar>& h, Matrix<Scalar>& s);
 
-/// Ascending eigenvalues, by the one- or two-stage driver, whichever is faster at this size.
+/// Ascending eigenvalues, by the one- or two-stage reduction, whichever is faster at this size.
 template <class Scalar> std::vector<double> eigenvalues(Matrix<Scalar>& h);
 
+/// Descending.
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a);
 
 } // namespace tbmlmc::lapack

@@ -20,16 +20,25 @@ using Length = std::size_t;
 extern "C" {
 void TBMLMC_SYMBOL(zhegvd_)(Int, Flag, Flag, Int, Z*, Int, Z*, Int, double*, Z*, Int, double*, Int,
                             int*, Int, int*, Length, Length);
-void TBMLMC_SYMBOL(zheevd_)(Flag, Flag, Int, Z*, Int, double*, Z*, Int, double*, Int, int*, Int,
-                            int*, Length, Length);
-void TBMLMC_SYMBOL(zheevd_2stage_)(Flag, Flag, Int, Z*, Int, double*, Z*, Int, double*, Int, int*,
-                                   Int, int*, Length, Length);
-void TBMLMC_SYMBOL(dsyevd_)(Flag, Flag, Int, double*, Int, double*, double*, Int, int*, Int, int*,
-                            Length, Length);
-void TBMLMC_SYMBOL(dsyevd_2stage_)(Flag, Flag, Int, double*, Int, double*, double*, Int, int*, Int,
-                                   int*, Length, Length);
+void TBMLMC_SYMBOL(zhetrd_)(Flag, Int, Z*, Int, double*, double*, Z*, Z*, Int, int*, Length);
+void TBMLMC_SYMBOL(dsytrd_)(Flag, Int, double*, Int, double*, double*, double*, double*, Int, int*,
+                            Length);
+void TBMLMC_SYMBOL(zhetrd_he2hb_)(Flag, Int, Int, Z*, Int, Z*, Int, Z*, Z*, Int, int*, Length);
+void TBMLMC_SYMBOL(dsytrd_sy2sb_)(Flag, Int, Int, double*, Int, double*, Int, double*, double*, Int,
+                                  int*, Length);
+void TBMLMC_SYMBOL(zhetrd_hb2st_)(Flag, Flag, Flag, Int, Int, Z*, Int, double*, double*, Z*, Int,
+                                  Z*, Int, int*, Length, Length, Length);
+void TBMLMC_SYMBOL(dsytrd_sb2st_)(Flag, Flag, Flag, Int, Int, double*, Int, double*, double*,
+                                  double*, Int, double*, Int, int*, Length, Length, Length);
+void TBMLMC_SYMBOL(dsterf_)(Int, double*, double*, int*);
 void TBMLMC_SYMBOL(zpotrf_)(Flag, Int, Z*, Int, int*, Length);
 void TBMLMC_SYMBOL(dpotrf_)(Flag, Int, double*, Int, int*, Length);
+void TBMLMC_SYMBOL(zpotrs_)(Flag, Int, Int, Z*, Int, Z*, Int, int*, Length);
+void TBMLMC_SYMBOL(dpotrs_)(Flag, Int, Int, double*, Int, double*, Int, int*, Length);
+void TBMLMC_SYMBOL(zgeqr2_)(Int, Int, Z*, Int, Z*, Z*, int*);
+void TBMLMC_SYMBOL(dgeqr2_)(Int, Int, double*, Int, double*, double*, int*);
+void TBMLMC_SYMBOL(zung2r_)(Int, Int, Int, Z*, Int, Z*, Z*, int*);
+void TBMLMC_SYMBOL(dorg2r_)(Int, Int, Int, double*, Int, double*, double*, int*);
 void TBMLMC_SYMBOL(zhegst_)(Int, Flag, Int, Z*, Int, Z*, Int, int*, Length);
 void TBMLMC_SYMBOL(dsygst_)(Int, Flag, Int, double*, Int, double*, Int, int*, Length);
 void TBMLMC_SYMBOL(zgesvd_)(Flag, Flag, Int, Int, Z*, Int, double*, Z*, Int, Z*, Int, Z*, Int,

@@ -2,9 +2,21 @@
 #pragma once
 
 #include <cstddef>
+#include <type_traits>
 #include <vector>
 
+#include "tbmlmc/model.hpp"
+
 namespace tbmlmc {
+
+/// Drops the imaginary part if `Scalar` is real.
+template <class Scalar> Scalar narrow(Complex value) {
+  if constexpr (std::is_same_v<Scalar, double>) {
+    return value.real();
+  } else {
+    return value;
+  }
+}
 
 template <class Scalar> class Matrix {
 public:

@@ -87,7 +87,11 @@ def fit_rates(result: Result, window: Window = None, min_size: int = 1) -> Rates
         S=_decay([_variance(lv, lv.fine_variance, lv._fine_deviations, inside) for lv in levels]),
         D=_decay([_variance(lv, lv.variance, lv._deviations, inside) for lv in coupled]),
         C=_decay(
-            [(lv.size, lv.samples / lv.fine_seconds, _TIMING_ERROR) for lv in levels if not lv.exact]
+            [
+                (lv.size, lv.samples / lv.fine_seconds, _TIMING_ERROR)
+                for lv in levels
+                if not lv.exact
+            ]
         ),
     )
 
@@ -120,7 +124,9 @@ def optimal_samples(
     ]
 
 
-def work_ratio(result: Result, window: Window = None, costs: Sequence[float] | None = None) -> float:
+def work_ratio(
+    result: Result, window: Window = None, costs: Sequence[float] | None = None
+) -> float:
     """R: this run's work over that of plain sampling on its finest size at the same variance.
 
     `costs` replaces the measured seconds per sample of each level. Its last entry then stands for

@@ -109,7 +109,9 @@ def _call(where: str, function: Callable[..., Any], table: Any) -> Any:
 def _arguments(
     where: str, function: Callable[..., Any], table: Any, hidden: Collection[str] = ()
 ) -> dict[str, Any]:
-    parameters = [p for p in inspect.signature(function).parameters.values() if p.name not in hidden]
+    parameters = [
+        p for p in inspect.signature(function).parameters.values() if p.name not in hidden
+    ]
     required = [p.name for p in parameters if p.default is p.empty]
     return _known_keys(where, table, [p.name for p in parameters], required)
 

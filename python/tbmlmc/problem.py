@@ -28,7 +28,7 @@ class Problem:
     model: Model
     disorder: Vacancies
     observable: IDoS
-    kpoints: UniformGrid = UniformGrid(64)
+    kpoints: UniformGrid = field(default_factory=lambda: UniformGrid(64))
     solver: str = "auto"
     _rule: Rule = field(init=False, repr=False)
 

@@ -72,7 +72,7 @@ class LatticeSampler:
         chances = np.tile(self._rule.probabilities, self._cells(term.size))
         free = np.flatnonzero(np.tile(self._is_random, self._cells(term.size)))
         flat = np.tile(chances == 1, (2 ** len(free), 1))
-        weights = np.ones(len(flat))
+        weights: np.ndarray = np.ones(len(flat))
         for bit, slot in enumerate(free):
             flat[:, slot] = (np.arange(len(flat)) >> bit) & 1
             weights *= np.where(flat[:, slot], chances[slot], 1 - chances[slot])

@@ -75,4 +75,4 @@ class Solvers:
     def _matrix_rows(self, size: int) -> Floats:
         whole = self.name(size) == "zhegvd"
         orbitals = np.array([self._model.orbitals]) if whole else self._component_orbitals
-        return orbitals * float(size) ** self._model.dimension
+        return orbitals.astype(float) * float(size) ** self._model.dimension

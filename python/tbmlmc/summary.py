@@ -8,12 +8,12 @@ from .result import Result
 
 
 def summary(result: Result) -> str:
-    energies = result.energies
+    energies, problem = result.energies, result._description
     lines = [
         f"{result.name} of {title(result)}, in {result.unit}",
         f"  {len(energies)} energies from {energies.min():g} to {energies.max():g} eV",
-        f"  {_settings(result._description['observable'])}; "
-        f"k-points: {_settings(result._description['kpoints'], with_kind=True)}; seed {result.seed}",
+        f"  {_settings(problem['observable'])}",
+        f"  k-points: {_settings(problem['kpoints'], with_kind=True)}; seed {result.seed}",
         "",
         f"  {'size':>6} {'samples':>10} {'solver':>10} {'RMS mean':>10} {'variance':>10} "
         f"{'seconds':>9}",

@@ -71,6 +71,7 @@ class WeightedTally:
         self._moments += [weighted.sum(axis=0), (weighted * shifted).sum(axis=0)]
 
     def statistics(self) -> Statistics:
+        assert self._origin is not None
         mean, square = self._moments
         variance = np.maximum(square - mean**2, 0)
         no_error = np.zeros((1, len(mean)))

@@ -1,0 +1,5 @@
+foreach(topic dense)
+  add_executable(bench_${topic} bench_${topic}.cpp)
+  target_link_libraries(bench_${topic} PRIVATE tbmlmc::tbmlmc)
+  target_include_directories(bench_${topic} PRIVATE ${PROJECT_SOURCE_DIR}/tests/cpp)
+endforeach()

@@ -1,0 +1,68 @@
+"""What the benchmarks share: the two test problems, the plain baseline and a stopwatch."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import tbmlmc as tb
+
+
+def mos2(p: float = 0.05, **options: Any) -> tb.Problem:
+    idos = tb.IDoS(np.linspace(-6, 4, 1001), smoothing=0.01)
+    return tb.Problem(tb.tmd("MoS2"), tb.Vacancies(p, "X"), idos, **options)
+
+
+def graphene(p: float = 0.0625, s: float = 0.129, **options: Any) -> tb.Problem:
+    energies = np.linspace(-7, 15, 2201) if s else np.linspace(-9.5, 9.5, 1901)
+    return tb.Problem(tb.graphene(s=s), tb.Vacancies(p), tb.IDoS(energies, 0.01), **options)
+
+
+def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def print_blas() -> None:
+    kernels = {info.get("architecture") for info in threadpool_info()} - {None}
+    print("OpenBLAS kernels:", ", ".join(sorted(kernels)))
+
+
+def typical_vacancies(problem: tb.Problem, size: int) -> np.ndarray:
+    """A configuration with the mean number of vacancies."""
+    random = np.random.default_rng(size)
+    counts = np.rint(problem._rule.vacancy_rates * size**2)
+    flags = [random.permutation(size**2) < count for count in counts]
+    return np.stack(flags, axis=-1).reshape(size, size, -1)
+
+
+def plain_seconds(problem: tb.Problem, vacant: np.ndarray, timed_points: int) -> float:
+    """One sample by the paper's method in NumPy on one core, scaled up from a few k-points.
+
+    Only the eigensolver is timed, which favours the baseline.
+    """
+    size, blocks = len(vacant), problem.model._blocks()
+    keep = np.flatnonzero(~vacant[..., problem.model._site_of_orbital()])
+    kpoints = problem.kpoints._points(problem.model, size)
+
+    def matrix(parts: np.ndarray, k: np.ndarray) -> np.ndarray:
+        total = 0
+        for cell, part in zip(blocks.cells, parts, strict=True):
+            x, y = (np.roll(np.eye(size), step, axis=1) for step in cell)
+            total = total + np.kron(np.kron(x, y), part * np.exp(2j * np.pi * k @ cell / size))
+        return total[np.ix_(keep, keep)]
+
+    times = []
+    with threadpool_limits(1):
+        for k in np.random.default_rng(0).choice(kpoints, timed_points):
+            h = matrix(blocks.hamiltonian, k)
+            if blocks.has_overlap:
+                s = matrix(blocks.overlap, k)
+                times.append(seconds(scipy.linalg.eigh, h, s, eigvals_only=True))
+            else:
+                times.append(seconds(np.linalg.eigvalsh, h))
+    return float(np.median(times)) * len(kpoints)

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <chrono>
+
+namespace tbmlmc::testing {
+
+template <class Work> double seconds(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+} // namespace tbmlmc::testing

@@ -1,0 +1,5 @@
+foreach(topic execution idos smoothing)
+  add_executable(test_${topic} test_${topic}.cpp)
+  target_link_libraries(test_${topic} PRIVATE tbmlmc::tbmlmc Threads::Threads)
+  add_test(NAME ${topic} COMMAND test_${topic})
+endforeach()

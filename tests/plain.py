@@ -1,0 +1,98 @@
+"""The method in plain NumPy, and small models, for the tests to compare with."""
+
+import itertools
+
+import numpy as np
+import scipy.linalg
+from scipy.special import ndtr
+
+import tbmlmc as tb
+
+
+def chain(t=-1.0):
+    return tb.Model([[1.0]], "chain").add_site("A", 0).add_hopping("A", "A", 1, t)
+
+
+def atom(energy=0.0):
+    return tb.Model(np.eye(2), "atom").add_site("A", (0, 0), energy)
+
+
+def random_model(seed, dimension=2, orbitals=(1, 2), real=False, overlap=False, density=0.6):
+    random = np.random.default_rng(seed)
+
+    def block(*shape):
+        values = random.uniform(-1, 1, shape) + (0 if real else 1j * random.uniform(-1, 1, shape))
+        return values * (random.random(shape) < density)
+
+    model = tb.Model(np.eye(dimension) + 0.1 * random.random((dimension, dimension)))
+    for index, count in enumerate(orbitals):
+        onsite = block(count, count)
+        model.add_site(f"s{index}", random.random(dimension), onsite + onsite.conj().T)
+    cells = [(0,) * dimension, *np.eye(dimension, dtype=int), (2,) + (-1,) * (dimension - 1)]
+    for (a, rows), (b, columns) in itertools.product(enumerate(orbitals), repeat=2):
+        for cell in cells[a >= b :]:
+            s = 0.06 / sum(orbitals) * block(rows, columns) if overlap else None
+            model.add_hopping(f"s{a}", f"s{b}", cell, block(rows, columns), s)
+    return model
+
+
+def random_pattern(seed, model, size, p):
+    shape = (*(size,) * model.dimension, len(model.sites))
+    return np.random.default_rng(seed).random(shape) < p
+
+
+def supercell_matrices(model, vacant, k):
+    """H and S with a Bloch phase on every bond, where the core has it on the boundary only."""
+    size, n, blocks = len(vacant), model.orbitals, model._blocks()
+    shape = vacant.shape[:-1]
+    matrices = np.zeros((2, *shape, n, *shape, n), complex)
+    for cell in np.ndindex(shape):
+        for offset, h, s in zip(blocks.cells, blocks.hamiltonian, blocks.overlap, strict=True):
+            where = (slice(None), *cell, slice(None), *((cell + offset) % size))
+            matrices[where] += np.array([h, s]) * np.exp(2j * np.pi * np.dot(k, offset) / size)
+    keep = ~np.repeat(vacant, [site.orbitals for site in model.sites], axis=-1).ravel()
+    return matrices.reshape(2, len(keep), len(keep))[:, keep][:, :, keep]
+
+
+def eigenvalues(model, vacant, k):
+    h, s = supercell_matrices(model, vacant, k)
+    return scipy.linalg.eigh(h, s, eigvals_only=True) if len(h) else np.zeros(0)
+
+
+def step(x, kernel="cubic"):
+    if kernel == "gaussian":
+        return ndtr(-x)
+    x = np.clip(x, -1, 1)
+    return 0.5 + (5 * x**3 - 9 * x) / 8
+
+
+def smoothed(levels, observable):
+    x = (np.ravel(levels)[:, None] - observable.energies) / observable.smoothing
+    return step(x, observable.kernel).sum(axis=0)
+
+
+def idos(model, vacant, observable, kpoints):
+    counts = [smoothed(eigenvalues(model, vacant, k), observable) for k in kpoints]
+    return np.mean(counts, axis=0) / vacant[..., 0].size
+
+
+def uniform_points(dimension, count):
+    return np.array(list(itertools.product(np.arange(count) / count, repeat=dimension)))
+
+
+def all_patterns(problem, size):
+    """Every vacancy pattern with its probability, without any use of symmetry."""
+    model, p = problem.model, problem.disorder.p
+    names = problem.disorder.sites or [site.name for site in model.sites]
+    shape = (*(size,) * model.dimension, len(model.sites))
+    free = np.broadcast_to([site.name in names for site in model.sites], shape)
+    for marks in itertools.product((False, True), repeat=free.sum()):
+        vacant = np.zeros(shape, bool)
+        vacant[free] = marks
+        yield vacant, p ** sum(marks) * (1 - p) ** (len(marks) - sum(marks))
+
+
+def small_problem(p=0.2, model=None, **options):
+    options = {"kpoints": tb.UniformGrid(8), "solver": "dense"} | options
+    idos = tb.IDoS(np.linspace(-7, 15, 45) + 0.003, smoothing=0.4)
+    return tb.Problem(model or tb.graphene(), tb.Vacancies(p), idos, **options)

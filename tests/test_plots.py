@@ -1,0 +1,40 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import plain
+import tbmlmc as tb
+
+
+def test_the_result_plot_shows_the_data(tmp_path):
+    problem = plain.small_problem()
+    result = tb.mlmc(problem, [2, 4], [20, 5], seed=1)
+    idos, dos = result.plot(tmp_path / "result.png").axes
+    np.testing.assert_allclose(idos.lines[0].get_ydata(), problem.pristine())
+    np.testing.assert_allclose(dos.lines[1].get_ydata(), result.dos().mean)
+    top = idos.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(np.max(result.mean + 1.96 * result.stderr))
+    assert "states/cell" in idos.get_ylabel()
+    variance = tb.plots.plot_levels(result, tmp_path / "levels.png").axes[0]
+    np.testing.assert_allclose(variance.lines[1].get_ydata(), result.levels[1].variance.mean())
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_any_model_and_any_name_can_be_drawn(dimension, tmp_path):
+    model = plain.random_model(0, dimension)
+    model.name = r"$\nonsense{$ <b> é"
+    vacant = plain.random_pattern(0, model, 4, 0.2)
+    panel = tb.plots.plot_supercell(model, vacant, tmp_path / "cell.svg").axes[0]
+    (marks,) = (c for c in panel.collections if c.get_label() == "vacancy")
+    assert len(marks.get_offsets()) == vacant.sum()
+    assert len(tb.plots.plot_bands(model, tmp_path / "bands.png").axes[0].lines) == 3
+    result = tb.monte_carlo(plain.small_problem(model=model), 1, 1, seed=1)
+    assert "unknown" in result.plot(tmp_path / "one.png").axes[0].lines[1].get_label()
+    tb.plots.plot_levels(result, tmp_path / "levels.png")
+
+
+def test_matplotlib_is_not_imported_with_the_package():
+    code = "import sys, tbmlmc; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

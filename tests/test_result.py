@@ -1,0 +1,111 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import plain
+import tbmlmc as tb
+from tbmlmc import archive
+from tbmlmc.derivative import derivative
+from tbmlmc.problem import Problem
+from tbmlmc.protocol import Term
+from tbmlmc.tally import Tally
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="module")
+def result():
+    return tb.mlmc(plain.small_problem(), [2, 4, 8], ["all", 30, 6], seed=1)
+
+
+@given(count=st.integers(2, 700), cut=st.floats(0, 1))
+def test_a_tally_matches_numpy(count, cut):
+    samples = 1e6 + np.random.default_rng(count).standard_normal((count, 3))
+    tally = Tally(3)
+    for part in np.split(samples, [max(1, int(cut * count))]):
+        tally.add(part)
+    found = tally.statistics()
+    np.testing.assert_allclose(found.mean, samples.mean(axis=0), rtol=1e-14)
+    np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-8)
+    from_groups = np.linalg.norm(found.deviations, axis=0)
+    np.testing.assert_allclose(from_groups, found.stderr, rtol=1e-8 if count <= 256 else 0.2)
+
+
+@pytest.mark.parametrize(("step", "lag"), [(None, 1), (2.0, 2)])
+def test_the_dos_error_is_that_of_the_samples_derivatives(step, lag):
+    problem = plain.small_problem()
+    samples = problem._sampler(3, 1).draw(Term(4, False), 0, 40, lambda _: None).fine
+    slopes = (samples[:, 2 * lag :] - samples[:, : -2 * lag]) / lag
+    dos = tb.monte_carlo(problem, 4, 40, seed=3).dos(step)
+    np.testing.assert_allclose(dos.mean[lag:-lag], slopes.mean(axis=0), atol=1e-12)
+    expected = slopes.std(axis=0, ddof=1) / np.sqrt(40)
+    np.testing.assert_allclose(dos.stderr[lag:-lag], expected, atol=1e-12)
+    assert dos.unit == "states/(eV·cell)"
+
+
+@pytest.mark.parametrize("step", [None, 1e-30, 0.7, 100])
+def test_the_derivative_of_a_line_on_shuffled_energies(step):
+    energies = np.array([3.0, -1.0, 0.5, 3.0, 0.0])
+    np.testing.assert_allclose(derivative(energies, step)(2 * energies + 1), 2)
+
+
+def test_save_and_load_keep_everything(result, tmp_path):
+    result.save(tmp_path / "no suffix")
+    loaded = tb.load(tmp_path / "no suffix")
+    assert str(loaded) == str(result)
+    np.testing.assert_equal(dataclasses.asdict(loaded), dataclasses.asdict(result))
+    rebuilt = Problem._from_description(loaded._description)
+    np.testing.assert_array_equal(rebuilt.pristine(), plain.small_problem().pristine())
+
+
+def test_format_1_still_opens_and_its_seed_still_means_the_same(tmp_path):
+    stored = tb.load(DATA / "result-v1.npz")
+    problem = Problem._from_description(stored._description)
+    again = tb.mlmc(problem, [2, 4], ["all", 6], seed=stored.seed)
+    np.testing.assert_allclose(stored.mean, again.mean, atol=1e-10)
+    np.testing.assert_allclose(stored.dos().stderr, again.dos().stderr, atol=1e-10)
+    stored.plot(tmp_path / "old.png")
+
+
+def test_bad_files_are_refused(result, tmp_path):
+    result.save(tmp_path / "good")
+    (tmp_path / "cut").write_bytes((tmp_path / "good").read_bytes()[:-200])
+    (tmp_path / "text").write_text("energy,idos")
+    archive.write(tmp_path / "newer", "result", 99, {})
+    archive.write(tmp_path / "hollow", "result", 1, {})
+    header = {"format": "tbmlmc result", "version": 1, "data": {"__array__": "a"}}
+    encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(tmp_path / "pickle.npz", header=encoded, a=np.array([{}]))
+    for name, message in {
+        "cut": "damaged",
+        "text": "not a tbmlmc result",
+        "newer": "Upgrade",
+        "hollow": "damaged",
+        "pickle.npz": "allow_pickle",
+        "absent": "no file",
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            tb.load(tmp_path / name)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(OSError, match="full"), archive.replacing(tmp_path / "file"):
+        raise OSError("full")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_csv_names_its_units(result, tmp_path):
+    result.to_csv(tmp_path / "result.csv", step=2.0)
+    header = (tmp_path / "result.csv").read_text().splitlines()[0].split(",")
+    assert header[1::2] == ["IDoS [states/cell]", "DoS [states/(eV*cell)]"]
+    dos = result.dos(2.0)
+    np.testing.assert_allclose(
+        np.loadtxt(tmp_path / "result.csv", delimiter=",", skiprows=1).T,
+        [result.energies, result.mean, result.stderr, dos.mean, dos.stderr],
+    )
