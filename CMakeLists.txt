@@ -28,11 +28,18 @@ add_library(tbmlmc STATIC
   cpp/src/bipartite.cpp
   cpp/src/blas_threads.cpp
   cpp/src/execution.cpp
+  cpp/src/green/coarse_counts.cpp
+  cpp/src/green/counter.cpp
+  cpp/src/green/green.cpp
+  cpp/src/green/histogram.cpp
+  cpp/src/green/quadrature.cpp
+  cpp/src/green/unfolded.cpp
   cpp/src/idos.cpp
   cpp/src/idos_table.cpp
   cpp/src/kpoints.cpp
   cpp/src/lapack.cpp
   cpp/src/model.cpp
+  cpp/src/simd/dispatch.cpp
   cpp/src/singular_values.cpp
   cpp/src/smoothing.cpp
   cpp/src/spectrum.cpp
@@ -46,6 +53,7 @@ target_include_directories(tbmlmc PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(tbmlmc PRIVATE Threads::Threads ${TBMLMC_LAPACK_LIBRARIES})
+include(cmake/Kernels.cmake)
 if(OpenMP_CXX_FOUND)
   target_link_libraries(tbmlmc PRIVATE OpenMP::OpenMP_CXX)
 else()

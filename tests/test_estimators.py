@@ -9,8 +9,9 @@ import pytest
 import plain
 import tbmlmc as tb
 from answers import ENERGIES, EXACT_MEANS
-from tbmlmc import patterns, progress, sampler, solvers
+from tbmlmc import patterns, progress, sampler
 from tbmlmc.blocks import cut_into_blocks
+from tbmlmc.solvers.selection import Solvers
 
 
 def chain_problem(p=0.2, nk=12):
@@ -48,7 +49,11 @@ def test_enumeration_matches_brute_force():
         (plain.small_problem(model=plain.random_model(2, 3, (1,))), [1, 2]),
         (
             tb.Problem(
-                tb.graphene(), tb.Vacancies(0.3, "A"), tb.IDoS([-2, 1], 0.5), tb.RhombusGrid(4)
+                tb.graphene(),
+                tb.Vacancies(0.3, "A"),
+                tb.IDoS([-2, 1], 0.5),
+                tb.RhombusGrid(4),
+                "green",
             ),
             [2, 4],
         ),
@@ -102,13 +107,13 @@ def test_a_run_without_a_seed_can_be_repeated():
 
 def test_each_configuration_is_computed_once(monkeypatch):
     solved = []
-    solve = solvers.Solvers.solve
+    solve = Solvers.solve
 
     def record(self, vacant, *rest):
         solved.extend(pattern.tobytes() for pattern in vacant[0])
         return solve(self, vacant, *rest)
 
-    monkeypatch.setattr(solvers.Solvers, "solve", record)
+    monkeypatch.setattr(Solvers, "solve", record)
     tb.mlmc(plain.small_problem(0.02), [2, 4, 8], ["all", 500, 20], seed=1)
     assert len(solved) == len(set(solved)) < 120
 

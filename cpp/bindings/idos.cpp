@@ -1,6 +1,8 @@
 #include "tbmlmc/idos.hpp"
 
 #include "bindings.hpp"
+#include "tbmlmc/green.hpp"
+#include "tbmlmc/simd.hpp"
 
 namespace tbmlmc::bindings {
 
@@ -11,6 +13,9 @@ void bind_idos(py::module_& module) {
   py::enum_<Diagonaliser>(module, "Diagonaliser")
       .value("zhegvd", Diagonaliser::zhegvd)
       .value("dense", Diagonaliser::dense);
+  py::enum_<NodeRule>(module, "NodeRule")
+      .value("histogram", NodeRule::histogram)
+      .value("unbiased", NodeRule::unbiased);
   py::class_<Smoothing>(module, "Smoothing")
       .def(py::init<std::vector<double>, double, Kernel>(), py::arg("energies"), py::arg("width"),
            py::arg("kernel"));
@@ -26,6 +31,30 @@ void bind_idos(py::module_& module) {
       },
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("method"),
       py::arg("threads"), py::arg("progress"));
+
+  module.def(
+      "idos_by_counting",
+      [](const Model& model, const Batch& batch, const Smoothing& smoothing, double spacing,
+         NodeRule rule, int threads, const py::object& progress) {
+        auto table = run_released(threads, progress, [&](const Execution& execution) {
+          return idos_by_counting(model, batch, smoothing, spacing, rule, execution);
+        });
+        return to_array(std::move(table), batch.configuration_count(), smoothing.energies().size());
+      },
+      py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("spacing"), py::arg("rule"),
+      py::arg("threads"), py::arg("progress"));
+
+  module.def(
+      "count_eigenvalues",
+      [](const Model& model, const Batch& batch, const std::vector<double>& energies) {
+        const Group& group = batch.groups.at(0);
+        return count_eigenvalues(model, batch.size, group.configurations.at(0),
+                                 group.kpoints.at(0).k, energies);
+      },
+      py::arg("model"), py::arg("batch"), py::arg("energies"),
+      py::call_guard<py::gil_scoped_release>());
+  module.def("available_instruction_sets", &available_instruction_sets);
+  module.def("active_instruction_set", &active_instruction_set);
 }
 
 } // namespace tbmlmc::bindings

@@ -4,6 +4,8 @@
 
 #include "bindings.hpp"
 #include "tbmlmc/batch.hpp"
+#include "tbmlmc/spectrum.hpp"
+#include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::bindings {
 namespace {
@@ -24,7 +26,8 @@ Model make_model(int dimension, int orbitals, const Array<int>& indices,
   return {dimension, orbitals, elements};
 }
 
-Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoints) {
+Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoints,
+                 const std::vector<NodeOffsets>& node_offsets) {
   const auto flags = removed.unchecked<3>();
   const auto k = kpoints.unchecked<3>();
   if (k.shape(0) != flags.shape(0) || k.shape(2) != 3) {
@@ -33,6 +36,9 @@ Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoi
   Batch batch{size, std::vector<Group>(flags.shape(0))};
   for (py::ssize_t g = 0; g < flags.shape(0); ++g) {
     Group& group = batch.groups[g];
+    if (!node_offsets.empty()) {
+      group.node_offsets = node_offsets.at(g);
+    }
     for (py::ssize_t i = 0; i < k.shape(1); ++i) {
       group.kpoints.push_back({{k(g, i, 0), k(g, i, 1), k(g, i, 2)}, 1});
     }
@@ -48,9 +54,20 @@ Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoi
 void bind_model(py::module_& module) {
   py::class_<Model>(module, "Model")
       .def(py::init(&make_model), py::arg("dimension"), py::arg("orbitals"), py::arg("indices"),
-           py::arg("values"));
+           py::arg("values"))
+      .def(
+          "reduced_rows",
+          [](const Model& model, int size) {
+            int rows = 0;
+            for (const auto& spectrum : reduced_spectra(make_supercell(model, size, {}))) {
+              rows += spectrum->rows();
+            }
+            return rows;
+          },
+          py::arg("size"));
   py::class_<Batch>(module, "Batch")
-      .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"));
+      .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"),
+           py::arg("node_offsets") = std::vector<NodeOffsets>{});
 }
 
 } // namespace tbmlmc::bindings

@@ -28,6 +28,9 @@ void Batch::validate(const Model& model) const {
     if (group.kpoints.empty() || !std::ranges::all_of(group.kpoints, is_valid)) {
       throw std::invalid_argument("each group needs finite k-points of positive weight");
     }
+    if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
+      throw std::invalid_argument("node offsets must lie in [0, 1)");
+    }
     for (const auto& [removed] : group.configurations) {
       if (std::ranges::adjacent_find(removed, std::greater_equal{}) != removed.end() ||
           (!removed.empty() && (removed.front() < 0 || removed.back() >= rows))) {

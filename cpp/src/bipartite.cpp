@@ -106,6 +106,8 @@ public:
     return energies;
   }
 
+  [[nodiscard]] int rows() const override { return std::ranges::min(form_.count); }
+
 private:
   template <class Scalar> [[nodiscard]] SparseMatrix<Scalar> block(const Wavevector& k) const {
     SparseMatrix<Scalar> matrix{std::ranges::max(form_.count), std::ranges::min(form_.count), {}};

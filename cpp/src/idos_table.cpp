@@ -20,12 +20,13 @@ IdosTable::IdosTable(const Model& model, const Batch& batch, std::size_t energie
   }
 }
 
-void IdosTable::add(std::size_t group, std::size_t configuration, std::span<const double> counts) {
+void IdosTable::add(std::size_t group, std::size_t configuration, std::span<const double> counts,
+                    double weight) {
   const double rounder = groups_[group].rounder;
   double* row = &sums_[(groups_[group].first + configuration) * energies_];
   const std::scoped_lock lock(mutex_);
   for (std::size_t i = 0; i < energies_; ++i) {
-    row[i] += (counts[i] + rounder) - rounder;
+    row[i] += (weight * counts[i] + rounder) - rounder;
   }
 }
 

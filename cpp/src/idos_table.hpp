@@ -17,7 +17,8 @@ public:
   IdosTable(const Model& model, const Batch& batch, std::size_t energies);
 
   /// Safe to call from several threads.
-  void add(std::size_t group, std::size_t configuration, std::span<const double> counts);
+  void add(std::size_t group, std::size_t configuration, std::span<const double> counts,
+           double weight = 1);
 
   /// The table in states per primitive cell.
   [[nodiscard]] std::vector<double> finish() &&;

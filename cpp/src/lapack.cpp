@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "lapack_symbols.hpp"
+#include "simd/kernels.hpp"
 
 namespace tbmlmc::lapack {
 namespace {
@@ -13,8 +14,10 @@ using namespace fortran;
 
 template <class Scalar> constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
 
-// Measured crossovers: the two-stage reduction wins once the matrix has left the L2 cache.
-template <class Scalar> constexpr int two_stage_rows = is_complex<Scalar> ? 230 : 600;
+// Measured crossovers between the one-stage reduction and the two bandwidths.
+template <class Scalar> constexpr int two_stage_rows = is_complex<Scalar> ? 80 : 250;
+
+constexpr int wide_band_rows = 700;
 
 constexpr int generalised_type = 1;
 
@@ -75,12 +78,11 @@ template <class Scalar> Tridiagonal reduce_in_one_stage(Matrix<Scalar>& h) {
   return t;
 }
 
-// The two steps of zheevd_2stage, which would keep to 16 subdiagonals at any size.
+// The first step of zheevd_2stage, and then our own kernel for the second.
 template <class Scalar> Tridiagonal reduce_in_two_stages(Matrix<Scalar>& h) {
   const auto to_band = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_he2hb_), TBMLMC_SYMBOL(dsytrd_sy2sb_));
-  const auto chase = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_hb2st_), TBMLMC_SYMBOL(dsytrd_sb2st_));
   const int n = h.rows();
-  const int subdiagonals = is_complex<Scalar> && n < 900 ? 16 : 32;
+  const int subdiagonals = n < wide_band_rows ? simd::narrow_band : simd::wide_band;
   const int band_rows = subdiagonals + 1;
   Matrix<Scalar> band(band_rows, n);
   std::vector<Scalar> reflectors(n);
@@ -94,23 +96,28 @@ template <class Scalar> Tridiagonal reduce_in_two_stages(Matrix<Scalar>& h) {
       band_work);
   require_success(info, "reduction to a band");
 
+  const auto place = [=](int row, int column) {
+    return simd::band_place(row, column, subdiagonals);
+  };
+  std::vector<double> re(place(n + 2 * subdiagonals, n + 2 * subdiagonals));
+  std::vector<double> im(re.size());
+  for (int column = 0; column < n; ++column) {
+    for (int row = column; row < std::min(n, column + band_rows); ++row) {
+      const Complex entry = band(row - column, column);
+      re[place(row, column)] = re[place(column, row)] = entry.real();
+      im[place(row, column)] = row == column ? 0 : entry.imag();
+      im[place(column, row)] = -im[place(row, column)];
+    }
+  }
   Tridiagonal t(n);
-  Work<Scalar> householder;
-  Work<Scalar> work;
-  query_and_run(
-      [&] {
-        chase("Y", "N", "L", &n, &subdiagonals, band.data(), &band_rows, t.diagonal.data(),
-              t.subdiagonal.data(), householder.values.data(), &householder.length,
-              work.values.data(), &work.length, &info, 1, 1, 1);
-      },
-      householder, work);
-  require_success(info, "reduction of a band");
+  simd::active_kernels().tridiagonalise(
+      {n, subdiagonals, re.data(), im.data(), t.diagonal.data(), t.subdiagonal.data()});
   return t;
 }
 
 } // namespace
 
-std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s) {
+std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s, bool vectors) {
   const int n = h.rows();
   std::vector<double> values(n);
   if (n == 0) {
@@ -121,10 +128,10 @@ std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s) {
   Work<int> int_work;
   int info = 0;
   const auto routine = [&] {
-    TBMLMC_SYMBOL(zhegvd_)(&generalised_type, "N", "L", &n, h.data(), &n, s.data(), &n,
-                           values.data(), work.values.data(), &work.length, real_work.values.data(),
-                           &real_work.length, int_work.values.data(), &int_work.length, &info, 1,
-                           1);
+    TBMLMC_SYMBOL(zhegvd_)(&generalised_type, vectors ? "V" : "N", "L", &n, h.data(), &n, s.data(),
+                           &n, values.data(), work.values.data(), &work.length,
+                           real_work.values.data(), &real_work.length, int_work.values.data(),
+                           &int_work.length, &info, 1, 1);
   };
   routine();
   // The query gives the least that works, which would force the unblocked reduction.

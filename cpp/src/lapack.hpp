@@ -15,8 +15,8 @@ struct IndefiniteOverlap : std::domain_error {
                           "Check that the overlaps are small enough") {}
 };
 
-/// Ascending eigenvalues of h u = E s u.
-std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s);
+/// Ascending eigenvalues of h u = E s u. With `vectors`, h becomes the u, with u^+ s u = 1.
+std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s, bool vectors = false);
 
 /// Throws IndefiniteOverlap unless `a` is positive definite.
 template <class Scalar> void cholesky(Matrix<Scalar>& a);

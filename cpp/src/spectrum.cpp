@@ -18,6 +18,8 @@ public:
     return lapack::zhegvd(h, s);
   }
 
+  [[nodiscard]] int rows() const override { return model_.orbitals(); }
+
 private:
   Model model_;
 };
@@ -31,6 +33,8 @@ public:
   [[nodiscard]] std::vector<double> eigenvalues(const Wavevector& k) const override {
     return is_real_ && is_own_opposite(k) ? solve<double>(k) : solve<Complex>(k);
   }
+
+  [[nodiscard]] int rows() const override { return model_.orbitals(); }
 
 private:
   template <class Scalar> [[nodiscard]] std::vector<double> solve(const Wavevector& k) const {

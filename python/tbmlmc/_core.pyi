@@ -11,11 +11,19 @@ class Model:
     def __init__(
         self, dimension: int, orbitals: int, indices: ArrayLike, values: ArrayLike
     ) -> None: ...
+    def reduced_rows(self, size: int) -> int:
+        """The rows that the dense solver diagonalises for a pristine supercell, in total."""
 
 class Batch:
     """`removed` is (groups, configurations, cells * orbitals); `kpoints` is (groups, nk, 3)."""
 
-    def __init__(self, size: int, removed: Flags, kpoints: Floats) -> None: ...
+    def __init__(
+        self,
+        size: int,
+        removed: Flags,
+        kpoints: Floats,
+        node_offsets: Sequence[Sequence[float]] = (),
+    ) -> None: ...
 
 class Kernel:
     cubic: ClassVar[Kernel]
@@ -24,6 +32,10 @@ class Kernel:
 class Diagonaliser:
     zhegvd: ClassVar[Diagonaliser]
     dense: ClassVar[Diagonaliser]
+
+class NodeRule:
+    histogram: ClassVar[NodeRule]
+    unbiased: ClassVar[NodeRule]
 
 class Smoothing:
     def __init__(self, energies: Sequence[float], width: float, kernel: Kernel) -> None: ...
@@ -47,3 +59,17 @@ def idos_by_diagonalisation(
 def canonical_patterns(
     patterns: Flags, dimension: int, size: int, operations: Sequence[PointOperation]
 ) -> Flags: ...
+def idos_by_counting(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    spacing: float,
+    rule: NodeRule,
+    threads: int,
+    progress: Callable[[float], None] | None,
+) -> Floats: ...
+def count_eigenvalues(model: Model, batch: Batch, energies: Sequence[float]) -> list[int]:
+    """For the first configuration and k-point of the batch."""
+
+def available_instruction_sets() -> list[str]: ...
+def active_instruction_set() -> str: ...

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Far beyond any physical value, and small enough that squares and sums stay finite.
-LARGEST = 1e100
+LARGEST = 1e30
 
 
 def number(name: str, value: Any) -> float:

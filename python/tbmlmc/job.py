@@ -29,7 +29,7 @@ else:
     import tomli as tomllib
 
 JOB_VERSION = 1
-_TOP_KEYS = ("version", "title", "solver", "dos_step")
+_TOP_KEYS = ("version", "title", "solver", "accuracy", "dos_step")
 _TABLES = ("model", "disorder", "observable", "kpoints", "estimator")
 _ESTIMATORS: dict[str, Callable[..., Result]] = {"mlmc": mlmc, "monte_carlo": monte_carlo}
 # These belong to the command line, since they don't change the result.
@@ -73,7 +73,7 @@ def _job(document: dict[str, Any]) -> Job:
     estimator, settings = _select("estimator", top["estimator"], _ESTIMATORS, _RUN_OPTIONS)
     return Job(
         checks.text("title", top["title"]) if "title" in top else None,
-        Problem(**parts, solver=top.get("solver", "auto")),
+        Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top}),
         estimator,
         settings,
         checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,

@@ -42,8 +42,10 @@ def threads_that_fit(threads: int, bytes_per_thread: float, what: str) -> int:
     """As many of `threads` as memory allows. Refuses the job if not even one fits."""
     usable = usable_memory()
     if bytes_per_thread > usable:
+        finite = bytes_per_thread < float("inf")
+        need = f"{bytes_per_thread / 1e9:,.1f} GB" if finite else "more than LAPACK can address"
         raise ValueError(
-            f"{what} is too large for memory: it needs {bytes_per_thread / 1e9:,.1f} GB, and "
+            f"{what} is too large for memory: it needs {need}, and "
             f"{usable / 1e9:,.1f} GB can be used here. Choose a smaller size."
         )
     return int(min(threads, usable / max(bytes_per_thread, 1)))

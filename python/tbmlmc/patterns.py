@@ -4,19 +4,39 @@ from collections import OrderedDict
 from functools import cached_property
 
 import numpy as np
+from scipy.special import comb, xlog1py, xlogy
 
 from . import _core
 from .arrays import Flags, Floats
 from .kpoints import UniformGrid
 from .model import Model
 from .protocol import Report
-from .solvers import Solvers
+from .solvers.base import Workload
+from .solvers.selection import Solvers
 from .symmetry import PointOperation, point_operations, preserves_grid
 
 _CACHE_BYTES = 32 * 2**20
 _ENTRY_OVERHEAD_BYTES = 400
 # Patterns with more vacancies than this practically never recur, and are slow to canonicalise.
 _MOST_VACANCIES = 24
+_TYPICAL_POINT_GROUP = 4
+
+
+def expected_distinct(rates: Floats, cells: int, samples: int) -> float:
+    """Roughly how many of `samples` random patterns differ, up to symmetry."""
+    places = cells * int(np.count_nonzero(rates))
+    mean = cells * float(rates.sum())
+    if mean > _MOST_VACANCIES or places == 0:
+        return samples if places else 1
+    counts = np.arange(min(places, 4 * _MOST_VACANCIES) + 1)
+    ways = comb(places, counts)
+    chances = np.exp(
+        np.log(np.minimum(ways, 1e300))
+        + xlogy(counts, mean / places)
+        + xlog1py(places - counts, -mean / places)
+    )
+    orbits = np.clip(ways / (_TYPICAL_POINT_GROUP * cells), 1, 1e9)
+    return max(1.0, float(np.sum(orbits * -np.expm1(-samples * chances / orbits))))
 
 
 class PatternEvaluator:
@@ -43,7 +63,8 @@ class PatternEvaluator:
         )
         return flat.reshape(vacant.shape)
 
-    def values(self, vacant: Flags, report: Report) -> Floats:
+    def values(self, vacant: Flags, load: Workload, report: Report) -> list[Floats]:
+        """Equal patterns share one array."""
         size = vacant.shape[1]
         patterns = self.canonical(vacant)
         packed = np.packbits(patterns.reshape(len(patterns), -1), axis=1)
@@ -53,11 +74,11 @@ class PatternEvaluator:
         if missing:
             kpoints = self._grid._points(self._model, size)[None]
             wanted = patterns[None, list(missing.values())]
-            computed = self._solvers.solve(wanted, kpoints, self._threads, report)[0]
+            computed = self._solvers.solve(wanted, kpoints, load, self._threads, report)[0]
             known.update(zip(missing, map(np.copy, computed), strict=True))
         for key, value in known.items():
             self._remember(key, value)
-        return np.array([known[key] for key in keys])
+        return [known[key] for key in keys]
 
     def _remember(self, key: tuple[int, bytes], value: Floats) -> None:
         if key not in self._cache:

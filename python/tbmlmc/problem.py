@@ -1,5 +1,6 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,14 +15,19 @@ from .model import Model
 from .observables import IDoS
 from .protocol import Sampler
 from .sampler import LatticeSampler
-from .solvers import SOLVERS, Solvers
+from .solvers.base import Workload
+from .solvers.selection import SOLVERS, Solvers
+
+_PARTS = ("model", "disorder", "observable", "kpoints")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The average of `observable` over `disorder` in `model`.
 
-    `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions) or "auto".
+    `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions),
+    "green" (eigenvalue counts, for dilute defects) or "auto", which picks for each size.
+    `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample.
     The problem keeps a copy of the model as it is now.
     """
 
@@ -30,6 +36,7 @@ class Problem:
     observable: IDoS
     kpoints: UniformGrid = field(default_factory=lambda: UniformGrid(64))
     solver: str = "auto"
+    accuracy: float = 1e-4
     _rule: Rule = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -41,6 +48,7 @@ class Problem:
         vars(self).update(
             model=self.model._checked_copy(),
             solver=checks.choice("solver", self.solver, SOLVERS),
+            accuracy=checks.positive("accuracy", self.accuracy),
             _rule=Rule(self.disorder, self.model),
         )
 
@@ -53,27 +61,28 @@ class Problem:
         flags = checked_pattern(self.model, vacant)
         kpoints = self.kpoints._points(self.model, len(flags))
         threads = machine.thread_count(threads)
-        return self._solvers().solve(flags[None, None], kpoints[None], threads, None)[0, 0]
+        load = Workload(len(flags), len(kpoints), flags.reshape(-1, flags.shape[-1]).mean(axis=0))
+        return self._solvers().solve(flags[None, None], kpoints[None], load, threads, None)[0, 0]
 
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy."""
         shape = (*(1,) * self.model.dimension, len(self.model.sites))
-        return self.evaluate(np.zeros(shape, bool), threads=threads)
+        exact = dataclasses.replace(self, solver="dense")
+        return exact.evaluate(np.zeros(shape, bool), threads=threads)
 
     def _solvers(self) -> Solvers:
-        return Solvers(self.model, self.observable, self.solver)
+        return Solvers(self.model, self.observable, self.solver, self.accuracy)
 
     def _sampler(self, seed: int, threads: int | None) -> Sampler:
         return LatticeSampler(self, seed, threads)
 
     def _describe(self) -> dict[str, Any]:
-        parts = ("model", "disorder", "observable", "kpoints")
-        return {p: description.describe(getattr(self, p)) for p in parts} | {"solver": self.solver}
+        described = {part: description.describe(getattr(self, part)) for part in _PARTS}
+        return described | {"solver": self.solver, "accuracy": self.accuracy}
 
     @classmethod
     def _from_description(cls, data: dict[str, Any]) -> "Problem":
-        parts = {key: value for key, value in data.items() if key != "solver"}
-        return cls(**{k: description.rebuild(v) for k, v in parts.items()}, solver=data["solver"])
+        return cls(**data | {part: description.rebuild(data[part]) for part in _PARTS})
 
 
 def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:

@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import machine
-from .arrays import Flags
+from .arrays import Flags, Floats
 from .blocks import cut_into_blocks
-from .patterns import PatternEvaluator
+from .patterns import PatternEvaluator, expected_distinct
 from .protocol import Outcomes, Report, Samples, Term
+from .solvers.base import Workload
 from .streams import Purpose, uniforms
 
 if TYPE_CHECKING:
     from .problem import Problem
 
-_BATCH_BYTES = 16 * 2**20
+_BATCH_BYTES = 80 * 2**20
 _MOST_FREE_MARKS = 18
+# Solvers are compared for a batch of this size whatever the run, so that more samples of a level
+# never change the earlier ones.
+_TYPICAL_SAMPLES = 20
 
 
 class LatticeSampler:
@@ -36,8 +40,8 @@ class LatticeSampler:
         self.description = problem._describe()
 
     def check(self, term: Term, exhaustive: bool = False) -> None:
-        self._solvers.threads(term.size, self._threads)
-        self._grid._count(self._model, term.size)
+        for size in (term.size, term.size // 2)[: 1 + term.coupled]:
+            self._solvers.threads(self._load(size), self._threads)
         free = self._cells(term.size) * int(np.sum(self._is_random))
         if exhaustive and free > _MOST_FREE_MARKS:
             raise ValueError(
@@ -46,10 +50,11 @@ class LatticeSampler:
             )
 
     def solver(self, size: int) -> str:
-        return self._solvers.name(size)
+        return self._solvers.pick(self._load(size)).name
 
     def cost(self, term: Term) -> float:
-        fine = self._solvers.seconds(term.size, self._grid._count(self._model, term.size))
+        load = self._load(term.size)
+        fine = self._solvers.pick(load).seconds(load) * load.sharing / _TYPICAL_SAMPLES
         if not term.coupled:
             return fine
         return fine + self._blocks * self.cost(Term(term.size // 2, coupled=False))
@@ -59,9 +64,13 @@ class LatticeSampler:
         return self._cells(size) * float(np.minimum(p, 1 - p).sum())
 
     def batch_size(self, term: Term) -> int:
-        values = len(self.quantity.energies) * (self._blocks if term.coupled else 1)
+        # Large, because a batch shares the green solver's tables.
+        sizes = [term.size] + [term.size // 2] * (self._blocks if term.coupled else 0)
+        rates = self._rule.vacancy_rates
+        computed = sum(expected_distinct(rates, self._cells(n), 1000) / 1000 for n in sizes)
+        values = len(self.quantity.energies) * (3 + 2 * computed)
         marks = self._cells(term.size) * max(self._rule.slots, self._model.orbitals)
-        return max(1, _BATCH_BYTES // (8 * (values + marks) + 1000))
+        return max(1, int(_BATCH_BYTES / (8 * (values + marks) + 2000)))
 
     def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
         count = self._cells(term.size) * self._rule.slots
@@ -72,7 +81,7 @@ class LatticeSampler:
         chances = np.tile(self._rule.probabilities, self._cells(term.size))
         free = np.flatnonzero(np.tile(self._is_random, self._cells(term.size)))
         flat = np.tile(chances == 1, (2 ** len(free), 1))
-        weights: np.ndarray = np.ones(len(flat))
+        weights: Floats = np.ones(len(flat))
         for bit, slot in enumerate(free):
             flat[:, slot] = (np.arange(len(flat)) >> bit) & 1
             weights *= np.where(flat[:, slot], chances[slot], 1 - chances[slot])
@@ -87,7 +96,11 @@ class LatticeSampler:
             order = np.argsort(orbit, kind="stable")
             marks, weights, is_new = marks[order], weights[order], np.isin(order, first)
         else:
-            marks, weights, is_new = marks[first], np.bincount(orbit, weights), first >= 0
+            marks, weights, is_new = (
+                marks[first],
+                np.bincount(orbit, weights).astype(float),
+                first >= 0,
+            )
 
         step = self.batch_size(term)
         for start in range(0, len(marks), step):
@@ -99,15 +112,25 @@ class LatticeSampler:
     def _evaluate(self, term: Term, marks: Flags, report: Report) -> Samples:
         started = time.perf_counter()
         share = self.cost(Term(term.size, coupled=False)) / self.cost(term)
-        fine = self._patterns.values(self._rule.vacant(marks), _part_of(report, 0, share))
+        fine = np.array(self._values(marks, _part_of(report, 0, share)))
         fine_seconds = time.perf_counter() - started
         coarse = None
         if term.coupled:
-            vacant = self._rule.vacant(np.concatenate(cut_into_blocks(marks)))
-            values = self._patterns.values(vacant, _part_of(report, share, 1 - share))
-            coarse = values.reshape(len(marks), self._blocks, -1).mean(axis=1)
+            blocks = np.concatenate(cut_into_blocks(marks))
+            values = self._values(blocks, _part_of(report, share, 1 - share))
+            coarse = np.zeros_like(fine)
+            for index, value in enumerate(values):
+                coarse[index // self._blocks] += value / self._blocks
         events = int(np.sum(marks != (self._rule.probabilities > 0.5)))
         return Samples(fine, coarse, events, fine_seconds, time.perf_counter() - started)
+
+    def _values(self, marks: Flags, report: Report) -> list[Floats]:
+        return self._patterns.values(self._rule.vacant(marks), self._load(marks.shape[1]), report)
+
+    def _load(self, size: int) -> Workload:
+        rates = self._rule.vacancy_rates
+        sharing = expected_distinct(rates, self._cells(size), _TYPICAL_SAMPLES)
+        return Workload(size, self._grid._count(self._model, size), rates, sharing)
 
     @property
     def _is_random(self) -> Flags:

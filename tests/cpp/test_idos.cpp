@@ -43,7 +43,8 @@ void dense_matches_zhegvd() {
 
 void two_stage_reduction_matches_zhegvd() {
   auto random = seeded(2);
-  compare_solvers(random_model(1, 2, true, false, random), 330, 0.0, random);
+  compare_solvers(random_model(1, 2, true, false, random), 150, 0.0, random);
+  compare_solvers(random_model(3, 1, false, false, random), 9, 0.01, random);
 }
 
 void threads_change_no_bit() {

@@ -1,6 +1,7 @@
 // The work that one call to a solver takes.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -15,10 +16,15 @@ struct Configuration {
   std::vector<int> removed;
 };
 
+/// Where the coarse and the fine energy nodes start, as shares of their spacings.
+using NodeOffsets = std::array<double, 2>;
+
 /// Configurations that share their k-points.
 struct Group {
   std::vector<KPoint> kpoints;
   std::vector<Configuration> configurations;
+  /// For the green solver.
+  NodeOffsets node_offsets{0.5, 0.5};
 };
 
 struct Batch {

@@ -30,6 +30,11 @@ public:
   /// Farther than this from an energy, a state counts wholly or not at all.
   [[nodiscard]] double reach() const;
 
+  /// K = -dg/dE at this distance from an energy. Its integral is one.
+  [[nodiscard]] double density(double distance) const;
+  /// The mean of g over the distances from `start` to `start + length`.
+  [[nodiscard]] double mean_step(double start, double length) const;
+
   /// The sum of weight * g((state - energy) / width) at each energy. `states` must ascend.
   /// The cubic kernel takes time linear in states plus energies, whatever the width.
   [[nodiscard]] std::vector<double> count(std::span<const State> states) const;

@@ -19,6 +19,8 @@ public:
 
   /// In no particular order. Throws std::domain_error if S(k) is not positive definite.
   [[nodiscard]] virtual std::vector<double> eigenvalues(const Wavevector& k) const = 0;
+  /// The size of the matrix that is diagonalised.
+  [[nodiscard]] virtual int rows() const = 0;
 };
 
 /// LAPACK's zhegvd on the full matrices: the reference for every other path.

@@ -1,0 +1,19 @@
+# Adds the vector kernels to the library, once for each instruction set. The rest of the code is
+# built for the oldest CPU of the platform, so that a wheel runs everywhere.
+
+function(add_kernels variant)
+  add_library(tbmlmc_${variant} OBJECT cpp/src/simd/kernels.cpp)
+  set_target_properties(tbmlmc_${variant} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_compile_features(tbmlmc_${variant} PRIVATE cxx_std_20)
+  target_compile_definitions(tbmlmc_${variant} PRIVATE TBMLMC_VARIANT=${variant})
+  target_compile_options(tbmlmc_${variant} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})
+  target_sources(tbmlmc PRIVATE $<TARGET_OBJECTS:tbmlmc_${variant}>)
+endfunction()
+
+add_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  add_kernels(avx2 -mavx2 -mfma)
+  add_kernels(avx512 -mavx512f -mavx512dq -mfma)
+  target_compile_definitions(tbmlmc PRIVATE TBMLMC_X86_KERNELS)
+endif()

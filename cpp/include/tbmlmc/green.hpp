@@ -1,0 +1,39 @@
+// Counts eigenvalues from the pristine crystal's Green's function, without finding them.
+//
+// With A = H - E S of the pristine supercell and v the removed orbitals, Haynsworth's formula gives
+//   eigenvalues below E = pristine eigenvalues below E - negative eigenvalues of [A^-1]_vv.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "tbmlmc/batch.hpp"
+#include "tbmlmc/execution.hpp"
+#include "tbmlmc/model.hpp"
+#include "tbmlmc/smoothing.hpp"
+
+namespace tbmlmc {
+
+/// The number of eigenvalues below each energy at one k. It is exact unless an energy lies within
+/// rounding of an eigenvalue of the cell with its defects.
+[[nodiscard]] std::vector<int> count_eigenvalues(const Model& model, int size,
+                                                 const Configuration& configuration,
+                                                 const Wavevector& k,
+                                                 std::span<const double> energies);
+
+/// How counts at the nodes become a smoothed count.
+enum class NodeRule : std::uint8_t {
+  /// The least noise for a given spacing. It widens the kernel a little, which matters for narrow
+  /// bands in small cells.
+  histogram,
+  /// No bias at all, in the mean over uniformly random node offsets.
+  unbiased,
+};
+
+/// As idos_by_diagonalisation, from counts at energy nodes that are `spacing` apart.
+[[nodiscard]] std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
+                                                   const Smoothing& smoothing, double spacing,
+                                                   NodeRule rule, const Execution& execution = {});
+
+} // namespace tbmlmc

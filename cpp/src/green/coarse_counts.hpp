@@ -1,0 +1,32 @@
+// A first pass over widely spaced energies, which shows where there are eigenvalues at all.
+#pragma once
+
+#include <vector>
+
+#include "counter.hpp"
+#include "tbmlmc/smoothing.hpp"
+
+namespace tbmlmc::green {
+
+/// How many finer nodes go into one interval. It is the same for every instruction set.
+constexpr int nodes_per_interval = simd::most_lanes;
+
+/// Counts at the points offset + i * stride that are needed to enclose each energy's window.
+class CoarseCounts {
+public:
+  CoarseCounts(Counter& counter, const Smoothing& smoothing, double offset, double stride);
+
+  [[nodiscard]] const std::vector<double>& nodes() const { return nodes_; }
+  [[nodiscard]] int count(std::size_t configuration, std::size_t node) const {
+    return counts_[configuration * nodes_.size() + node];
+  }
+  /// False if no window reaches between this node and the next.
+  [[nodiscard]] bool is_needed(std::size_t interval) const { return is_needed_[interval]; }
+
+private:
+  std::vector<double> nodes_;
+  std::vector<bool> is_needed_;
+  std::vector<int> counts_;
+};
+
+} // namespace tbmlmc::green

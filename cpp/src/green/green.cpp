@@ -1,0 +1,135 @@
+#include "tbmlmc/green.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <stdexcept>
+
+#include "../idos_table.hpp"
+#include "counter.hpp"
+#include "histogram.hpp"
+#include "quadrature.hpp"
+
+namespace tbmlmc {
+namespace {
+
+// These bound a task's memory. More configurations would save little more on the Green's function.
+constexpr std::size_t most_configurations = 512;
+constexpr double most_matrix_entries = 2e7;
+constexpr double most_nodes_per_window = 1e6;
+constexpr double least_spacing = 1e-9;
+
+struct Task {
+  std::size_t group;
+  std::size_t first;
+  std::span<const Configuration> configurations;
+  const Component* component;
+  KPoint point;
+  NodeOffsets offsets;
+};
+
+std::size_t run_length(std::span<const Configuration> configurations) {
+  std::size_t length = 0;
+  for (double entries = 0; length < std::min(configurations.size(), most_configurations) &&
+                           entries < most_matrix_entries;
+       ++length) {
+    entries += std::pow(configurations[length].removed.size(), 2);
+  }
+  return length;
+}
+
+std::vector<Task> plan(const Model& model, const std::vector<Component>& components,
+                       const Batch& batch) {
+  const bool is_real = model.is_real();
+  std::vector<Task> tasks;
+  for (std::size_t g = 0; g < batch.groups.size(); ++g) {
+    const Group& group = batch.groups[g];
+    const std::vector<KPoint> points = is_real ? merge_opposites(group.kpoints) : group.kpoints;
+    for (std::size_t first = 0; first < group.configurations.size();) {
+      const auto rest = std::span(group.configurations).subspan(first);
+      const auto run = rest.first(run_length(rest));
+      for (std::size_t i = 0; i < points.size(); ++i) {
+        // Each k-point has its own nodes, so that equal eigenvalues don't repeat one binning error.
+        // Steps of the golden ratio and of the root of two spread them evenly.
+        const auto index = static_cast<double>(i);
+        const NodeOffsets offsets{std::fmod(group.node_offsets[0] + index * std::numbers::sqrt2, 1),
+                                  std::fmod(group.node_offsets[1] + index * std::numbers::phi, 1)};
+        for (const Component& component : components) {
+          tasks.push_back({g, first, run, &component, points[i], offsets});
+        }
+      }
+      first += run.size();
+    }
+  }
+  return tasks;
+}
+
+std::vector<double> pristine_count(const green::Counter& counter, const Smoothing& smoothing) {
+  std::vector<State> states;
+  for (const double level : counter.pristine_levels()) {
+    states.push_back({level, 1});
+  }
+  return smoothing.count(states);
+}
+
+} // namespace
+
+std::vector<int> count_eigenvalues(const Model& model, int size, const Configuration& configuration,
+                                   const Wavevector& k, std::span<const double> energies) {
+  Batch{size, {{{{k, 1}}, {configuration}}}}.validate(model);
+  if (!std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); })) {
+    throw std::invalid_argument("the energies must be finite");
+  }
+  const simd::Kernels& kernels = simd::active_kernels();
+  const std::vector<Component> components = split_into_components(model);
+  std::vector<int> total(energies.size());
+  run_tasks(components.size(), {}, [&](std::size_t index, const StopFlag& stop) {
+    green::Counter counter(components[index], model.orbitals(), size, k, {&configuration, 1},
+                           kernels, stop);
+    const std::vector<int> counts = counter.count(energies, std::array<std::size_t, 1>{});
+    std::ranges::transform(total, counts, total.begin(), std::plus{});
+  });
+  return total;
+}
+
+std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
+                                     const Smoothing& smoothing, double spacing, NodeRule rule,
+                                     const Execution& execution) {
+  batch.validate(model);
+  if (!std::isfinite(spacing) || spacing < least_spacing ||
+      smoothing.reach() > most_nodes_per_window * spacing) {
+    throw std::invalid_argument("the green solver's energy nodes would be too close. Use a wider "
+                                "smoothing, a looser accuracy, or the dense solver");
+  }
+  const simd::Kernels& kernels = simd::active_kernels();
+  const std::vector<Component> components = split_into_components(model);
+  const std::vector<Task> tasks = plan(model, components, batch);
+
+  IdosTable table(model, batch, smoothing.energies().size());
+  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+    const Task& task = tasks[index];
+    green::Counter counter(*task.component, model.orbitals(), batch.size, task.point.k,
+                           task.configurations, kernels, stop);
+    const auto add = [&](std::size_t c, const std::vector<double>& counts) {
+      // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.
+      table.add(task.group, task.first + c,
+                counter.is_pristine(c) ? pristine_count(counter, smoothing) : counts,
+                task.point.weight);
+    };
+    if (rule == NodeRule::unbiased) {
+      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing);
+      for (std::size_t c = 0; c < counts.size(); ++c) {
+        add(c, counts[c]);
+      }
+    } else {
+      const auto states = green::histogram(counter, task.component->model, smoothing,
+                                           task.offsets[1] * spacing, spacing);
+      for (std::size_t c = 0; c < states.size(); ++c) {
+        add(c, smoothing.count(states[c]));
+      }
+    }
+  });
+  return std::move(table).finish();
+}
+
+} // namespace tbmlmc

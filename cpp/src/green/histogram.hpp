@@ -1,0 +1,17 @@
+// The smoothed count from a histogram of the eigenvalues, each placed at the centre of its bin.
+#pragma once
+
+#include <vector>
+
+#include "counter.hpp"
+#include "tbmlmc/smoothing.hpp"
+
+namespace tbmlmc::green {
+
+/// For each configuration, ascending states that stand for its eigenvalues. The bins' edges are
+/// offset + i * spacing. `model` tells where flat bands are likely.
+std::vector<std::vector<State>> histogram(Counter& counter, const Model& model,
+                                          const Smoothing& smoothing, double offset,
+                                          double spacing);
+
+} // namespace tbmlmc::green

@@ -1,0 +1,22 @@
+// The eigenstates of a pristine supercell, as those of the primitive cell at the unfolded k-points.
+#pragma once
+
+#include <vector>
+
+#include "tbmlmc/kpoints.hpp"
+#include "tbmlmc/model.hpp"
+
+namespace tbmlmc::green {
+
+/// q numbers the points (k + cell) / size in the order of CellGrid.
+struct UnfoldedStates {
+  /// [q][band]
+  std::vector<double> levels;
+  /// [q][orbital][band], for the chosen orbitals only, normalised over the whole supercell.
+  std::vector<Complex> vectors;
+};
+
+UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
+                               const std::vector<int>& orbitals);
+
+} // namespace tbmlmc::green

@@ -1,0 +1,187 @@
+// LDL^+ without pivoting, one matrix per lane, by square register tiles.
+//
+// With W = L D, row i follows from the rows above it: W_ij = A_ij - sum over k < j of W_ik
+// conj(L_jk). A panel of rows of W stays in the L2 cache while the finished rows of L stream past
+// it once. The sum over k goes in chunks, so that a chunk of one tile row of L stays in L1 for the
+// whole panel.
+#pragma once
+
+#include "pack.hpp"
+
+namespace tbmlmc::simd::TBMLMC_VARIANT {
+
+// The accumulators take 18 of the 32 registers of AVX-512, and 8 of the 16 elsewhere.
+constexpr int tile = lanes == 8 ? 3 : 2;
+constexpr int tile_packs = tile * tile;
+// Both in tiles.
+constexpr int panel = lanes == 8 ? 12 : 16;
+constexpr int chunk = lanes == 8 ? 10 : 32;
+
+constexpr std::size_t triangle(std::size_t tiles) { return tile_packs * tiles * (tiles + 1) / 2; }
+
+inline std::size_t inertia_work_packs(int rows) {
+  const std::size_t tiles = rows / tile;
+  return triangle(tiles) + panel * tiles * tile_packs + rows;
+}
+
+/// A tile row of L or W holds `tile` packs for each column.
+class Factorisation {
+public:
+  explicit Factorisation(const InertiaTask& task)
+      : tiles_(task.rows / tile), sources_(task.sources),
+        table_(reinterpret_cast<const Pack*>(task.table)),
+        lower_(reinterpret_cast<Pack*>(task.work)), scaled_(lower_ + triangle(tiles_)),
+        pivots_(scaled_ + static_cast<std::size_t>(panel) * tiles_ * tile_packs) {}
+
+  void run() {
+    for (int top = 0; top < tiles_; top += panel) {
+      const int bottom = top + panel < tiles_ ? top + panel : tiles_;
+      sweep<true>(top, bottom, 0);
+      for (int left = chunk; left < bottom; left += chunk) {
+        sweep<false>(top, bottom, left);
+      }
+    }
+  }
+
+  Vector negatives{};
+  Vector growth{};
+
+private:
+  using Tile = Pack[tile][tile];
+
+  /// Applies the chunk of columns from `left` on to the panel, and finishes the tiles within it.
+  template <bool First> TBMLMC_INLINE void sweep(int top, int bottom, int left) {
+    for (int j = left; j < bottom; ++j) {
+      if (j >= top) {
+        update<First, true>(j, j, top, left);
+      }
+      for (int i = j < top ? top : j + 1; i < bottom; ++i) {
+        update<First, false>(i, j, top, left);
+      }
+    }
+  }
+
+  template <bool First, bool Diagonal> TBMLMC_INLINE void update(int i, int j, int top, int left) {
+    Pack* w = scaled_ + static_cast<std::size_t>(i - top) * tiles_ * tile_packs;
+    const Pack* l = lower_ + triangle(j);
+    const bool finishes = j < left + chunk;
+    Tile sum;
+    each<Diagonal>([&](int r, int c) {
+      if constexpr (First) {
+        constexpr double signs[] = {1, -1};
+        const int source = sources_[triangle(i) + j * tile_packs + c * tile + r];
+        const Pack& entry = table_[source >> 1];
+        sum[r][c] = {entry.re, entry.im * signs[source & 1]};
+      } else {
+        sum[r][c] = w[j * tile_packs + c * tile + r];
+      }
+    });
+
+    const int end = (finishes ? j : left + chunk) * tile_packs;
+    // Each tile of a column fetches a share of the next column's chunk of L.
+    const char* ahead =
+        reinterpret_cast<const char*>(lower_ + triangle(j + 1) + left * tile_packs) +
+        (i - top) * chunk * tile * 64;
+    for (int k = left * tile_packs; k < end; k += tile, ahead += 64) {
+      __builtin_prefetch(ahead, 0, 2);
+      Pack right[tile];
+      TBMLMC_UNROLL
+      for (int c = 0; c < tile; ++c) {
+        right[c] = l[k + c];
+        keep_in_registers(right[c]);
+      }
+      TBMLMC_UNROLL
+      for (int r = 0; r < tile; ++r) {
+        Pack entry = w[k + r];
+        keep_in_registers(entry);
+        TBMLMC_UNROLL
+        for (int c = 0; c <= (Diagonal ? r : tile - 1); ++c) {
+          subtract_product(sum[r][c], entry, right[c]);
+        }
+      }
+    }
+
+    if (finishes && Diagonal) {
+      finish_diagonal(sum, j);
+      return;
+    }
+    if (finishes) {
+      finish_below_diagonal(sum, i, j);
+    }
+    each<Diagonal>([&](int r, int c) { w[j * tile_packs + c * tile + r] = sum[r][c]; });
+  }
+
+  TBMLMC_INLINE void finish_diagonal(Tile& sum, int j) {
+    Pack* l = lower_ + triangle(j) + j * tile_packs;
+    TBMLMC_UNROLL
+    for (int c = 0; c < tile; ++c) {
+      const Vector inverse = 1 / sum[c][c].re;
+      pivots_[j * tile + c] = {inverse, absolute(inverse)};
+      negatives += sum[c][c].re < 0 ? Vector{} + 1 : Vector{};
+      TBMLMC_UNROLL
+      for (int r = c + 1; r < tile; ++r) {
+        l[c * tile + r] = sum[r][c] * inverse;
+        growth += norm(sum[r][c]) * absolute(inverse);
+        TBMLMC_UNROLL
+        for (int later = c + 1; later <= r; ++later) {
+          subtract_product(sum[r][later], sum[r][c] * inverse, sum[later][c]);
+        }
+      }
+    }
+  }
+
+  TBMLMC_INLINE void finish_below_diagonal(Tile& sum, int i, int j) {
+    const Pack* diagonal = lower_ + triangle(j) + j * tile_packs;
+    Pack* l = lower_ + triangle(i) + j * tile_packs;
+    TBMLMC_UNROLL
+    for (int c = 0; c < tile; ++c) {
+      const auto [inverse, magnitude] = pivots_[j * tile + c];
+      Vector squares{};
+      TBMLMC_UNROLL
+      for (int r = 0; r < tile; ++r) {
+        TBMLMC_UNROLL
+        for (int earlier = 0; earlier < c; ++earlier) {
+          subtract_product(sum[r][c], sum[r][earlier], diagonal[earlier * tile + c]);
+        }
+        l[c * tile + r] = sum[r][c] * inverse;
+        squares += sum[r][c].re * sum[r][c].re;
+        squares += sum[r][c].im * sum[r][c].im;
+      }
+      growth += squares * magnitude;
+    }
+  }
+
+  template <bool Diagonal, class Action> TBMLMC_INLINE static void each(Action action) {
+    TBMLMC_UNROLL
+    for (int c = 0; c < tile; ++c) {
+      TBMLMC_UNROLL
+      for (int r = Diagonal ? c : 0; r < tile; ++r) {
+        action(r, c);
+      }
+    }
+  }
+
+  /// Stops the compiler from loading a value again for each of its uses.
+  TBMLMC_INLINE static void keep_in_registers([[maybe_unused]] Pack& value) {
+#ifdef __AVX2__
+    asm("" : "+v"(value.re), "+v"(value.im));
+#endif
+  }
+
+  int tiles_;
+  const int* sources_;
+  const Pack* table_;
+  Pack* lower_;
+  Pack* scaled_;
+  /// 1 / D_j and its magnitude.
+  Pack* pivots_;
+};
+
+[[gnu::flatten]] inline void inertia(const InertiaTask& task) {
+  Factorisation factorisation(task);
+  factorisation.run();
+  store(task.negatives, factorisation.negatives);
+  store(task.growth, factorisation.growth);
+}
+
+} // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -1,0 +1,14 @@
+// Compiled once for each instruction set, with TBMLMC_VARIANT as its name.
+#include "band.hpp"
+#include "inertia.hpp"
+#include "resolvent.hpp"
+
+#define TBMLMC_QUOTE(name) #name
+#define TBMLMC_NAME(name) TBMLMC_QUOTE(name)
+
+namespace tbmlmc::simd::TBMLMC_VARIANT {
+
+const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT), lanes,         tile, resolvent, inertia,
+                      inertia_work_packs,          tridiagonalise};
+
+} // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -1,0 +1,94 @@
+// The vector kernels, which are compiled once for each instruction set.
+//
+// A "pack" is one complex number per lane: `lanes` real parts, then as many imaginary parts. Every
+// array of packs must be aligned to 64 bytes.
+//
+// This header and the kernels use no inline code of the standard library. The linker keeps one copy
+// of such code, and could pick one with instructions that the CPU lacks.
+#pragma once
+
+#include <cstddef>
+
+namespace tbmlmc::simd {
+
+constexpr int most_lanes = 8;
+
+/// Fills `table[cell][a (a + 1) / 2 + b]`, for b <= a, with one energy per lane:
+///   sum over q and n of exp(2 pi i q.cell / size) u_a conj(u_b) / (E_n(q) - energy).
+struct ResolventTask {
+  int dimension;
+  int size;
+  int bands;
+  int orbitals;
+  /// [q][n]
+  const double* levels;
+  /// [q][a][n], complex
+  const double* vectors;
+  /// exp(2 pi i j / size), complex
+  const double* roots;
+  const double* energies;
+  /// For each lane. Levels nearer to the energy than this are left out.
+  const double* cutoffs;
+  double* table;
+  /// 2 * (bands + size) packs
+  double* work;
+};
+
+/// The signs of an LDL^+ factorisation without pivoting, for one matrix per lane.
+struct InertiaTask {
+  /// A multiple of `Kernels::tile`.
+  int rows;
+  /// For each tile of the lower triangle, row by row, and within it column by column: twice the
+  /// index of the pack in `table`, plus one if it is to be conjugated.
+  const int* sources;
+  const double* table;
+  double* work;
+  /// For each lane, the number of negative pivots.
+  double* negatives;
+  /// For each lane, the sum of |L_ij|^2 |D_j| over i > j, which bounds the rounding error.
+  double* growth;
+};
+
+constexpr int narrow_band = 16;
+constexpr int wide_band = 32;
+
+/// Where an entry lies in band storage, with room for the upper half of a block and for the bulge.
+static constexpr std::size_t band_place(int row, int column, int width) {
+  return static_cast<std::size_t>(column) * (3 * width + 8) + row + width;
+}
+
+struct BandTask {
+  int rows;
+  /// The number of subdiagonals: `narrow_band` or `wide_band`.
+  int width;
+  /// Both triangles, in storage for 2 * width more rows and columns, which are zero.
+  double* re;
+  double* im;
+  /// `rows` numbers each
+  double* diagonal;
+  double* subdiagonal;
+};
+
+struct Kernels {
+  const char* name;
+  int lanes;
+  int tile;
+  void (*resolvent)(const ResolventTask&);
+  void (*inertia)(const InertiaTask&);
+  std::size_t (*inertia_work_packs)(int rows);
+  void (*tridiagonalise)(const BandTask&);
+};
+
+const Kernels& active_kernels();
+
+namespace baseline {
+extern const Kernels kernels;
+}
+namespace avx2 {
+extern const Kernels kernels;
+}
+namespace avx512 {
+extern const Kernels kernels;
+}
+
+} // namespace tbmlmc::simd

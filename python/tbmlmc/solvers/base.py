@@ -1,0 +1,92 @@
+"""What all solvers share: the model in the core's terms, and the work that is asked of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .. import _core
+from ..arrays import Flags, Floats, Integers
+from ..model import Model
+from ..observables import IDoS
+from ..protocol import Report
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The typical configuration of a size."""
+
+    size: int
+    kpoints: int
+    vacancy_rates: Floats
+    """For each site, the share that is vacant."""
+    sharing: float = 1.0
+    """How many different configurations a batch has on one set of k-points."""
+
+
+class Solver(Protocol):
+    name: str
+
+    def seconds(self, load: Workload) -> float:
+        """Modelled core-seconds for one configuration. Only ratios matter."""
+
+    def memory(self, load: Workload) -> float:
+        """Bytes per thread."""
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        """A row for each configuration, in states per cell at the ascending energies."""
+
+
+class Setup:
+    """A model and an observable, prepared for the core."""
+
+    def __init__(self, model: Model, observable: IDoS) -> None:
+        self.model = model
+        self.observable = observable
+        self.site_of = model._site_of_orbital()
+        blocks = model._blocks()
+        self.is_real = blocks.is_real
+        self.has_overlap = blocks.has_overlap
+
+        is_used = (blocks.hamiltonian != 0) | (blocks.overlap != 0)
+        used = np.nonzero(is_used)
+        cells = np.pad(blocks.cells, ((0, 0), (0, 3 - model.dimension)))
+        indices = np.column_stack([cells[used[0]], used[1], used[2]])
+        values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
+        self.elements = len(values)
+        self.core_model = _core.Model(model.dimension, model.orbitals, indices, values)
+        self._component_of: Integers = connected_components(is_used.any(axis=0))[1]
+
+        self.energies, self.order = np.unique(observable.energies, return_inverse=True)
+        kernel = getattr(_core.Kernel, observable.kernel)
+        self.smoothing = _core.Smoothing(self.energies.tolist(), observable.smoothing, kernel)
+
+    def batch(self, vacant: Flags, kpoints: Floats) -> _core.Batch:
+        """`vacant` is (groups, configurations, *cells, sites), `kpoints` (groups, nk, dimension)."""
+        groups, configurations, size = vacant.shape[:3]
+        removed = vacant[..., self.site_of].reshape(groups, configurations, -1)
+        padded = np.pad(kpoints, ((0, 0), (0, 0), (0, 3 - self.model.dimension)))
+        return _core.Batch(size, removed, padded)
+
+    def cells(self, load: Workload) -> float:
+        return float(load.size) ** self.model.dimension
+
+    def merged_kpoints(self, load: Workload) -> float:
+        return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
+
+    def per_component(self, per_site: Floats | None = None) -> Floats:
+        """For each set of coupled orbitals, their number, or the sum of their sites' values."""
+        weights = None if per_site is None else per_site[self.site_of]
+        return np.bincount(self._component_of, weights).astype(float)
+
+    @cached_property
+    def pristine_levels(self) -> Floats:
+        """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
+        count = max(4000 // self.model.orbitals, 2)
+        # Steps of irrational length fill the zone evenly.
+        steps = np.sqrt([2.0, 3.0, 5.0][: self.model.dimension])
+        return np.sort(self.model.bands(np.outer(np.arange(count), steps) % 1), axis=None)

@@ -1,0 +1,70 @@
+"""The solvers that find every eigenvalue."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from ..arrays import Floats
+from ..protocol import Report
+from .base import Setup, Workload
+
+# LAPACK indexes a matrix with 32-bit integers.
+_MOST_ROWS = 46_000
+
+
+def _eigenvalue_seconds(rows: Floats) -> float:
+    return float(np.sum(1.5e-6 + 4e-7 * rows + 9e-8 * rows**2 + 1.7e-10 * rows**3))
+
+
+class Zhegvd:
+    name = "zhegvd"
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def seconds(self, load: Workload) -> float:
+        return 3 * load.kpoints * _eigenvalue_seconds(self._rows(load))
+
+    def memory(self, load: Workload) -> float:
+        # Vacancies are not counted on, since a sample may have none.
+        rows = self._orbitals().max() * self._setup.cells(load)
+        sparse = 200 * self._setup.elements * self._setup.cells(load)
+        return 2 * 16 * rows**2 + sparse if rows <= _MOST_ROWS else float("inf")
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        setup, method = self._setup, getattr(_core.Diagonaliser, self.name)
+        return _core.idos_by_diagonalisation(
+            setup.core_model, batch, setup.smoothing, method, threads, report
+        )
+
+    def _orbitals(self, per_site: Floats | None = None) -> Floats:
+        return self._setup.per_component(per_site).sum(keepdims=True)
+
+    def _rows(self, load: Workload) -> Floats:
+        return self._orbitals(1 - load.vacancy_rates) * self._setup.cells(load)
+
+
+class Dense(Zhegvd):
+    name = "dense"
+
+    def seconds(self, load: Workload) -> float:
+        overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
+        per_point = overlap * _eigenvalue_seconds(self._row_share * self._rows(load))
+        assembly = 2e-7 * self._setup.elements * self._setup.cells(load)
+        return assembly + self._setup.merged_kpoints(load) * per_point
+
+    def _orbitals(self, per_site: Floats | None = None) -> Floats:
+        return self._setup.per_component(per_site)
+
+    @cached_property
+    def _row_share(self) -> float:
+        """A half for a bipartite model."""
+        setup = self._setup
+        # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
+        size = 2 if setup.elements < 100_000 else 1
+        return setup.core_model.reduced_rows(size) / (
+            setup.model.orbitals * size**setup.model.dimension
+        )

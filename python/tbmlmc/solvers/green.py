@@ -1,0 +1,142 @@
+"""The solver that counts eigenvalues at energy nodes, from the pristine Green's function."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from ..arrays import Floats
+from ..protocol import Report
+from .base import Setup, Workload
+
+# For each kernel: the integral of g'(x)², and how far it reaches, in units of its width.
+_KERNELS = {"cubic": (9 / 8, 1.0), "gaussian": (1 / (2 * math.sqrt(math.pi)), 8.0)}
+_SAFETY = 0.9
+# The measured noise of the unbiased rule over the histogram's, at equal spacing.
+_UNBIASED_NOISE = 1.1
+_LANES = 8
+
+
+class Green:
+    name = "green"
+
+    def __init__(self, setup: Setup, accuracy: float) -> None:
+        self._setup = setup
+        self._accuracy = accuracy
+        self._width = setup.observable.smoothing
+        self._roughness, reach = _KERNELS[setup.observable.kernel]
+        self._reach = reach * self._width
+
+    def spacing(self, load: Workload) -> float:
+        """The distance h between nodes at which the RMS error of a sample stays under the accuracy.
+
+        Moving each eigenvalue to the centre of its bin adds errors with a variance of
+        DoS·(h²/12δ)·∫g'² / (cells · k-points), if the eigenvalues are independent.
+        """
+        setup, cells = self._setup, self._setup.cells(load)
+        spread = self._density * self._roughness / self._width
+        independent = cells * setup.merged_kpoints(load)
+        spacing = _SAFETY * self._accuracy * math.sqrt(12 * independent / spread)
+        if self._is_unbiased(load):
+            # A whole number of nodes to a window makes the cubic kernel's two edges cancel.
+            nodes = math.ceil(2 * self._width * _UNBIASED_NOISE / min(spacing, self._width))
+            return 2 * self._width / nodes
+        # The histogram widens the kernel by (h²/24)·DoS', with DoS' taken as that of one step of
+        # the DoS's own height per band. Narrow bands, of weight 1/cells, set the last limit.
+        widening_limit = math.sqrt(6 * self._accuracy / (self._density * math.sqrt(spread)))
+        narrow_limit = self._width * min(0.75, 80 * cells * self._accuracy)
+        spacing = min(spacing * self._rigidity(load, spacing), widening_limit, narrow_limit)
+        # Rounded, so that the last bits of a LAPACK cannot change it.
+        return float(f"{spacing:.3g}")
+
+    def _is_unbiased(self, load: Workload) -> bool:
+        # Vacancies cut a chain into pieces, so all its bands are flat.
+        return self._setup.model.dimension == 1 or self._setup.cells(load) < 50
+
+    def _rigidity(self, load: Workload, spacing: float) -> float:
+        """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""
+        if load.vacancy_rates.max() > 0.15:
+            return 1.0
+        rows = self._row_moments(load)[0]
+        per_bin = self._setup.cells(load) * self._density * spacing / len(rows)
+        return float(1 + min(per_bin, rows.min() / 10)) ** 0.28
+
+    def seconds(self, load: Workload) -> float:
+        setup, cells = self._setup, self._setup.cells(load)
+        bands, removable = setup.per_component(), self._removable(load)
+        rows, cubes = self._row_moments(load)
+        stride = (_LANES + 1) * self.spacing(load)
+        intervals = np.minimum(np.diff(setup.energies), 2 * self._reach + stride).sum() / stride
+        intervals += 2 * self._reach / stride + 1
+        # Only intervals that hold an eigenvalue are divided.
+        occupied = min(intervals, 0.8 * self._bandwidth / stride + 1)
+        per_interval = cells * bands * stride / self._bandwidth
+        coarse = intervals / _LANES + 1
+        passes = coarse + occupied * -np.expm1(-per_interval)
+        tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
+
+        factors = sum(_prime_factors(load.size)) * setup.model.dimension
+        fields = removable * (removable + 1) / 2
+        table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
+        unfolding = cells * (2e-6 + 6e-7 * bands**2 + 4e-9 * bands**3)
+        factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
+        smoothing = 8e-9 * len(setup.energies)
+        shared = (unfolding + tables * table * (removable > 0)) / load.sharing
+        return setup.merged_kpoints(load) * float(
+            np.sum(shared + passes * factorisation + smoothing)
+        )
+
+    def memory(self, load: Workload) -> float:
+        cells, bands = self._setup.cells(load), self._setup.per_component()
+        removable, rows = self._removable(load), self._row_moments(load)[0]
+        rows = np.minimum(rows + 5 * np.sqrt(rows * removable), removable * cells)
+        table = 64 * cells * removable * (removable + 1)
+        states = 16 * cells * bands * (removable + 2) + 64 * bands**2
+        return float(np.max(table + states + (64 + 16 + 4) * rows**2))
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        setup = self._setup
+        rule = _core.NodeRule.unbiased if self._is_unbiased(load) else _core.NodeRule.histogram
+        return _core.idos_by_counting(
+            setup.core_model, batch, setup.smoothing, self.spacing(load), rule, threads, report
+        )
+
+    def _removable(self, load: Workload) -> Floats:
+        return self._setup.per_component((load.vacancy_rates > 0).astype(float))
+
+    def _row_moments(self, load: Workload) -> tuple[Floats, Floats]:
+        """For each component, the mean of the number of removed orbitals, and of its cube."""
+        setup, rates = self._setup, load.vacancy_rates
+        rows = setup.cells(load) * setup.per_component(rates)
+        per_site = self._removable(load) / max(np.count_nonzero(rates), 1)
+        variance = setup.cells(load) * setup.per_component(rates * (1 - rates)) * per_site
+        return rows, rows**3 + 3 * rows * variance
+
+    @cached_property
+    def _bandwidth(self) -> float:
+        return float(np.ptp(self._setup.pristine_levels)) + 2 * self._width
+
+    @cached_property
+    def _density(self) -> float:
+        """The DoS per cell, roughly, in the mean over the requested energies."""
+        setup = self._setup
+        levels, energies = setup.pristine_levels, setup.observable.energies
+        half = max(self._bandwidth / 100, self._width)
+        near = np.searchsorted(levels, energies + half) - np.searchsorted(levels, energies - half)
+        # Defects put states into gaps, so a window there does not count as empty.
+        share = max(near.mean() / (2 * half * len(levels)), 0.5 / self._bandwidth)
+        return setup.model.orbitals * float(share)
+
+
+def _prime_factors(number: int) -> list[int]:
+    factors, trial = [], 2
+    while trial * trial <= number:
+        if number % trial:
+            trial += 1
+        else:
+            factors.append(trial)
+            number //= trial
+    return [*factors, number]

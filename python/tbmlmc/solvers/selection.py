@@ -1,0 +1,42 @@
+"""Picks a solver from modelled costs, and runs it."""
+
+from .. import machine
+from ..arrays import Flags, Floats
+from ..model import Model
+from ..observables import IDoS
+from ..protocol import Report
+from .base import Setup, Solver, Workload
+from .diagonalisation import Dense, Zhegvd
+from .green import Green
+
+SOLVERS = ("auto", "zhegvd", "dense", "green")
+
+
+class Solvers:
+    """Computes one observable of one model."""
+
+    def __init__(self, model: Model, observable: IDoS, requested: str, accuracy: float) -> None:
+        self._setup = setup = Setup(model, observable)
+        every: list[Solver] = [Zhegvd(setup), Dense(setup), Green(setup, accuracy)]
+        self._candidates = [s for s in every if s.name == requested] or every[1:]
+
+    def pick(self, load: Workload) -> Solver:
+        """Nothing is timed and the machine is not asked, so every run picks the same."""
+        if len(self._candidates) == 1:
+            return self._candidates[0]
+        return min(self._candidates, key=lambda solver: solver.seconds(load))
+
+    def threads(self, load: Workload, wanted: int) -> int:
+        """As many threads as memory allows. Raises a ValueError if not even one fits."""
+        solver = self.pick(load)
+        what = f"a supercell of size {load.size} with the {solver.name} solver"
+        return machine.threads_that_fit(wanted, solver.memory(load), what)
+
+    def solve(
+        self, vacant: Flags, kpoints: Floats, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        """Values of shape (groups, configurations, energies), for the arguments of `Setup.batch`."""
+        setup, threads = self._setup, self.threads(load, threads)
+        values = self.pick(load).run(setup.batch(vacant, kpoints), load, threads, report)
+        values *= setup.observable._scale(setup.model)
+        return values[:, setup.order].reshape(*vacant.shape[:2], -1)
