@@ -99,6 +99,11 @@ def test_a_zero_pivot_is_redone(variant):
     )
 
 
+def test_counts_with_more_bands_than_fit_in_the_lanes():
+    model = plain.random_model(1, 1, (20, 6), overlap=True)
+    check_counts(model, plain.random_pattern(1, model, 5, 0.3), [0.2], VARIANTS[0])
+
+
 def rms_error(model, vacant, idos, grid, **options):
     green, dense = (
         tb.Problem(model, tb.Vacancies(0), idos, grid, solver, **options).evaluate(vacant)
@@ -139,14 +144,15 @@ def test_scattered_energies_and_empty_cells():
         assert rms_error(tb.graphene(), vacant, idos, tb.RhombusGrid(12)) < 2e-4
 
 
-def test_threads_batches_and_instruction_sets_change_no_bit(monkeypatch):
+def test_threads_batches_and_instruction_sets_change_nothing(monkeypatch):
     problem = plain.small_problem(solver="green")
     first = tb.mlmc(problem, [4, 8], [30, 4], seed=1, threads=1)
     monkeypatch.setattr("tbmlmc.sampler._BATCH_BYTES", 10_000)
     for variant in VARIANTS:
         monkeypatch.setenv("TBMLMC_SIMD", variant)
         again = tb.mlmc(problem, [4, 8], [30, 4], seed=1, threads=2)
-        np.testing.assert_array_equal(again.mean, first.mean)
+        tolerance = 0 if variant == VARIANTS[0] else 1e-13
+        np.testing.assert_allclose(again.mean, first.mean, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -115,7 +115,7 @@ def test_per_area():
 
 def test_an_overlap_that_fails_between_the_checked_points_is_caught_by_the_core():
     model = plain.chain().add_overlap("A", "A", 192, 0.6)
-    for solver in SOLVERS:
+    for solver in [*SOLVERS, "green"]:
         with pytest.raises(ValueError, match="not positive definite"):
             evaluate(model, [[False]], tb.UniformGrid(384), solver)
 

@@ -44,7 +44,11 @@ void dense_matches_zhegvd() {
 void two_stage_reduction_matches_zhegvd() {
   auto random = seeded(2);
   compare_solvers(random_model(1, 2, true, false, random), 150, 0.0, random);
-  compare_solvers(random_model(3, 1, false, false, random), 9, 0.01, random);
+
+  const Model large = make_supercell(random_model(3, 1, false, false, random), 9, {{5}});
+  const Wavevector k{0.1, 0.2, 0.3};
+  check_close(reduced_spectra(large).at(0)->eigenvalues(k), literal_spectrum(large)->eigenvalues(k),
+              1e-11);
 }
 
 void threads_change_no_bit() {

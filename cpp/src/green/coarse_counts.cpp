@@ -18,6 +18,7 @@ CoarseCounts::CoarseCounts(Counter& counter, const Smoothing& smoothing, double 
       nodes_.push_back(offset + first * stride);
       is_needed_.push_back(false);
     }
+    starts_.push_back(nodes_.size() - 1 - static_cast<std::size_t>(latest - first));
     for (auto missing = std::llround(std::min(last - latest, 2 * smoothing.reach() / stride + 2));
          missing > 0; --missing) {
       is_needed_.back() = true;

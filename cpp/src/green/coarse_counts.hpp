@@ -22,8 +22,11 @@ public:
   }
   /// False if no window reaches between this node and the next.
   [[nodiscard]] bool is_needed(std::size_t interval) const { return is_needed_[interval]; }
+  /// The interval in which the window of an energy starts.
+  [[nodiscard]] std::size_t first_interval(std::size_t energy) const { return starts_[energy]; }
 
 private:
+  std::vector<std::size_t> starts_;
   std::vector<double> nodes_;
   std::vector<bool> is_needed_;
   std::vector<int> counts_;

@@ -64,7 +64,7 @@ Counter::Counter(const Component& component, int all_orbitals, int size, const W
     work = std::max(work, kernels.inertia_work_packs(padded(rows.size())));
   }
 
-  states_ = unfolded_states(component.model, size, k, orbitals_);
+  states_ = unfolded_states(component.model, size, k, orbitals_, kernels, stop);
   ascending_levels_ = states_.levels;
   std::ranges::sort(ascending_levels_);
   for (int j = 0; j < size; ++j) {

@@ -34,6 +34,11 @@ std::vector<std::vector<double>> quadrature(Counter& counter, const Smoothing& s
   const std::vector<double>& energies = smoothing.energies();
   std::vector<std::vector<double>> sums(counter.configurations(),
                                         std::vector<double>(energies.size()));
+  for (std::size_t c = 0; c < sums.size(); ++c) {
+    for (std::size_t e = 0; e < energies.size(); ++e) {
+      sums[c][e] = coarse.count(c, coarse.first_interval(e));
+    }
+  }
   Nodes shares{};
   for (std::size_t j = 0; j < shares.size(); ++j) {
     shares[j] = (static_cast<double>(j) + offsets[1]) / nodes_per_interval;
@@ -46,13 +51,8 @@ std::vector<std::vector<double>> quadrature(Counter& counter, const Smoothing& s
   std::vector<std::size_t> occupied;
   for (std::size_t i = 0; i + 1 < coarse.nodes().size(); ++i) {
     const double low = coarse.nodes()[i];
-    const bool is_final = i + 2 == coarse.nodes().size();
-    for (; last < energies.size() &&
-           (is_final || energies[last] - smoothing.reach() < coarse.nodes()[i + 1]);
-         ++last) {
-      for (std::size_t c = 0; c < sums.size(); ++c) {
-        sums[c][last] = coarse.count(c, i);
-      }
+    while (last < energies.size() && coarse.first_interval(last) <= i) {
+      ++last;
     }
     while (first < last && energies[first] + smoothing.reach() <= low) {
       ++first;

@@ -1,32 +1,119 @@
 #include "unfolded.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "../bloch.hpp"
 #include "../lapack.hpp"
+#include "../simd/pack_buffer.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::green {
+namespace {
 
-UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
-                               const std::vector<int>& orbitals) {
-  const CellGrid grid(model.dimension(), size);
-  const double scale = 1 / std::sqrt(grid.count());
-  UnfoldedStates states;
-  for (int index = 0; index < grid.count(); ++index) {
-    const Cell cell = grid.cell(index);
-    const Wavevector q{(k[0] + cell[0]) / size, (k[1] + cell[1]) / size, (k[2] + cell[2]) / size};
-    auto h = bloch_matrix<Complex>(model, &Element::hamiltonian, q);
-    auto s = bloch_matrix<Complex>(model, &Element::overlap, q);
-    const std::vector<double> levels = lapack::zhegvd(h, s, !orbitals.empty());
-    states.levels.insert(states.levels.end(), levels.begin(), levels.end());
-    for (const int orbital : orbitals) {
-      for (int band = 0; band < model.orbitals(); ++band) {
-        states.vectors.push_back(scale * h(orbital, band));
+// Above this, LAPACK is faster than Jacobi rotations in the lanes.
+constexpr int most_bands_in_lanes = 24;
+
+class Unfolding {
+public:
+  Unfolding(const Model& model, int size, const Wavevector& k, const std::vector<int>& orbitals)
+      : model_(model), grid_(model.dimension(), size), k_(k), orbitals_(orbitals) {}
+
+  UnfoldedStates by_lapack(const StopFlag& stop) && {
+    for (int index = 0; index < grid_.count(); ++index) {
+      auto h = bloch_matrix<Complex>(model_, &Element::hamiltonian, point(index));
+      auto s = bloch_matrix<Complex>(model_, &Element::overlap, point(index));
+      const std::vector<double> levels =
+          stop ? std::vector<double>(h.rows()) : lapack::zhegvd(h, s, !orbitals_.empty());
+      append([&](int band) { return levels[band]; },
+             [&](int row, int band) { return h(row, band); });
+    }
+    return std::move(states_);
+  }
+
+  UnfoldedStates in_lanes(const simd::Kernels& kernels) && {
+    const int n = model_.orbitals();
+    const std::size_t lanes = kernels.lanes;
+    const std::size_t length = 2 * lanes * n * n;
+    const simd::PackBuffer buffer(static_cast<std::size_t>(3) * n * n, kernels.lanes);
+    double* h = buffer.data();
+    double* s = h + length;
+    double* vectors = s + length;
+    const auto place = [=](int row, int column) { return 2 * lanes * (column * n + row); };
+    const bool has_overlap = model_.has_overlap();
+    std::map<Cell, std::vector<Element>> by_offset;
+    for (const Element& e : model_.elements()) {
+      by_offset[e.offset].push_back(e);
+    }
+
+    for (int first = 0; first < grid_.count(); first += kernels.lanes) {
+      std::fill_n(h, 2 * length, 0.0);
+      for (const auto& [offset, elements] : by_offset) {
+        std::array<Complex, simd::most_lanes> phases{};
+        for (int lane = 0; lane < kernels.lanes; ++lane) {
+          phases[lane] = with_bloch_phase<Complex>(1, offset, point(first + lane));
+        }
+        const auto add = [&](double* pack, Complex value) {
+          for (std::size_t lane = 0; value != 0.0 && lane < lanes; ++lane) {
+            const Complex phase = phases[lane];
+            pack[lane] += value.real() * phase.real() - value.imag() * phase.imag();
+            pack[lanes + lane] += value.real() * phase.imag() + value.imag() * phase.real();
+          }
+        };
+        for (const Element& e : elements) {
+          add(h + place(e.row, e.column), e.hamiltonian);
+          add(s + place(e.row, e.column), e.overlap);
+        }
+      }
+      if (!kernels.small_eigenproblems({n, h, has_overlap ? s : nullptr, vectors})) {
+        throw lapack::IndefiniteOverlap();
+      }
+      for (int lane = 0; lane < std::min(kernels.lanes, grid_.count() - first); ++lane) {
+        append([&](int band) { return h[place(band, band) + lane]; },
+               [&](int row, int band) {
+                 const double* entry = vectors + place(row, band) + lane;
+                 return Complex{entry[0], entry[lanes]};
+               });
+      }
+    }
+    return std::move(states_);
+  }
+
+private:
+  [[nodiscard]] Wavevector point(int index) const {
+    const Cell cell = grid_.cell(std::min(index, grid_.count() - 1));
+    const double size = grid_.extent()[0];
+    return {(k_[0] + cell[0]) / size, (k_[1] + cell[1]) / size, (k_[2] + cell[2]) / size};
+  }
+
+  template <class Level, class Amplitude> void append(Level level, Amplitude amplitude) {
+    const double scale = 1 / std::sqrt(grid_.count());
+    for (int band = 0; band < model_.orbitals(); ++band) {
+      states_.levels.push_back(level(band));
+    }
+    for (const int orbital : orbitals_) {
+      for (int band = 0; band < model_.orbitals(); ++band) {
+        states_.vectors.push_back(scale * amplitude(orbital, band));
       }
     }
   }
-  return states;
+
+  const Model& model_;
+  CellGrid grid_;
+  Wavevector k_;
+  const std::vector<int>& orbitals_;
+  UnfoldedStates states_;
+};
+
+} // namespace
+
+UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
+                               const std::vector<int>& orbitals, const simd::Kernels& kernels,
+                               const StopFlag& stop) {
+  Unfolding unfolding(model, size, k, orbitals);
+  return model.orbitals() <= most_bands_in_lanes ? std::move(unfolding).in_lanes(kernels)
+                                                 : std::move(unfolding).by_lapack(stop);
 }
 
 } // namespace tbmlmc::green

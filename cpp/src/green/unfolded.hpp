@@ -3,6 +3,8 @@
 
 #include <vector>
 
+#include "../simd/kernels.hpp"
+#include "tbmlmc/execution.hpp"
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"
 
@@ -17,6 +19,7 @@ struct UnfoldedStates {
 };
 
 UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
-                               const std::vector<int>& orbitals);
+                               const std::vector<int>& orbitals, const simd::Kernels& kernels,
+                               const StopFlag& stop);
 
 } // namespace tbmlmc::green

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with TBMLMC_VARIANT as its name.
 #include "band.hpp"
 #include "inertia.hpp"
+#include "jacobi.hpp"
 #include "resolvent.hpp"
 
 #define TBMLMC_QUOTE(name) #name
@@ -8,7 +9,13 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT), lanes,         tile, resolvent, inertia,
-                      inertia_work_packs,          tridiagonalise};
+const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
+                      lanes,
+                      tile,
+                      resolvent,
+                      inertia,
+                      inertia_work_packs,
+                      tridiagonalise,
+                      small_eigenproblems};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -49,6 +49,16 @@ struct InertiaTask {
   double* growth;
 };
 
+/// H u = E S u in each lane. The matrices are whole, column by column, and are overwritten.
+struct EigenTask {
+  int rows;
+  /// Ends with the eigenvalues on its diagonal, in no particular order.
+  double* hamiltonian;
+  /// Null for the identity.
+  double* overlap;
+  double* vectors;
+};
+
 constexpr int narrow_band = 16;
 constexpr int wide_band = 32;
 
@@ -77,6 +87,8 @@ struct Kernels {
   void (*inertia)(const InertiaTask&);
   std::size_t (*inertia_work_packs)(int rows);
   void (*tridiagonalise)(const BandTask&);
+  /// False if an overlap is not positive definite.
+  bool (*small_eigenproblems)(const EigenTask&);
 };
 
 const Kernels& active_kernels();

@@ -66,7 +66,7 @@ class Setup:
         self.smoothing = _core.Smoothing(self.energies.tolist(), observable.smoothing, kernel)
 
     def batch(self, vacant: Flags, kpoints: Floats) -> _core.Batch:
-        """`vacant` is (groups, configurations, *cells, sites), `kpoints` (groups, nk, dimension)."""
+        """`vacant` is (groups, configurations, *cells, sites), `kpoints` (groups, nk, d)."""
         groups, configurations, size = vacant.shape[:3]
         removed = vacant[..., self.site_of].reshape(groups, configurations, -1)
         padded = np.pad(kpoints, ((0, 0), (0, 0), (0, 3 - self.model.dimension)))

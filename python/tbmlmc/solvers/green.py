@@ -39,6 +39,11 @@ class Green:
         independent = cells * setup.merged_kpoints(load)
         spacing = _SAFETY * self._accuracy * math.sqrt(12 * independent / spread)
         if self._is_unbiased(load):
+            # A flat band errs as one at each k-point, and only the nodes' offsets even that out.
+            flat_noise = 0.3 * self._flat_weight * math.sqrt(2 / self._width / self._bandwidth)
+            if flat_noise > 0:
+                evened = setup.merged_kpoints(load) ** 0.75
+                spacing = min(spacing, self._accuracy * evened / flat_noise)
             # A whole number of nodes to a window makes the cubic kernel's two edges cancel.
             nodes = math.ceil(2 * self._width * _UNBIASED_NOISE / min(spacing, self._width))
             return 2 * self._width / nodes
@@ -79,7 +84,7 @@ class Green:
         factors = sum(_prime_factors(load.size)) * setup.model.dimension
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
-        unfolding = cells * (2e-6 + 6e-7 * bands**2 + 4e-9 * bands**3)
+        unfolding = cells * (5e-7 + 1e-8 * bands**3)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         smoothing = 8e-9 * len(setup.energies)
         shared = (unfolding + tables * table * (removable > 0)) / load.sharing
@@ -111,13 +116,20 @@ class Green:
         """For each component, the mean of the number of removed orbitals, and of its cube."""
         setup, rates = self._setup, load.vacancy_rates
         rows = setup.cells(load) * setup.per_component(rates)
-        per_site = self._removable(load) / max(np.count_nonzero(rates), 1)
+        per_site = self._removable(load) / max(int(np.count_nonzero(rates)), 1)
         variance = setup.cells(load) * setup.per_component(rates * (1 - rates)) * per_site
         return rows, rows**3 + 3 * rows * variance
 
     @cached_property
     def _bandwidth(self) -> float:
         return float(np.ptp(self._setup.pristine_levels)) + 2 * self._width
+
+    @cached_property
+    def _flat_weight(self) -> float:
+        """The largest number of pristine bands that are flat at one energy."""
+        levels = self._setup.pristine_levels
+        repeats = np.max(np.searchsorted(levels, levels + 1e-6) - np.arange(len(levels)))
+        return float(repeats * self._setup.model.orbitals // len(levels))
 
     @cached_property
     def _density(self) -> float:

@@ -35,7 +35,7 @@ class Solvers:
     def solve(
         self, vacant: Flags, kpoints: Floats, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        """Values of shape (groups, configurations, energies), for the arguments of `Setup.batch`."""
+        """Values of shape (groups, configurations, energies). See `Setup.batch`."""
         setup, threads = self._setup, self.threads(load, threads)
         values = self.pick(load).run(setup.batch(vacant, kpoints), load, threads, report)
         values *= setup.observable._scale(setup.model)
