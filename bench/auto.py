@@ -1,13 +1,16 @@
 """How far `solver="auto"` is from the faster of dense and green, in core-seconds for 20 samples.
 
 Each solver is timed on a few k-points of the paper's grid, with the node spacing of the whole
-grid, and on up to three configurations of a batch; both are scaled up.
+grid, and large cells on a part of the batch; both are scaled up.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 import tbmlmc as tb
 from common import graphene, mos2, seconds
+from tbmlmc.protocol import Reductions
 from tbmlmc.streams import Purpose, uniforms
 
 SAMPLES = 20
@@ -15,8 +18,8 @@ SAMPLES = 20
 
 def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     """Measured and modelled."""
-    sampler = problem._sampler(1, 1)
-    load, rule = sampler._load(size), problem._rule
+    sampler = problem._sampler(1, 1, Reductions())
+    load, rule = sampler._patterns.load(size), problem._rule
     numbers = uniforms(1, Purpose.MARKS, size, 0, SAMPLES, size**2 * rule.slots)
     vacant = rule.vacant(rule.marks(numbers.reshape(SAMPLES, size, size, -1)))
     distinct = np.unique(sampler._patterns.canonical(vacant), axis=0)
@@ -32,27 +35,25 @@ def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     return elapsed * merged / points.shape[1] * len(distinct) / len(timed), modelled * load.sharing
 
 
-print(
-    f"{'model':9} {'N':>3} {'p':>5} {'dense s':>9} {'(model)':>9} {'green s':>9} {'(model)':>9} auto"
-)
-worst = 1.0
-for make, nk in ((graphene, 64), (mos2, 128)):
-    for size in (2, 4, 8, 16, 32):
-        for p in (0.01, 0.03, 0.1, 0.2, 0.3):
-            problems = {
-                s: make(p, kpoints=tb.RhombusGrid(nk), solver=s) for s in ("dense", "green", "auto")
-            }
-            picked = problems.pop("auto")._sampler(1, 1).solver(size)
-            # MoS2's dense matrices at N = 32 take a minute each, whatever p, so one p stands for all.
-            skip_dense = make is mos2 and size == 32 and p != 0.3
-            times = {
-                name: (np.inf, np.inf)
-                if name == "dense" and skip_dense
-                else batch_seconds(problem, size)
-                for name, problem in problems.items()
-            }
-            loss = times[picked][0] / min(measured for measured, _ in times.values())
-            worst = max(worst, loss)
-            figures = " ".join(f"{x:9.2f}" for pair in times.values() for x in pair)
-            print(f"{make.__name__:9} {size:3} {p:5} {figures} {picked} {loss:.2f}", flush=True)
-print(f"auto is at worst {worst:.2f} times slower than the faster solver")
+def compare(make: Callable[..., tb.Problem], nk: int, size: int) -> float:
+    worst, dense_time = 1.0, None
+    for p in (0.3, 0.2, 0.1, 0.03, 0.01):
+        dense, green, auto = (
+            make(p, kpoints=tb.RhombusGrid(nk), solver=name) for name in ("dense", "green", "auto")
+        )
+        # A dense matrix at N = 32 takes up to a minute, so only the smallest, at p = 0.3, is timed.
+        # The others cannot be faster, and are entered with its time.
+        if size < 32 or make is graphene or dense_time is None:
+            dense_time = batch_seconds(dense, size)
+        times = {"dense": dense_time, "green": batch_seconds(green, size)}
+        picked = auto._sampler(1, 1, Reductions()).solver(size)
+        loss = times[picked][0] / min(measured for measured, _ in times.values())
+        figures = " ".join(f"{x:9.2f}" for pair in times.values() for x in pair)
+        print(f"{make.__name__:9} {size:3} {p:5} {figures} {picked} {loss:.2f}", flush=True)
+        worst = max(worst, loss)
+    return worst
+
+
+print("model       N     p   dense s   (model)   green s   (model) auto")
+losses = [compare(*case, n) for case in ((graphene, 64), (mos2, 128)) for n in (2, 4, 8, 16, 32)]
+print(f"auto is at worst {max(losses):.2f} times slower than the faster solver")

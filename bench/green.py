@@ -23,8 +23,8 @@ for size, batch, timed_points in CASES:
     if timed_points:
         plain = plain_seconds(problem, typical_vacancies(problem, size), timed_points)
     else:
-        # One matrix would take ten minutes. Twice the size is 64 times the flops on a quarter of the
-        # k-points, which favours the baseline, since its flop rate falls with the size.
+        # One matrix would take ten minutes. Twice the size is 64 times the flops on a quarter of
+        # the k-points. That favours the baseline, whose flop rate falls with the size.
         plain *= 16
     for variant in variants if size == 16 else variants[:1]:
         os.environ["TBMLMC_SIMD"] = variant

@@ -96,3 +96,16 @@ def small_problem(p=0.2, model=None, **options):
     options = {"kpoints": tb.UniformGrid(8), "solver": "dense"} | options
     idos = tb.IDoS(np.linspace(-7, 15, 45) + 0.003, smoothing=0.4)
     return tb.Problem(model or tb.graphene(), tb.Vacancies(p), idos, **options)
+
+
+def infinite_chain_idos(p, observable):
+    """Vacancies cut a chain with t = -1 into pieces of n sites, p²(1-p)^n of them per site."""
+    total = np.zeros(len(observable.energies))
+    longest = min(int(25 / p), 500)
+    for n in range(1, longest + 1):
+        levels = -2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1))
+        counts = smoothed(levels, observable)
+        total += p**2 * (1 - p) ** n * counts
+    # Beyond that the levels are far closer than the smoothing, and each site adds the same.
+    bulk = smoothed(-2 * np.cos((np.arange(4000) + 0.5) * np.pi / 4000), observable) / 4000
+    return total + (1 - p) ** (longest + 1) * (p * counts + bulk)

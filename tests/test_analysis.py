@@ -4,41 +4,8 @@ from scipy.optimize import minimize_scalar
 
 import plain
 import tbmlmc as tb
+from synthetic import PowerLaws
 from tbmlmc.analysis import Rate, Rates
-from tbmlmc.protocol import Quantity, Samples
-
-
-class PowerLaws:
-    """A sampler with no physics in it, and W = 1.5, S = 2, D = 3 and C = 4."""
-
-    quantity = Quantity("IDoS", "states/cell", np.arange(20.0))
-    description = None
-
-    def _sampler(self, seed, threads):
-        self.random = np.random.default_rng(seed)
-        return self
-
-    def check(self, term, exhaustive=False):
-        pass
-
-    def solver(self, size):
-        return "none"
-
-    def cost(self, term):
-        return float(term.size**4)
-
-    def expected_events(self, size):
-        return 0
-
-    def batch_size(self, term):
-        return 100
-
-    def draw(self, term, start, stop, report):
-        n, noise = term.size, self.random.standard_normal((2, stop - start, 20))
-        fine = 1 - n**-1.5 + noise[0] / n
-        coarse = fine - (2**1.5 - 1) * n**-1.5 + noise[1] * n**-1.5 if term.coupled else None
-        seconds = (stop - start) * self.cost(term)
-        return Samples(fine, coarse, 0, seconds, seconds)
 
 
 @pytest.fixture(scope="module")

@@ -77,3 +77,10 @@ def test_a_code_page_is_not_guessed(tmp_path, capsys):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_the_example_jobs_are_valid(path):
     assert read_job(path).title
+
+
+def test_estimate_is_the_default_and_has_its_own_exit_code(tmp_path):
+    problem = JOB[: JOB.index("[kpoints]")]
+    assert run(tmp_path, f"{problem}[estimator]\ntolerance = 0.02\nseed = 1".encode()) == 0
+    assert tb.load(tmp_path / "out" / "é" / "result.npz").converged
+    assert run(tmp_path, f"{problem}[estimator]\nmax_size = 2\nseed = 1".encode()) == 3

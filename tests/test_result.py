@@ -12,7 +12,7 @@ import tbmlmc as tb
 from tbmlmc import archive
 from tbmlmc.derivative import derivative
 from tbmlmc.problem import Problem
-from tbmlmc.protocol import Term
+from tbmlmc.protocol import Reductions, Term
 from tbmlmc.tally import Tally
 
 DATA = Path(__file__).parent / "data"
@@ -26,9 +26,9 @@ def result():
 @given(count=st.integers(2, 700), cut=st.floats(0, 1))
 def test_a_tally_matches_numpy(count, cut):
     samples = 1e6 + np.random.default_rng(count).standard_normal((count, 3))
-    tally = Tally(3)
+    tally = Tally(3, np.zeros(0))
     for part in np.split(samples, [max(1, int(cut * count))]):
-        tally.add(part)
+        tally.add(part, part[:, :0])
     found = tally.statistics()
     np.testing.assert_allclose(found.mean, samples.mean(axis=0), rtol=1e-14)
     np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-8)
@@ -39,7 +39,7 @@ def test_a_tally_matches_numpy(count, cut):
 @pytest.mark.parametrize(("step", "lag"), [(None, 1), (2.0, 2)])
 def test_the_dos_error_is_that_of_the_samples_derivatives(step, lag):
     problem = plain.small_problem()
-    samples = problem._sampler(3, 1).draw(Term(4, False), 0, 40, lambda _: None).fine
+    samples = problem._sampler(3, 1, Reductions()).draw(Term(4, False), 0, 40, lambda _: None).fine
     slopes = (samples[:, 2 * lag :] - samples[:, : -2 * lag]) / lag
     dos = tb.monte_carlo(problem, 4, 40, seed=3).dos(step)
     np.testing.assert_allclose(dos.mean[lag:-lag], slopes.mean(axis=0), atol=1e-12)
@@ -59,6 +59,9 @@ def test_save_and_load_keep_everything(result, tmp_path):
     loaded = tb.load(tmp_path / "no suffix")
     assert str(loaded) == str(result)
     np.testing.assert_equal(dataclasses.asdict(loaded), dataclasses.asdict(result))
+    estimated = tb.estimate(plain.small_problem(kpoints=tb.RandomK()), 0.1, max_size=1, seed=1)
+    estimated.save(tmp_path / "estimated")
+    assert tb.load(tmp_path / "estimated").error == estimated.error
     rebuilt = Problem._from_description(loaded._description)
     np.testing.assert_array_equal(rebuilt.pristine(), plain.small_problem().pristine())
 

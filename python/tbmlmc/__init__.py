@@ -6,9 +6,10 @@ The public interface is what `__all__` lists here, in `analysis` and in `plots`.
 from importlib.metadata import version as _version
 
 from . import analysis, plots
+from .adaptive.driver import estimate
 from .disorder import Vacancies
 from .estimators import mlmc, monte_carlo
-from .kpoints import RhombusGrid, UniformGrid
+from .kpoints import RandomK, RhombusGrid, UniformGrid
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model
@@ -23,11 +24,13 @@ __all__ = [
     "IDoS",
     "Model",
     "Problem",
+    "RandomK",
     "Result",
     "RhombusGrid",
     "UniformGrid",
     "Vacancies",
     "analysis",
+    "estimate",
     "graphene",
     "load",
     "mlmc",

@@ -15,6 +15,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from . import checks
+from .adaptive.allocation import cheapest_counts
+from .adaptive.norms import mean_square
 from .arrays import Flags, Floats
 from .result import Level, Result
 
@@ -117,9 +119,9 @@ def optimal_samples(
     inside, work = _energies_in(result, window), _costs(result, costs)
     variances = np.array([0 if lv.exact else lv.variance[inside].mean() for lv in result.levels])
     _require_known(variances)
-    counts = np.sqrt(variances / work) * np.sqrt(variances * work).sum() / target
+    counts = cheapest_counts(variances, work, np.full(len(work), 2), target)
     return [
-        "all" if level.exact else max(2, math.ceil(count))
+        "all" if level.exact else int(count)
         for level, count in zip(result.levels, counts, strict=True)
     ]
 
@@ -185,13 +187,11 @@ def _variance(
 
 def _mean_norm(level: Level, inside: Flags) -> tuple[float, float]:
     """The RMS of the level's true mean, and its relative error."""
-    mean, rows = level.mean[inside], level._deviations[:, inside]
-    square = np.mean(mean**2 - level.stderr[inside] ** 2)
+    square, spread = mean_square(
+        level.mean[inside], level.stderr[inside], level._deviations[:, inside]
+    )
     if not square > 0:
         return math.nan, math.nan
-    overlaps = rows @ rows.T
-    np.fill_diagonal(overlaps, 0)
-    spread = math.sqrt(4 * np.sum((rows @ mean) ** 2) + 2 * np.sum(overlaps**2)) / len(mean)
     return math.sqrt(square), spread / (2 * square)
 
 

@@ -2,11 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 
-def cut_into_blocks(marks: NDArray[Any]) -> NDArray[Any]:
-    """From (samples, N, ..., N, slots) to (samples, 2^d, N/2, ..., N/2, slots)."""
+def cut_into_blocks(marks: NDArray[Any], partitions: int = 1) -> NDArray[Any]:
+    """From (samples, N, ..., N, slots) to (samples, partitions·2^d, N/2, ..., N/2, slots).
+
+    A second partition is shifted by N/4, so that its cuts run through the first one's blocks.
+    """
+    if partitions == 2:
+        shifted = np.roll(marks, marks.shape[1] // 4, tuple(range(1, marks.ndim - 1)))
+        return np.concatenate([cut_into_blocks(marks), cut_into_blocks(shifted)], axis=1)
     samples, *cells, slots = marks.shape
     d, half = len(cells), cells[0] // 2
     split = marks.reshape(samples, *(2, half) * d, slots)

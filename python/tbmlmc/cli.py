@@ -12,6 +12,7 @@ from .job import read_job
 
 _FAILED = 1
 _BAD_INPUT = 2
+_NOT_CONVERGED = 3
 _INTERRUPTED = 130
 
 
@@ -54,7 +55,7 @@ def _run(options: argparse.Namespace) -> int:
     plots.plot_levels(result, out / "levels.png", job.title)
     plots.plot_bands(job.problem.model, out / "bands.png")
     print(f"\nWrote result.npz, result.csv, result.png, levels.png and bands.png to {out}")
-    return 0
+    return _NOT_CONVERGED if result.converged is False else 0
 
 
 def _require_writable(folder: Path) -> None:

@@ -4,14 +4,14 @@ import dataclasses
 from typing import Any
 
 from .disorder import Vacancies
-from .kpoints import RhombusGrid, UniformGrid
+from .kpoints import RandomK, RhombusGrid, UniformGrid
 from .model import Model
 from .observables import IDoS
 
 # These names are part of the file formats, for results and jobs alike.
 DISORDERS = {"vacancies": Vacancies}
 OBSERVABLES = {"idos": IDoS}
-KPOINTS = {"rhombus": RhombusGrid, "uniform": UniformGrid}
+KPOINTS = {"random": RandomK, "rhombus": RhombusGrid, "uniform": UniformGrid}
 _CLASSES: dict[str, Any] = {**DISORDERS, **OBSERVABLES, **KPOINTS}
 
 

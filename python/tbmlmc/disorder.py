@@ -36,19 +36,20 @@ class Rule:
     def __init__(self, disorder: Vacancies, model: Model) -> None:
         self._site_count = len(model.sites)
         names = disorder.sites or [site.name for site in model.sites]
-        self._sites = sorted({model._site_index(name) for name in names})
-        self.probabilities: Floats = np.full(len(self._sites), disorder.p)
+        self.sites = sorted({model._site_index(name) for name in names})
+        """The site of each slot."""
+        self.probabilities: Floats = np.full(len(self.sites), disorder.p)
         """For each slot of a cell, the chance that it is marked."""
 
     @property
     def slots(self) -> int:
-        return len(self._sites)
+        return len(self.sites)
 
     @property
     def vacancy_rates(self) -> Floats:
         """For each site, the chance that it is vacant."""
         rates = np.zeros(self._site_count)
-        rates[self._sites] = self.probabilities
+        rates[self.sites] = self.probabilities
         return rates
 
     def marks(self, uniforms: Floats) -> Flags:
@@ -57,5 +58,5 @@ class Rule:
     def vacant(self, marks: Flags) -> Flags:
         """Flags of shape (samples, *cells, sites)."""
         vacant = np.zeros((*marks.shape[:-1], self._site_count), bool)
-        vacant[..., self._sites] = marks
+        vacant[..., self.sites] = marks
         return vacant

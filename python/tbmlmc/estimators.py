@@ -2,14 +2,16 @@
 
 import itertools
 import secrets
+import time
+import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from . import checks
-from .levels import LevelRun, check_tally_memory, enumerated_level
+from .levels import SizeRun, check_tally_memory, enumerated_level
 from .progress import Progress
-from .protocol import Samplable, Term
-from .result import Result
+from .protocol import Reductions, Samplable, Sampler, Term
+from .result import Level, Result
 
 SampleCount = int | Literal["all"]
 
@@ -24,6 +26,7 @@ def monte_carlo(
     size: int,
     samples: SampleCount,
     *,
+    controls: bool | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -32,7 +35,9 @@ def monte_carlo(
 
     This is `mlmc` with one level; see there for the arguments.
     """
-    return mlmc(problem, [size], [samples], seed=seed, threads=threads, progress=progress)
+    return mlmc(
+        problem, [size], [samples], controls=controls, seed=seed, threads=threads, progress=progress
+    )
 
 
 def mlmc(
@@ -40,6 +45,8 @@ def mlmc(
     sizes: Sequence[int],
     samples: Sequence[SampleCount],
     *,
+    controls: bool | None = None,
+    shifted: bool | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -51,26 +58,50 @@ def mlmc(
     `sizes` double from level to level. `samples` has a count for each, or "all" for the exact
     mean over every configuration. Without a `seed`, a fresh one is drawn and kept in the result.
     `threads` never changes the result. `progress` is by default shown on a terminal only.
+
+    `controls` uses the numbers of defects and of close pairs as control variates. `shifted`
+    averages Q^CV over a second partition where that pays. Both are by default on with `RandomK`
+    and off on a grid, which gives the paper's estimator.
     """
+    started = time.monotonic()
     terms, counts = _checked_levels(sizes, samples)
     seed = checked_seed(seed)
-    checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
-    sampler = problem._sampler(seed, threads)
+    sampler = make_sampler(problem, seed, threads, controls, shifted)
     check_tally_memory(sampler, len(terms))
     for term, count in zip(terms, counts, strict=True):
         sampler.check(term, exhaustive=count is None)
 
     work = [sampler.cost(t) * (n or _TYPICAL_OUTCOMES) for t, n in zip(terms, counts, strict=True)]
     levels = []
-    with Progress(progress, sum(work)) as bar:
+    with Progress(progress) as bar:
+        bar.expect(sum(work))
         for term, count, share in zip(terms, counts, work, strict=True):
             if count is None:
                 levels.append(enumerated_level(sampler, term, bar, share))
             else:
-                run = LevelRun(sampler, term)
-                run.extend(count, bar)
-                levels.append(run.level())
-    return Result._from_levels(sampler.quantity, levels, seed, sampler.description)
+                levels.append(_sampled_level(sampler, term, count, bar))
+    return Result._from_levels(sampler, levels, seed, time.monotonic() - started, None)
+
+
+def _sampled_level(sampler: Sampler, term: Term, count: int, progress: Progress) -> Level:
+    run = SizeRun(sampler, term.size)
+    run.extend(term, count, progress)
+    if run.is_blind(term) and count > 1:
+        warnings.warn(
+            f"none of the {count} samples at size {term.size} holds a defect, so the error is "
+            "unknown. Take more samples.",
+            stacklevel=3,
+        )
+    return run.level(term, error_is_known=not run.is_blind(term))
+
+
+def make_sampler(
+    problem: Samplable, seed: int, threads: int | None, controls: bool | None, shifted: bool | None
+) -> Sampler:
+    checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
+    wishes = {"controls": controls, "shifted": shifted}
+    flags = {name: checks.flag(name, wish) for name, wish in wishes.items() if wish is not None}
+    return problem._sampler(seed, threads, Reductions(**flags))
 
 
 def checked_seed(seed: int | None) -> int:

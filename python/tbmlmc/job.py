@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, description
+from .adaptive.driver import estimate
 from .arrays import Floats
 from .estimators import mlmc, monte_carlo
 from .materials.honeycomb import graphene
@@ -31,7 +32,11 @@ else:
 JOB_VERSION = 1
 _TOP_KEYS = ("version", "title", "solver", "accuracy", "dos_step")
 _TABLES = ("model", "disorder", "observable", "kpoints", "estimator")
-_ESTIMATORS: dict[str, Callable[..., Result]] = {"mlmc": mlmc, "monte_carlo": monte_carlo}
+_ESTIMATORS: dict[str, Callable[..., Result]] = {
+    "estimate": estimate,
+    "mlmc": mlmc,
+    "monte_carlo": monte_carlo,
+}
 # These belong to the command line, since they don't change the result.
 _RUN_OPTIONS = ("problem", "threads", "progress")
 
@@ -61,7 +66,7 @@ def _job(document: dict[str, Any]) -> Job:
     version = next((v for k, v in document.items() if k.lower() == "version"), JOB_VERSION)
     if checks.integer("version", version) > JOB_VERSION:
         raise ValueError(f"job format {version} is newer than this tbmlmc; upgrade to run it.")
-    required = [table for table in _TABLES if table != "kpoints"]
+    required = [table for table in _TABLES if table not in ("kpoints", "estimator")]
     top = _known_keys("the job", document, (*_TOP_KEYS, *_TABLES), required)
     parts = {
         "model": _build("model", top["model"], _MODELS),
@@ -70,7 +75,10 @@ def _job(document: dict[str, Any]) -> Job:
     }
     if "kpoints" in top:
         parts["kpoints"] = _build("kpoints", top["kpoints"], description.KPOINTS)
-    estimator, settings = _select("estimator", top["estimator"], _ESTIMATORS, _RUN_OPTIONS)
+    table = top.get("estimator", {})
+    if isinstance(table, dict) and not any(key.lower() == "kind" for key in table):
+        table = table | {"kind": "estimate"}
+    estimator, settings = _select("estimator", table, _ESTIMATORS, _RUN_OPTIONS)
     return Job(
         checks.text("title", top["title"]) if "title" in top else None,
         Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top}),

@@ -1,5 +1,6 @@
 """Rules for the k-points of a supercell, in its reduced coordinates."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,28 @@ from .arrays import Floats
 from .model import Model
 
 MOST_KPOINTS = 4_000_000
+
+
+@dataclass(frozen=True)
+class RandomK:
+    """One random k for each sample, so that the mean has no bias from a k-grid.
+
+    A single configuration in `Problem.evaluate` is integrated on a uniform grid instead, with N·K
+    at least 2048, 64 or 16 in one, two or three dimensions.
+    """
+
+    def _grid(self, model: Model, size: int) -> "UniformGrid":
+        least = (2048, 64, 16)[model.dimension - 1]
+        return UniformGrid(size * math.ceil(least / size))
+
+    def _pristine_grid(self, model: Model) -> "UniformGrid":
+        """As fine as a few seconds allow."""
+        points = min(2e5, 1e9 / (model.orbitals**3 + 30 * model.orbitals**2))
+        return UniformGrid(max(2, round(points ** (1 / model.dimension))))
+
+    def _first_size(self, model: Model) -> int:
+        is_large = model.orbitals * 8**model.dimension > 4000
+        return 1 if is_large else 4 if model.dimension == 1 else 2
 
 
 @dataclass(frozen=True)
@@ -22,6 +45,16 @@ class UniformGrid:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nk", checks.integer("nk", self.nk, most=MOST_KPOINTS))
+
+    def _grid(self, model: Model, size: int) -> "UniformGrid":
+        return self
+
+    def _pristine_grid(self, model: Model) -> "UniformGrid":
+        return self
+
+    def _first_size(self, model: Model) -> int:
+        odd_part = self.nk // (self.nk & -self.nk)
+        return odd_part if odd_part in (3, 5) else 2 if self.nk % 8 == 0 else 1
 
     def _offsets(self, model: Model) -> Floats:
         """The copies of the grid, in units of its spacing."""

@@ -1,80 +1,95 @@
 """Runs one level of an estimator: draws its samples in batches, or enumerates its outcomes."""
 
-import warnings
+import dataclasses
 
 from . import machine
+from .arrays import Floats
+from .interrupts import uninterrupted
 from .progress import Progress
 from .protocol import Sampler, Samples, Term
 from .result import Level
 from .tally import GROUPS, Statistics, Tally, WeightedTally
 
 
-class LevelRun:
-    """The samples of one term so far."""
+@dataclasses.dataclass
+class _Effort:
+    events: int = 0
+    seconds: float = 0.0
+    fine_seconds: float = 0.0
 
-    def __init__(self, sampler: Sampler, term: Term) -> None:
-        self.term = term
+    def add(self, samples: Samples, skipped: int = 0, fine_only: bool = False) -> None:
+        share = 1 - skipped / len(samples.fine)
+        self.events += int(samples.events[skipped:].sum())
+        self.seconds += share * (samples.fine_seconds if fine_only else samples.seconds)
+        self.fine_seconds += share * samples.fine_seconds
+
+
+class SizeRun:
+    """The samples of one size so far. Those of Q - Q^CV count towards Q alone as well."""
+
+    def __init__(self, sampler: Sampler, size: int) -> None:
+        self.size = size
+        self.plain = Term(size)
+        self.coupled = Term(size, coupled=True)
         self._sampler = sampler
-        width = len(sampler.quantity.energies)
-        self._values = Tally(width)
-        self._fine = Tally(width) if term.coupled else self._values
-        self._events = 0
-        self._clock = _Clock()
+        self._tallies: dict[Term, Tally] = {}
+        self._efforts: dict[Term, _Effort] = {}
 
-    @property
-    def count(self) -> int:
-        return self._values.count
+    def count(self, term: Term) -> int:
+        return self._tallies[term].count if term in self._tallies else 0
 
-    def extend(self, count: int, progress: Progress) -> None:
-        """Draw samples until there are `count`."""
-        cost, step = self._sampler.cost(self.term), self._sampler.batch_size(self.term)
-        for start in range(self.count, count, step):
+    def extend(self, term: Term, count: int, progress: Progress) -> None:
+        """Draw samples of `term` until there are `count`."""
+        cost, step = self._sampler.cost(term), self._sampler.batch_size(term)
+        for start in range(self.count(term), count, step):
             stop = min(start + step, count)
-            with progress.step(f"N = {self.term.size}", cost * (stop - start)) as report:
-                samples = self._sampler.draw(self.term, start, stop, report)
-            self._values.add(samples.values)
-            if self.term.coupled:
-                self._fine.add(samples.fine)
-            self._events += samples.events
-            self._clock.add(samples)
+            with progress.step(f"N = {self.size}", cost * (stop - start)) as report:
+                samples = self._sampler.draw(term, start, stop, report)
+                with uninterrupted():
+                    self._add(term, start, samples)
 
-    def level(self) -> Level:
-        blind = self._events == 0 and self._sampler.expected_events(self.term.size) > 0
-        if blind and self.count > 1:
-            warnings.warn(
-                f"none of the {self.count} samples at size {self.term.size} holds a defect, so "
-                "the error is unknown. Take more samples.",
-                stacklevel=3,
-            )
-        values, fine = (tally.statistics(not blind) for tally in (self._values, self._fine))
-        return _level(self._sampler, self.term, self.count, False, values, fine, self._clock)
+    def is_blind(self, term: Term) -> bool:
+        """True if no sample held a defect, so that their scatter says nothing of the error."""
+        return self._efforts[term].events == 0 and self._sampler.expected_events(self.size) > 0
+
+    def level(self, term: Term, error_is_known: bool = True) -> Level:
+        values = self._tallies[term].statistics(error_is_known)
+        fine = self._tallies[self.plain].statistics(error_is_known) if term.coupled else values
+        return _level(
+            self._sampler, term, self.count(term), False, values, fine, self._efforts[term]
+        )
+
+    def _add(self, term: Term, start: int, samples: Samples) -> None:
+        self._feed(term, samples.values, samples.controls).add(samples)
+        known = self.count(self.plain) - start
+        if term.coupled and known < len(samples.fine):
+            effort = self._feed(self.plain, samples.fine[known:], samples.fine_controls[known:])
+            effort.add(samples, known, fine_only=True)
+
+    def _feed(self, term: Term, values: Floats, controls: Floats) -> _Effort:
+        if term not in self._tallies:
+            self._tallies[term] = Tally(values.shape[1], self._sampler.control_rates(term))
+            self._efforts[term] = _Effort()
+        self._tallies[term].add(values, controls)
+        return self._efforts[term]
 
 
 def enumerated_level(sampler: Sampler, term: Term, progress: Progress, work: float) -> Level:
     values, fine = (WeightedTally(len(sampler.quantity.energies)) for _ in range(2))
-    clock, distinct = _Clock(), 0
+    effort, distinct = _Effort(), 0
     with progress.step(f"N = {term.size}", work) as report:
         for part in sampler.enumerate(term, report):
             values.add(part.samples.values, part.probabilities)
             fine.add(part.samples.fine, part.probabilities)
-            clock.add(part.samples)
+            effort.add(part.samples)
             distinct += part.distinct
-    return _level(sampler, term, distinct, True, values.statistics(), fine.statistics(), clock)
+    return _level(sampler, term, distinct, True, values.statistics(), fine.statistics(), effort)
 
 
 def check_tally_memory(sampler: Sampler, levels: int) -> None:
     energies = len(sampler.quantity.energies)
     what = f"a run of {levels} levels with {energies:,} energies"
     machine.threads_that_fit(1, 4 * 8 * GROUPS * energies * levels, what)
-
-
-class _Clock:
-    seconds = 0.0
-    fine_seconds = 0.0
-
-    def add(self, samples: Samples) -> None:
-        self.seconds += samples.seconds
-        self.fine_seconds += samples.fine_seconds
 
 
 def _level(
@@ -84,7 +99,7 @@ def _level(
     exact: bool,
     values: Statistics,
     fine: Statistics,
-    clock: _Clock,
+    effort: _Effort,
 ) -> Level:
     return Level(
         size=term.size,
@@ -94,10 +109,10 @@ def _level(
         mean=values.mean,
         variance=values.variance,
         stderr=values.stderr,
-        seconds=clock.seconds,
+        seconds=effort.seconds,
         fine_mean=fine.mean,
         fine_variance=fine.variance,
-        fine_seconds=clock.fine_seconds,
+        fine_seconds=effort.fine_seconds,
         _deviations=values.deviations,
         _fine_deviations=fine.deviations,
     )

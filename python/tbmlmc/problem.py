@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from . import checks, description, machine
 from .arrays import Flags, Floats
 from .disorder import Rule, Vacancies
-from .kpoints import UniformGrid
+from .kpoints import RandomK, UniformGrid
 from .model import Model
 from .observables import IDoS
-from .protocol import Sampler
+from .protocol import Reductions, Sampler
 from .sampler import LatticeSampler
 from .solvers.base import Workload
 from .solvers.selection import SOLVERS, Solvers
@@ -27,14 +27,15 @@ class Problem:
 
     `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions),
     "green" (eigenvalue counts, for dilute defects) or "auto", which picks for each size.
-    `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample.
+    `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample
+    on a k-grid. With `RandomK` that solver has no bias, and its noise is part of the error bars.
     The problem keeps a copy of the model as it is now.
     """
 
     model: Model
     disorder: Vacancies
     observable: IDoS
-    kpoints: UniformGrid = field(default_factory=lambda: UniformGrid(64))
+    kpoints: RandomK | UniformGrid = field(default_factory=RandomK)
     solver: str = "auto"
     accuracy: float = 1e-4
     _rule: Rule = field(init=False, repr=False)
@@ -43,8 +44,8 @@ class Problem:
         checks.instance("model", self.model, Model, "tb.graphene()")
         checks.instance("disorder", self.disorder, Vacancies, "tb.Vacancies(0.05)")
         checks.instance("observable", self.observable, IDoS, "tb.IDoS(energies)")
-        checks.instance("kpoints", self.kpoints, UniformGrid, "tb.UniformGrid(64)")
-        self.kpoints._offsets(self.model)
+        checks.instance("kpoints", self.kpoints, RandomK | UniformGrid, "tb.RandomK()")
+        self.kpoints._grid(self.model, 1)._offsets(self.model)
         vars(self).update(
             model=self.model._checked_copy(),
             solver=checks.choice("solver", self.solver, SOLVERS),
@@ -59,7 +60,7 @@ class Problem:
         cell axis for each periodic direction.
         """
         flags = checked_pattern(self.model, vacant)
-        kpoints = self.kpoints._points(self.model, len(flags))
+        kpoints = self.kpoints._grid(self.model, len(flags))._points(self.model, len(flags))
         threads = machine.thread_count(threads)
         load = Workload(len(flags), len(kpoints), flags.reshape(-1, flags.shape[-1]).mean(axis=0))
         return self._solvers().solve(flags[None, None], kpoints[None], load, threads, None)[0, 0]
@@ -67,14 +68,16 @@ class Problem:
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy."""
         shape = (*(1,) * self.model.dimension, len(self.model.sites))
-        exact = dataclasses.replace(self, solver="dense")
+        exact = dataclasses.replace(
+            self, kpoints=self.kpoints._pristine_grid(self.model), solver="dense"
+        )
         return exact.evaluate(np.zeros(shape, bool), threads=threads)
 
     def _solvers(self) -> Solvers:
         return Solvers(self.model, self.observable, self.solver, self.accuracy)
 
-    def _sampler(self, seed: int, threads: int | None) -> Sampler:
-        return LatticeSampler(self, seed, threads)
+    def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler:
+        return LatticeSampler(self, seed, threads, reductions)
 
     def _describe(self) -> dict[str, Any]:
         described = {part: description.describe(getattr(self, part)) for part in _PARTS}

@@ -17,13 +17,20 @@ _FIRST_LINE_SECONDS = 2.0
 _LINE_SECONDS = 15.0
 
 
+class OutOfTime(Exception):
+    """Raised from a report once the deadline has passed."""
+
+
 class Progress:
     """Counts modelled work. `show=None` shows it only where somebody is watching."""
 
-    def __init__(self, show: bool | None, total: float) -> None:
+    def __init__(self, show: bool | None) -> None:
         watched = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
         show = watched if show is None else checks.flag("progress", show)
-        self._total = total
+        self.deadline: float | None = None
+        """On the clock of time.monotonic."""
+        self.note = ""
+        self._total = 0.0
         self._done = 0.0
         self._started = time.monotonic()
         self._next_line = self._started + _FIRST_LINE_SECONDS if show else float("inf")
@@ -38,6 +45,10 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
+    def expect(self, work: float) -> None:
+        """Announce the work from now on, as far as it is known."""
+        self._total = self._done + work
+
     @contextlib.contextmanager
     def step(self, label: str, work: float) -> Iterator[Report]:
         yield lambda fraction: self._show(label, self._done + fraction * work)
@@ -47,6 +58,9 @@ class Progress:
     def _show(self, label: str, done: float) -> None:
         fraction = min(done / self._total, 1.0)
         now = time.monotonic()
+        if self.deadline is not None and now > self.deadline:
+            raise OutOfTime
+        label = f"{self.note}, this round at {label}" if self.note else label
         if self._bar is not None:
             self._bar.set_description_str(label, refresh=False)
             self._bar.update(min(fraction, 1 - 1e-9) - self._bar.n)

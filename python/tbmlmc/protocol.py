@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 
 Report = Callable[[float], None]
 """Takes the fraction done of the current piece of work."""
@@ -24,7 +24,17 @@ class Term:
     """One term of the telescoping sum: Q at `size`, less its control variate if `coupled`."""
 
     size: int
-    coupled: bool
+    coupled: bool = False
+    against_random_k: bool = False
+    """Instead, Q less the same without the bias of its k-grid."""
+
+
+@dataclass(frozen=True)
+class Reductions:
+    """Which variance reductions are wanted. None leaves it to the sampler."""
+
+    controls: bool | None = None
+    shifted: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -34,8 +44,11 @@ class Samples:
     fine: Floats
     coarse: Floats | None
     """The control variates, whose mean is that of Q at half the size."""
-    events: int
-    """How many defects the samples hold."""
+    controls: Floats
+    """Numbers of mean zero that are correlated with `values`, the most useful first."""
+    fine_controls: Floats
+    events: Integers
+    """How many defects each sample holds."""
     fine_seconds: float
     seconds: float
 
@@ -60,11 +73,22 @@ class Sampler(Protocol):
     quantity: Quantity
     description: dict[str, Any]
     """The problem, as plain data."""
+    first_size: int
+    """A good smallest size, whose doublings are allowed as far as any."""
+    has_kgrid: bool
+    largest_effect: float
+    """A bound on how far the disorder can move the mean at all. It may be infinite."""
 
     def check(self, term: Term, exhaustive: bool = False) -> None:
         """Raise a ValueError if the term cannot be computed, without starting on it."""
 
     def solver(self, size: int) -> str: ...
+
+    def solver_bias(self, size: int) -> float:
+        """The RMS error of the solver that does not average out."""
+
+    def control_rates(self, term: Term) -> Floats:
+        """For each control, how many of the things that it counts a sample has on average."""
 
     def cost(self, term: Term) -> float:
         """Core-seconds per sample from a model, so that plans do not depend on the clock."""
@@ -81,4 +105,4 @@ class Sampler(Protocol):
 
 @runtime_checkable
 class Samplable(Protocol):
-    def _sampler(self, seed: int, threads: int | None) -> Sampler: ...
+    def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler: ...

@@ -11,7 +11,8 @@ import numpy as np
 
 from .arrays import Floats
 from .derivative import derivative
-from .protocol import Quantity
+from .filling import Filling, Value
+from .protocol import Sampler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,26 +60,83 @@ class Curve:
     stderr: Floats = field(repr=False)
 
 
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of the error that `estimate` found, in its norm and in the observable's unit."""
+
+    tolerance: float
+    confidence: float
+    norm: str
+    statistical: float
+    """What the sampling error stays below, with probability `confidence`."""
+    cell_bias: float
+    """From the finite supercell. A bias is infinite if the run ended before it could be judged."""
+    kgrid_bias: float
+    solver_bias: float
+    converged: bool
+    message: str
+    """Why the run ended, and any warnings."""
+
+    @property
+    def total(self) -> float:
+        return self.statistical + self.cell_bias + self.kgrid_bias + self.solver_bias
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Curve):
     """An estimate of the disorder average, with what each level contributed."""
 
     levels: tuple[Level, ...]
     seed: int
+    seconds: float
+    """Wall time for the whole run."""
+    error: ErrorBudget | None
+    """Only `estimate` judges the bias, so this is None for the other estimators."""
     _description: dict[str, Any]
 
     @classmethod
     def _from_levels(
-        cls, quantity: Quantity, levels: Sequence[Level], seed: int, description: dict[str, Any]
+        cls,
+        sampler: Sampler,
+        levels: Sequence[Level],
+        seed: int,
+        seconds: float,
+        error: ErrorBudget | None,
     ) -> Result:
         mean = np.sum([level.mean for level in levels], axis=0)
         stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
-        name, unit, energies = quantity.name, quantity.unit, quantity.energies
-        return cls(name, unit, energies, mean, stderr, tuple(levels), seed, description)
+        curve = (
+            sampler.quantity.name,
+            sampler.quantity.unit,
+            sampler.quantity.energies,
+            mean,
+            stderr,
+        )
+        return cls(*curve, tuple(levels), seed, seconds, error, sampler.description)
 
     @property
-    def seconds(self) -> float:
-        return sum(level.seconds for level in self.levels)
+    def converged(self) -> bool | None:
+        """Whether `estimate` met its tolerance. None for the other estimators, which have none."""
+        return None if self.error is None else self.error.converged
+
+    @property
+    def _deviations(self) -> Floats:
+        return np.vstack([level._deviations for level in self.levels])
+
+    def fermi_level(self, filling: float) -> Value:
+        """The energy in eV at which the IDoS reaches `filling`, with its standard error.
+
+        `filling` is in the IDoS's unit, so without a spin factor. In a gap, the value is the
+        middle of the gap and the error is half its width.
+        """
+        return Filling(self.energies, self.mean, self.stderr, filling).fermi_level()
+
+    def band_energy(self, filling: float) -> Value:
+        """∫ ε DoS(ε) dε up to the Fermi level, in eV per cell or area, with its standard error.
+
+        The energies must start below the spectrum. The integral is by the trapezoid rule.
+        """
+        return Filling(self.energies, self.mean, self.stderr, filling).band_energy(self._deviations)
 
     def dos(self, step: float | None = None) -> Curve:
         """The density of states, (IDoS(ε + step/2) - IDoS(ε - step/2)) / step.
@@ -88,7 +146,7 @@ class Result(Curve):
         from the derivatives of the samples, and so allows for the correlation between energies.
         """
         slope = derivative(self.energies, step)
-        variance = sum(np.sum(slope(level._deviations) ** 2, axis=0) for level in self.levels)
+        variance = np.sum(slope(self._deviations) ** 2, axis=0)
         unit = self.unit.replace("states/", "states/(eV·") + ")"
         return Curve("DoS", unit, self.energies, slope(self.mean), np.sqrt(variance))
 

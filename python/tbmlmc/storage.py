@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import archive
-from .result import Curve, FilePath, Level, Result
+from .result import Curve, ErrorBudget, FilePath, Level, Result
 
 RESULT_VERSION = 1
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
@@ -14,6 +14,7 @@ _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*
 
 def save(result: Result, path: FilePath) -> None:
     data = _fields(result) | {"levels": [_fields(level) for level in result.levels]}
+    data["error"] = result.error and _fields(result.error)
     archive.write(path, "result", RESULT_VERSION, data)
 
 
@@ -22,9 +23,10 @@ def load(path: FilePath) -> Result:
     data = archive.read(path, "result", RESULT_VERSION)
     try:
         levels = tuple(_from_fields(Level, level) for level in data["levels"])
-        return _from_fields(Result, data | {"levels": levels})
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: the entry {error} is missing or wrong.") from None
+        error = data["error"] and _from_fields(ErrorBudget, data["error"])
+        return _from_fields(Result, data | {"levels": levels, "error": error})
+    except (KeyError, TypeError) as cause:
+        raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 
 
 def write_csv(result: Result, path: FilePath, step: float | None) -> None:

@@ -11,6 +11,7 @@ class Purpose(enum.IntEnum):
     """Separate streams, so that a change of method leaves the defects as they are."""
 
     MARKS = 0
+    TWISTS = 1
 
 
 def uniforms(seed: int, purpose: Purpose, size: int, start: int, stop: int, count: int) -> Floats:

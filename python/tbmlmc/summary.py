@@ -30,6 +30,15 @@ def summary(result: Result) -> str:
         f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
         f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
     ]
+    if error := result.error:
+        verdict = "converged" if error.converged else "NOT CONVERGED"
+        lines += [
+            f"  {error.norm} error at {100 * error.confidence:g}% confidence: "
+            f"{_figure(error.total)}, for a tolerance of {_figure(error.tolerance)}",
+            f"    statistical {_figure(error.statistical)}; bias: cell {_figure(error.cell_bias)}, "
+            f"k-grid {_figure(error.kgrid_bias)}, solver {_figure(error.solver_bias)}",
+            f"  {verdict}: {error.message}",
+        ]
     return "\n".join(lines)
 
 
@@ -50,4 +59,4 @@ def _settings(part: dict[str, Any], with_kind: bool = False) -> str:
 
 
 def _figure(value: float) -> str:
-    return "unknown" if np.isnan(value) else f"{value:.2e}"
+    return f"{value:.2e}" if np.isfinite(value) else "unknown"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import regression
 from .arrays import Floats
 
 GROUPS = 256
@@ -25,20 +26,24 @@ class Tally:
     """Takes samples in the order of their numbers, so batches do not change the rounding.
 
     Besides moments it keeps the sums of `GROUPS` groups, with sample m in group m mod GROUPS.
-    They give the error of any linear function of the mean, such as a derivative, afterwards.
+    They give the error of any linear function of the mean, such as a derivative, afterwards,
+    and they are what the control variates are fitted to.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, control_rates: Floats) -> None:
         self.count = 0
+        self._control_rates = control_rates
+        self._controls = np.zeros((GROUPS, len(control_rates)))
         # Sums are taken about the first sample, which avoids cancellation in the variance.
         self._origin = np.zeros(width)
         self._squares = np.zeros(width)
         self._groups = np.zeros((GROUPS, width))
 
-    def add(self, samples: Floats) -> None:
+    def add(self, samples: Floats, controls: Floats) -> None:
         if self.count == 0:
             self._origin = samples[0].copy()
-        for sample in samples:
+        for sample, control in zip(samples, controls, strict=True):
+            self._controls[self.count % GROUPS] += control
             shifted = sample - self._origin
             self._groups[self.count % GROUPS] += shifted
             self._squares += shifted * shifted
@@ -46,13 +51,22 @@ class Tally:
 
     def statistics(self, spread_is_known: bool = True) -> Statistics:
         sums = self._groups[: self.count]
+        groups = len(sums)
+        members = (self.count - np.arange(groups)[:, None] - 1) // GROUPS + 1
+        used = regression.usable_controls(self._control_rates, self.count, groups)
+        if used:
+            controls = self._controls[:groups, used] / members
+            sums = sums - members * regression.predictions(controls, sums / members)
         mean = sums.sum(axis=0) / self.count
         if self.count < 2 or not spread_is_known:
             unknown = np.full_like(mean, np.nan)
             return Statistics(self._origin + mean, unknown, unknown, unknown[None])
-        variance = np.maximum(self._squares - self.count * mean**2, 0) / (self.count - 1)
-        members = (self.count - np.arange(len(sums))[:, None] - 1) // GROUPS + 1
-        deviations = (sums - members * mean) / np.sqrt(members * self.count * (len(sums) - 1))
+        deviations = (sums - members * mean) / np.sqrt(members * self.count * (groups - 1))
+        if used:
+            deviations *= np.sqrt(regression.variance_factor(len(used), groups))
+            variance = self.count * np.sum(deviations**2, axis=0)
+        else:
+            variance = np.maximum(self._squares - self.count * mean**2, 0) / (self.count - 1)
         return Statistics(self._origin + mean, variance, np.sqrt(variance / self.count), deviations)
 
 

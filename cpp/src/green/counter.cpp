@@ -98,12 +98,22 @@ int Counter::source(const std::vector<Row>& rows, int i, int j) const {
 std::vector<int> Counter::count(std::span<const double> energies,
                                 std::span<const std::size_t> chosen) {
   std::vector<int> counts(chosen.size() * energies.size());
+  const int all_states = static_cast<int>(ascending_levels_.size());
   for (std::size_t first = 0; first < energies.size(); first += kernels_.lanes) {
     const std::size_t used = std::min<std::size_t>(kernels_.lanes, energies.size() - first);
     choose_energies(energies.subspan(first, used));
-    for (std::size_t c = 0; c < chosen.size() && !stop_; ++c) {
-      count_lanes(defects_[chosen[c]],
-                  std::span(counts).subspan(c * energies.size() + first, used));
+    // By interlacing, vacancies leave no eigenvalue outside the pristine spectrum.
+    const auto [fewest, most] = std::ranges::minmax(std::span(pristine_below_).first(used));
+    const bool none_below = most == 0;
+    const bool all_below = fewest == all_states;
+    for (std::size_t c = 0; c < chosen.size() && !stop_ && !none_below; ++c) {
+      const Defects& defects = defects_[chosen[c]];
+      const auto row = std::span(counts).subspan(c * energies.size() + first, used);
+      if (all_below) {
+        std::ranges::fill(row, all_states - static_cast<int>(defects.rows.size()));
+      } else {
+        count_lanes(defects, row);
+      }
     }
   }
   return counts;

@@ -95,8 +95,12 @@ private:
         Pack entry = w[k + r];
         keep_in_registers(entry);
         TBMLMC_UNROLL
-        for (int c = 0; c <= (Diagonal ? r : tile - 1); ++c) {
+        for (int c = 0; c < (Diagonal ? r : tile); ++c) {
           subtract_product(sum[r][c], entry, right[c]);
+        }
+        if constexpr (Diagonal) {
+          sum[r][r].re -= entry.re * right[r].re;
+          sum[r][r].re -= entry.im * right[r].im;
         }
       }
     }

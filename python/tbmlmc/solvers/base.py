@@ -24,6 +24,8 @@ class Workload:
     """For each site, the share that is vacant."""
     sharing: float = 1.0
     """How many different configurations a batch has on one set of k-points."""
+    is_random: bool = False
+    """Whether noise of mean zero is allowed: each sample has its own random numbers."""
 
 
 class Solver(Protocol):
@@ -31,6 +33,12 @@ class Solver(Protocol):
 
     def seconds(self, load: Workload) -> float:
         """Modelled core-seconds for one configuration. Only ratios matter."""
+
+    def bias(self, load: Workload) -> float:
+        """The RMS error in states per cell that does not average out."""
+
+    def noise(self, load: Workload) -> float:
+        """The factor by which the solver's own noise raises the variance of a sample."""
 
     def memory(self, load: Workload) -> float:
         """Bytes per thread."""
@@ -65,12 +73,12 @@ class Setup:
         kernel = getattr(_core.Kernel, observable.kernel)
         self.smoothing = _core.Smoothing(self.energies.tolist(), observable.smoothing, kernel)
 
-    def batch(self, vacant: Flags, kpoints: Floats) -> _core.Batch:
+    def batch(self, vacant: Flags, kpoints: Floats, offsets: Floats | None = None) -> _core.Batch:
         """`vacant` is (groups, configurations, *cells, sites), `kpoints` (groups, nk, d)."""
         groups, configurations, size = vacant.shape[:3]
         removed = vacant[..., self.site_of].reshape(groups, configurations, -1)
         padded = np.pad(kpoints, ((0, 0), (0, 0), (0, 3 - self.model.dimension)))
-        return _core.Batch(size, removed, padded)
+        return _core.Batch(size, removed, padded, [] if offsets is None else offsets.tolist())
 
     def cells(self, load: Workload) -> float:
         return float(load.size) ** self.model.dimension

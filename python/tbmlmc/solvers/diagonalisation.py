@@ -26,6 +26,12 @@ class Zhegvd:
     def seconds(self, load: Workload) -> float:
         return 3 * load.kpoints * _eigenvalue_seconds(self._rows(load))
 
+    def bias(self, load: Workload) -> float:
+        return 0.0
+
+    def noise(self, load: Workload) -> float:
+        return 1.0
+
     def memory(self, load: Workload) -> float:
         # Vacancies are not counted on, since a sample may have none.
         rows = self._orbitals().max() * self._setup.cells(load)

@@ -35,6 +35,8 @@ class Green:
         DoS·(h²/12δ)·∫g'² / (cells · k-points), if the eigenvalues are independent.
         """
         setup, cells = self._setup, self._setup.cells(load)
+        if load.is_random:
+            return self._random_spacing(cells)
         spread = self._density * self._roughness / self._width
         independent = cells * setup.merged_kpoints(load)
         spacing = _SAFETY * self._accuracy * math.sqrt(12 * independent / spread)
@@ -55,9 +57,22 @@ class Green:
         # Rounded, so that the last bits of a LAPACK cannot change it.
         return float(f"{spacing:.3g}")
 
+    def _random_spacing(self, cells: float) -> float:
+        """As coarse as leaves the nodes' noise near that of the random k, about one state."""
+        width = self._width if self._reach == self._width else 1.5 * self._width
+        # The count bends away from the straight lines between the coarse nodes.
+        bending_limit = (0.05 * width**2 / (cells * self._density**2)) ** 0.25
+        return 2 * width / math.ceil(2 * width / min(bending_limit, width))
+
+    def bias(self, load: Workload) -> float:
+        return 0.0 if load.is_random else self._accuracy
+
+    def noise(self, load: Workload) -> float:
+        return 1.5 if load.is_random else 1.0
+
     def _is_unbiased(self, load: Workload) -> bool:
         # Vacancies cut a chain into pieces, so all its bands are flat.
-        return self._setup.model.dimension == 1 or self._setup.cells(load) < 50
+        return load.is_random or self._setup.model.dimension == 1 or self._setup.cells(load) < 50
 
     def _rigidity(self, load: Workload, spacing: float) -> float:
         """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""

@@ -24,7 +24,10 @@ class Solvers:
         """Nothing is timed and the machine is not asked, so every run picks the same."""
         if len(self._candidates) == 1:
             return self._candidates[0]
-        return min(self._candidates, key=lambda solver: solver.seconds(load))
+        return min(self._candidates, key=lambda solver: solver.seconds(load) * solver.noise(load))
+
+    def bias(self, load: Workload) -> float:
+        return self.pick(load).bias(load) * self._setup.observable._scale(self._setup.model)
 
     def threads(self, load: Workload, wanted: int) -> int:
         """As many threads as memory allows. Raises a ValueError if not even one fits."""
@@ -33,10 +36,16 @@ class Solvers:
         return machine.threads_that_fit(wanted, solver.memory(load), what)
 
     def solve(
-        self, vacant: Flags, kpoints: Floats, load: Workload, threads: int, report: Report | None
+        self,
+        vacant: Flags,
+        kpoints: Floats,
+        load: Workload,
+        threads: int,
+        report: Report | None,
+        offsets: Floats | None = None,
     ) -> Floats:
         """Values of shape (groups, configurations, energies). See `Setup.batch`."""
         setup, threads = self._setup, self.threads(load, threads)
-        values = self.pick(load).run(setup.batch(vacant, kpoints), load, threads, report)
+        values = self.pick(load).run(setup.batch(vacant, kpoints, offsets), load, threads, report)
         values *= setup.observable._scale(setup.model)
         return values[:, setup.order].reshape(*vacant.shape[:2], -1)

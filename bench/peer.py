@@ -1,0 +1,79 @@
+"""The IDoS by pybinding's KPM, set up in its favour. Needs `pip install pybinding-dev==1.0.6`.
+
+It gets a real float32 sheet with open edges, two threads, the spectral range and a fixed number of
+defects. Building the model is not timed, and the bias of its edges and kernel is not counted.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pybinding as pb
+from scipy.integrate import cumulative_trapezoid
+
+import tbmlmc as tb
+
+VECTORS = 16
+
+
+def lattice_of(model: tb.Model) -> pb.Lattice:
+    lattice = pb.Lattice(*(model.vectors / 10))
+    blocks, rows = model._blocks(), model._site_slices()
+    matrices = dict(zip(map(tuple, blocks.cells.tolist()), blocks.hamiltonian.real, strict=True))
+    home = (0,) * model.dimension
+    for site, block in zip(model.sites, rows, strict=True):
+        onsite = matrices[home][block, block]
+        lattice.add_one_sublattice(site.name, np.array(site.position) / 10, onsite)
+    for cell, matrix in matrices.items():
+        for a, b in np.ndindex(len(rows), len(rows)):
+            hopping = matrix[rows[a], rows[b]]
+            if (cell, b) > (home, a) and hopping.any():
+                lattice.add_one_hopping(cell, model.sites[a].name, model.sites[b].name, hopping)
+    return lattice
+
+
+def vacancies(problem: tb.Problem, random: np.random.Generator) -> object:
+    rates = dict(
+        zip((s.name for s in problem.model.sites), problem._rule.vacancy_rates, strict=True)
+    )
+
+    @pb.site_state_modifier
+    def remove(state: np.ndarray, sub_id: str) -> np.ndarray:
+        rate = next(rate for name, rate in rates.items() if sub_id == name)
+        state[random.permutation(len(state))[: round(rate * len(state))]] = False
+        return state
+
+    return remove
+
+
+def kpm_runs(
+    problem: tb.Problem,
+    side: int,
+    runs: int,
+    disorder: Callable[[tb.Problem, np.random.Generator], object] = vacancies,
+    margin: float = 0.05,
+) -> tuple[np.ndarray, float, float]:
+    """The IDoS per cell of each run, the seconds per run, and the moments per run.
+
+    pybinding draws the same probe vectors every time, which would hide their noise, so each run has
+    a sheet of another shape.
+    """
+    model, idos = problem.model, problem.observable
+    levels = model.bands(tb.UniformGrid(12)._points(model, 1))
+    bounds = (levels.min() - margin, levels.max() + margin)
+    grid = np.arange(bounds[0] + 0.01, bounds[1] - 0.01, idos.smoothing / 2)
+    lattice, random = lattice_of(model), np.random.default_rng(1)
+    reach = 3 if model.dimension == 2 else 2
+    shapes = side - reach + np.array(list(np.ndindex((2 * reach + 1,) * model.dimension)))
+    curves, elapsed = [], 0.0
+    for shape in random.permutation(shapes)[:runs].tolist():
+        sheet = pb.Model(lattice, pb.primitive(*shape), disorder(problem, random))
+        assert sheet.hamiltonian.dtype == np.float32
+        kpm = pb.kpm(sheet, energy_range=bounds, num_threads=2, silent=True)
+        started = time.perf_counter()
+        dos = kpm.calc_dos(grid, broadening=idos.smoothing, num_random=VECTORS).data
+        elapsed += time.perf_counter() - started
+        counted = cumulative_trapezoid(dos, grid, initial=0) / np.prod(shape)
+        curves.append(np.interp(idos.energies, grid, counted))
+    moments = kpm.kernel.required_num_moments(idos.smoothing / kpm.scaling_factors[0])
+    return np.array(curves), elapsed / len(curves), moments

@@ -1,0 +1,45 @@
+"""Lists every outcome of a small supercell, with its probability."""
+
+import numpy as np
+
+from .arrays import Flags, Floats
+from .disorder import Rule
+from .patterns import PatternEvaluator
+from .protocol import Term
+
+_MOST_FREE_MARKS = 18
+
+
+def require_enumerable(rule: Rule, size: int, dimension: int) -> None:
+    free = size**dimension * int(np.sum(_is_random(rule.probabilities)))
+    if free > _MOST_FREE_MARKS:
+        raise ValueError(
+            f'size {size} is too large for "all": it has 2^{free} configurations, and '
+            f"the limit is 2^{_MOST_FREE_MARKS}. Give this level a number of samples."
+        )
+
+
+def all_outcomes(
+    patterns: PatternEvaluator, rule: Rule, term: Term, dimension: int
+) -> tuple[Flags, Floats, Flags]:
+    """Marks, their probabilities, and which of them is the first of its orbit under symmetry."""
+    chances = np.tile(rule.probabilities, term.size**dimension)
+    free = np.flatnonzero(_is_random(chances))
+    flat = np.tile(chances == 1, (2 ** len(free), 1))
+    weights = np.ones(len(flat))
+    for bit, slot in enumerate(free):
+        flat[:, slot] = (np.arange(len(flat)) >> bit) & 1
+        weights *= np.where(flat[:, slot], chances[slot], 1 - chances[slot])
+    marks = flat.reshape(len(flat), *(term.size,) * dimension, rule.slots)
+
+    packed = np.packbits(patterns.canonical(rule.vacant(marks)).reshape(len(flat), -1), axis=1)
+    _, first, orbit = np.unique(packed, axis=0, return_index=True, return_inverse=True)
+    if not term.coupled:
+        return marks[first], np.bincount(orbit.ravel(), weights).astype(float), first >= 0
+    # The blocks differ within an orbit, so all members stay, side by side for the cache.
+    order = np.argsort(orbit.ravel(), kind="stable")
+    return marks[order], weights[order], np.isin(order, first)
+
+
+def _is_random(chances: Floats) -> Flags:
+    return (chances > 0) & (chances < 1)

@@ -1,0 +1,56 @@
+"""A sampler with no physics in it, whose rates and limit are known."""
+
+import numpy as np
+
+from tbmlmc.protocol import Quantity, Samples
+
+
+class PowerLaws:
+    """E[Q] = 1 - bias·N^-1.5, with S = 2, D = 3 and C = 4."""
+
+    quantity = Quantity("IDoS", "states/cell", np.arange(20.0))
+    description = None
+    first_size = 2
+    has_kgrid = False
+    largest_effect = np.inf
+
+    def __init__(self, bias=1.0, mismatch=0.0, outliers=0.0, on_draw=lambda term: None):
+        self.bias, self.mismatch, self.outliers, self.on_draw = bias, mismatch, outliers, on_draw
+        self.drawn = []
+
+    def _sampler(self, seed, threads, reductions):
+        self.random = np.random.default_rng(seed)
+        return self
+
+    def check(self, term, exhaustive=False):
+        pass
+
+    def solver(self, size):
+        return "none"
+
+    def solver_bias(self, size):
+        return 0.0
+
+    def control_rates(self, term):
+        return np.zeros(0)
+
+    def cost(self, term):
+        return 1e-6 * term.size**4
+
+    def expected_events(self, size):
+        return 0
+
+    def batch_size(self, term):
+        return 100
+
+    def draw(self, term, start, stop, report):
+        self.on_draw(term)
+        self.drawn += [(term, index) for index in range(start, stop)]
+        n, count = term.size, stop - start
+        noise = self.random.standard_normal((2, count, 20))
+        noise[:, np.arange(start, stop) == 3] *= 1 + self.outliers
+        fine = 1 - self.bias * n**-1.5 + noise[0] / n
+        correction = self.bias * (2**1.5 - 1) * n**-1.5 + self.mismatch
+        coarse = fine - correction + noise[1] * n**-1.5 if term.coupled else None
+        seconds, nothing = count * self.cost(term), np.zeros((count, 0))
+        return Samples(fine, coarse, nothing, nothing, np.zeros(count, int), seconds, seconds)

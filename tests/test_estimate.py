@@ -1,0 +1,202 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import plain
+import tbmlmc as tb
+from synthetic import PowerLaws
+from tbmlmc.adaptive.allocation import cheapest_counts
+from tbmlmc.adaptive.extrapolation import shrunk_variances
+
+pytestmark = pytest.mark.filterwarnings("ignore:high kurtosis")
+
+IDOS = tb.IDoS(np.linspace(-2.4, 2.4, 49) + 0.013, smoothing=0.2)
+NORMS = {"rms": lambda error: np.sqrt(np.mean(error**2)), "max": lambda error: np.abs(error).max()}
+
+
+def chain(p, **options):
+    return tb.Problem(plain.chain(), tb.Vacancies(p), IDOS, **options)
+
+
+@pytest.mark.parametrize(
+    ("p", "tolerance", "norm"), [(0.2, 2e-3, "rms"), (0.05, 4e-3, "max"), (0.001, 3e-4, "rms")]
+)
+def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
+    truth = plain.infinite_chain_idos(p, IDOS)
+    runs = [tb.estimate(chain(p), tolerance, norm=norm, seed=seed) for seed in range(12)]
+    errors = np.array([NORMS[norm](run.mean - truth) for run in runs])
+    assert all(run.converged and run.error.total <= tolerance for run in runs)
+    assert np.sum(errors > tolerance) <= 1
+    assert errors.mean() > tolerance / 20
+
+
+@pytest.mark.parametrize("norm", NORMS)
+def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
+    runs = [tb.estimate(PowerLaws(), 0.03, norm=norm, seed=seed) for seed in range(60)]
+    assert np.mean([NORMS[norm](run.mean - 1) < 0.03 for run in runs]) >= 0.95
+    ratios = [run.error.cell_bias * run.levels[-1].size ** 1.5 for run in runs]
+    assert 1 < np.median(ratios) < 2.5
+
+
+def test_the_statistical_error_has_its_confidence():
+    for norm, measure in NORMS.items():
+        runs = [
+            tb.estimate(PowerLaws(0), 0.1, norm=norm, confidence=0.7, seed=seed)
+            for seed in range(100)
+        ]
+        assert 0.6 < np.mean([measure(run.mean - 1) < run.error.statistical for run in runs]) < 0.93
+
+
+def test_noise_is_not_mistaken_for_bias_and_no_sample_is_drawn_twice():
+    sampler = PowerLaws(bias=0)
+    result = tb.estimate(sampler, 0.02, seed=1)
+    assert result.converged
+    assert result.levels[-1].size <= 16
+    assert len(sampler.drawn) == len(set(sampler.drawn))
+
+
+def test_the_same_seed_gives_the_same_run_on_any_number_of_threads():
+    one, two = (tb.estimate(chain(0.1), 3e-3, seed=4, threads=threads) for threads in (1, 2))
+    np.testing.assert_array_equal(one.mean, two.mean)
+    assert one.error == two.error
+
+
+def test_max_size_ends_with_the_bias_reported():
+    result = tb.estimate(PowerLaws(), 0.005, max_size=12, seed=1)
+    assert result.converged is False
+    assert result.levels[-1].size == 8
+    assert "max_size" in result.error.message
+    assert NORMS["rms"](result.mean - 1) < result.error.total < 3 * 8**-1.5
+
+
+def test_max_seconds_returns_what_there_is():
+    result = tb.estimate(chain(0.1), 1e-7, max_seconds=0.3, seed=1)
+    assert "NOT CONVERGED: max_seconds" in str(result)
+    assert NORMS["rms"](result.mean - plain.infinite_chain_idos(0.1, IDOS)) < result.error.total
+    assert tb.estimate(chain(0.1), 1e-3, max_seconds=1e-9, seed=1).error.cell_bias > 0.1
+
+
+def test_ctrl_c_returns_what_there_is():
+    def interrupt_at(size):
+        def on_draw(term):
+            if term.size == size:
+                raise KeyboardInterrupt
+
+        return PowerLaws(on_draw=on_draw)
+
+    result = tb.estimate(interrupt_at(32), 1e-3, seed=1)
+    assert (result.converged, result.levels[-1].size) == (False, 16)
+    assert NORMS["rms"](result.mean - 1) < result.error.total
+    with pytest.raises(KeyboardInterrupt):
+        tb.estimate(interrupt_at(2), 1e-3, seed=1)
+
+
+def test_a_hopeless_tolerance_is_given_up():
+    result = tb.estimate(PowerLaws(), 1e-9, seed=1)
+    assert not result.converged
+    assert "out of reach" in result.error.message
+
+
+def test_graphenes_zero_modes_are_not_passed_off_as_converged():
+    idos = tb.IDoS(np.linspace(-0.05, 0.05, 11), 0.01)
+    problem = tb.Problem(tb.graphene(), tb.Vacancies(0.05), idos)
+    result = tb.estimate(problem, 1e-3, norm="max", max_size=16, seed=1)
+    assert not result.converged
+    assert result.error.cell_bias > 3e-3
+
+
+def test_dilute_defects_are_seen_before_any_conclusion():
+    # Without k-dependence, a sample that holds no defect has no variance at all.
+    problem = tb.Problem(plain.atom(), tb.Vacancies(0.001), tb.IDoS([1.0]))
+    for seed in range(5):
+        result = tb.estimate(problem, 2e-4, controls=False, seed=seed)
+        assert result.stderr[0] > 0
+        assert result.mean[0] == pytest.approx(0.999, abs=3e-4)
+
+
+@pytest.mark.parametrize("p", [0, 1e-9, 1])
+def test_certain_or_negligible_disorder(p):
+    result = tb.estimate(chain(p), 2e-3, seed=1)
+    assert result.converged
+    assert NORMS["rms"](result.mean - (1 - p) * chain(0).pristine()) < 2e-3
+
+
+def test_the_bias_of_a_k_grid_is_measured():
+    def on_grid(nk):
+        idos = tb.IDoS(np.linspace(-6, 12, 37), 0.3)
+        case = tb.Problem(tb.graphene(), tb.Vacancies(0.01), idos, tb.UniformGrid(nk), "dense")
+        return tb.estimate(case, 4e-3, seed=1)
+
+    coarse, fine = on_grid(8), on_grid(48)
+    assert fine.converged
+    assert not coarse.converged
+    assert coarse.error.kgrid_bias == pytest.approx(NORMS["rms"](coarse.mean - fine.mean), rel=0.6)
+    assert "k-grid" in coarse.error.message
+
+
+def test_warnings():
+    with pytest.warns(UserWarning, match="telescoping"):
+        tb.estimate(PowerLaws(mismatch=0.5), 0.1, max_size=8, seed=1)
+    with pytest.warns(UserWarning, match="kurtosis"):
+        tb.estimate(PowerLaws(outliers=50), 0.5, seed=1)
+    assert tb.estimate(PowerLaws(), 0.1, seed=1).error.message.count("\n") == 0
+
+
+def test_thin_levels_are_shrunk_towards_the_trend():
+    thin, thick = (shrunk_variances([64, 8, 0], [100, 100, n])[2] for n in (3, 1000))
+    assert 0.5 < thin < 1
+    assert thick < 0.01
+
+
+@given(st.lists(st.tuples(*[st.floats(1e-3, 1e3)] * 3), min_size=1, max_size=5))
+def test_the_allocation_meets_its_target_and_beats_equal_counts(levels):
+    variances, costs, floors = np.array(levels).T
+    counts = cheapest_counts(variances, costs, floors, 0.01)
+    assert np.all(counts >= floors)
+    assert np.sum(variances / counts) <= 0.01 * (1 + 1e-9)
+    assert costs @ (counts - 1) <= costs @ np.maximum(floors, variances.sum() / 0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"tolerance": 0},
+        {"tolerance": np.nan},
+        {"confidence": 95},
+        {"norm": "l1"},
+        {"max_seconds": -1},
+        {"max_size": 0},
+        {"controls": "no"},
+    ],
+)
+def test_bad_settings_are_refused(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        tb.estimate(chain(0.1), **options)
+
+
+def test_fermi_level_and_band_energy_of_a_chain():
+    idos = tb.IDoS(np.linspace(-2.1, 2.1, 421), 0.02)
+    problem = tb.Problem(plain.chain(), tb.Vacancies(0), idos)
+    runs = [tb.monte_carlo(problem, 16, 100, seed=seed) for seed in range(40)]
+    truths = {
+        "fermi_level": -2 * np.cos(0.3 * np.pi),
+        "band_energy": -2 / np.pi * np.sin(0.3 * np.pi),
+    }
+    for name, truth in truths.items():
+        values, errors = np.array([getattr(run, name)(0.3) for run in runs]).T
+        assert abs(values.mean() - truth) < 0.6 * errors.mean() + 3e-5
+        assert 0.7 < values.std() / errors.mean() < 1.4
+
+
+def test_a_fermi_level_in_a_gap_and_fillings_out_of_range():
+    model = plain.atom(-1.0).add_site("B", (0.5, 0.5), 2.0)
+    idos = tb.IDoS(np.linspace(-2, 3, 501), 0.02, kernel="gaussian")
+    result = tb.monte_carlo(tb.Problem(model, tb.Vacancies(0), idos), 1, 2, seed=1)
+    assert result.fermi_level(1) == pytest.approx((0.5, 1.38), abs=0.02)
+    assert result.band_energy(1).value == pytest.approx(-1)
+    with pytest.raises(ValueError, match="spin"):
+        result.fermi_level(2.5)
+    late = tb.monte_carlo(tb.Problem(model, tb.Vacancies(0), tb.IDoS([0, 3])), 1, 2, seed=1)
+    with pytest.raises(ValueError, match="below the spectrum"):
+        late.band_energy(1.5)

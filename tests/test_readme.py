@@ -1,0 +1,37 @@
+"""Runs the Python and job-file examples of the README and the docs."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tbmlmc.job import read_job
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(examples(page, "python")), names)
+    assert names["result"].converged is not False
+    assert names["result"].stderr.max() < 0.1
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "toml")], ids=lambda p: p.name)
+def test_job_examples_are_valid(page, tmp_path):
+    for text in examples(page, "toml"):
+        (tmp_path / "job.toml").write_text(text, "utf-8")
+        assert read_job(tmp_path / "job.toml").problem.model.orbitals > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
