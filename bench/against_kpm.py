@@ -18,9 +18,8 @@ for problem, side, samples in ((mos2(), 64, 120), (graphene(s=0), 256, 120)):
     apart = np.sqrt(np.mean((curves.mean(axis=0) - sampled.mean) ** 2))
     print(f"{problem.model.name}: the two means are {apart:.1e} apart (RMS)")
     print(f"  pybinding, {side} cells a side, {moments} moments: {seconds:.2f} s x {variance:.2e}")
-    print(
-        f"  tbmlmc at N = 32: {sampled.seconds / samples:.3f} s x {sampled.levels[0].variance.mean():.2e}"
-    )
+    per_sample = sampled.seconds / samples
+    print(f"  tbmlmc at N = 32: {per_sample:.3f} s x {ours / per_sample:.2e}")
     print(f"  seconds x variance: {theirs:.2e} against {ours:.2e}, a ratio of {theirs / ours:.1f}")
 
     needed = theirs / (TOLERANCE / 1.96) ** 2

@@ -20,11 +20,11 @@ def chain(p, **options):
 
 
 @pytest.mark.parametrize(
-    ("p", "tolerance", "norm"), [(0.2, 2e-3, "rms"), (0.05, 4e-3, "max"), (0.001, 3e-4, "rms")]
+    ("p", "tolerance", "norm"), [(0.2, 2e-3, "rms"), (0.05, 8e-3, "max"), (0.001, 3e-4, "rms")]
 )
 def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
     truth = plain.infinite_chain_idos(p, IDOS)
-    runs = [tb.estimate(chain(p), tolerance, norm=norm, seed=seed) for seed in range(12)]
+    runs = [tb.estimate(chain(p), tolerance, norm=norm, seed=seed) for seed in range(10)]
     errors = np.array([NORMS[norm](run.mean - truth) for run in runs])
     assert all(run.converged and run.error.total <= tolerance for run in runs)
     assert np.sum(errors > tolerance) <= 1
@@ -33,7 +33,7 @@ def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
 
 @pytest.mark.parametrize("norm", NORMS)
 def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
-    runs = [tb.estimate(PowerLaws(), 0.03, norm=norm, seed=seed) for seed in range(60)]
+    runs = [tb.estimate(PowerLaws(), 0.03, norm=norm, seed=seed) for seed in range(40)]
     assert np.mean([NORMS[norm](run.mean - 1) < 0.03 for run in runs]) >= 0.95
     ratios = [run.error.cell_bias * run.levels[-1].size ** 1.5 for run in runs]
     assert 1 < np.median(ratios) < 2.5

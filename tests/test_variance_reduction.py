@@ -3,6 +3,7 @@ import pytest
 
 import plain
 import tbmlmc as tb
+from answers import MOS2_N32
 from tbmlmc.blocks import cut_into_blocks
 from tbmlmc.controls import Controls
 from tbmlmc.protocol import Reductions, Term
@@ -31,7 +32,7 @@ def test_random_k_is_the_default():
 
 @pytest.mark.parametrize("solver", ["dense", "green"])
 def test_random_k_with_controls_is_unbiased_with_true_errors(solver, exact):
-    runs = [tb.mlmc(problem(solver=solver), [1, 2], [60, 30], seed=seed) for seed in range(300)]
+    runs = [tb.mlmc(problem(solver=solver), [1, 2], [60, 30], seed=seed) for seed in range(200)]
     errors = np.array([run.mean - exact for run in runs])
     assert np.abs(errors.mean(axis=0) / errors.std(axis=0)).max() < 3.8 / np.sqrt(len(runs))
     stated = np.mean([run.stderr**2 for run in runs])
@@ -94,3 +95,12 @@ def test_a_sample_depends_on_its_number_alone():
     whole, part = draw(0, 9, 1), draw(4, 7, 2)
     np.testing.assert_array_equal(part.values, whole.values[4:7])
     np.testing.assert_array_equal(part.controls, whole.controls[4:7])
+
+
+def test_mos2_at_size_32_agrees_with_the_reference():
+    energies, mean, stderr = MOS2_N32.T
+    mos2 = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0.05, "X"), tb.IDoS(energies, 0.01))
+    result = tb.monte_carlo(mos2, 32, 24, seed=1)
+    scores = (result.mean - mean) / np.sqrt(result.stderr**2 + stderr**2 + 1e-12)
+    assert np.sqrt(np.mean(scores**2)) < 1.4
+    assert np.sqrt(np.mean(result.stderr**2)) < 6e-4

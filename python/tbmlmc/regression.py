@@ -24,13 +24,18 @@ def predictions(controls: Floats, values: Floats) -> Floats:
     count = len(controls)
     scale = np.sqrt(np.mean(controls**2, axis=0))
     x = controls / np.where(scale > 0, scale, 1)
-    # others[g, j] is row j, centred on the mean of all rows but g.
-    others = x - ((x.sum(axis=0) - x) / (count - 1))[:, None]
-    others[np.arange(count), np.arange(count)] = 0
-    spreads, axes = np.linalg.eigh(others.swapaxes(1, 2) @ others)
+    centred = x - x.mean(axis=0)
+    # Leaving out row g shifts the mean by -centred[g] / (count - 1), and changes sums by rank one.
+    inflation = count / (count - 1)
+    scatters = centred.T @ centred - inflation * centred[:, :, None] * centred[:, None, :]
+    spreads, axes = np.linalg.eigh(scatters)
     inverse = np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 1e-9 * count)
-    directions = np.einsum("gab,gb,gcb,gc->ga", axes, inverse, axes, x)
-    return np.einsum("gja,ga->gj", others, directions) @ values
+    directions = np.einsum("gab,gb->ga", axes, inverse * np.einsum("gab,ga->gb", axes, x))
+    residuals = values - values.mean(axis=0)
+    own_share = inflation * np.sum(directions * centred, axis=1, keepdims=True)
+    # einsum keeps to one thread and one order of summation, unlike BLAS.
+    covariances = np.einsum("ga,ge->ae", centred, residuals)
+    return np.einsum("ga,ae->ge", directions, covariances) - own_share * residuals
 
 
 def variance_factor(controls: int, groups: int) -> float:

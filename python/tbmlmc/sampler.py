@@ -40,6 +40,7 @@ class LatticeSampler:
         self._solvers = solvers = problem._solvers()
         self._seed = seed
         self._threads = machine.thread_count(threads)
+        self._costs: dict[Term, float] = {}
         self._blocks = 2**model.dimension
         self._twists = TwistEvaluator(model, rule, solvers, seed, self._threads)
         self._patterns = None
@@ -78,6 +79,11 @@ class LatticeSampler:
         return self._solvers.bias(self._evaluator.load(size))
 
     def cost(self, term: Term) -> float:
+        if term not in self._costs:
+            self._costs[term] = self._modelled_cost(term)
+        return self._costs[term]
+
+    def _modelled_cost(self, term: Term) -> float:
         fine = self._evaluator.cost(term.size)
         if term.against_random_k:
             return 2 * fine

@@ -42,12 +42,18 @@ class Tally:
     def add(self, samples: Floats, controls: Floats) -> None:
         if self.count == 0:
             self._origin = samples[0].copy()
-        for sample, control in zip(samples, controls, strict=True):
-            self._controls[self.count % GROUPS] += control
-            shifted = sample - self._origin
-            self._groups[self.count % GROUPS] += shifted
-            self._squares += shifted * shifted
-            self.count += 1
+        done = 0
+        while done < len(samples):
+            first = self.count % GROUPS
+            part = slice(done, done + GROUPS - first)
+            shifted = samples[part] - self._origin
+            groups = slice(first, first + len(shifted))
+            self._groups[groups] += shifted
+            self._controls[groups] += controls[part]
+            # A running sum has a fixed order, which `sum` does not promise.
+            self._squares = np.cumsum(np.vstack([self._squares, shifted**2]), axis=0)[-1].copy()
+            self.count += len(shifted)
+            done += len(shifted)
 
     def statistics(self, spread_is_known: bool = True) -> Statistics:
         sums = self._groups[: self.count]

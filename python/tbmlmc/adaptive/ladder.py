@@ -67,7 +67,9 @@ class Ladder:
         return Term(self._first_size * 2**index, coupled and index > 0)
 
     def run(self, term: Term) -> SizeRun:
-        return self._runs.setdefault(term.size, SizeRun(self._sampler, term.size))
+        if term.size not in self._runs:
+            self._runs[term.size] = SizeRun(self._sampler, term.size)
+        return self._runs[term.size]
 
     def count(self, term: Term) -> int:
         return self.run(term).count(term)

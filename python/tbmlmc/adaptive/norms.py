@@ -54,26 +54,34 @@ def statistical_error(
     rows = np.vstack(
         [np.sqrt(x) * lv._deviations for x, lv in zip(inflations, levels, strict=True)]
     )
-    gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
+    gram = _gram(rows)
     # The squared norm is nearly χ², with as many terms as the noise has independent modes.
     modes = 1 / np.sum((gram / np.trace(gram)) ** 2)
     return math.sqrt(variance.mean() * fdtri(modes, modes * freedom, confidence))
+
+
+def _gram(rows: Floats) -> Floats:
+    """The smaller of two matrices that have the same non-zero eigenvalues."""
+    return rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
 
 
 def _largest_noise(stderr: Floats, freedom: float, confidence: float) -> float:
     """Bonferroni's bound: the chances that each energy exceeds it add up to 1 - confidence."""
     relative = np.maximum(stderr / stderr.max(), 1e-12)
     ceiling = -2 * stdtrit(freedom, (1 - confidence) / (2 * len(stderr)))
-    excess = lambda bound: 2 * stdtr(freedom, -bound / relative).sum() - (1 - confidence)  # noqa: E731
-    return float(stderr.max() * brentq(excess, 0, ceiling))
+
+    def excess(bound: float) -> float:
+        return 2 * stdtr(freedom, -bound / relative).sum() - (1 - confidence)
+
+    return float(stderr.max() * brentq(excess, 0, ceiling, rtol=1e-4))
 
 
 def mean_square(mean: Floats, stderr: Floats, deviations: Floats) -> tuple[float, float]:
     """An unbiased estimate of the mean over energies of the true mean's square, and its error."""
-    overlaps = deviations @ deviations.T
-    np.fill_diagonal(overlaps, 0)
-    noise_along_mean = max(np.sum((deviations @ mean) ** 2) - np.sum(overlaps**2), 0)
-    spread = math.sqrt(4 * noise_along_mean + 2 * np.sum(overlaps**2)) / len(mean)
+    # The sum of squared overlaps between different rows.
+    overlaps = max(np.sum(_gram(deviations) ** 2) - np.sum(np.sum(deviations**2, axis=1) ** 2), 0)
+    noise_along_mean = max(np.sum((deviations @ mean) ** 2) - overlaps, 0)
+    spread = math.sqrt(4 * noise_along_mean + 2 * overlaps) / len(mean)
     return float(np.mean(mean**2 - stderr**2)), spread
 
 
@@ -85,6 +93,7 @@ def mean_bounds(level: Level, norm: str) -> Bounds:
         return Bounds(max(float(np.max(np.abs(level.mean) - margin)), 0), float(high))
     square, spread = mean_square(level.mean, level.stderr, level._deviations)
     # With few energies the spread is itself rough; no bound is tighter than their number allows.
-    spread = max(spread, math.sqrt(2 / len(level.mean)) * float(np.mean(level.stderr**2)))
-    low, high = square - _ONE_SIDED_95 * spread, max(square, 0) + _ONE_SIDED_95 * spread
-    return Bounds(math.sqrt(max(low, 0)), math.sqrt(high))
+    least_spread = math.sqrt(2 / len(level.mean)) * np.mean(level.stderr**2)
+    spread = max(spread, float(least_spread))
+    low, top = square - _ONE_SIDED_95 * spread, max(square, 0) + _ONE_SIDED_95 * spread
+    return Bounds(math.sqrt(max(low, 0)), math.sqrt(top))

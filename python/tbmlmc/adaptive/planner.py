@@ -11,6 +11,7 @@ from .ladder import LEAST_BASE_SAMPLES, LEAST_SAMPLES, Assessment, Ladder
 
 FIRST_LEVELS = 3
 _LEAST_PILOT = 8
+_THIN_SAMPLES = 32
 _MOST_PILOT = 256
 _PILOT_SECONDS = 0.02
 # A pilot is made large enough to hold this many defects, however dilute they are.
@@ -95,10 +96,15 @@ class Planner:
             above = self._cheapest(state, height, left)
             if not here or (above and self.cost(above) < self.cost(here)):
                 here = self.pilot(height)
-        plan = self._sharper_bias(state, self.cost(here) / 2) or here
-        if not self.has_deadline and self.cost(plan) > _OUT_OF_REACH:
+        if not self.has_deadline and self.cost(here) > _OUT_OF_REACH:
             return Stop(_TOO_LONG)
-        return plan
+        return self._sharper_bias(state, self.cost(here) / 2) or self._gradual(here)
+
+    def _gradual(self, plan: Plan) -> Plan:
+        """A thin level at most doubles, since its variance falls as more controls can be fitted."""
+        counts = {term: self.ladder.count(term) for term in plan}
+        thin = {t: 2 * n for t, n in counts.items() if LEAST_SAMPLES <= n < _THIN_SAMPLES}
+        return {term: min(count, thin.get(term, count)) for term, count in plan.items()}
 
     def _pilot_count(self, term: Term) -> int:
         count = min(max(_PILOT_SECONDS / self.sampler.cost(term), _LEAST_PILOT), _MOST_PILOT)
