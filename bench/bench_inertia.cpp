@@ -52,8 +52,8 @@ double kernel_rate(const simd::Kernels& kernels, int rows) {
   const simd::PackBuffer work(kernels.inertia_work_packs(rows), kernels.lanes);
   std::array<double, simd::most_lanes> negatives{};
   std::array<double, simd::most_lanes> growth{};
-  const simd::InertiaTask task{rows,        sources.data(),   table.data(),
-                               work.data(), negatives.data(), growth.data()};
+  const simd::InertiaTask task{
+      rows, 0, sources.data(), table.data(), work.data(), negatives.data(), growth.data()};
   const double flops = 4.0 * rows * rows * rows / 3 * kernels.lanes;
   const int repeats = 1 + static_cast<int>(1e9 / flops);
   kernels.inertia(task);

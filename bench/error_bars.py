@@ -49,10 +49,10 @@ CASES = (
     Case("chain", 0.001, 3e-4, "rms", None, ([64, 128], [600, 300])),
     Case("chain", 0.05, 2e-3, "rms", None, ([16, 32], [300, 100])),
     Case("chain", 0.2, 6e-3, "max", None, ([8, 16], [300, 100])),
-    Case("graphene", 0.001, 5e-4, "rms", (64, 400), ([16], [300])),
+    Case("graphene", 0.001, 8e-4, "rms", (64, 400), ([16], [300])),
     Case("graphene", 0.05, 2.5e-3, "rms", (32, 200), ([4, 8], [200, 60])),
     Case("graphene", 0.2, 4e-3, "rms", (24, 200), ([4, 8], [200, 50])),
-    Case("MoS2", 0.001, 1.5e-3, "rms", (64, 100), ([16], [150])),
+    Case("MoS2", 0.001, 2e-3, "rms", (64, 100), ([16], [150])),
     Case("MoS2", 0.05, 6e-3, "rms", (24, 80), ([2, 4], [200, 60])),
     Case("MoS2", 0.2, 1.2e-2, "rms", (16, 60), ([2, 4], [150, 50])),
 )
@@ -61,7 +61,7 @@ CASES = (
 def answers(case: Case) -> tuple[np.ndarray, float, tb.Result]:
     """The infinite material with its error, and the mean at the fixed size."""
     problem, (sizes, samples) = case.problem(), case.fixed
-    fixed = tb.monte_carlo(problem, sizes[-1], 40 * samples[0], seed=10**6, threads=1)
+    fixed = tb.monte_carlo(problem, sizes[-1], 20 * samples[0], seed=10**6, threads=1)
     if case.reference is None:
         return infinite_chain_idos(case.p, problem.observable), 0.0, fixed
     large = tb.monte_carlo(problem, *case.reference, seed=10**6 + 1, threads=1)
@@ -71,7 +71,9 @@ def answers(case: Case) -> tuple[np.ndarray, float, tb.Result]:
 def one_seed(case: Case, seed: int) -> tuple[tb.Result, tb.Result]:
     warnings.simplefilter("ignore")
     problem = case.problem()
-    adaptive = tb.estimate(problem, case.tolerance, norm=case.norm, seed=seed, threads=1)
+    adaptive = tb.estimate(
+        problem, case.tolerance, norm=case.norm, seed=seed, threads=1, max_seconds=60
+    )
     return adaptive, tb.mlmc(problem, *case.fixed, seed=seed, threads=1)
 
 

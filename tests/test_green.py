@@ -178,3 +178,20 @@ def test_auto_says_what_it_picked():
         return tb.monte_carlo(problem, 8, 4, seed=1).levels[0].solver
 
     assert (picked(0.01), picked(0.5)) == ("green", "dense")
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
+    monkeypatch.setenv("TBMLMC_SIMD", variant)
+    model = plain.random_model(6)
+    patterns = np.array([plain.random_pattern(0, model, 8, 0.4)] * 6)
+    for pattern, row in zip(patterns, (7, 1, 5, 5, 0, 3), strict=True):
+        pattern[row:] = plain.random_pattern(row, model, 8, 0.1 * row)[row:]
+    setup = Setup(model, tb.IDoS(np.linspace(-5, 5, 21), 0.1))
+
+    def solve(vacant):
+        batch = setup.batch(vacant[None], np.array([[[0.1, 0.3]]]))
+        arguments = (setup.smoothing, 0.05, _core.NodeRule.unbiased, 1, None)
+        return _core.idos_by_counting(setup.core_model, batch, *arguments)
+
+    np.testing.assert_array_equal(solve(patterns), [solve(one[None])[0] for one in patterns])

@@ -116,7 +116,8 @@ class PatternEvaluator:
         packed = np.packbits(patterns.reshape(len(patterns), -1), axis=1)
         keys = [(size, row.tobytes()) for row in packed]
         known = {key: self._cache[key] for key in keys if key in self._cache}
-        missing = {key: row for row, key in enumerate(keys) if key not in known}
+        # Sorted, since the green solver reuses the work on the vacancies that neighbours share.
+        missing = dict(sorted((key, row) for row, key in enumerate(keys) if key not in known))
         if missing:
             kpoints, load = self.kpoints(size)[None], self.load(size)
             wanted = patterns[None, list(missing.values())]

@@ -50,7 +50,8 @@ Counter::Counter(const Component& component, int all_orbitals, int size, const W
     auto& [rows, sources] = defects_[c];
     for (const int removed : configurations[c].removed) {
       if (place[removed % all_orbitals] >= 0) {
-        rows.push_back({grid_.cell(removed / all_orbitals), place[removed % all_orbitals]});
+        rows.push_back(
+            {grid_.cell(removed / all_orbitals), place[removed % all_orbitals], removed});
       }
     }
     const int tile = kernels.tile;
@@ -131,7 +132,7 @@ void Counter::choose_energies(std::span<const double> energies) {
     near_pole_[lane] = (above != levels.end() && *above - energy < cutoff) ||
                        (above != levels.begin() && energy - above[-1] < cutoff);
   }
-  table_is_current_ = false;
+  latest_ = nullptr;
 }
 
 void Counter::fill_table() {
@@ -140,7 +141,6 @@ void Counter::fill_table() {
                       reinterpret_cast<const double*>(states_.vectors.data()),
                       reinterpret_cast<const double*>(roots_.data()), energies_.data(),
                       cutoffs_.data(), table_.data(), work_.data()});
-  table_is_current_ = true;
 }
 
 void Counter::count_lanes(const Defects& defects, std::span<int> counts) {
@@ -148,11 +148,17 @@ void Counter::count_lanes(const Defects& defects, std::span<int> counts) {
   Lanes negatives{};
   Lanes growth{};
   if (rows > 0) {
-    if (!table_is_current_) {
+    int known = 0;
+    if (latest_ == nullptr) {
       fill_table();
+    } else {
+      known = static_cast<int>(
+          std::ranges::mismatch(defects.rows, latest_->rows, {}, &Row::index, &Row::index).in1 -
+          defects.rows.begin());
     }
-    kernels_.inertia({padded(rows), defects.sources.data(), table_.data(), work_.data(),
+    kernels_.inertia({padded(rows), known, defects.sources.data(), table_.data(), work_.data(),
                       negatives.data(), growth.data()});
+    latest_ = &defects;
   }
   const double limit = most_growth_per_row * static_cast<double>(rows);
   for (std::size_t lane = 0; lane < counts.size(); ++lane) {

@@ -28,7 +28,8 @@ public:
   [[nodiscard]] const std::vector<double>& pristine_levels() const { return ascending_levels_; }
 
   /// Eigenvalues below each energy: a row for each configuration in `chosen`. They all share the
-  /// cost of the Green's function. Once `stop` is set, the counts are meaningless.
+  /// cost of the Green's function, and neighbours that of their common first rows.
+  /// Once `stop` is set, the counts are meaningless.
   [[nodiscard]] std::vector<int> count(std::span<const double> energies,
                                        std::span<const std::size_t> chosen);
 
@@ -37,6 +38,8 @@ private:
     Cell cell;
     /// An index into `orbitals_`.
     int orbital;
+    /// As in Configuration::removed.
+    int index;
   };
   struct Defects {
     std::vector<Row> rows;
@@ -74,7 +77,8 @@ private:
   Lanes cutoffs_{};
   std::array<int, simd::most_lanes> pristine_below_{};
   std::array<bool, simd::most_lanes> near_pole_{};
-  bool table_is_current_ = false;
+  /// The last configuration that was factorised. Null until the table has been filled.
+  const Defects* latest_ = nullptr;
 };
 
 } // namespace tbmlmc::green

@@ -21,7 +21,7 @@ constexpr std::size_t triangle(std::size_t tiles) { return tile_packs * tiles * 
 
 inline std::size_t inertia_work_packs(int rows) {
   const std::size_t tiles = rows / tile;
-  return triangle(tiles) + panel * tiles * tile_packs + rows;
+  return triangle(tiles) + panel * tiles * tile_packs;
 }
 
 /// A tile row of L or W holds `tile` packs for each column.
@@ -30,11 +30,13 @@ public:
   explicit Factorisation(const InertiaTask& task)
       : tiles_(task.rows / tile), sources_(task.sources),
         table_(reinterpret_cast<const Pack*>(task.table)),
-        lower_(reinterpret_cast<Pack*>(task.work)), scaled_(lower_ + triangle(tiles_)),
-        pivots_(scaled_ + static_cast<std::size_t>(panel) * tiles_ * tile_packs) {}
+        lower_(reinterpret_cast<Pack*>(task.work)), scaled_(lower_ + triangle(tiles_)) {}
 
-  void run() {
-    for (int top = 0; top < tiles_; top += panel) {
+  void run(int known_tiles) {
+    for (int i = known_tiles; i < tiles_; ++i) {
+      growth(i) = Vector{};
+    }
+    for (int top = known_tiles; top < tiles_; top += panel) {
       const int bottom = top + panel < tiles_ ? top + panel : tiles_;
       sweep<true>(top, bottom, 0);
       for (int left = chunk; left < bottom; left += chunk) {
@@ -43,11 +45,27 @@ public:
     }
   }
 
-  Vector negatives{};
-  Vector growth{};
+  void report(const InertiaTask& task) {
+    Vector negatives{};
+    Vector total{};
+    for (int i = 0; i < tiles_; ++i) {
+      total += growth(i);
+      TBMLMC_UNROLL
+      for (int c = 0; c < tile; ++c) {
+        negatives += pivot(i, c).re < 0 ? Vector{} + 1 : Vector{};
+      }
+    }
+    store(task.negatives, negatives);
+    store(task.growth, total);
+  }
 
 private:
   using Tile = Pack[tile][tile];
+
+  // The spare packs of a diagonal tile of L hold 1 / D with its magnitude, and the row's growth.
+  Pack* diagonal_tile(int i) { return lower_ + triangle(i) + i * tile_packs; }
+  Pack& pivot(int i, int c) { return diagonal_tile(i)[c * tile + c]; }
+  Vector& growth(int i) { return diagonal_tile(i)[tile].re; }
 
   /// Applies the chunk of columns from `left` on to the panel, and finishes the tiles within it.
   template <bool First> TBMLMC_INLINE void sweep(int top, int bottom, int left) {
@@ -116,30 +134,32 @@ private:
   }
 
   TBMLMC_INLINE void finish_diagonal(Tile& sum, int j) {
-    Pack* l = lower_ + triangle(j) + j * tile_packs;
+    Pack* l = diagonal_tile(j);
+    Vector grown = growth(j);
     TBMLMC_UNROLL
     for (int c = 0; c < tile; ++c) {
       const Vector inverse = 1 / sum[c][c].re;
-      pivots_[j * tile + c] = {inverse, absolute(inverse)};
-      negatives += sum[c][c].re < 0 ? Vector{} + 1 : Vector{};
+      pivot(j, c) = {inverse, absolute(inverse)};
       TBMLMC_UNROLL
       for (int r = c + 1; r < tile; ++r) {
         l[c * tile + r] = sum[r][c] * inverse;
-        growth += norm(sum[r][c]) * absolute(inverse);
+        grown += norm(sum[r][c]) * absolute(inverse);
         TBMLMC_UNROLL
         for (int later = c + 1; later <= r; ++later) {
           subtract_product(sum[r][later], sum[r][c] * inverse, sum[later][c]);
         }
       }
     }
+    growth(j) = grown;
   }
 
   TBMLMC_INLINE void finish_below_diagonal(Tile& sum, int i, int j) {
-    const Pack* diagonal = lower_ + triangle(j) + j * tile_packs;
+    const Pack* diagonal = diagonal_tile(j);
+    Vector grown = growth(i);
     Pack* l = lower_ + triangle(i) + j * tile_packs;
     TBMLMC_UNROLL
     for (int c = 0; c < tile; ++c) {
-      const auto [inverse, magnitude] = pivots_[j * tile + c];
+      const auto [inverse, magnitude] = pivot(j, c);
       Vector squares{};
       TBMLMC_UNROLL
       for (int r = 0; r < tile; ++r) {
@@ -151,8 +171,9 @@ private:
         squares += sum[r][c].re * sum[r][c].re;
         squares += sum[r][c].im * sum[r][c].im;
       }
-      growth += squares * magnitude;
+      grown += squares * magnitude;
     }
+    growth(i) = grown;
   }
 
   template <bool Diagonal, class Action> TBMLMC_INLINE static void each(Action action) {
@@ -177,15 +198,12 @@ private:
   const Pack* table_;
   Pack* lower_;
   Pack* scaled_;
-  /// 1 / D_j and its magnitude.
-  Pack* pivots_;
 };
 
 [[gnu::flatten]] inline void inertia(const InertiaTask& task) {
   Factorisation factorisation(task);
-  factorisation.run();
-  store(task.negatives, factorisation.negatives);
-  store(task.growth, factorisation.growth);
+  factorisation.run(task.known_rows / tile);
+  factorisation.report(task);
 }
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -38,6 +38,8 @@ struct ResolventTask {
 struct InertiaTask {
   /// A multiple of `Kernels::tile`.
   int rows;
+  /// How many leading rows, in whole tiles, this matrix shares with the last one that used `work`.
+  int known_rows;
   /// For each tile of the lower triangle, row by row, and within it column by column: twice the
   /// index of the pack in `table`, plus one if it is to be conjugated.
   const int* sources;

@@ -54,6 +54,7 @@ def estimate(
     ladder = Ladder(sampler, norm, confidence, _first_size(sampler, max_size))
     planner = Planner(sampler, ladder, tolerance, max_size, deadline is not None)
     sampler.check(ladder.term(0, coupled=False))
+    planner.skip_small_sizes()
     stop = _refine(ladder, planner, progress, deadline)
 
     state = ladder.assess()

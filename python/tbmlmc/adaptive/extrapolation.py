@@ -44,12 +44,17 @@ def cell_bias(corrections: Sequence[Bounds]) -> Bias:
 
 def _rate(corrections: Sequence[Bounds]) -> float:
     rates: list[float] = []
-    for below, bounds in itertools.pairwise(corrections):
-        if below.is_resolved and bounds.is_resolved:
-            rates.append(math.log2(below.middle / bounds.middle))
-        elif below.low > bounds.high:
-            at_least = math.log2(below.low / max(bounds.high, 1e-300))
-            rates.append(max(at_least, rates[-1] if rates else _UNMEASURED_RATE))
+    last_seen = None
+    for index, bounds in enumerate(corrections):
+        if last_seen is not None:
+            seen, steps = corrections[last_seen], index - last_seen
+            if bounds.is_resolved:
+                rates.append(math.log2(seen.middle / bounds.middle) / steps)
+            elif seen.low > bounds.high:
+                at_least = math.log2(seen.low / max(bounds.high, 1e-300)) / steps
+                rates.append(max(at_least, rates[-1] if rates else _UNMEASURED_RATE))
+        if bounds.is_resolved:
+            last_seen = index
     # The slower of the last two, since slowly converging features come to dominate.
     return min(max(min(rates[-2:], default=_UNMEASURED_RATE), _SLOWEST_RATE), _FASTEST_RATE)
 

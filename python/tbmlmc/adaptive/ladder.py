@@ -58,13 +58,13 @@ class Ladder:
         self._sampler = sampler
         self._norm = norm
         self._confidence = confidence
-        self._first_size = first_size
+        self.first_size = first_size
         self._runs: dict[int, SizeRun] = {}
         self._levels: dict[Term, Level] = {}
 
     def term(self, index: int, coupled: bool) -> Term:
         """Size number `index`. The first has no control variate."""
-        return Term(self._first_size * 2**index, coupled and index > 0)
+        return Term(self.first_size * 2**index, coupled and index > 0)
 
     def run(self, term: Term) -> SizeRun:
         if term.size not in self._runs:

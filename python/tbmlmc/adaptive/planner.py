@@ -46,6 +46,11 @@ class Planner:
         term = self.ladder.term(index, coupled=True)
         return {term: self._pilot_count(term)}
 
+    def skip_small_sizes(self) -> None:
+        """With very dilute defects, nearly all samples of a small cell would be pristine."""
+        while max(self.pilot(0).values()) > 4 * _MOST_PILOT and not self.obstacle(FIRST_LEVELS):
+            self.ladder.first_size *= 2
+
     def obstacle(self, index: int) -> str | None:
         """Why size number `index` cannot be used, if so."""
         term = self.ladder.term(index, coupled=True)
