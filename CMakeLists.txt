@@ -30,9 +30,11 @@ add_library(tbmlmc STATIC
   cpp/src/execution.cpp
   cpp/src/green/coarse_counts.cpp
   cpp/src/green/counter.cpp
+  cpp/src/green/defect_matrix.cpp
   cpp/src/green/green.cpp
   cpp/src/green/histogram.cpp
   cpp/src/green/quadrature.cpp
+  cpp/src/green/table_layout.cpp
   cpp/src/green/unfolded.cpp
   cpp/src/idos.cpp
   cpp/src/idos_table.cpp

@@ -10,8 +10,9 @@ import numpy as np
 
 import tbmlmc as tb
 from common import graphene, mos2, seconds
+from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions
-from tbmlmc.streams import Purpose, uniforms
+from tbmlmc.sampler import draw_marks
 
 SAMPLES = 20
 
@@ -19,11 +20,11 @@ SAMPLES = 20
 def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     """Measured and modelled."""
     sampler = problem._sampler(1, 1, Reductions())
-    load, rule = sampler._patterns.load(size), problem._rule
-    numbers = uniforms(1, Purpose.MARKS, size, 0, SAMPLES, size**2 * rule.slots)
-    vacant = rule.vacant(rule.marks(numbers.reshape(SAMPLES, size, size, -1)))
-    distinct = np.unique(sampler._patterns.canonical(vacant), axis=0)
-    modelled = sampler._solvers.pick(load).seconds(load)
+    load = sampler._patterns.load(size)
+    marks = draw_marks(problem._rule, problem.model, 1, size, 0, SAMPLES)
+    distinct = np.unique(sampler._patterns.canonical(marks), axis=0)
+    solvers = problem._solvers()
+    modelled = solvers.pick(load).seconds(load)
     merged = (load.kpoints + 1) / 2
     per_point = modelled / merged
     # Large matrices gain nothing from sharing a table, so a few of them stand for the batch.
@@ -31,7 +32,7 @@ def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     points = np.random.default_rng(0).random(
         (1, int(np.clip(0.2 / per_point / len(timed), 1, 300)), 2)
     )
-    elapsed = seconds(sampler._solvers.solve, timed[None], points, load, 1, None)
+    elapsed = seconds(solvers.solve, Defects(timed[None], None), points, load, 1, None)
     return elapsed * merged / points.shape[1] * len(distinct) / len(timed), modelled * load.sharing
 
 

@@ -9,7 +9,7 @@ import pytest
 import plain
 import tbmlmc as tb
 from answers import ENERGIES, EXACT_MEANS
-from tbmlmc import patterns, progress, sampler
+from tbmlmc import cache, progress, sampler
 from tbmlmc.blocks import cut_into_blocks
 from tbmlmc.solvers.selection import Solvers
 
@@ -91,7 +91,7 @@ def test_threads_batches_and_the_cache_change_no_bit(monkeypatch):
 
     first, second = run(1), run(2)
     monkeypatch.setattr(sampler, "_BATCH_BYTES", 10_000)
-    monkeypatch.setattr(patterns, "_CACHE_BYTES", 0)
+    monkeypatch.setattr(cache, "_CACHE_BYTES", 0)
     for other in (second, run(2)):
         np.testing.assert_array_equal(other.mean, first.mean)
         np.testing.assert_array_equal(other.stderr, first.stderr)
@@ -109,9 +109,9 @@ def test_each_configuration_is_computed_once(monkeypatch):
     solved = []
     solve = Solvers.solve
 
-    def record(self, vacant, *rest):
-        solved.extend(pattern.tobytes() for pattern in vacant[0])
-        return solve(self, vacant, *rest)
+    def record(self, defects, *rest):
+        solved.extend(pattern.tobytes() for pattern in defects.vacant[0])
+        return solve(self, defects, *rest)
 
     monkeypatch.setattr(Solvers, "solve", record)
     tb.mlmc(plain.small_problem(0.02), [2, 4, 8], ["all", 500, 20], seed=1)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import plain
 import tbmlmc as tb
 from tbmlmc import _core
+from tbmlmc.disorder.rule import Defects
 from tbmlmc.solvers.base import Setup
 
 VARIANTS = _core.available_instruction_sets()
@@ -21,7 +22,7 @@ def lieb():
 
 def counts(model, vacant, k, nodes, variant):
     setup = Setup(model, tb.IDoS([0]))
-    batch = setup.batch(vacant[None, None], np.array([[k]], float))
+    batch = setup.batch(Defects(vacant[None, None], None), np.array([[k]], float))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TBMLMC_SIMD", variant)
         assert _core.active_instruction_set() == variant
@@ -190,7 +191,7 @@ def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
     setup = Setup(model, tb.IDoS(np.linspace(-5, 5, 21), 0.1))
 
     def solve(vacant):
-        batch = setup.batch(vacant[None], np.array([[[0.1, 0.3]]]))
+        batch = setup.batch(Defects(vacant[None], None), np.array([[[0.1, 0.3]]]))
         arguments = (setup.smoothing, 0.05, _core.NodeRule.unbiased, 1, None)
         return _core.idos_by_counting(setup.core_model, batch, *arguments)
 

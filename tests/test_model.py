@@ -3,12 +3,29 @@ import pytest
 
 import plain
 import tbmlmc as tb
-from answers import TMD_BANDS, TMD_K
+from answers import TMD_BANDS, TMD_K, TMD_SPIN_ORBIT_BANDS
 
 
 @pytest.mark.parametrize("name", TMD_BANDS)
 def test_tmd_bands_match_the_authors(name):
     np.testing.assert_allclose(tb.tmd(name).bands(TMD_K), TMD_BANDS[name], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("basis", ["parity", "atomic"])
+@pytest.mark.parametrize("name", TMD_BANDS)
+def test_tmd_bands_in_both_bases_with_and_without_spin_orbit_coupling(name, basis):
+    for spin_orbit, expected in ((False, TMD_BANDS), (True, TMD_SPIN_ORBIT_BANDS)):
+        bands = tb.tmd(name, basis=basis, spin_orbit=spin_orbit).bands(TMD_K)
+        np.testing.assert_allclose(bands, expected[name], rtol=0, atol=1e-9)
+
+
+def test_removing_both_atoms_is_removing_the_pair():
+    idos, grid = tb.IDoS(np.linspace(-6, 4, 21), 0.2), tb.UniformGrid(4)
+    pair = plain.random_pattern(1, tb.tmd("MoS2"), 2, 0.4)
+    parity = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0), idos, grid, "dense")
+    atomic = tb.Problem(tb.tmd("MoS2", basis="atomic"), tb.Vacancies(0.1, "S"), idos, grid, "dense")
+    np.testing.assert_allclose(atomic.evaluate(pair[..., [0, 1, 1]]), parity.evaluate(pair))
+    assert atomic._rule.vacancy_rates == pytest.approx([0, 0.1, 0.1])
 
 
 def test_graphene_bands_match_the_closed_form():

@@ -127,7 +127,7 @@ def test_an_overlap_that_fails_between_the_checked_points_is_caught_by_the_core(
         (lambda: tb.Vacancies(np.nan), "NaN"),
         (lambda: tb.Vacancies("0.1"), "number"),
         (lambda: tb.Vacancies(0.1, []), "empty"),
-        (lambda: tb.Problem(tb.tmd("WS2"), tb.Vacancies(0.1, "S"), IDOS), "'S'.*'M', 'X'"),
+        (lambda: tb.Problem(tb.tmd("WS2"), tb.Vacancies(0.1, "S"), IDOS), "'S'.*'M', 'W', 'X'"),
         (lambda: tb.Problem(tb.graphene, tb.Vacancies(0.1), IDOS), "model must be"),
         (lambda: tb.IDoS([0, np.nan]), "NaN"),
         (lambda: tb.IDoS([]), "energies"),

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,11 +12,15 @@ import plain
 import tbmlmc as tb
 from tbmlmc import archive
 from tbmlmc.derivative import derivative
-from tbmlmc.problem import Problem
+from tbmlmc.description import rebuild
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.tally import Tally
 
 DATA = Path(__file__).parent / "data"
+
+
+def problem_of(result):
+    return tb.Problem(**{key: rebuild(value) for key, value in result._description.items()})
 
 
 @pytest.fixture(scope="module")
@@ -62,13 +67,13 @@ def test_save_and_load_keep_everything(result, tmp_path):
     estimated = tb.estimate(plain.small_problem(kpoints=tb.RandomK()), 0.1, max_size=1, seed=1)
     estimated.save(tmp_path / "estimated")
     assert tb.load(tmp_path / "estimated").error == estimated.error
-    rebuilt = Problem._from_description(loaded._description)
+    rebuilt = problem_of(loaded)
     np.testing.assert_array_equal(rebuilt.pristine(), plain.small_problem().pristine())
 
 
 def test_format_1_still_opens_and_its_seed_still_means_the_same(tmp_path):
     stored = tb.load(DATA / "result-v1.npz")
-    problem = Problem._from_description(stored._description)
+    problem = problem_of(stored)
     again = tb.mlmc(problem, [2, 4], ["all", 6], seed=stored.seed)
     np.testing.assert_allclose(stored.mean, again.mean, atol=1e-10)
     np.testing.assert_allclose(stored.dos().stderr, again.dos().stderr, atol=1e-10)
@@ -111,4 +116,24 @@ def test_csv_names_its_units(result, tmp_path):
     np.testing.assert_allclose(
         np.loadtxt(tmp_path / "result.csv", delimiter=",", skiprows=1).T,
         [result.energies, result.mean, result.stderr, dos.mean, dos.stderr],
+    )
+
+
+def test_every_kind_of_disorder_is_kept_in_a_result(tmp_path):
+    disorder = [
+        tb.Vacancies({"A": 0.1, "B": 0.2}),
+        tb.Clusters(0.1, ["A", ("B", (-1, 0))]),
+        tb.Substitution(0.2, "B", shift=1.0, hopping_scale=0.9),
+        tb.Substitution(0.2, like=tb.graphene(t=-2.0)),
+        tb.Anderson(scipy.stats.t(5, scale=0.2)),
+        tb.Displacements(0.02, beta=3.37),
+    ]
+    result = tb.monte_carlo(
+        tb.Problem(tb.graphene(), disorder, tb.IDoS([-1, 2], 0.5)), 3, 4, seed=1
+    )
+    result.save(tmp_path / "result")
+    loaded = tb.load(tmp_path / "result")
+    assert "t (df = 5.0, scale = 0.2)" in str(loaded)
+    np.testing.assert_array_equal(
+        tb.monte_carlo(problem_of(loaded), 3, 4, seed=1).mean, result.mean
     )

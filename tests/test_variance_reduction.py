@@ -62,6 +62,14 @@ def test_the_controls_have_mean_zero_even_where_a_site_is_its_own_neighbour(size
     np.testing.assert_allclose(np.array(weights) @ values, 0, atol=1e-14)
 
 
+def test_a_single_pair_does_not_spoil_an_exact_count():
+    counts = np.array([0, 1, 0, 0, 1, 0, 2, 0, 1, 0, 0, 0])
+    controls = np.column_stack([counts - 0.4, (counts == 2) - 0.3 * counts + 0.07])
+    tally = Tally(1, np.array([100.0, 100.0]))
+    tally.add(7.0 - counts[:, None], controls)
+    assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)
+
+
 def test_controls_remove_most_variance_and_can_be_turned_off():
     idos = tb.IDoS(np.linspace(-6, 4, 51), 0.05)
     mos2 = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0.05, "X"), idos)

@@ -47,9 +47,7 @@ void bind_idos(py::module_& module) {
   module.def(
       "count_eigenvalues",
       [](const Model& model, const Batch& batch, const std::vector<double>& energies) {
-        const Group& group = batch.groups.at(0);
-        return count_eigenvalues(model, batch.size, group.configurations.at(0),
-                                 group.kpoints.at(0).k, energies);
+        return count_eigenvalues(model, batch, energies);
       },
       py::arg("model"), py::arg("batch"), py::arg("energies"),
       py::call_guard<py::gil_scoped_release>());

@@ -49,6 +49,31 @@ Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoi
   return batch;
 }
 
+void set_changes(Batch& batch, const Array<int>& stencil, const Array<Complex>& changes) {
+  const auto bond = stencil.unchecked<2>();
+  const auto value = changes.unchecked<4>();
+  if (bond.shape(1) != 5 || value.shape(2) != bond.shape(0) || value.shape(3) != 2 ||
+      value.shape(0) != static_cast<py::ssize_t>(batch.configuration_count())) {
+    throw py::value_error("expected a stencil (n, 5) and changes (configurations, cells, n, 2)");
+  }
+  for (py::ssize_t b = 0; b < bond.shape(0); ++b) {
+    batch.stencil.push_back({{bond(b, 0), bond(b, 1), bond(b, 2)}, bond(b, 3), bond(b, 4)});
+  }
+  py::ssize_t c = 0;
+  for (Group& group : batch.groups) {
+    for (Configuration& configuration : group.configurations) {
+      for (int cell = 0; cell < value.shape(1); ++cell) {
+        for (int b = 0; b < value.shape(2); ++b) {
+          if (value(c, cell, b, 0) != 0.0 || value(c, cell, b, 1) != 0.0) {
+            configuration.changes.push_back({cell, b, value(c, cell, b, 0), value(c, cell, b, 1)});
+          }
+        }
+      }
+      ++c;
+    }
+  }
+}
+
 } // namespace
 
 void bind_model(py::module_& module) {
@@ -67,7 +92,8 @@ void bind_model(py::module_& module) {
           py::arg("size"));
   py::class_<Batch>(module, "Batch")
       .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"),
-           py::arg("node_offsets") = std::vector<NodeOffsets>{});
+           py::arg("node_offsets") = std::vector<NodeOffsets>{})
+      .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"));
 }
 
 } // namespace tbmlmc::bindings

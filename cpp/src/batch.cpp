@@ -21,6 +21,17 @@ void Batch::validate(const Model& model) const {
   if (size < 1 || rows > std::numeric_limits<int>::max()) {
     throw std::invalid_argument("the supercell must have between 1 and 2^31 orbitals");
   }
+  for (const Bond& bond : stencil) {
+    if (std::min(bond.row, bond.column) < 0 ||
+        std::max(bond.row, bond.column) >= model.orbitals()) {
+      throw std::invalid_argument("the stencil lies outside the model");
+    }
+  }
+  const auto fits = [&](const Change& change) {
+    return change.cell >= 0 && change.cell < rows / std::max(model.orbitals(), 1) &&
+           change.bond >= 0 && change.bond < static_cast<int>(stencil.size()) &&
+           std::isfinite(std::norm(change.hamiltonian) + std::norm(change.overlap));
+  };
   const auto is_valid = [](const KPoint& point) {
     return point.weight > 0 && std::isfinite(point.k[0] + point.k[1] + point.k[2]);
   };
@@ -31,7 +42,10 @@ void Batch::validate(const Model& model) const {
     if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
       throw std::invalid_argument("node offsets must lie in [0, 1)");
     }
-    for (const auto& [removed] : group.configurations) {
+    for (const auto& [removed, changes] : group.configurations) {
+      if (!std::ranges::all_of(changes, fits)) {
+        throw std::invalid_argument("a change is not finite, or lies outside the supercell");
+      }
       if (std::ranges::adjacent_find(removed, std::greater_equal{}) != removed.end() ||
           (!removed.empty() && (removed.front() < 0 || removed.back() >= rows))) {
         throw std::invalid_argument("removed orbitals must ascend and lie in the supercell");

@@ -77,7 +77,7 @@ std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& bat
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const Task& task = tasks[index];
     const Configuration& defects = batch.groups[task.group].configurations[task.configuration];
-    const auto spectra = prepare(make_supercell(model, batch.size, defects), method);
+    const auto spectra = prepare(make_supercell(model, batch.size, defects, batch.stencil), method);
     table.add(task.group, task.configuration,
               smoothing.count(ascending_states(spectra, task.kpoints, stop)));
   });

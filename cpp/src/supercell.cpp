@@ -37,7 +37,8 @@ Cell CellGrid::image(const Cell& cell) const {
   return image;
 }
 
-Model make_supercell(const Model& model, int size, const Configuration& configuration) {
+Model make_supercell(const Model& model, int size, const Configuration& configuration,
+                     std::span<const Bond> stencil) {
   constexpr int absent = -1;
   const CellGrid grid(model.dimension(), size);
   const int orbitals = model.orbitals();
@@ -53,21 +54,27 @@ Model make_supercell(const Model& model, int size, const Configuration& configur
 
   std::vector<Element> elements;
   elements.reserve(model.elements().size() * grid.count());
-  for (int index = 0; index < grid.count(); ++index) {
-    const Cell from = grid.cell(index);
-    for (const Element& e : model.elements()) {
-      const Cell to{from[0] + e.offset[0], from[1] + e.offset[1], from[2] + e.offset[2]};
-      const int row = row_of[index * orbitals + e.row];
-      const int column = row_of[grid.index(to) * orbitals + e.column];
-      if (row != absent && column != absent) {
-        elements.push_back({grid.image(to), row, column, e.hamiltonian, e.overlap});
-      }
+  const auto add = [&](int cell, const Element& e) {
+    const Cell to = shifted(grid.cell(cell), e.offset);
+    const int row = row_of[cell * orbitals + e.row];
+    const int column = row_of[grid.index(to) * orbitals + e.column];
+    if (row != absent && column != absent) {
+      elements.push_back({grid.image(to), row, column, e.hamiltonian, e.overlap});
     }
+  };
+  for (int cell = 0; cell < grid.count(); ++cell) {
+    for (const Element& e : model.elements()) {
+      add(cell, e);
+    }
+  }
+  for (const Change& change : configuration.changes) {
+    const Bond& bond = stencil[change.bond];
+    add(change.cell, {bond.offset, bond.row, bond.column, change.hamiltonian, change.overlap});
   }
   return {model.dimension(), rows, elements};
 }
 
-std::vector<Component> split_into_components(const Model& model) {
+std::vector<Component> split_into_components(const Model& model, std::span<const Bond> stencil) {
   // Union-find, in which the root of a set is its lowest orbital.
   std::vector<int> parent(model.orbitals());
   std::iota(parent.begin(), parent.end(), 0);
@@ -77,11 +84,13 @@ std::vector<Component> split_into_components(const Model& model) {
     }
     return orbital;
   };
-  for (const Element& e : model.elements()) {
-    const int a = root(e.row);
-    const int b = root(e.column);
+  const auto join = [&](const auto& link) {
+    const int a = root(link.row);
+    const int b = root(link.column);
     parent[std::max(a, b)] = std::min(a, b);
-  }
+  };
+  std::ranges::for_each(model.elements(), join);
+  std::ranges::for_each(stencil, join);
 
   std::vector<std::vector<int>> members;
   std::vector<std::size_t> component_of(parent.size());

@@ -24,6 +24,8 @@ class Batch:
         kpoints: Floats,
         node_offsets: Sequence[Sequence[float]] = (),
     ) -> None: ...
+    def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
+        """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
 
 class Kernel:
     cubic: ClassVar[Kernel]

@@ -47,6 +47,8 @@ def _parser() -> argparse.ArgumentParser:
 def _run(options: argparse.Namespace) -> int:
     job, out = read_job(options.job), options.out
     _require_writable(out)
+    for note in job.notes:
+        print(note)
     result = job.run(threads=options.threads, progress=not options.quiet)
     result.save(out / "result.npz")
     result.to_csv(out / "result.csv", job.dos_step)

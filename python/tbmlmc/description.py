@@ -1,47 +1,99 @@
 """The parts of a problem as plain data, and back. Stored results keep their problem this way."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
-from .disorder import Vacancies
+import numpy as np
+import scipy
+
+from . import checks
+from .disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vacancies
+from .functions import Function
 from .kpoints import RandomK, RhombusGrid, UniformGrid
-from .model import Model
+from .model import Model, Site
 from .observables import IDoS
 
 # These names are part of the file formats, for results and jobs alike.
-DISORDERS = {"vacancies": Vacancies}
+DISORDERS: dict[str, Any] = {
+    "vacancies": Vacancies,
+    "clusters": Clusters,
+    "substitution": Substitution,
+    "anderson": Anderson,
+    "displacements": Displacements,
+}
 OBSERVABLES = {"idos": IDoS}
 KPOINTS = {"random": RandomK, "rhombus": RhombusGrid, "uniform": UniformGrid}
-_CLASSES: dict[str, Any] = {**DISORDERS, **OBSERVABLES, **KPOINTS}
+_CLASSES: dict[str, Any] = {
+    **DISORDERS,
+    **OBSERVABLES,
+    **KPOINTS,
+    "function": Function,
+    "site": Site,
+}
+_KINDS = {cls: kind for kind, cls in _CLASSES.items()}
 
 
-def describe(part: Any) -> dict[str, Any]:
-    """Nested dictionaries and lists of text, numbers and arrays."""
+def describe(part: Any) -> Any:
+    """Nested dictionaries and lists of text, numbers and arrays. Of code, only the name is kept."""
     if isinstance(part, Model):
         blocks = part._blocks()
         return {
             "kind": "model",
             "name": part.name,
             "vectors": part.vectors,
-            "sites": [[site.name, list(site.position), site.orbitals] for site in part.sites],
+            "sites": describe(part.sites),
             "cells": blocks.cells,
             "hamiltonian": blocks.hamiltonian,
             "overlap": blocks.overlap if blocks.has_overlap else None,
         }
-    kind = next(name for name, cls in _CLASSES.items() if type(part) is cls)
-    values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-    return {"kind": kind} | {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+    if type(part) in _KINDS:
+        values = {f.name: describe(getattr(part, f.name)) for f in dataclasses.fields(part)}
+        return {"kind": _KINDS[type(part)]} | values
+    if isinstance(part, Mapping):
+        return {"kind": "table", "items": describe(list(part.items()))}
+    if isinstance(part, list | tuple):
+        return [describe(item) for item in part]
+    if part is None or isinstance(part, str | int | float | np.ndarray | np.generic):
+        return part.item() if isinstance(part, np.generic) else part
+    family: Any = getattr(part, "dist", False)
+    if family and type(getattr(scipy.stats, str(family.name), None)) is type(family):
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        parameters = dict(zip(names, part.args, strict=False)) | part.kwds
+        return {"kind": "distribution", "name": family.name} | {
+            k: float(v) for k, v in parameters.items()
+        }
+    return {"kind": "code", "name": getattr(part, "__qualname__", type(part).__qualname__)}
 
 
-def rebuild(data: dict[str, Any]) -> Any:
-    if data["kind"] == "model":
-        cells = [tuple(cell) for cell in data["cells"].tolist()]
-        overlap = data["overlap"]
-        return Model.from_blocks(
-            data["vectors"],
-            data["sites"],
-            dict(zip(cells, data["hamiltonian"], strict=True)),
-            None if overlap is None else dict(zip(cells, overlap, strict=True)),
-            data["name"],
+def rebuild(data: Any) -> Any:
+    if isinstance(data, list):
+        return tuple(rebuild(item) for item in data)
+    if not isinstance(data, dict):
+        return data
+    kind, values = data["kind"], {k: rebuild(v) for k, v in data.items() if k != "kind"}
+    if kind == "model":
+        cells = [tuple(cell) for cell in values.pop("cells").tolist()]
+        for name in ("hamiltonian", "overlap"):
+            if values[name] is not None:
+                values[name] = dict(zip(cells, values[name], strict=True))
+        return Model.from_blocks(**values)
+    if kind == "table":
+        return dict(values["items"])
+    if kind == "code":
+        raise ValueError(f"{values['name']} is code, which a stored result does not keep.")
+    return distribution(**values) if kind == "distribution" else _CLASSES[kind](**values)
+
+
+def distribution(name: str, **parameters: float) -> Any:
+    """A distribution of scipy.stats, frozen with its parameters."""
+    kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
+    families = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, kinds)}
+    family = families[checks.choice("distribution", name, families)]
+    try:
+        return family(
+            **{key.lower(): checks.number(key, value) for key, value in parameters.items()}
         )
-    return _CLASSES[data["kind"]](**{key: value for key, value in data.items() if key != "kind"})
+    except TypeError:
+        shapes = f"{family.shapes}, " if family.shapes else ""
+        raise ValueError(f"the distribution {name} takes {shapes}loc and scale.") from None

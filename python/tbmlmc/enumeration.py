@@ -3,24 +3,27 @@
 import numpy as np
 
 from .arrays import Flags, Floats
-from .disorder import Rule
-from .patterns import PatternEvaluator
+from .disorder.rule import Rule
+from .evaluator import Evaluator
 from .protocol import Term
 
 _MOST_FREE_MARKS = 18
 
 
-def require_enumerable(rule: Rule, size: int, dimension: int) -> None:
+def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: int) -> None:
+    if rule.is_continuous.any():
+        raise ValueError('"all" cannot list the outcomes of continuous disorder. Give a number.')
     free = size**dimension * int(np.sum(_is_random(rule.probabilities)))
     if free > _MOST_FREE_MARKS:
         raise ValueError(
             f'size {size} is too large for "all": it has 2^{free} configurations, and '
             f"the limit is 2^{_MOST_FREE_MARKS}. Give this level a number of samples."
         )
+    evaluator.canonical(np.zeros((1, *(size,) * dimension, len(rule.slots)), bool))
 
 
 def all_outcomes(
-    patterns: PatternEvaluator, rule: Rule, term: Term, dimension: int
+    evaluator: Evaluator, rule: Rule, term: Term, dimension: int
 ) -> tuple[Flags, Floats, Flags]:
     """Marks, their probabilities, and which of them is the first of its orbit under symmetry."""
     chances = np.tile(rule.probabilities, term.size**dimension)
@@ -30,9 +33,9 @@ def all_outcomes(
     for bit, slot in enumerate(free):
         flat[:, slot] = (np.arange(len(flat)) >> bit) & 1
         weights *= np.where(flat[:, slot], chances[slot], 1 - chances[slot])
-    marks = flat.reshape(len(flat), *(term.size,) * dimension, rule.slots)
+    marks = flat.reshape(len(flat), *(term.size,) * dimension, len(rule.slots))
 
-    packed = np.packbits(patterns.canonical(rule.vacant(marks)).reshape(len(flat), -1), axis=1)
+    packed = np.packbits(evaluator.canonical(marks).reshape(len(flat), -1), axis=1)
     _, first, orbit = np.unique(packed, axis=0, return_index=True, return_inverse=True)
     if not term.coupled:
         return marks[first], np.bincount(orbit.ravel(), weights).astype(float), first >= 0

@@ -6,7 +6,7 @@ A table's `kind` names a function or class of the library, and its other keys ar
 import inspect
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from . import checks, description
 from .adaptive.driver import estimate
 from .arrays import Floats
 from .estimators import mlmc, monte_carlo
+from .geometry import cut_hoppings, ribbon, stack
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model
@@ -23,6 +24,7 @@ from .observables import MOST_ENERGIES
 from .problem import Problem
 from .result import Result
 from .textfile import read_text
+from .wannier90.reader import read_wannier90
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -48,6 +50,7 @@ class Job:
     estimator: Callable[..., Result]
     settings: dict[str, Any]
     dos_step: float | None
+    notes: list[str]
 
     def run(self, **options: Any) -> Result:
         return self.estimator(self.problem, **self.settings, **options)
@@ -56,25 +59,31 @@ class Job:
 def read_job(path: Path) -> Job:
     text = read_text(path)
     try:
-        return _job(tomllib.loads(text))
+        return _job(tomllib.loads(text), path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _job(document: dict[str, Any]) -> Job:
+def _job(document: dict[str, Any], folder: Path) -> Job:
     # First, because a newer format may have keys that this version does not know.
     version = next((v for k, v in document.items() if k.lower() == "version"), JOB_VERSION)
     if checks.integer("version", version) > JOB_VERSION:
         raise ValueError(f"job format {version} is newer than this tbmlmc; upgrade to run it.")
     required = [table for table in _TABLES if table not in ("kpoints", "estimator")]
     top = _known_keys("the job", document, (*_TOP_KEYS, *_TABLES), required)
+    builder = _Builder(folder)
+    several = isinstance(top["disorder"], list)
+    disorder = [
+        builder.build("disorder", t, description.DISORDERS)
+        for t in (top["disorder"] if several else [top["disorder"]])
+    ]
     parts = {
-        "model": _build("model", top["model"], _MODELS),
-        "disorder": _build("disorder", top["disorder"], description.DISORDERS),
-        "observable": _build("observable", top["observable"], description.OBSERVABLES),
+        "model": builder.model(top["model"]),
+        "disorder": disorder if several else disorder[0],
+        "observable": builder.build("observable", top["observable"], description.OBSERVABLES),
     }
     if "kpoints" in top:
-        parts["kpoints"] = _build("kpoints", top["kpoints"], description.KPOINTS)
+        parts["kpoints"] = builder.build("kpoints", top["kpoints"], description.KPOINTS)
     table = top.get("estimator", {})
     if isinstance(table, dict) and not any(key.lower() == "kind" for key in table):
         table = table | {"kind": "estimate"}
@@ -85,17 +94,48 @@ def _job(document: dict[str, Any]) -> Job:
         estimator,
         settings,
         checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
+        builder.notes,
     )
 
 
-def _build(name: str, table: Any, kinds: Mapping[str, Callable[..., Any]]) -> Any:
-    factory, arguments = _select(name, table, kinds)
-    try:
-        if isinstance(arguments.get("energies"), dict):
-            arguments["energies"] = _call("energies", _energy_range, arguments["energies"])
-        return factory(**arguments)
-    except ValueError as error:
-        raise ValueError(f"in [{name}]: {error}") from None
+@dataclass
+class _Builder:
+    """Makes the objects of tables. It reads the values that TOML cannot spell directly."""
+
+    folder: Path
+    notes: list[str] = field(default_factory=list)
+
+    def model(self, table: Any) -> Model:
+        return self.build("model", table, _MODELS | {"cut": self._cut})
+
+    def build(self, name: str, table: Any, kinds: Mapping[str, Callable[..., Any]]) -> Any:
+        factory, arguments = _select(name, table, kinds)
+        try:
+            return factory(**{key: self._value(key, value) for key, value in arguments.items()})
+        except ValueError as error:
+            raise ValueError(f"in [{name}]: {error}") from None
+
+    def _value(self, key: str, value: Any) -> Any:
+        if key in ("model", "like"):
+            return self.model(value)
+        if key == "layers":
+            return [self.model(layer) for layer in checks.sequence(key, value)]
+        if key == "seedname":
+            return self.folder / checks.text(key, value)
+        if key == "energies" and isinstance(value, dict):
+            return _call(key, _energy_range, value)
+        if key == "distribution":
+            checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
+            parameters = {name.lower(): entry for name, entry in value.items()}
+            return description.distribution(parameters.pop("name", ""), **parameters)
+        return value
+
+    def _cut(self, model: Model, below: float) -> Model:
+        thinned, error = cut_hoppings(model, below)
+        self.notes.append(
+            f"Cutting hoppings below {below} eV moves the bands by up to {error:.2g} eV."
+        )
+        return thinned
 
 
 def _select(
@@ -149,18 +189,28 @@ def _custom_model(
     vectors: Any, sites: Any, hoppings: Any = (), overlaps: Any = (), name: str = "model"
 ) -> Model:
     model = Model(vectors, name)
-    for key, tables, add in (
-        ("sites", sites, model.add_site),
-        ("hoppings", hoppings, model.add_hopping),
-        ("overlaps", overlaps, model.add_overlap),
-    ):
-        for table in checks.sequence(key, tables):
-            _call(key, add, table)
+    _add_each("sites", model.add_site, sites)
+    _add_each("hoppings", model.add_hopping, hoppings)
+    _add_each("overlaps", model.add_overlap, overlaps)
     return model
+
+
+def _stacked_model(layers: Any, shifts: Any, hoppings: Any = (), vectors: Any = None) -> Model:
+    model = stack(layers, shifts, vectors=vectors)
+    _add_each("hoppings", model.add_hopping, hoppings)
+    return model
+
+
+def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
+    for table in checks.sequence(key, tables):
+        _call(key, add, table)
 
 
 _MODELS: dict[str, Callable[..., Model]] = {
     "graphene": graphene,
     "tmd": tmd,
     "custom": _custom_model,
+    "wannier90": read_wannier90,
+    "ribbon": ribbon,
+    "stack": _stacked_model,
 }

@@ -101,3 +101,8 @@ def hexagonal_corner(model: Model) -> Floats | None:
     if model.dimension != 2 or not np.allclose(shape, [[1, 0.5], [0.5, 1]], atol=1e-3):
         return None
     return np.array([1, -np.sign(metric[0, 1])]) / 3
+
+
+def spread_points(count: int, dimension: int) -> Floats:
+    """Γ and further points at steps of irrational length, which fill the zone evenly."""
+    return np.outer(np.arange(count), np.sqrt([2.0, 3.0, 5.0][:dimension])).astype(float) % 1

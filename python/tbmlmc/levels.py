@@ -75,7 +75,7 @@ class SizeRun:
 
 
 def enumerated_level(sampler: Sampler, term: Term, progress: Progress, work: float) -> Level:
-    values, fine = (WeightedTally(len(sampler.quantity.energies)) for _ in range(2))
+    values, fine = WeightedTally(), WeightedTally()
     effort, distinct = _Effort(), 0
     with progress.step(f"N = {term.size}", work) as report:
         for part in sampler.enumerate(term, report):

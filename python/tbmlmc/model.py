@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ class Site:
     position: tuple[float, float, float]
     """Cartesian, in Å."""
     orbitals: int
+    element: str | None = None
+    labels: tuple[str, ...] = ()
+    """Further names by which disorder can choose it, such as "edge"."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +79,16 @@ class Model:
         self._hoppings: dict[tuple[int, int, Cell], Complexes] = {}
         self._overlaps: dict[tuple[int, int, Cell], Complexes] = {}
         self._assembled: Blocks | None = None
+        # What a file may leave open: its rounding, and why the sites or the lattice are unknown.
+        self._rounding = 0.0
+        self._unknown_sites: str | None = None
+        self._unknown_lattice: str | None = None
 
     @classmethod
     def from_blocks(
         cls,
         vectors: ArrayLike,
-        sites: Iterable[tuple[str, ArrayLike, int]],
+        sites: Iterable[tuple[str, ArrayLike, int] | Site],
         hamiltonian: Mapping[Cell, ArrayLike],
         overlap: Mapping[Cell, ArrayLike] | None = None,
         name: str = "model",
@@ -91,9 +98,12 @@ class Model:
         `sites` holds (name, position, number of orbitals), in the order of the matrices' rows.
         """
         model = cls(vectors, name)
-        for site_name, position, orbitals in sites:
+        for site in sites:
+            site_name, position, orbitals, *names = (
+                astuple(site) if isinstance(site, Site) else site
+            )
             count = checks.integer("a site's number of orbitals", orbitals, most=10**4)
-            model.add_site(site_name, position, np.zeros(count))
+            model.add_site(site_name, position, np.zeros(count), *names)
         model._hoppings = model._split("H", hamiltonian)
         if overlap is not None:
             model._overlaps = model._split("S", overlap)
@@ -119,28 +129,37 @@ class Model:
     @property
     def cell_area(self) -> float:
         """The primitive cell's area in Å²; its length in 1D and its volume in 3D."""
+        if self._unknown_lattice:
+            raise ValueError(self._unknown_lattice)
         return float(np.sqrt(np.linalg.det(self._vectors @ self._vectors.T)))
 
-    def add_site(self, name: str, position: ArrayLike, onsite: ArrayLike = 0.0) -> Model:
+    def add_site(
+        self,
+        name: str,
+        position: ArrayLike,
+        onsite: ArrayLike = 0.0,
+        element: str | None = None,
+        labels: Sequence[str] = (),
+    ) -> Model:
         """Add a site at a Cartesian position.
 
         `onsite` sets the number of orbitals: one energy, a list of them, or a Hermitian matrix.
+        Disorder can choose sites by `element` and by `labels`, as well as by name.
         """
         if any(site.name == checks.text("a site's name", name) for site in self._sites):
             raise ValueError(f"there is a site {name!r} already; give each site its own name.")
         where = np.atleast_1d(checks.array(f"the position of site {name!r}", position))
         if where.ndim != 1 or len(where) > 3:
             raise ValueError(f"the position of site {name!r} must have 1 to 3 components.")
-        label = f"the on-site energy of site {name!r}"
-        block = np.atleast_1d(checks.array(label, onsite, complex))
-        block = np.diag(block) if block.ndim == 1 else block
-        if block.size == 0 or block.shape != (len(block), len(block)):
-            raise ValueError(f"{label} must be a number, a list or a square matrix.")
-        block = _hermitian_part(label, block, block)
+        block = onsite_block(f"the on-site energy of site {name!r}", onsite)
+        element = None if element is None else checks.text("element", element)
+        labels = tuple(checks.text("a label", label) for label in checks.sequence("labels", labels))
 
         x, y, z = np.pad(where, (0, 3 - len(where))).tolist()
         key = (len(self._sites), len(self._sites), (0,) * self.dimension)
-        self._sites.append(Site(checks.text("a site's name", name), (x, y, z), len(block)))
+        self._sites.append(
+            Site(checks.text("a site's name", name), (x, y, z), len(block), element, labels)
+        )
         self._hoppings[key] = block
         self._overlaps[key] = np.eye(len(block), dtype=complex)
         self._assembled = None
@@ -202,6 +221,15 @@ class Model:
     def _site_index(self, name: Any) -> int:
         names = [site.name for site in self._sites]
         return names.index(checks.choice("site", name, names))
+
+    def _select(self, names: Sequence[str] | None) -> list[int]:
+        """The sites that have one of these names, elements or labels; by default all."""
+        if self._unknown_sites:
+            raise ValueError(self._unknown_sites)
+        answers_to = [(s.name, *([s.element] if s.element else []), *s.labels) for s in self._sites]
+        known = dict.fromkeys(name for own in answers_to for name in own)
+        wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
+        return [index for index, own in enumerate(answers_to) if wanted & set(own)]
 
     def _site_of_orbital(self) -> Integers:
         return np.repeat(np.arange(len(self._sites)), [site.orbitals for site in self._sites])
@@ -295,6 +323,14 @@ class Model:
             for a, b in np.argwhere(used).tolist():
                 bonds[a, b, cell] = matrix[rows[a], rows[b]]
         return bonds
+
+
+def onsite_block(label: str, onsite: Any) -> Complexes:
+    block = np.atleast_1d(checks.array(label, onsite, complex))
+    block = np.diag(block) if block.ndim == 1 else block
+    if block.size == 0 or block.shape != (len(block), len(block)):
+        raise ValueError(f"{label} must be a number, a list or a square matrix.")
+    return _hermitian_part(label, block, block)
 
 
 def _opposite(cell: Cell) -> Cell:

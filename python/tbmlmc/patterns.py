@@ -1,6 +1,5 @@
-"""Computes each vacancy pattern once on a fixed k-grid, up to symmetry."""
+"""Computes each pattern of defects once on a fixed k-grid, up to symmetry."""
 
-from collections import OrderedDict
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +7,16 @@ from scipy.special import comb, xlog1py, xlogy
 
 from . import _core
 from .arrays import Flags, Floats
-from .disorder import Rule
+from .cache import ValueCache, means_of_runs
+from .disorder.rule import Defects, Marks, Rule
+from .evaluator import SolverEvaluator
 from .kpoints import UniformGrid
 from .model import Model
 from .protocol import Report
 from .solvers.base import Workload
 from .solvers.selection import Solvers
-from .symmetry import PointOperation, point_operations, preserves_grid
+from .symmetry import PointOperation, identity, point_operations, preserves_grid
 
-_CACHE_BYTES = 32 * 2**20
-_ENTRY_OVERHEAD_BYTES = 400
 # Patterns with more vacancies than this practically never recur, and are slow to canonicalise.
 _MOST_VACANCIES = 24
 _TYPICAL_POINT_GROUP = 4
@@ -45,36 +44,30 @@ def _expected_distinct(rates: Floats, cells: int, samples: int) -> float:
     return max(1.0, float(np.sum(orbits * -np.expm1(-samples * chances / orbits))))
 
 
-class PatternEvaluator:
-    """Values of marks of shape (count, *cells, slots) on a grid, with a bounded cache.
+class PatternEvaluator(SolverEvaluator):
+    """A value is always that of the pattern's canonical form, so the cache changes no result.
 
-    A value is always that of the pattern's canonical form, so the cache never changes a result.
+    The pattern is that of the vacancies if there is nothing else, and otherwise the marks.
     """
 
+    # Long, because a batch shares the green solver's tables.
     batch_seconds = 120.0
-    """Long, because a batch shares the green solver's tables."""
+    shift_gain = 1.6
 
     def __init__(
-        self, model: Model, rule: Rule, solvers: Solvers, grid: UniformGrid, threads: int
+        self, model: Model, rule: Rule, solvers: Solvers, threads: int, grid: UniformGrid
     ) -> None:
-        self._model = model
-        self._rule = rule
-        self._solvers = solvers
+        super().__init__(model, rule, solvers, threads)
         self._grid = grid
-        self._threads = threads
         self._operations: dict[int, list[_core.PointOperation]] = {}
-        self._cache: OrderedDict[tuple[int, bytes], Floats] = OrderedDict()
-        self._cached_bytes = 0
+        self._cache = ValueCache()
 
     def kpoints(self, size: int) -> Floats:
         return self._grid._points(self._model, size)
 
     def load(self, size: int) -> Workload:
-        count, sharing = (
-            self._grid._count(self._model, size),
-            self._distinct(size, _TYPICAL_SAMPLES),
-        )
-        return Workload(size, count, self._rule.vacancy_rates, sharing)
+        count = self._grid._count(self._model, size)
+        return Workload(size, count, self._density, self._distinct(size, _TYPICAL_SAMPLES))
 
     def cost(self, size: int) -> float:
         load = self.load(size)
@@ -84,60 +77,46 @@ class PatternEvaluator:
         return blocks * self.cost(size // 2)
 
     def computed(self, size: int, blocks: int) -> float:
-        """How many values are computed for a sample and its blocks, in a long run."""
         return (self._distinct(size, 1000) + blocks * self._distinct(size // 2, 1000)) / 1000
 
-    def values(self, marks: Flags, start: int, report: Report) -> Floats:
+    def values(self, marks: Marks, start: int, report: Report) -> Floats:
         return np.array(self._shared_values(marks, report))
 
-    def block_means(self, blocks: Flags, start: int, report: Report) -> Floats:
-        values, count = self._shared_values(np.concatenate(blocks), report), blocks.shape[1]
-        means = np.zeros((len(blocks), len(values[0])))
-        for index, value in enumerate(values):
-            means[index // count] += value / count
-        return means
+    def block_means(self, blocks: Marks, start: int, report: Report) -> Floats:
+        return means_of_runs(self._shared_values(np.concatenate(blocks), report), blocks.shape[1])
 
-    def canonical(self, vacant: Flags) -> Flags:
-        size = vacant.shape[1]
-        flat = vacant.reshape(len(vacant), -1).copy()
+    def canonical(self, marks: Marks) -> Flags:
+        size, patterns = marks.shape[1], marks if self._rule.changes else self._rule.vacant(marks)
+        flat = patterns.reshape(len(patterns), -1).copy()
         few = flat.sum(axis=1) <= _MOST_VACANCIES
         flat[few] = _core.canonical_patterns(
             flat[few], self._model.dimension, size, self._grid_operations(size)
         )
-        return flat.reshape(vacant.shape)
+        return flat.reshape(patterns.shape)
 
     def _distinct(self, size: int, samples: int) -> float:
-        return _expected_distinct(self._rule.vacancy_rates, size**self._model.dimension, samples)
+        if self._rule.is_continuous.any():
+            return samples
+        return _expected_distinct(self._rule.rarity, size**self._model.dimension, samples)
 
-    def _shared_values(self, marks: Flags, report: Report) -> list[Floats]:
+    def _shared_values(self, marks: Marks, report: Report) -> list[Floats]:
         """Equal patterns share one array."""
-        size = marks.shape[1]
-        patterns = self.canonical(self._rule.vacant(marks))
-        packed = np.packbits(patterns.reshape(len(patterns), -1), axis=1)
-        keys = [(size, row.tobytes()) for row in packed]
-        known = {key: self._cache[key] for key in keys if key in self._cache}
-        # Sorted, since the green solver reuses the work on the vacancies that neighbours share.
-        missing = dict(sorted((key, row) for row, key in enumerate(keys) if key not in known))
-        if missing:
-            kpoints, load = self.kpoints(size)[None], self.load(size)
-            wanted = patterns[None, list(missing.values())]
-            computed = self._solvers.solve(wanted, kpoints, load, self._threads, report)[0]
-            known.update(zip(missing, map(np.copy, computed), strict=True))
-        for key, value in known.items():
-            self._remember(key, value)
-        return [known[key] for key in keys]
+        kpoints, load = self.kpoints(marks.shape[1])[None], self.load(marks.shape[1])
 
-    def _remember(self, key: tuple[int, bytes], value: Floats) -> None:
-        if key not in self._cache:
-            self._cache[key] = value
-            self._cached_bytes += len(key[1]) + value.nbytes + _ENTRY_OVERHEAD_BYTES
-        self._cache.move_to_end(key)
-        while self._cached_bytes > _CACHE_BYTES:
-            (_, pattern), dropped = self._cache.popitem(last=False)
-            self._cached_bytes -= len(pattern) + dropped.nbytes + _ENTRY_OVERHEAD_BYTES
+        def solve(patterns: Marks) -> Floats:
+            rule, group = self._rule, patterns[None]
+            defects = rule.defects(group) if rule.changes else Defects(group, None)
+            return self._solvers.solve(defects, kpoints, load, self._threads, report)[0]
+
+        if self._rule.is_continuous.any():
+            return list(solve(marks))
+        patterns = self.canonical(marks)
+        return self._cache.values(patterns, lambda rows: solve(patterns[rows]))
 
     @cached_property
     def _model_operations(self) -> list[PointOperation]:
+        if self._rule.changes:
+            return [identity(self._model.dimension, len(self._rule.slots))]
         return point_operations(self._model)
 
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:

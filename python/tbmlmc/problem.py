@@ -1,6 +1,6 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
-import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,33 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks, description, machine
-from .arrays import Flags, Floats
-from .disorder import Rule, Vacancies
+from .arrays import Floats
+from .disorder.configuration import Configuration
+from .disorder.kinds import Disorder
+from .disorder.rule import Defects, Rule
+from .functions import Function
 from .kpoints import RandomK, UniformGrid
 from .model import Model
 from .observables import IDoS
 from .protocol import Reductions, Sampler
-from .sampler import LatticeSampler
+from .sampler import LatticeSampler, draw_marks
 from .solvers.base import Workload
 from .solvers.selection import SOLVERS, Solvers
-
-_PARTS = ("model", "disorder", "observable", "kpoints")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The average of `observable` over `disorder` in `model`.
+    """The average of `observable` over `disorder`, which may be a list, in `model`.
 
-    `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions),
-    "green" (eigenvalue counts, for dilute defects) or "auto", which picks for each size.
-    `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample
+    The observable is an `IDoS`, or your own function of a `Configuration`. The other arguments only
+    concern the former. `solver` is "zhegvd" (the literal method), "dense" (the same after exact
+    reductions), "green" (eigenvalue counts, for dilute defects) or "auto", which picks for each
+    size. `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample
     on a k-grid. With `RandomK` that solver has no bias, and its noise is part of the error bars.
     The problem keeps a copy of the model as it is now.
     """
 
     model: Model
-    disorder: Vacancies
-    observable: IDoS
+    disorder: Disorder | Sequence[Disorder]
+    observable: IDoS | Function | Callable[[Configuration], ArrayLike]
     kpoints: RandomK | UniformGrid = field(default_factory=RandomK)
     solver: str = "auto"
     accuracy: float = 1e-4
@@ -42,57 +44,90 @@ class Problem:
 
     def __post_init__(self) -> None:
         checks.instance("model", self.model, Model, "tb.graphene()")
-        checks.instance("disorder", self.disorder, Vacancies, "tb.Vacancies(0.05)")
-        checks.instance("observable", self.observable, IDoS, "tb.IDoS(energies)")
+        is_list = isinstance(self.disorder, list | tuple) and len(self.disorder) > 0
+        parts: Any = tuple(self.disorder) if is_list else (self.disorder,)  # type: ignore[arg-type]
+        for part in parts:
+            checks.instance("disorder", part, Disorder, "tb.Vacancies(0.05), or a list of such")
+        observable = self.observable
+        if callable(observable) and not isinstance(observable, type):
+            observable = Function(observable)
+        checks.instance("observable", observable, IDoS | Function, "tb.IDoS(energies)")
         checks.instance("kpoints", self.kpoints, RandomK | UniformGrid, "tb.RandomK()")
         self.kpoints._grid(self.model, 1)._offsets(self.model)
+        model = self.model._checked_copy()
         vars(self).update(
-            model=self.model._checked_copy(),
+            model=model,
+            disorder=parts if is_list else self.disorder,
+            observable=observable,
             solver=checks.choice("solver", self.solver, SOLVERS),
             accuracy=checks.positive("accuracy", self.accuracy),
-            _rule=Rule(self.disorder, self.model),
+            _rule=Rule(parts, model),
+        )
+        if isinstance(observable, Function) and (self.solver, self.kpoints) != ("auto", RandomK()):
+            raise ValueError(
+                "kpoints and solver have no effect on your own function; leave them out."
+            )
+        if self.solver == "green" and self._rule.changes and self._rule.changes.alter_overlap:
+            raise ValueError(
+                "the green solver cannot handle displacements in a model with overlap, since they "
+                'change S. Use solver="auto" or "dense".'
+            )
+
+    def configuration(self, size: int, seed: int, sample: int = 0) -> Configuration:
+        """The supercell that an estimator with this seed draws as that sample of that size."""
+        size, sample = checks.integer("size", size), checks.integer("sample", sample, least=0)
+        seed = checks.integer("seed", seed, 0, 2**128)
+        return self._rule.configuration(
+            draw_marks(self._rule, self.model, seed, size, sample, sample + 1)[0]
         )
 
-    def evaluate(self, vacant: ArrayLike, *, threads: int | None = None) -> Floats:
+    def evaluate(self, vacant: ArrayLike | Configuration, *, threads: int | None = None) -> Floats:
         """The observable of one periodic supercell, one value per energy.
 
         `vacant[x, y, s]` is true if site s of the cell at x·a1 + y·a2 is removed. There is one
-        cell axis for each periodic direction.
+        cell axis for each periodic direction. For other defects, pass a whole `Configuration`.
         """
-        flags = checked_pattern(self.model, vacant)
-        kpoints = self.kpoints._grid(self.model, len(flags))._points(self.model, len(flags))
-        threads = machine.thread_count(threads)
-        load = Workload(len(flags), len(kpoints), flags.reshape(-1, flags.shape[-1]).mean(axis=0))
-        return self._solvers().solve(flags[None, None], kpoints[None], load, threads, None)[0, 0]
+        configuration = self._rule.checked(vacant)
+        if isinstance(self.observable, Function):
+            return self.observable._call(configuration)
+        size, sites = configuration.size, len(self.model.sites)
+        kpoints = self.kpoints._grid(self.model, size)._points(self.model, size)
+        solvers = self._solvers()
+        rates = (configuration.vacant, configuration.substituent > 0)
+        vacancies, substitutions = (flags.reshape(-1, sites).mean(axis=0) for flags in rates)
+        load = Workload(size, len(kpoints), solvers.density(vacancies, substitutions[None]))
+        threads = solvers.threads(load, machine.thread_count(threads))
+        defects = self._rule.defects_of(configuration)._replace(
+            vacant=configuration.vacant[None, None]
+        )
+        return solvers.solve(defects, kpoints[None], load, threads, None)[0, 0]
 
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy."""
-        shape = (*(1,) * self.model.dimension, len(self.model.sites))
-        exact = dataclasses.replace(
-            self, kpoints=self.kpoints._pristine_grid(self.model), solver="dense"
-        )
-        return exact.evaluate(np.zeros(shape, bool), threads=threads)
+        if isinstance(self.observable, IDoS):
+            return pristine_idos(self.model, self.observable, self.kpoints, threads)
+        return self.evaluate(np.zeros((*(1,) * self.model.dimension, len(self.model.sites)), bool))
 
     def _solvers(self) -> Solvers:
-        return Solvers(self.model, self.observable, self.solver, self.accuracy)
+        assert isinstance(self.observable, IDoS)
+        return Solvers(self.model, self.observable, self._rule.changes, self.solver, self.accuracy)
 
     def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler:
         return LatticeSampler(self, seed, threads, reductions)
 
     def _describe(self) -> dict[str, Any]:
-        described = {part: description.describe(getattr(self, part)) for part in _PARTS}
-        return described | {"solver": self.solver, "accuracy": self.accuracy}
-
-    @classmethod
-    def _from_description(cls, data: dict[str, Any]) -> "Problem":
-        return cls(**data | {part: description.rebuild(data[part]) for part in _PARTS})
+        names = ("model", "disorder", "observable", "kpoints", "solver", "accuracy")
+        return {name: description.describe(getattr(self, name)) for name in names}
 
 
-def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:
-    flags = np.asarray(vacant)
-    sites, dimension = len(model.sites), model.dimension
-    if flags.size == 0 or flags.shape != (*flags.shape[:1] * dimension, sites):
-        raise ValueError(f"vacant must have shape ({'N, ' * dimension}{sites}), not {flags.shape}.")
-    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
-        raise ValueError("vacant must hold only true and false (or 1 and 0), and no NaN.")
-    return flags.astype(bool)
+def pristine_idos(
+    model: Model, idos: IDoS, kpoints: RandomK | UniformGrid, threads: int | None
+) -> Floats:
+    solvers, points = (
+        Solvers(model, idos, None, "dense", 1.0),
+        kpoints._pristine_grid(model)._points(model, 1),
+    )
+    nothing = np.zeros(len(model.sites))
+    load = Workload(1, len(points), solvers.density(nothing, nothing[None]))
+    defects = Defects(nothing.astype(bool).reshape(1, 1, *(1,) * model.dimension, -1), None)
+    return solvers.solve(defects, points[None], load, machine.thread_count(threads), None)[0, 0]

@@ -70,7 +70,6 @@ class Outcomes:
 class Sampler(Protocol):
     """Sample m of a size depends on the seed, the size and m, and on nothing else."""
 
-    quantity: Quantity
     description: dict[str, Any]
     """The problem, as plain data."""
     first_size: int
@@ -78,6 +77,10 @@ class Sampler(Protocol):
     has_kgrid: bool
     largest_effect: float
     """A bound on how far the disorder can move the mean at all. It may be infinite."""
+
+    @property
+    def quantity(self) -> Quantity:
+        """Its number of values may only be right once a sample has been drawn."""
 
     def check(self, term: Term, exhaustive: bool = False) -> None:
         """Raise a ValueError if the term cannot be computed, without starting on it."""

@@ -28,14 +28,27 @@ def predictions(controls: Floats, values: Floats) -> Floats:
     # Leaving out row g shifts the mean by -centred[g] / (count - 1), and changes sums by rank one.
     inflation = count / (count - 1)
     scatters = centred.T @ centred - inflation * centred[:, :, None] * centred[:, None, :]
-    spreads, axes = np.linalg.eigh(scatters)
-    inverse = np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 1e-9 * count)
-    directions = np.einsum("gab,gb->ga", axes, inverse * np.einsum("gab,ga->gb", axes, x))
+    directions = _solve_in_order(scatters, x, 1e-9 * count)
     residuals = values - values.mean(axis=0)
     own_share = inflation * np.sum(directions * centred, axis=1, keepdims=True)
     # einsum keeps to one thread and one order of summation, unlike BLAS.
     covariances = np.einsum("ga,ge->ae", centred, residuals)
     return np.einsum("ga,ae->ge", directions, covariances) - own_share * residuals
+
+
+def _solve_in_order(matrices: Floats, sides: Floats, least_pivot: float) -> Floats:
+    """Gauss-Jordan on each system. A control that repeats the earlier ones gets no coefficient.
+
+    That happens to a count of pairs when the other rows hold none. A pseudo-inverse would give it
+    a share of the coefficient for single defects, and so a large error on the row that has a pair.
+    """
+    systems = np.concatenate([matrices, sides[..., None]], axis=2)
+    for j in range(sides.shape[1]):
+        pivots = systems[:, j, j, None]
+        row = systems[:, j] / np.where(pivots > least_pivot, pivots, np.inf)
+        systems -= systems[:, :, j, None] * row[:, None]
+        systems[:, j] = row
+    return systems[..., -1]
 
 
 def variance_factor(controls: int, groups: int) -> float:

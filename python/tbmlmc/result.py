@@ -123,12 +123,29 @@ class Result(Curve):
     def _deviations(self) -> Floats:
         return np.vstack([level._deviations for level in self.levels])
 
+    @property
+    def _is_idos(self) -> bool:
+        return self._description["observable"]["kind"] == "idos"
+
+    @property
+    def _has_energies(self) -> bool:
+        return self._description["observable"]["energies"] is not None
+
+    def _curves(self, step: float | None) -> list[Curve]:
+        """The result, and its DoS if it has one."""
+        return [self, self.dos(step)] if self._is_idos and np.ptp(self.energies) > 0 else [self]
+
+    def _require_idos(self) -> None:
+        if not self._is_idos:
+            raise ValueError(f"this needs the result of an IDoS, not of {self.name}.")
+
     def fermi_level(self, filling: float) -> Value:
         """The energy in eV at which the IDoS reaches `filling`, with its standard error.
 
         `filling` is in the IDoS's unit, so without a spin factor. In a gap, the value is the
         middle of the gap and the error is half its width.
         """
+        self._require_idos()
         return Filling(self.energies, self.mean, self.stderr, filling).fermi_level()
 
     def band_energy(self, filling: float) -> Value:
@@ -136,6 +153,7 @@ class Result(Curve):
 
         The energies must start below the spectrum. The integral is by the trapezoid rule.
         """
+        self._require_idos()
         return Filling(self.energies, self.mean, self.stderr, filling).band_energy(self._deviations)
 
     def dos(self, step: float | None = None) -> Curve:
@@ -145,6 +163,7 @@ class Result(Curve):
         interpolated linearly, so a smaller step than that resolves nothing more. The error comes
         from the derivatives of the samples, and so allows for the correlation between energies.
         """
+        self._require_idos()
         slope = derivative(self.energies, step)
         variance = np.sum(slope(self._deviations) ** 2, axis=0)
         unit = self.unit.replace("states/", "states/(eV·") + ")"

@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import machine
-from .arrays import Flags
 from .blocks import cut_into_blocks
 from .controls import Controls
+from .disorder.rule import Marks, Rule
 from .enumeration import all_outcomes, require_enumerable
+from .evaluator import Evaluator
+from .functions import Function, FunctionEvaluator
 from .kpoints import RandomK
+from .model import Model
+from .observables import IDoS
 from .patterns import PatternEvaluator
-from .protocol import Outcomes, Reductions, Report, Samples, Term
+from .protocol import Outcomes, Quantity, Reductions, Report, Samples, Term
 from .streams import Purpose, uniforms
 from .twists import TwistEvaluator
 
@@ -25,10 +29,19 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 _BATCH_BYTES = 80 * 2**20
-# By how much a second partition divides the variance of Q - Q^CV, from N = 8 up. With random
-# twists much of that variance is the twist's, which it leaves alone.
-_SHIFT_GAIN_ON_GRID = 1.6
-_SHIFT_GAIN_WITH_TWISTS = 1.2
+
+
+def draw_marks(rule: Rule, model: Model, seed: int, size: int, start: int, stop: int) -> Marks:
+    shape = (*(size,) * model.dimension, len(rule.slots))
+    machine.threads_that_fit(1, _marks_bytes(rule, model, size), f"a supercell of size {size}")
+    numbers = uniforms(seed, Purpose.MARKS, size, start, stop, math.prod(shape))
+    return rule.marks(numbers.reshape(-1, *shape))
+
+
+def _marks_bytes(rule: Rule, model: Model, size: int) -> float:
+    """For one sample, with the arrays that are made on the way to the core."""
+    changes = 24 * len(rule.changes.stencil) if rule.changes else 0
+    return 8 * float(size) ** model.dimension * (max(6 * len(rule.slots), model.orbitals) + changes)
 
 
 class LatticeSampler:
@@ -37,46 +50,52 @@ class LatticeSampler:
     ) -> None:
         self._model = model = problem.model
         self._rule = rule = problem._rule
-        self._solvers = solvers = problem._solvers()
         self._seed = seed
         self._threads = machine.thread_count(threads)
         self._costs: dict[Term, float] = {}
         self._blocks = 2**model.dimension
-        self._twists = TwistEvaluator(model, rule, solvers, seed, self._threads)
-        self._patterns = None
-        if not isinstance(problem.kpoints, RandomK):
-            self._patterns = PatternEvaluator(model, rule, solvers, problem.kpoints, self._threads)
-        self._evaluator = self._patterns or self._twists
+        self._evaluator: Evaluator
+        self._patterns: PatternEvaluator | None = None
+        self.largest_effect = math.inf
+        if isinstance(problem.observable, IDoS):
+            shared = (model, rule, problem._solvers(), self._threads)
+            self._twists = TwistEvaluator(*shared, seed)
+            if not isinstance(problem.kpoints, RandomK):
+                self._patterns = PatternEvaluator(*shared, problem.kpoints)
+            self._evaluator = self._patterns or self._twists
+            # Eigenvalues interlace, so each row of a defect changes a count by one at most. The
+            # factor allows for the cubic kernel's overshoot.
+            rows = self._twists.load(1).density.rows.sum()
+            self.largest_effect = 1.2 * float(rows) * problem.observable._scale(model)
+        else:
+            assert isinstance(problem.observable, Function)
+            self._evaluator = FunctionEvaluator(problem.observable, rule, model.dimension, seed)
 
         self.has_kgrid = self._patterns is not None
         controls, self._may_shift = (
             not self.has_kgrid if wish is None else wish for wish in dataclasses.astuple(reductions)
         )
         self._controls = Controls(model, rule) if controls else None
-        self.quantity = problem.observable._quantity(model)
         self.description = problem._describe()
         self.first_size = problem.kpoints._first_size(model)
-        # Eigenvalues interlace, so each removed orbital changes a count by one at most. The factor
-        # allows for the cubic kernel's overshoot.
-        removed = rule.vacancy_rates @ [site.orbitals for site in model.sites]
-        self.largest_effect = 1.2 * float(removed) * problem.observable._scale(model)
+
+    @property
+    def quantity(self) -> Quantity:
+        return self._evaluator.quantity
 
     def check(self, term: Term, exhaustive: bool = False) -> None:
         for size in (term.size, term.size // 2)[: 1 + term.coupled]:
-            self._solvers.threads(self._evaluator.load(size), self._threads)
-        if exhaustive and not self.has_kgrid:
-            raise ValueError(
-                '"all" needs a fixed k-grid, since RandomK has no finite list of outcomes. '
-                "Give the problem kpoints=UniformGrid(nk) or RhombusGrid(nk)."
-            )
+            self._evaluator.check(size)
+        what = f"a supercell of size {term.size}"
+        machine.threads_that_fit(1, 3 * _marks_bytes(self._rule, self._model, term.size), what)
         if exhaustive:
-            require_enumerable(self._rule, term.size, self._model.dimension)
+            require_enumerable(self._evaluator, self._rule, term.size, self._model.dimension)
 
     def solver(self, size: int) -> str:
-        return self._solvers.pick(self._evaluator.load(size)).name
+        return self._evaluator.solver(size)
 
     def solver_bias(self, size: int) -> float:
-        return self._solvers.bias(self._evaluator.load(size))
+        return self._evaluator.bias(size)
 
     def cost(self, term: Term) -> float:
         if term not in self._costs:
@@ -92,8 +111,7 @@ class LatticeSampler:
         return fine + self._evaluator.blocks_cost(term.size, self._partitions(term) * self._blocks)
 
     def expected_events(self, size: int) -> float:
-        p = self._rule.probabilities
-        return size**self._model.dimension * float(np.minimum(p, 1 - p).sum())
+        return size**self._model.dimension * float(self._rule.rarity.sum())
 
     def control_rates(self, term: Term) -> np.ndarray:
         if self._controls is None or term.against_random_k:
@@ -103,29 +121,28 @@ class LatticeSampler:
     def batch_size(self, term: Term) -> int:
         blocks = self._partitions(term) * self._blocks if term.coupled else 0
         values = len(self.quantity.energies) * (3 + 2 * self._evaluator.computed(term.size, blocks))
-        marks = term.size**self._model.dimension * max(6 * self._rule.slots, self._model.orbitals)
-        by_memory = _BATCH_BYTES / (8 * (values + marks) + 2000)
+        by_memory = _BATCH_BYTES / (
+            8 * values + _marks_bytes(self._rule, self._model, term.size) + 2000
+        )
         by_time = max(self._evaluator.batch_seconds / self.cost(term), 2) * self._threads
         return max(1, math.floor(min(by_memory, by_time)))
 
     def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
-        shape = (*(term.size,) * self._model.dimension, self._rule.slots)
-        numbers = uniforms(self._seed, Purpose.MARKS, term.size, start, stop, math.prod(shape))
-        return self._evaluate(term, self._rule.marks(numbers.reshape(-1, *shape)), start, report)
+        marks = draw_marks(self._rule, self._model, self._seed, term.size, start, stop)
+        return self._evaluate(term, marks, start, report)
 
     def enumerate(self, term: Term, report: Report) -> Iterator[Outcomes]:
-        assert self._patterns is not None
         marks, weights, is_new = all_outcomes(
-            self._patterns, self._rule, term, self._model.dimension
+            self._evaluator, self._rule, term, self._model.dimension
         )
         step = self.batch_size(term)
         for start in range(0, len(marks), step):
             part = slice(start, start + step)
             share = _part_of(report, start / len(marks), len(marks[part]) / len(marks))
-            samples = self._evaluate(term, marks[part], 0, share)
+            samples = self._evaluate(term, marks[part], start, share)
             yield Outcomes(samples, weights[part], int(is_new[part].sum()))
 
-    def _evaluate(self, term: Term, marks: Flags, start: int, report: Report) -> Samples:
+    def _evaluate(self, term: Term, marks: Marks, start: int, report: Report) -> Samples:
         started = time.perf_counter()
         share = self._evaluator.cost(term.size) / self.cost(term)
         fine = self._evaluator.values(marks, start, _part_of(report, 0, share))
@@ -143,7 +160,7 @@ class LatticeSampler:
             if counter:
                 of_blocks = counter.values(np.concatenate(blocks)).reshape(*blocks.shape[:2], -1)
                 controls = counter.of_difference(fine_controls, of_blocks.mean(axis=1))
-        events = np.sum((marks != (self._rule.probabilities > 0.5)).reshape(len(marks), -1), axis=1)
+        events = self._rule.events(marks)
         seconds = time.perf_counter() - started
         return Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
 
@@ -153,8 +170,7 @@ class LatticeSampler:
             return 1
         fine = self._evaluator.cost(term.size)
         one, two = (fine + self._evaluator.blocks_cost(term.size, n * self._blocks) for n in (1, 2))
-        gain = _SHIFT_GAIN_ON_GRID if self.has_kgrid else _SHIFT_GAIN_WITH_TWISTS
-        return 2 if two < gain * one else 1
+        return 2 if two < self._evaluator.shift_gain * one else 1
 
 
 def _part_of(report: Report, start: float, share: float) -> Report:

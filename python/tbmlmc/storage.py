@@ -1,12 +1,14 @@
 """Results on disk."""
 
+import csv
 import dataclasses
+import io
 from typing import Any
 
 import numpy as np
 
 from . import archive
-from .result import Curve, ErrorBudget, FilePath, Level, Result
+from .result import ErrorBudget, FilePath, Level, Result
 
 RESULT_VERSION = 1
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
@@ -30,18 +32,20 @@ def load(path: FilePath) -> Result:
 
 
 def write_csv(result: Result, path: FilePath, step: float | None) -> None:
-    curves: list[Curve] = [result]
-    if np.ptp(result.energies) > 0:
-        curves.append(result.dos(step))
-    columns = {"energy [eV]": result.energies}
-    for curve in curves:
-        # Plain ASCII opens the same in every spreadsheet.
-        unit = curve.unit.translate(_ASCII_UNITS)
-        columns[f"{curve.name} [{unit}]"] = curve.mean
-        columns[f"{curve.name} stderr [{unit}]"] = curve.stderr
-    table = np.column_stack(list(columns.values()))
+    header = ["energy [eV]" if result._has_energies else "index"]
+    columns = [result.energies]
+    for curve in result._curves(step):
+        # Our own units stay plain ASCII, which opens the same in every spreadsheet.
+        unit = f" [{curve.unit.translate(_ASCII_UNITS)}]" if curve.unit else ""
+        # A spreadsheet would run a name that starts like a formula.
+        name = "'" + curve.name if curve.name.lstrip().startswith(tuple("=+-@")) else curve.name
+        header += [f"{name}{unit}", f"{name} stderr{unit}"]
+        columns += [curve.mean, curve.stderr]
+    first_line = io.StringIO()
+    csv.writer(first_line).writerow(header)
     with archive.replacing(path) as file:
-        np.savetxt(file, table, fmt="%.15g", delimiter=",", header=",".join(columns), comments="")
+        file.write(first_line.getvalue().removesuffix("\r\n").encode() + b"\n")
+        np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter=",")
 
 
 def _fields(record: Any) -> dict[str, Any]:

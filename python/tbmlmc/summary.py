@@ -9,11 +9,15 @@ from .result import Result
 
 def summary(result: Result) -> str:
     energies, problem = result.energies, result._description
-    lines = [
-        f"{result.name} of {title(result)}, in {result.unit}",
-        f"  {len(energies)} energies from {energies.min():g} to {energies.max():g} eV",
-        f"  {_settings(problem['observable'])}",
-        f"  k-points: {_settings(problem['kpoints'], with_kind=True)}; seed {result.seed}",
+    lines = [f"{result.name} of {title(result)}" + (f", in {result.unit}" if result.unit else "")]
+    if result._has_energies:
+        lines += [f"  {len(energies)} energies from {energies.min():g} to {energies.max():g} eV"]
+    elif len(energies) == 1:
+        lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
+    if result._is_idos:
+        lines += [f"  {_phrase(problem['observable'])}; k-points: {_phrase(problem['kpoints'])}"]
+    lines += [
+        f"  seed {result.seed}",
         "",
         f"  {'size':>6} {'samples':>10} {'solver':>10} {'RMS mean':>10} {'variance':>10} "
         f"{'seconds':>9}",
@@ -44,18 +48,25 @@ def summary(result: Result) -> str:
 
 def title(result: Result) -> str:
     problem = result._description
-    return f"{problem['model']['name']} with {_settings(problem['disorder'], with_kind=True)}"
+    return f"{problem['model']['name']} with {_phrase(problem['disorder'])}"
 
 
-def _settings(part: dict[str, Any], with_kind: bool = False) -> str:
+def _phrase(part: Any) -> str:
+    if isinstance(part, list):
+        return (" and " if isinstance(part[0], dict) else " ").join(map(_phrase, part))
+    if not isinstance(part, dict):
+        return str(part)
+    if part["kind"] in ("model", "code"):
+        return part["name"]
+    if part["kind"] == "table":
+        return _phrase(part["items"])
+    is_named = part["kind"] == "distribution"
     text = ", ".join(
-        f"{key} = {' '.join(map(str, value)) if isinstance(value, list) else value}"
+        f"{key} = {_phrase(value)}"
         for key, value in part.items()
-        if key != "kind" and value is not None and not isinstance(value, np.ndarray)
+        if key not in ("kind", "name") and value is not None and not isinstance(value, np.ndarray)
     )
-    if not with_kind:
-        return text
-    return f"{part['kind']} ({text})" if text else part["kind"]
+    return part["name" if is_named else "kind"] + (f" ({text})" if text else "")
 
 
 def _figure(value: float) -> str:

@@ -31,8 +31,12 @@ def point_operations(model: Model) -> list[PointOperation]:
         found = []
     else:
         found = [op for op in _geometric_operations(model) if _preserves_matrices(model, op)]
-    shifts = np.zeros((count, model.dimension), int)
-    return found or [PointOperation(np.eye(model.dimension, dtype=int), np.arange(count), shifts)]
+    return found or [identity(model.dimension, count)]
+
+
+def identity(dimension: int, sites: int) -> PointOperation:
+    shifts = np.zeros((sites, dimension), int)
+    return PointOperation(np.eye(dimension, dtype=int), np.arange(sites), shifts)
 
 
 def preserves_grid(operation: PointOperation, kpoints: Floats, time_reversal: bool) -> bool:
@@ -89,7 +93,8 @@ def _preserves_matrices(model: Model, operation: PointOperation) -> bool:
     before = np.concatenate(model._blocks().at(k @ operation.rotation))
     after = np.concatenate(model._blocks().at(k))[:, moved][:, :, moved]
     after = gauge[:, :, None] * after * gauge.conj()[:, None, :]
-    tolerance = 1e-12 * np.abs(before).max() * model.orbitals
+    rounding = model._rounding * np.sqrt(len(model._blocks().cells))
+    tolerance = (1e-12 * np.abs(before).max() + rounding) * model.orbitals
     if np.abs(np.linalg.eigvalsh(before) - np.linalg.eigvalsh(after)).max() > tolerance:
         return False
 
@@ -100,7 +105,7 @@ def _preserves_matrices(model: Model, operation: PointOperation) -> bool:
         gram += (i[:, None] == i) * (a @ a)[j, j[:, None]] + (j[:, None] == j) * (b @ b)[i][:, i]
         gram -= 2 * b[i][:, i] * a[j, j[:, None]]
     values, vectors = np.linalg.eigh(gram)
-    null = vectors[:, values <= 1e-10 * np.abs(before).max() ** 2]
+    null = vectors[:, values <= 1e-10 * np.abs(before).max() ** 2 + len(before) * tolerance**2]
     generic = np.zeros((model.orbitals, model.orbitals), complex)
     generic[i, j] = null @ random.standard_normal(null.shape[1])
     unitary = np.zeros_like(generic)

@@ -79,13 +79,13 @@ class Tally:
 class WeightedTally:
     """The exact mean and variance over all outcomes of a level."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self) -> None:
         self._origin: Floats | None = None
-        self._moments = np.zeros((2, width))
 
     def add(self, outcomes: Floats, probabilities: Floats) -> None:
         if self._origin is None:
             self._origin = outcomes[0].copy()
+            self._moments = np.zeros((2, len(self._origin)))
         shifted = outcomes - self._origin
         weighted = probabilities[:, None] * shifted
         self._moments += [weighted.sum(axis=0), (weighted * shifted).sum(axis=0)]

@@ -5,8 +5,9 @@ import itertools
 
 import numpy as np
 
-from .arrays import Flags, Floats
-from .disorder import Rule
+from .arrays import Floats
+from .disorder.rule import Marks, Rule
+from .evaluator import SolverEvaluator
 from .model import Model
 from .patterns import PatternEvaluator
 from .protocol import Report
@@ -18,19 +19,24 @@ from .streams import Purpose, uniforms
 _OVERHEAD_SECONDS = 4e-5
 
 
-class TwistEvaluator:
+class TwistEvaluator(SolverEvaluator):
+    # Samples share nothing, so short batches cost nothing and lose little when interrupted.
     batch_seconds = 2.0
-    """Samples share nothing, so short batches cost nothing and lose little when interrupted."""
+    # Much of the variance is the twist's, which a second partition leaves alone.
+    shift_gain = 1.2
 
-    def __init__(self, model: Model, rule: Rule, solvers: Solvers, seed: int, threads: int) -> None:
-        self._dimension = model.dimension
-        self._rule = rule
-        self._solvers = solvers
+    def __init__(self, model: Model, rule: Rule, solvers: Solvers, threads: int, seed: int) -> None:
+        super().__init__(model, rule, solvers, threads)
         self._seed = seed
-        self._threads = threads
 
     def load(self, size: int) -> Workload:
-        return Workload(size, 1, self._rule.vacancy_rates, is_random=True)
+        return Workload(size, 1, self._density, is_random=True)
+
+    def canonical(self, marks: Marks) -> Marks:
+        raise ValueError(
+            '"all" needs a fixed k-grid, since RandomK has no finite list of outcomes. '
+            "Give the problem kpoints=UniformGrid(nk) or RhombusGrid(nk)."
+        )
 
     def cost(self, size: int) -> float:
         load = self.load(size)
@@ -39,27 +45,27 @@ class TwistEvaluator:
     def blocks_cost(self, size: int, blocks: int) -> float:
         load = self.load(size // 2)
         shared = dataclasses.replace(load, sharing=blocks)
-        return blocks * 2**self._dimension * self._solvers.pick(load).seconds(shared)
+        return blocks * 2**self._model.dimension * self._solvers.pick(load).seconds(shared)
 
     def computed(self, size: int, blocks: int) -> float:
         return 1 + blocks
 
-    def values(self, marks: Flags, start: int, report: Report) -> Floats:
+    def values(self, marks: Marks, start: int, report: Report) -> Floats:
         twists, offsets = self._draw(marks.shape[1], start, len(marks))
         return self._solve(marks[:, None], twists, offsets, self.load(marks.shape[1]), report)
 
-    def block_means(self, blocks: Flags, start: int, report: Report) -> Floats:
+    def block_means(self, blocks: Marks, start: int, report: Report) -> Floats:
         """The 2^d twists of the half size that unfold to the same points as the sample's own.
 
         The pristine part of a sample and of its control variate then cancels exactly.
         """
         half = blocks.shape[2]
         twists, offsets = self._draw(2 * half, start, len(blocks))
-        corners = np.array(list(itertools.product((0, 1), repeat=self._dimension)))
+        corners = np.array(list(itertools.product((0, 1), repeat=self._model.dimension)))
         return self._solve(blocks, (twists + corners) / 2, offsets, self.load(half), report)
 
     def on_shifted_grid(
-        self, marks: Flags, grid: PatternEvaluator, start: int, report: Report
+        self, marks: Marks, grid: PatternEvaluator, start: int, report: Report
     ) -> Floats:
         """A randomly shifted grid has the exact integral as its mean too."""
         size = marks.shape[1]
@@ -70,12 +76,12 @@ class TwistEvaluator:
 
     def _draw(self, size: int, start: int, count: int) -> tuple[Floats, Floats]:
         numbers = uniforms(self._seed, Purpose.TWISTS, size, start, start + count, 5)
-        return numbers[:, None, : self._dimension], numbers[:, 3:]
+        return numbers[:, None, : self._model.dimension], numbers[:, 3:]
 
     def _solve(
-        self, marks: Flags, kpoints: Floats, offsets: Floats, load: Workload, report: Report
+        self, marks: Marks, kpoints: Floats, offsets: Floats, load: Workload, report: Report
     ) -> Floats:
-        vacant = self._rule.vacant(marks)
-        return self._solvers.solve(vacant, kpoints, load, self._threads, report, offsets).mean(
+        defects = self._rule.defects(marks)
+        return self._solvers.solve(defects, kpoints, load, self._threads, report, offsets).mean(
             axis=1
         )

@@ -24,7 +24,8 @@ void compare_counts(const Model& model, int size, double p, const Wavevector& k,
   };
   for (const std::string& variant : available_instruction_sets()) {
     setenv("TBMLMC_SIMD", variant.c_str(), 1);
-    const std::vector<int> counts = count_eigenvalues(model, size, defects, k, nodes);
+    const std::vector<int> counts =
+        count_eigenvalues(model, {size, {{{{k, 1}}, {defects}}}}, nodes);
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       check(below(nodes[i] - 1e-8) <= counts[i] && counts[i] <= below(nodes[i] + 1e-8),
             variant + " miscounts at " + std::to_string(nodes[i]));

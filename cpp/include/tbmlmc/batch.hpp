@@ -10,10 +10,27 @@
 
 namespace tbmlmc {
 
+/// The place of <row, cell 0|H|column, cell `offset`>.
+struct Bond {
+  Cell offset{};
+  int row = 0;
+  int column = 0;
+};
+
+/// What is added to H and S on one bond of the stencil, starting from one cell.
+struct Change {
+  int cell = 0;
+  int bond = 0;
+  Complex hamiltonian;
+  Complex overlap;
+};
+
 /// The defects of one periodic supercell.
 struct Configuration {
   /// Ascending indices `cell * orbitals + orbital`, with cells in row-major order.
   std::vector<int> removed;
+  /// With their Hermitian partners.
+  std::vector<Change> changes{};
 };
 
 /// Where the coarse and the fine energy nodes start, as shares of their spacings.
@@ -31,6 +48,8 @@ struct Batch {
   /// Cells along each periodic direction.
   int size = 1;
   std::vector<Group> groups;
+  /// Every bond that a change may lie on.
+  std::vector<Bond> stencil{};
 
   [[nodiscard]] std::size_t configuration_count() const;
   /// Throws std::invalid_argument unless the batch fits `model`.

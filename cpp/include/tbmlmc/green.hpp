@@ -2,6 +2,7 @@
 //
 // With A = H - E S of the pristine supercell and v the removed orbitals, Haynsworth's formula gives
 //   eigenvalues below E = pristine eigenvalues below E - negative eigenvalues of [A^-1]_vv.
+// Changes of H work likewise; changes of S are refused.
 #pragma once
 
 #include <cstdint>
@@ -15,11 +16,9 @@
 
 namespace tbmlmc {
 
-/// The number of eigenvalues below each energy at one k. It is exact unless an energy lies within
-/// rounding of an eigenvalue of the cell with its defects.
-[[nodiscard]] std::vector<int> count_eigenvalues(const Model& model, int size,
-                                                 const Configuration& configuration,
-                                                 const Wavevector& k,
+/// The number of eigenvalues below each energy, for the first configuration and k-point of a batch.
+/// It is exact unless an energy lies within rounding of an eigenvalue of the cell with its defects.
+[[nodiscard]] std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
                                                  std::span<const double> energies);
 
 /// How counts at the nodes become a smoothed count.

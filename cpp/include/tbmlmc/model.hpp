@@ -12,6 +12,10 @@ using Complex = std::complex<double>;
 /// A cell in lattice coordinates. Directions that are not periodic stay zero.
 using Cell = std::array<int, 3>;
 
+inline Cell shifted(const Cell& cell, const Cell& offset) {
+  return {cell[0] + offset[0], cell[1] + offset[1], cell[2] + offset[2]};
+}
+
 /// <row, cell 0|H|column, cell `offset`> and the same element of the overlap S.
 struct Element {
   Cell offset{};

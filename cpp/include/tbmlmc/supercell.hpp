@@ -1,6 +1,7 @@
 // The sparse matrices of a periodic supercell with defects.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "tbmlmc/batch.hpp"
@@ -26,8 +27,8 @@ private:
 };
 
 /// The supercell as a model of its own, whose orbitals are those that were not removed.
-[[nodiscard]] Model make_supercell(const Model& model, int size,
-                                   const Configuration& configuration);
+[[nodiscard]] Model make_supercell(const Model& model, int size, const Configuration& configuration,
+                                   std::span<const Bond> stencil = {});
 
 /// Orbitals that are coupled to each other and to no others.
 struct Component {
@@ -36,6 +37,8 @@ struct Component {
   std::vector<int> orbitals;
 };
 
-[[nodiscard]] std::vector<Component> split_into_components(const Model& model);
+/// The bonds of `stencil` count as couplings too.
+[[nodiscard]] std::vector<Component> split_into_components(const Model& model,
+                                                           std::span<const Bond> stencil = {});
 
 } // namespace tbmlmc

@@ -2,28 +2,27 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "../simd/kernels.hpp"
 #include "../simd/pack_buffer.hpp"
-#include "tbmlmc/batch.hpp"
+#include "defect_matrix.hpp"
+#include "table_layout.hpp"
 #include "tbmlmc/execution.hpp"
-#include "tbmlmc/supercell.hpp"
 #include "unfolded.hpp"
 
 namespace tbmlmc::green {
 
 class Counter {
 public:
-  /// The configurations number their orbitals as the whole model does, which has `all_orbitals`.
-  Counter(const Component& component, int all_orbitals, int size, const Wavevector& k,
-          std::span<const Configuration> configurations, const simd::Kernels& kernels,
-          const StopFlag& stop);
+  Counter(const Setting& setting, std::span<const Configuration> configurations,
+          const simd::Kernels& kernels, const StopFlag& stop);
 
-  [[nodiscard]] std::size_t configurations() const { return defects_.size(); }
+  [[nodiscard]] std::size_t configurations() const { return matrices_.size(); }
   [[nodiscard]] bool is_pristine(std::size_t configuration) const {
-    return defects_[configuration].rows.empty();
+    return matrices_[configuration].size == 0;
   }
   [[nodiscard]] const std::vector<double>& pristine_levels() const { return ascending_levels_; }
 
@@ -34,36 +33,21 @@ public:
                                        std::span<const std::size_t> chosen);
 
 private:
-  struct Row {
-    Cell cell;
-    /// An index into `orbitals_`.
-    int orbital;
-    /// As in Configuration::removed.
-    int index;
-  };
-  struct Defects {
-    std::vector<Row> rows;
-    /// As simd::InertiaTask wants them.
-    std::vector<int> sources;
-  };
   using Lanes = std::array<double, simd::most_lanes>;
 
-  [[nodiscard]] int source(const std::vector<Row>& rows, int i, int j) const;
-  [[nodiscard]] int padded(std::size_t rows) const;
   void choose_energies(std::span<const double> energies);
   void fill_table();
-  void count_lanes(const Defects& defects, std::span<int> counts);
-  [[nodiscard]] int count_stably(const std::vector<Row>& rows, std::size_t lane) const;
+  [[nodiscard]] Complex entry(int source, std::size_t lane) const;
+  void count_lanes(std::size_t configuration, std::span<int> counts);
+  [[nodiscard]] int stable_negatives(std::size_t configuration, std::size_t lane) const;
 
   const simd::Kernels& kernels_;
   const StopFlag& stop_;
   int dimension_;
   int bands_;
   CellGrid grid_;
-  /// The orbitals that some configuration removes.
-  std::vector<int> orbitals_;
-  int fields_ = 0;
-  std::vector<Defects> defects_;
+  std::vector<DefectMatrix> matrices_;
+  TableLayout layout_;
   UnfoldedStates states_;
   std::vector<double> ascending_levels_;
   std::vector<Complex> roots_;
@@ -77,8 +61,8 @@ private:
   Lanes cutoffs_{};
   std::array<int, simd::most_lanes> pristine_below_{};
   std::array<bool, simd::most_lanes> near_pole_{};
-  /// The last configuration that was factorised. Null until the table has been filled.
-  const Defects* latest_ = nullptr;
+  /// The last configuration that was factorised. Empty until the table has been filled.
+  std::optional<std::size_t> latest_;
 };
 
 } // namespace tbmlmc::green

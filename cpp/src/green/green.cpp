@@ -33,7 +33,8 @@ std::size_t run_length(std::span<const Configuration> configurations) {
   for (double entries = 0; length < std::min(configurations.size(), most_configurations) &&
                            entries < most_matrix_entries;
        ++length) {
-    entries += std::pow(configurations[length].removed.size(), 2);
+    const Configuration& next = configurations[length];
+    entries += std::pow(next.removed.size() + next.changes.size(), 2);
   }
   return length;
 }
@@ -64,6 +65,12 @@ std::vector<Task> plan(const Model& model, const std::vector<Component>& compone
   return tasks;
 }
 
+green::Setting setting_of(const Model& model, const Batch& batch, const Component& component,
+                          const KPoint& point) {
+  return {component, model.orbitals(), batch.stencil, CellGrid(model.dimension(), batch.size),
+          point.k};
+}
+
 std::vector<double> pristine_count(const green::Counter& counter, const Smoothing& smoothing) {
   std::vector<State> states;
   for (const double level : counter.pristine_levels()) {
@@ -74,18 +81,19 @@ std::vector<double> pristine_count(const green::Counter& counter, const Smoothin
 
 } // namespace
 
-std::vector<int> count_eigenvalues(const Model& model, int size, const Configuration& configuration,
-                                   const Wavevector& k, std::span<const double> energies) {
-  Batch{size, {{{{k, 1}}, {configuration}}}}.validate(model);
+std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
+                                   std::span<const double> energies) {
+  batch.validate(model);
+  const Configuration& configuration = batch.groups.at(0).configurations.at(0);
   if (!std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); })) {
     throw std::invalid_argument("the energies must be finite");
   }
   const simd::Kernels& kernels = simd::active_kernels();
-  const std::vector<Component> components = split_into_components(model);
+  const std::vector<Component> components = split_into_components(model, batch.stencil);
   std::vector<int> total(energies.size());
   run_tasks(components.size(), {}, [&](std::size_t index, const StopFlag& stop) {
-    green::Counter counter(components[index], model.orbitals(), size, k, {&configuration, 1},
-                           kernels, stop);
+    const auto setting = setting_of(model, batch, components[index], batch.groups[0].kpoints[0]);
+    green::Counter counter(setting, {&configuration, 1}, kernels, stop);
     const std::vector<int> counts = counter.count(energies, std::array<std::size_t, 1>{});
     std::ranges::transform(total, counts, total.begin(), std::plus{});
   });
@@ -102,13 +110,13 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                                 "smoothing, a looser accuracy, or the dense solver");
   }
   const simd::Kernels& kernels = simd::active_kernels();
-  const std::vector<Component> components = split_into_components(model);
+  const std::vector<Component> components = split_into_components(model, batch.stencil);
   const std::vector<Task> tasks = plan(model, components, batch);
 
   IdosTable table(model, batch, smoothing.energies().size());
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const Task& task = tasks[index];
-    green::Counter counter(*task.component, model.orbitals(), batch.size, task.point.k,
+    green::Counter counter(setting_of(model, batch, *task.component, task.point),
                            task.configurations, kernels, stop);
     const auto add = [&](std::size_t c, const std::vector<double>& counts) {
       // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.

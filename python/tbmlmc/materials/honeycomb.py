@@ -23,8 +23,8 @@ def graphene(*, a: float = 2.46, onsite: float = 0.0, t: float = -3.033, s: floa
     """
     vectors = honeycomb_vectors(a)
     model = Model(vectors, "graphene")
-    model.add_site("A", (0, 0), checks.number("onsite", onsite))
-    model.add_site("B", SECOND_SITE @ vectors, onsite)
+    model.add_site("A", (0, 0), checks.number("onsite", onsite), element="C")
+    model.add_site("B", SECOND_SITE @ vectors, onsite, element="C")
     for cell in NEIGHBOUR_CELLS:
         model.add_hopping("A", "B", cell, checks.number("t", t), checks.number("s", s))
     return model

@@ -7,17 +7,21 @@ The orbitals, numbered as in Phys. Rev. B 92, 205108:
     even in z      6 d_z², 7 d_xy, 8 d_x²-y²     9 p_z, 10 p_x, 11 p_y
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from .. import checks
-from ..arrays import Floats
-from ..model import Model
+from ..arrays import Complexes, Floats
+from ..model import Model, Site
 from . import tmd_parameters
 from .honeycomb import SECOND_SITE, honeycomb_vectors
+from .spin_orbit import on_d, on_p
 
 Table = Mapping[Any, float]
 
@@ -32,12 +36,17 @@ _BONDS = (
     ("t5", "X", "M", (1 / 3, 2 / 3)),
     ("t6", "X", "M", (-2 / 3, -4 / 3)),
 )
+# Rows: the odd, then the even p_z, p_x, p_y. Columns: those of the top, then of the bottom atom.
+_MIRROR = np.diag([1, -1, -1])
+_PARITY_FROM_ATOMS = np.block([[np.eye(3), _MIRROR], [np.eye(3), -_MIRROR]]) / np.sqrt(2)
 _TURN_LATTICE = np.array([[0, -1], [1, -1]])
 
 
 def tmd(
     name: str,
     *,
+    basis: str = "parity",
+    spin_orbit: bool = False,
     a: float | None = None,
     onsite: ArrayLike | None = None,
     t1: Table | None = None,
@@ -46,8 +55,12 @@ def tmd(
 ) -> Model:
     """MoS2, MoSe2, WS2 or WSe2, on sites `M` (the metal) and `X` (the pair of chalcogen atoms).
 
-    The keywords override the published parameters. `onsite` lists 11 energies. The tables replace
-    single hoppings by orbital pair, as in `t1={(1, 1): -0.2}` or `t1={"1,1": -0.2}`.
+    With `basis="atomic"` the pair is two sites, `X_top` and `X_bottom`, which also answer to `X`
+    and to their element. They are placed a/2 from the plane, as in an ideal prism. `spin_orbit`
+    adds λ L·S on each atom, and doubles the orbitals.
+
+    The other keywords override the published parameters. `onsite` lists 11 energies. The tables
+    replace single hoppings by orbital pair, as in `t1={(1, 1): -0.2}` or `t1={"1,1": -0.2}`.
     """
     name = checks.choice("material", name, tmd_parameters.MATERIALS)
     column = tmd_parameters.MATERIALS.index(name)
@@ -57,9 +70,12 @@ def tmd(
     if energies.shape != (11,):
         raise ValueError(f"onsite must list 11 energies, but its shape is {energies.shape}.")
 
+    metal, chalcogen = re.findall("[A-Z][a-z]?", name)
     model = Model(vectors, name)
     for site, orbitals in _ORBITALS.items():
-        model.add_site(site, _POSITIONS[site] @ vectors, energies[orbitals])
+        model.add_site(
+            site, _POSITIONS[site] @ vectors, energies[orbitals], metal if site == "M" else None
+        )
     overrides = {"t1": t1, "t5": t5, "t6": t6}
     turn = _orbital_turn()
     for table, source, target, direction in _BONDS:
@@ -69,7 +85,43 @@ def tmd(
             block = hopping[np.ix_(_ORBITALS[source], _ORBITALS[target])]
             model.add_hopping(source, target, cell, np.where(np.abs(block) < 1e-15, 0, block))
             hopping, bond = turn @ hopping @ turn.T, _TURN_LATTICE @ bond
-    return model
+    if checks.flag("spin_orbit", spin_orbit):
+        model = _with_spin(model, column)
+    is_atomic = checks.choice("basis", basis, ("parity", "atomic")) == "atomic"
+    return _on_atoms(model, chalcogen) if is_atomic else model
+
+
+def _with_spin(model: Model, column: int) -> Model:
+    on_atom = on_p(tmd_parameters.SPIN_ORBIT_CHALCOGEN[column])
+    mixing = np.kron(_PARITY_FROM_ATOMS, np.eye(2))
+    coupling = block_diag(
+        on_d(tmd_parameters.SPIN_ORBIT_METAL[column]),
+        mixing @ block_diag(on_atom, on_atom) @ mixing.T,
+    )
+    sites = [replace(site, orbitals=2 * site.orbitals) for site in model.sites]
+    return _mapped(model, sites, lambda h, is_home: np.kron(h, np.eye(2)) + is_home * coupling)
+
+
+def _on_atoms(model: Model, element: str) -> Model:
+    metal, pair = model.sites
+    spins, height = metal.orbitals // 5, float(np.linalg.norm(model.vectors[0])) / 2
+    atoms = [
+        Site(f"X_{side}", (*pair.position[:2], z), 3 * spins, element, ("X",))
+        for side, z in (("top", height), ("bottom", -height))
+    ]
+    mixing = np.kron(block_diag(np.eye(5), _PARITY_FROM_ATOMS), np.eye(spins))
+    return _mapped(model, [metal, *atoms], lambda h, _: mixing.T @ h @ mixing)
+
+
+def _mapped(
+    model: Model, sites: list[Site], change: Callable[[Complexes, bool], Complexes]
+) -> Model:
+    blocks = model._blocks()
+    matrices = {
+        tuple(cell): change(h, not any(cell)).round(15)
+        for cell, h in zip(blocks.cells.tolist(), blocks.hamiltonian, strict=True)
+    }
+    return Model.from_blocks(model.vectors, sites, matrices, name=model.name)
 
 
 def _hopping_matrix(table: str, column: int, overrides: Table | None) -> Floats:

@@ -9,6 +9,8 @@ MATERIALS = ("MoS2", "MoSe2", "WS2", "WSe2")
 
 # Every row has one column per material.
 LATTICE_CONSTANT = (3.1824, 3.3174, 3.1817, 3.3155)
+SPIN_ORBIT_METAL = (0.0836, 0.0836, 0.2874, 0.2874)
+SPIN_ORBIT_CHALCOGEN = (0.0556, 0.247, 0.0556, 0.247)
 
 ONSITE = (
     (1.0688, 0.78192, 1.3754, 1.0349),

@@ -8,15 +8,17 @@ import numpy as np
 
 from .. import checks
 from ..analysis import fit_rates
-from ..arrays import Floats
 from ..derivative import derivative
-from ..problem import Problem
+from ..description import rebuild
+from ..problem import pristine_idos
 from ..result import Curve, FilePath, Result
 from ..summary import title as default_title
-from .canvas import finish, new_figure
+from .canvas import finish, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PRISTINE_PARTS = ("model", "observable", "kpoints")
 
 
 def plot_result(
@@ -27,17 +29,19 @@ def plot_result(
 ) -> Figure:
     """The IDoS and DoS with bands of ±1.96 standard errors, beside the pristine curves."""
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    pristine = Problem._from_description(result._description).pristine()
-    panels: list[tuple[Curve, Floats]] = [(result, pristine)]
-    if np.ptp(result.energies) > 0:
-        panels.append((result.dos(step), derivative(result.energies, step)(pristine)))
+    curves = result._curves(step)
     heading = title or default_title(result)
-    figure, axes = new_figure(path, heading, (8, 3.2 * len(panels)), rows=len(panels))
-    order = np.argsort(result.energies)
-    for panel, (curve, reference) in zip(axes, panels, strict=True):
-        panel.plot(result.energies[order], reference[order], "0.65", lw=0.7, label="pristine")
+    figure, axes = new_figure(path, heading, (8, 3.2 * len(curves)), rows=len(curves))
+    if result._is_idos:
+        model, idos, kpoints = (rebuild(result._description[part]) for part in _PRISTINE_PARTS)
+        pristine, order = [pristine_idos(model, idos, kpoints, None)], np.argsort(result.energies)
+        pristine += [derivative(result.energies, step)(pristine[0]) for _ in curves[1:]]
+        for panel, values in zip(axes, pristine, strict=True):
+            panel.plot(result.energies[order], values[order], "0.65", lw=0.7, label="pristine")
+    for panel, curve in zip(axes, curves, strict=True):
         draw_curve(panel, curve, "with defects")
-        panel.set(xlabel="energy (eV)", ylabel=f"{curve.name} ({curve.unit})")
+        panel.set_xlabel("energy (eV)" if result._has_energies else "index")
+        panel.set_ylabel(literal(curve.name + (f" ({curve.unit})" if curve.unit else "")))
     axes[0].legend(loc="upper left")
     return finish(figure, path)
 
@@ -48,6 +52,8 @@ def draw_curve(panel: Any, curve: Curve, label: str) -> None:
     note = "error unknown" if np.isnan(error).any() else "95% band"
     (line,) = panel.plot(x, mean, ".-" if len(x) < 30 else "-", lw=1, label=f"{label} ({note})")
     panel.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.3, lw=0)
+    if len(x) == 1:
+        panel.errorbar(x, mean, error, color=line.get_color(), capsize=4)
     panel.margins(x=0)
 
 
@@ -67,7 +73,8 @@ def plot_levels(result: Result, path: FilePath | None = None, title: str | None 
         shown = {size: value for size, value in points.items() if value > 0}
         if shown:
             axes[panel].loglog(list(shown), list(shown.values()), "o-", label=label)
-    labels = (f"variance (({result.unit})²)", f"RMS of mean Q − control ({result.unit})")
+    unit = literal(result.unit or "1")
+    labels = (f"variance (({unit})²)", f"RMS of mean Q − control ({unit})")
     sizes = [level.size for level in levels]
     for panel, label in zip(axes, (*labels, "time per sample (s)"), strict=True):
         panel.set(xscale="log", xlabel="supercell size N", ylabel=label)

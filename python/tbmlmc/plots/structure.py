@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats
+from ..disorder.configuration import checked_pattern, lattice_positions
 from ..kpoints import hexagonal_corner
 from ..model import Model
-from ..problem import checked_pattern
 from ..result import FilePath
 from .canvas import finish, literal, new_figure
 
@@ -49,9 +49,9 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
 
     checks.instance("model", model, Model, "tb.graphene()")
     flags = checked_pattern(model, vacant)
-    size, d = len(flags), model.dimension
+    size = len(flags)
     basis = np.array([site.position for site in model.sites])
-    positions = (np.moveaxis(np.indices((size,) * d), 0, -1) @ model.vectors)[..., None, :] + basis
+    positions = lattice_positions(model, size)
     figure, (panel,) = new_figure(path, f"{model.name}, N = {size}", (8, 5))
     area = min(60.0, 20_000 / flags.size)
 

@@ -8,10 +8,26 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
+from ..disorder.changes import Changes
+from ..disorder.rule import Defects
+from ..kpoints import spread_points
 from ..model import Model
 from ..observables import IDoS
 from ..protocol import Report
+
+
+@dataclass(frozen=True)
+class Density:
+    """For each orbital, per cell."""
+
+    removed: Floats
+    changed_rows: Floats
+    """What its changed elements add to the rows of the green solver's matrix."""
+
+    @property
+    def rows(self) -> Floats:
+        return self.removed + self.changed_rows
 
 
 @dataclass(frozen=True)
@@ -20,8 +36,7 @@ class Workload:
 
     size: int
     kpoints: int
-    vacancy_rates: Floats
-    """For each site, the share that is vacant."""
+    density: Density
     sharing: float = 1.0
     """How many different configurations a batch has on one set of k-points."""
     is_random: bool = False
@@ -52,9 +67,10 @@ class Solver(Protocol):
 class Setup:
     """A model and an observable, prepared for the core."""
 
-    def __init__(self, model: Model, observable: IDoS) -> None:
+    def __init__(self, model: Model, observable: IDoS, changes: Changes | None = None) -> None:
         self.model = model
         self.observable = observable
+        self.changes = changes
         self.site_of = model._site_of_orbital()
         blocks = model._blocks()
         self.is_real = blocks.is_real
@@ -67,18 +83,27 @@ class Setup:
         values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
         self.elements = len(values)
         self.core_model = _core.Model(model.dimension, model.orbitals, indices, values)
-        self._component_of: Integers = connected_components(is_used.any(axis=0))[1]
+        coupled = is_used.any(axis=0)
+        if changes:
+            coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
+        self._component_of: Integers = connected_components(coupled)[1]
 
         self.energies, self.order = np.unique(observable.energies, return_inverse=True)
         kernel = getattr(_core.Kernel, observable.kernel)
         self.smoothing = _core.Smoothing(self.energies.tolist(), observable.smoothing, kernel)
 
-    def batch(self, vacant: Flags, kpoints: Floats, offsets: Floats | None = None) -> _core.Batch:
-        """`vacant` is (groups, configurations, *cells, sites), `kpoints` (groups, nk, d)."""
-        groups, configurations, size = vacant.shape[:3]
-        removed = vacant[..., self.site_of].reshape(groups, configurations, -1)
+    def batch(
+        self, defects: Defects, kpoints: Floats, offsets: Floats | None = None
+    ) -> _core.Batch:
+        """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""
+        groups, configurations, size = defects.vacant.shape[:3]
+        removed = defects.vacant[..., self.site_of].reshape(groups, configurations, -1)
         padded = np.pad(kpoints, ((0, 0), (0, 0), (0, 3 - self.model.dimension)))
-        return _core.Batch(size, removed, padded, [] if offsets is None else offsets.tolist())
+        batch = _core.Batch(size, removed, padded, [] if offsets is None else offsets.tolist())
+        if self.changes and defects.changes is not None:
+            shape = (groups * configurations, *defects.changes.shape[-3:])
+            batch.set_changes(self.changes.stencil, defects.changes.reshape(shape))
+        return batch
 
     def cells(self, load: Workload) -> float:
         return float(load.size) ** self.model.dimension
@@ -86,15 +111,12 @@ class Setup:
     def merged_kpoints(self, load: Workload) -> float:
         return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
 
-    def per_component(self, per_site: Floats | None = None) -> Floats:
-        """For each set of coupled orbitals, their number, or the sum of their sites' values."""
-        weights = None if per_site is None else per_site[self.site_of]
-        return np.bincount(self._component_of, weights).astype(float)
+    def per_component(self, per_orbital: Floats | None = None) -> Floats:
+        """For each set of coupled orbitals, their number, or the sum of their values."""
+        return np.bincount(self._component_of, per_orbital).astype(float)
 
     @cached_property
     def pristine_levels(self) -> Floats:
         """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
         count = max(4000 // self.model.orbitals, 2)
-        # Steps of irrational length fill the zone evenly.
-        steps = np.sqrt([2.0, 3.0, 5.0][: self.model.dimension])
-        return np.sort(self.model.bands(np.outer(np.arange(count), steps) % 1), axis=None)
+        return np.sort(self.model.bands(spread_points(count, self.model.dimension)), axis=None)

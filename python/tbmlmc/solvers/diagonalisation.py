@@ -46,11 +46,11 @@ class Zhegvd:
             setup.core_model, batch, setup.smoothing, method, threads, report
         )
 
-    def _orbitals(self, per_site: Floats | None = None) -> Floats:
-        return self._setup.per_component(per_site).sum(keepdims=True)
+    def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
+        return self._setup.per_component(per_orbital).sum(keepdims=True)
 
     def _rows(self, load: Workload) -> Floats:
-        return self._orbitals(1 - load.vacancy_rates) * self._setup.cells(load)
+        return self._orbitals(1 - load.density.removed) * self._setup.cells(load)
 
 
 class Dense(Zhegvd):
@@ -62,13 +62,15 @@ class Dense(Zhegvd):
         assembly = 2e-7 * self._setup.elements * self._setup.cells(load)
         return assembly + self._setup.merged_kpoints(load) * per_point
 
-    def _orbitals(self, per_site: Floats | None = None) -> Floats:
-        return self._setup.per_component(per_site)
+    def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
+        return self._setup.per_component(per_orbital)
 
     @cached_property
     def _row_share(self) -> float:
         """A half for a bipartite model."""
         setup = self._setup
+        if setup.changes and not setup.changes.keep_bipartite:
+            return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
         size = 2 if setup.elements < 100_000 else 1
         return setup.core_model.reduced_rows(size) / (

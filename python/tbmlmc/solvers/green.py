@@ -76,7 +76,7 @@ class Green:
 
     def _rigidity(self, load: Workload, spacing: float) -> float:
         """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""
-        if load.vacancy_rates.max() > 0.15:
+        if load.density.rows.max() > 0.15:
             return 1.0
         rows = self._row_moments(load)[0]
         per_bin = self._setup.cells(load) * self._density * spacing / len(rows)
@@ -110,7 +110,7 @@ class Green:
     def memory(self, load: Workload) -> float:
         cells, bands = self._setup.cells(load), self._setup.per_component()
         removable, rows = self._removable(load), self._row_moments(load)[0]
-        rows = np.minimum(rows + 5 * np.sqrt(rows * removable), removable * cells)
+        rows = np.minimum(rows + 5 * np.sqrt(rows * removable), np.maximum(removable * cells, rows))
         table = 64 * cells * removable * (removable + 1)
         states = 16 * cells * bands * (removable + 2) + 64 * bands**2
         return float(np.max(table + states + (64 + 16 + 4) * rows**2))
@@ -125,14 +125,16 @@ class Green:
         )
 
     def _removable(self, load: Workload) -> Floats:
-        return self._setup.per_component((load.vacancy_rates > 0).astype(float))
+        return self._setup.per_component((load.density.rows > 0).astype(float))
 
     def _row_moments(self, load: Workload) -> tuple[Floats, Floats]:
-        """For each component, the mean of the number of removed orbitals, and of its cube."""
-        setup, rates = self._setup, load.vacancy_rates
+        """For each component, the mean of the number of rows, and of its cube."""
+        setup, rates = self._setup, load.density.rows
         rows = setup.cells(load) * setup.per_component(rates)
-        per_site = self._removable(load) / max(int(np.count_nonzero(rates)), 1)
-        variance = setup.cells(load) * setup.per_component(rates * (1 - rates)) * per_site
+        # The orbitals of a site come and go together.
+        per_site = self._removable(load) / max(len(set(setup.site_of[rates > 0])), 1)
+        scatter = rates * np.maximum(1 - rates, 0)
+        variance = setup.cells(load) * setup.per_component(scatter) * per_site
         return rows, rows**3 + 3 * rows * variance
 
     @cached_property

@@ -1,0 +1,87 @@
+#include "defect_matrix.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+#include <stdexcept>
+
+#include "../bloch.hpp"
+
+namespace tbmlmc::green {
+namespace {
+
+// A smaller change moves no eigenvalue beyond rounding, and its inverse could overflow.
+constexpr double least_change = 1e-14;
+
+/// V by supercell orbital, without removed ones, in the gauge that frees G of the twist's phases.
+std::map<std::pair<int, int>, Complex> potential(const Setting& setting,
+                                                 const Configuration& configuration) {
+  const double size = setting.grid.extent()[0];
+  const Wavevector twist{setting.k[0] / size, setting.k[1] / size, setting.k[2] / size};
+  std::map<std::pair<int, int>, Complex> entries;
+  for (const Change& change : configuration.changes) {
+    if (change.overlap != 0.0) {
+      throw std::invalid_argument("the green solver cannot handle a change of the overlap");
+    }
+    const Bond& bond = setting.stencil[change.bond];
+    const int row = change.cell * setting.all_orbitals + bond.row;
+    const int column = setting.grid.index(shifted(setting.grid.cell(change.cell), bond.offset)) *
+                           setting.all_orbitals +
+                       bond.column;
+    if (std::ranges::binary_search(setting.component.orbitals, bond.row) &&
+        !std::ranges::binary_search(configuration.removed, row) &&
+        !std::ranges::binary_search(configuration.removed, column)) {
+      entries[{row, column}] += with_bloch_phase<Complex>(change.hamiltonian, bond.offset, twist);
+    }
+  }
+  std::erase_if(entries, [](const auto& entry) { return std::abs(entry.second) < least_change; });
+  return entries;
+}
+
+} // namespace
+
+DefectMatrix defect_matrix(const Setting& setting, const Configuration& configuration) {
+  DefectMatrix matrix;
+  const std::vector<int>& members = setting.component.orbitals;
+  const auto add_row = [&](int index) {
+    const auto found = std::ranges::lower_bound(members, index % setting.all_orbitals);
+    if (found != members.end() && *found == index % setting.all_orbitals) {
+      matrix.rows.push_back({setting.grid.cell(index / setting.all_orbitals),
+                             static_cast<int>(found - members.begin())});
+    }
+    return static_cast<int>(matrix.rows.size()) - 1;
+  };
+  std::ranges::for_each(configuration.removed, add_row);
+
+  const auto entries = potential(setting, configuration);
+  std::set<int> coupled;
+  for (const auto& [place, value] : entries) {
+    if (place.first != place.second) {
+      coupled.insert({place.first, place.second});
+    }
+  }
+  for (const auto& [place, value] : entries) {
+    if (!coupled.contains(place.first)) {
+      const int row = add_row(place.first);
+      matrix.constants[{row, row}] = 1 / value.real();
+      matrix.offset += value.real() < 0 ? 1 : 0;
+    }
+  }
+  const int border = static_cast<int>(coupled.size());
+  std::map<int, int> border_row;
+  for (const int index : coupled) {
+    const int row = add_row(index);
+    border_row[index] = row + border;
+    matrix.constants[{row + border, row}] = 1;
+  }
+  for (const auto& [place, value] : entries) {
+    if (place.first >= place.second && coupled.contains(place.first)) {
+      matrix.constants[{border_row[place.first], border_row[place.second]}] = -value;
+    }
+  }
+  matrix.offset += border;
+  matrix.size = static_cast<int>(matrix.rows.size()) + border;
+  return matrix;
+}
+
+} // namespace tbmlmc::green

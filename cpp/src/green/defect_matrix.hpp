@@ -1,0 +1,44 @@
+// The small matrix whose inertia tells how defects shift the count of eigenvalues.
+//
+// With G the pristine Green's function on the orbitals that defects touch,
+//   eigenvalues below E = pristine ones + offset - negative eigenvalues of M.
+// M is G for removed orbitals, and G + 1/V where only the diagonal changes, by V. Other changes may
+// have no inverse, and border it instead: M = [[G, 1], [1, -V]].
+#pragma once
+
+#include <map>
+#include <span>
+#include <vector>
+
+#include "tbmlmc/batch.hpp"
+#include "tbmlmc/supercell.hpp"
+
+namespace tbmlmc::green {
+
+/// One connected part of a model, in a supercell at one k-point.
+struct Setting {
+  const Component& component;
+  /// The orbitals of the whole model, by which configurations count.
+  int all_orbitals;
+  std::span<const Bond> stencil;
+  CellGrid grid;
+  Wavevector k;
+};
+
+struct DefectMatrix {
+  struct Row {
+    Cell cell;
+    /// As the component numbers it.
+    int orbital;
+  };
+  /// The rows that have a part in G. The border follows them.
+  std::vector<Row> rows;
+  int size = 0;
+  int offset = 0;
+  /// What is added to G, by (row, column) in the lower triangle.
+  std::map<std::pair<int, int>, Complex> constants;
+};
+
+DefectMatrix defect_matrix(const Setting& setting, const Configuration& configuration);
+
+} // namespace tbmlmc::green

@@ -1,0 +1,1 @@
+"""Disorder, as independent marks on cells and a local rule that makes defects of them."""

@@ -1,0 +1,85 @@
+"""The non-blank lines of a file, with errors that name the file and the line."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..textfile import read_text
+
+# Fortran writes D for E, drops the E of a three-digit exponent, and lets columns touch.
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|(?<=\d{2})([-+]\d{3})(?![.\d]))?", re.I
+)
+
+
+class Lines:
+    def __init__(self, path: Path, header: int = 0) -> None:
+        """The first `header` lines are free text, and may be blank."""
+        self.path = path
+        lines = read_text(path).split("\n")
+        self.ends_abruptly = bool(lines[-1])
+        kept = [i for i, line in enumerate(lines) if line and not line.isspace()]
+        # A blank header line is there all the same, if a number follows at once.
+        if header and kept and kept[0] > 0 and not _NUMBER.sub("", lines[kept[0]]).strip():
+            kept.insert(0, 0)
+        self._line_numbers = np.array(kept, np.int64) + 1
+        self.text = [lines[i] for i in kept]
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def error(self, index: int, cause: str) -> ValueError:
+        line = self._line_numbers[min(index, len(self) - 1)] if self.text else 1
+        return ValueError(f"{self.path}, line {line}: {cause}")
+
+    def require(self, count: int, what: str) -> None:
+        if len(self) < count:
+            raise self.error(count, f"the file ends here, before {what}. It seems to be cut short.")
+
+    def numbers(self, index: int, count: int | None = None, text: str | None = None) -> list[float]:
+        """All numbers of a line, or of `text` from it. There must be `count`, if given."""
+        self.require(index + 1, "all its numbers")
+        line = self.text[index] if text is None else text
+        if "*" in line:
+            raise self.error(index, "a number overflowed its column and was written as asterisks.")
+        if _NUMBER.sub("", line).replace(",", "").strip():
+            raise self.error(index, f"expected numbers, but found {line.strip()[:60]!r}.")
+        values = [float(f"{digits}e{a or b or 0}") for digits, a, b in _NUMBER.findall(line)]
+        if count is not None and len(values) != count:
+            raise self.error(index, f"expected {count} numbers, but found {len(values)}.")
+        if not np.isfinite(values).all():
+            raise self.error(index, "a number is too large.")
+        return values
+
+    def count(self, index: int, what: str) -> int:
+        (value,) = self.numbers(index, 1)
+        if value < 1 or not value.is_integer():
+            raise self.error(index, f"{what} must be a positive whole number, not {value:g}.")
+        return int(value)
+
+    def table(self, indices: Sequence[int], columns: int, widths: Sequence[int] = ()) -> Floats:
+        """A row for each of these lines. `widths` are the fixed ones, for columns that touch."""
+        table = np.empty((len(indices), columns))
+        # In pieces, so that one odd line sends only its own piece the slow way.
+        for start in range(0, len(indices), 5000):
+            piece = indices[start : start + 5000]
+            try:
+                rows = np.loadtxt([self.text[i] for i in piece], ndmin=2, comments=None)
+                is_plain = rows.shape[1] == columns and np.isfinite(rows).all()
+            except ValueError:
+                is_plain = False
+            table[start : start + 5000] = (
+                rows if is_plain else [self._row(i, columns, widths) for i in piece]
+            )
+        return table
+
+    def _row(self, index: int, columns: int, widths: Sequence[int]) -> list[float]:
+        line = self.text[index].rstrip()
+        if len(line) == sum(widths) and len(line.split()) < columns:
+            edges = np.cumsum([0, *widths])
+            line = " ".join(line[a:b] for a, b in itertools.pairwise(edges))
+        return self.numbers(index, columns, line)

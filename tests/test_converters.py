@@ -1,0 +1,80 @@
+"""Against the real packages, which `.ci/run` installs. Complex hoppings show a wrong sign of k."""
+
+import numpy as np
+import pytest
+
+import tbmlmc as tb
+
+K = np.array([[0.13, 0.29], [-0.37, 0.08]])
+
+
+def test_pybinding():
+    pb = pytest.importorskip("pybinding")
+    lattice = pb.Lattice(a1=[0.3, 0], a2=[0.1, 0.25])
+    lattice.add_sublattices(("Z", [0, 0], [[1, 0.2j], [-0.2j, 0]]), ("A", [0.1, 0.1], -0.5))
+    lattice.add_hoppings(
+        ([0, 0], "Z", "A", [[1], [0.3 + 0.4j]]),
+        ([1, 0], "Z", "Z", [[0.2j, 0.7], [0.1, -0.3]]),
+        ([1, -1], "A", "Z", [[0.5, 0.6j]]),
+        ([0, 1], "A", "A", 0.3 + 0.2j),
+    )
+    model = tb.from_pybinding(lattice)
+    solver = pb.solver.lapack(pb.Model(lattice, pb.translational_symmetry()))
+    for k in K:
+        solver.set_wave_vector(-k @ lattice.reciprocal_vectors())
+        np.testing.assert_allclose(model.bands(k)[0], solver.eigenvalues, atol=1e-5)
+    assert model.sites[1].name == "A"
+    assert model.sites[1].position == pytest.approx((1, 1, 0))
+
+
+@pytest.mark.parametrize("spins", [1, 2])
+def test_pythtb(spins):
+    pythtb = pytest.importorskip("pythtb")
+    orbitals = [[0, 0, 0], [0.5, 0.1, 0.3], [0, 0, 0]]
+    theirs = pythtb.tb_model(
+        2, 3, [[2, 0, 0], [0, 9, 0], [1, 0, 3]], orbitals, per=[0, 2], nspin=spins
+    )
+    theirs.set_onsite([0.3, -1.0, 0.8])
+    theirs.set_hop(1.0, 0, 1, [0, 0, 0])
+    theirs.set_hop(0.4j, 2, 1, [1, 0, 0])
+    theirs.set_hop(0.3 + 0.2j if spins == 1 else [0.3, 0.1j, 0.2, 0.5j], 0, 2, [0, 0, 1])
+    theirs.set_hop(0.2j, 1, 1, [1, 0, -1])
+    model = tb.from_pythtb(theirs)
+    np.testing.assert_allclose(model.bands(K), [theirs.solve_one(k) for k in K], atol=1e-12)
+    assert [site.orbitals for site in model.sites] == [2 * spins, spins]
+
+
+@pytest.mark.parametrize("spin", ["unpolarized", "polarized", "non-colinear"])
+def test_sisl(spin):
+    sisl = pytest.importorskip("sisl")
+    is_plain = spin == "unpolarized"
+    theirs = sisl.Hamiltonian(
+        sisl.geom.graphene(),
+        orthogonal=False,
+        spin=sisl.Spin(spin),
+        dtype=complex if is_plain else float,
+    )
+    count = theirs.shape[-1] - 1
+    theirs.construct(
+        [
+            (0.1, 1.5),
+            (
+                [*np.linspace(0.1, 0.4, count), 1],
+                [*np.linspace(-2.7, -2, min(count, 2)), *[0] * (count - 2), 0.1],
+            ),
+        ]
+    )
+    if is_plain:
+        theirs[0, 0, (1, 0, 0)], theirs[0, 0, (-1, 0, 0)] = (0.3j, 0), (-0.3j, 0)
+    options = {"spin": 1} if spin == "polarized" else {}
+    model = tb.from_sisl(theirs, **options)
+    np.testing.assert_allclose(
+        model.bands(K), [theirs.eigh([*k, 0], **options) for k in K], atol=1e-10
+    )
+    assert model._select(["C"]) == [0, 1]
+
+
+@pytest.mark.parametrize("convert", [tb.from_pybinding, tb.from_pythtb, tb.from_sisl])
+def test_other_objects_are_refused(convert):
+    with pytest.raises(ValueError, match="expected"):
+        convert("graphene")

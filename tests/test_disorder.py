@@ -1,0 +1,242 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+
+import plain
+import tbmlmc as tb
+from tbmlmc import _core
+from tbmlmc.disorder.rule import Defects
+from tbmlmc.protocol import Reductions, Term
+from tbmlmc.solvers.base import Setup
+
+IDOS = tb.IDoS(np.linspace(-7, 9, 33) + 0.01, smoothing=0.4)
+BOX = scipy.stats.uniform(-1, 2)
+GEOMETRIES = {
+    "chain": plain.random_model(1, 1),
+    "sheet": plain.random_model(2, 2, overlap=True),
+    "solid": plain.random_model(3, 3),
+    "ribbon": tb.ribbon(plain.random_model(4, 2), 2, (1, 1)),
+    "bilayer": tb.stack(
+        [plain.random_model(5)] * 2,
+        [(0, 0, 0), (0, 0, 1)],
+        lambda a, b, _: np.full((a.orbitals, b.orbitals), 0.1),
+        1.2,
+    ),
+}
+
+
+def other_atoms(model):
+    blocks = model._blocks()
+    cells = list(map(tuple, blocks.cells.tolist()))
+    h, s = (
+        dict(zip(cells, m, strict=True)) for m in (0.6 * blocks.hamiltonian.conj(), blocks.overlap)
+    )
+    return tb.Model.from_blocks(model.vectors, model.sites, h, s)
+
+
+def disorders(model):
+    first, last = model.sites[0].name, model.sites[-1].name
+    kinds = {
+        "vacancies": [tb.Vacancies({first: 0.3, last: 0.1})],
+        "clusters": [tb.Clusters(0.3, [first, (last, (1,) * model.dimension)])],
+        "shift": [tb.Substitution(0.3, last, shift=-1.5)],
+        "impurity": [tb.Substitution(0.3, last, onsite=[[1, 0.5j], [-0.5j, 0]], hopping_scale=0.7)],
+        "alloy": [tb.Substitution(0.3, first, like=other_atoms(model))],
+        "anderson": [tb.Anderson(BOX)],
+        "displacements": [tb.Displacements((0.03, 0.02, 0.05), beta=1.0, sites=last)],
+    }
+    return kinds | {"all": [part for parts in kinds.values() for part in parts]}
+
+
+KINDS = list(disorders(GEOMETRIES["chain"]))
+
+
+def matrices(problem, configuration, k):
+    """H and S bond by bond, straight from the documented rules."""
+    model, size, blocks = problem.model, configuration.size, problem.model._blocks()
+    rows, shape = model._site_slices(), configuration.vacant.shape[:-1]
+    substitutions = [part for part in problem.disorder if isinstance(part, tb.Substitution)]
+    beta = sum(part.beta for part in problem.disorder if isinstance(part, tb.Displacements))
+    whole = np.zeros((2, *shape, model.orbitals, *shape, model.orbitals), complex)
+    for cell in np.ndindex(shape):
+        for r, a, b in np.ndindex(len(blocks.cells), len(rows), len(rows)):
+            offset = blocks.cells[r]
+            ends = (*cell, a), (*((cell + offset) % size), b)
+            h, s = (m[r, rows[a], rows[b]] for m in (blocks.hamiltonian, blocks.overlap))
+            host, factor, is_onsite = h, 1.0, a == b and not offset.any()
+            for number, part in enumerate(substitutions, 1):
+                new = sum(configuration.substituent[end] == number for end in ends)
+                if new and part.like:
+                    chosen = sum(model.sites[end[-1]].name in part.sites for end in ends)
+                    h = h + (0.6 * host.conj() - host) * new / chosen
+                elif new and is_onsite:
+                    h = part.onsite if part.shift is None else h + part.shift * np.eye(len(h))
+                elif new:
+                    factor *= part.hopping_scale**new
+            if is_onsite:
+                h, stretch = h + configuration.onsite[ends[0]] * np.eye(len(h)), 1
+            else:
+                rest = offset @ model.vectors + model.sites[b].position - model.sites[a].position
+                moved = (
+                    rest
+                    + configuration.displacements[ends[1]]
+                    - configuration.displacements[ends[0]]
+                )
+                stretch = np.exp(-beta * (np.linalg.norm(moved) / np.linalg.norm(rest) - 1))
+            phase = stretch * np.exp(2j * np.pi * np.dot(k, offset) / size)
+            whole[(slice(None), *cell, rows[a], *ends[1][:-1], rows[b])] += phase * np.array(
+                [factor * h, s]
+            )
+    keep = ~configuration.vacant[..., model._site_of_orbital()].ravel()
+    return whole.reshape(2, len(keep), len(keep))[:, keep][:, :, keep]
+
+
+def levels(problem, configuration, k):
+    h, s = matrices(problem, configuration, k)
+    return scipy.linalg.eigh(h, s, eigvals_only=True) if len(h) else np.zeros(0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_a_configuration_matches_numpy(geometry, kind):
+    model = GEOMETRIES[geometry]
+    size, points = (5, 3, 2)[model.dimension - 1], (3, 2, 1)[model.dimension - 1]
+    problem = tb.Problem(model, disorders(model)[kind], IDOS, tb.UniformGrid(size * points))
+    configuration = problem.configuration(size, seed=2)
+    spectra = [
+        levels(problem, configuration, k) for k in plain.uniform_points(model.dimension, points)
+    ]
+    expected = plain.smoothed(spectra, IDOS) / len(spectra) / configuration.cells
+    assert np.abs(expected - problem.pristine()).max() > 1e-3
+    alters_overlap = geometry == "sheet" and kind in ("displacements", "all")
+    for solver, tolerance in (("zhegvd", 1e-11), ("dense", 1e-11), ("green", 5e-4))[
+        : 3 - alters_overlap
+    ]:
+        values = dataclasses.replace(problem, solver=solver).evaluate(configuration)
+        np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    kind=st.sampled_from(KINDS),
+    shape=st.sampled_from([(1, 1), (1, 2), (1, 7), (2, 3)]),
+    twist=st.sampled_from([0, 0.137]),
+    density=st.sampled_from([0.15, 0.7]),
+)
+def test_green_counts_with_changed_elements(seed, kind, shape, twist, density):
+    model = plain.random_model(seed, shape[0], density=density)
+    problem = tb.Problem(model, disorders(model)[kind], IDOS)
+    configuration, changes = problem.configuration(shape[1], seed), problem._rule.changes
+    k = twist * np.arange(1, shape[0] + 1)
+    exact = levels(problem, configuration, k)
+    pristine = plain.eigenvalues(model, np.zeros_like(configuration.vacant), k)
+    nodes = np.concatenate([pristine, pristine + 2e-6, exact + 1e-7, exact - 1e-7, [-99, 99]])
+    setup = Setup(model, IDOS, changes)
+    defects = Defects(configuration.vacant[None, None], changes and changes.values(configuration))
+    found = _core.count_eigenvalues(
+        setup.core_model, setup.batch(defects, k[None, None]), list(nodes)
+    )
+    assert np.all(found >= np.searchsorted(exact, nodes - 1e-8))
+    assert np.all(found <= np.searchsorted(exact, nodes + 1e-8))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_the_control_variate_has_the_mean_of_the_size_below(geometry, kind):
+    model = GEOMETRIES[geometry]
+    half = 2 if model.dimension == 1 else 1
+    problem = tb.Problem(model, disorders(model)[kind], IDOS, tb.UniformGrid(2 * half), "dense")
+    sampler = problem._sampler(1, None, Reductions())
+    if kind in ("anderson", "displacements", "all"):
+        coarse = sampler.draw(Term(2 * half, coupled=True), 0, 150, lambda _: None).coarse
+        below = sampler.draw(Term(half), 0, 600, lambda _: None).fine
+        noise = np.sqrt(coarse.var(axis=0) / 150 + below.var(axis=0) / 600).max()
+        assert np.abs(coarse.mean(axis=0) - below.mean(axis=0)).max() < 3.5 * noise + 1e-12
+    elif (geometry, kind) != ("solid", "vacancies"):
+        below, level = tb.mlmc(problem, [half, 2 * half], ["all", "all"]).levels
+        np.testing.assert_allclose(level.fine_mean - level.mean, below.mean, atol=1e-11)
+
+
+def test_the_lloyd_model_matches_its_closed_form():
+    # Cauchy disorder turns each pristine level into a Lorentzian, on a cell of any size.
+    idos = tb.IDoS(np.linspace(-4, 4, 17), 0.2, kernel="gaussian")
+    problem = tb.Problem(plain.chain(), tb.Anderson(scipy.stats.cauchy(0, 0.3)), idos)
+    x, weights = np.polynomial.hermite_e.hermegauss(60)
+    distances = (idos.energies[:, None] + 0.2 * x)[..., None] + 2 * np.cos(
+        np.arange(400) * np.pi / 200
+    )
+    truth = (0.5 + np.arctan(distances / 0.3) / np.pi).mean(axis=2) @ weights / weights.sum()
+    result = tb.mlmc(problem, [8, 16, 32], [3000, 500, 300], seed=1)
+    assert np.abs((result.mean - truth) / result.stderr).max() < 3.2
+    assert result.stderr.max() < 2e-3
+    assert np.sqrt(np.mean((tb.estimate(problem, 1e-3, seed=1).mean - truth) ** 2)) < 1e-3
+
+
+def test_marks_have_their_distributions():
+    disorder = [
+        tb.Clusters(0.01, ["A", ("B", (-1, 0))]),
+        tb.Substitution(0.5, "A", shift=1),
+        tb.Substitution(0.3, shift=2),
+        tb.Anderson(scipy.stats.norm(1, 2), "B"),
+        tb.Displacements((0.1, 0.2, 0), beta=3),
+    ]
+    found = tb.Problem(tb.graphene(), disorder, IDOS).configuration(200, seed=1)
+    assert found.vacant.mean() == pytest.approx(0.01, rel=0.15)
+    np.testing.assert_array_equal(np.roll(found.vacant[..., 0], -1, axis=0), found.vacant[..., 1])
+    shares = [np.bincount(found.substituent[..., site].ravel()) / 200**2 for site in (0, 1)]
+    np.testing.assert_allclose(shares, [[0.2, 0.5, 0.3], [0.7, 0, 0.3]], atol=0.01)
+    np.testing.assert_allclose(
+        [found.onsite.mean((0, 1)), found.onsite.std((0, 1))], [[0, 1], [0, 2]], atol=0.03
+    )
+    np.testing.assert_allclose(found.displacements.std((0, 1, 2)), [0.1, 0.2, 0], atol=0.003)
+
+
+def test_dilute_substitutions_get_the_green_solver_and_dense_disorder_does_not():
+    def picked(disorder):
+        problem = tb.Problem(tb.tmd("MoS2"), disorder, IDOS)
+        return problem._sampler(1, 1, Reductions()).solver(16)
+
+    assert picked(tb.Substitution(0.03, "M", shift=0.5)) == "green"
+    assert picked(tb.Substitution(0.003, "M", like=tb.tmd("WS2"))) == "green"
+    assert picked(tb.Anderson(BOX)) == "dense"
+
+
+def graphene_with(disorder, **options):
+    return tb.Problem(tb.graphene(), disorder, IDOS, **options)
+
+
+def evaluate_changed(**fields):
+    problem = graphene_with(tb.Substitution(0.1, "A", shift=1))
+    return problem.evaluate(dataclasses.replace(problem.configuration(2, 1), **fields))
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: tb.Anderson(0.5), "frozen SciPy"),
+        (lambda: tb.Anderson(scipy.stats.norm(0, -1)), "NaN"),
+        (lambda: tb.Anderson(scipy.stats.norm([0, 1, 2])), "one frozen"),
+        (lambda: tb.Displacements(-0.1, 3), "negative"),
+        (lambda: tb.Clusters(0.1, []), "members"),
+        (lambda: tb.Substitution(0.1, onsite=1, shift=1), "only one"),
+        (lambda: graphene_with([]), "disorder"),
+        (lambda: graphene_with(tb.Vacancies({"A": 0.1, "C": 0.2})), "two different p"),
+        (lambda: graphene_with(tb.Substitution(0.1, onsite=[1, 2])), "2 orbitals"),
+        (lambda: graphene_with(tb.Substitution(0.1, onsite=1j)), "not Hermitian"),
+        (lambda: graphene_with(tb.Substitution(0.1, like=tb.tmd("WS2"))), "other sites"),
+        (lambda: graphene_with([tb.Substitution(0.6, shift=1)] * 2), "over 1"),
+        (lambda: graphene_with(tb.Displacements(0.1, 3), solver="green"), "overlap"),
+        (lambda: tb.monte_carlo(graphene_with(tb.Anderson(BOX)), 2, "all"), "continuous"),
+        (lambda: graphene_with(tb.Anderson(BOX)).configuration(10**6, 1), "memory"),
+        (lambda: evaluate_changed(onsite=np.ones((2, 2, 2))), "no Anderson"),
+        (lambda: evaluate_changed(substituent=np.full((2, 2, 2), (2, 0))), "one of"),
+    ],
+)
+def test_bad_disorder_is_refused(action, message):
+    with pytest.raises(ValueError, match=message):
+        action()
