@@ -9,7 +9,7 @@ from peer import kpm_runs
 TOLERANCE = 1e-3
 
 # pybinding has no overlap matrix, so graphene runs without one on both sides.
-for problem, side, samples in ((mos2(), 64, 120), (graphene(s=0), 256, 120)):
+for problem, side, samples in ((mos2(), 64, 80), (graphene(s=0), 192, 80)):
     curves, seconds, moments = kpm_runs(problem, side, runs=40)
     variance = curves.var(axis=0, ddof=1).mean()
     theirs = seconds * variance

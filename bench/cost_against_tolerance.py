@@ -16,7 +16,7 @@ import tbmlmc as tb
 from common import mos2
 
 SIZES = 2.0 ** np.arange(2, 12)
-TOLERANCES = np.array([1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3, 5e-4])
+TOLERANCES = np.array([1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3])
 # The RMS norm over many energies needs less than 1.96 standard errors, as `estimate` finds.
 FACTOR = 1.5
 

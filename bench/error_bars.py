@@ -4,7 +4,7 @@ For the chain the answer is an exact sum over its pieces. For the others it is p
 with no control variate between sizes, on a cell at least twice as large as `estimate` typically
 uses. The error of that answer is printed, and counts against the runs.
 
-Usage: python bench/error_bars.py [SEEDS]
+Usage: python bench/error_bars.py [SEEDS [CASE ...]], with cases counted from 0
 """
 
 import multiprocessing
@@ -52,7 +52,7 @@ CASES = (
     Case("graphene", 0.001, 8e-4, "rms", (64, 400), ([16], [300])),
     Case("graphene", 0.05, 2.5e-3, "rms", (32, 200), ([4, 8], [200, 60])),
     Case("graphene", 0.2, 4e-3, "rms", (24, 200), ([4, 8], [200, 50])),
-    Case("MoS2", 0.001, 2e-3, "rms", (64, 100), ([16], [150])),
+    Case("MoS2", 0.001, 2e-3, "rms", (64, 100), ([16], [100])),
     Case("MoS2", 0.05, 6e-3, "rms", (24, 80), ([2, 4], [200, 60])),
     Case("MoS2", 0.2, 1.2e-2, "rms", (16, 60), ([2, 4], [150, 50])),
 )
@@ -68,26 +68,35 @@ def answers(case: Case) -> tuple[np.ndarray, float, tb.Result]:
     return large.mean, NORMS[case.norm](large.stderr), fixed
 
 
-def one_seed(case: Case, seed: int) -> tuple[tb.Result, tb.Result]:
+def adaptive_run(case: Case, seed: int) -> tb.Result:
     warnings.simplefilter("ignore")
-    problem = case.problem()
-    adaptive = tb.estimate(
-        problem, case.tolerance, norm=case.norm, seed=seed, threads=1, max_seconds=60
+    return tb.estimate(
+        case.problem(), case.tolerance, norm=case.norm, seed=seed, threads=1, max_seconds=60
     )
-    return adaptive, tb.mlmc(problem, *case.fixed, seed=seed, threads=1)
 
 
-def report(case: Case, runs: list, truth: np.ndarray, uncertainty: float, fixed: tb.Result) -> None:
-    errors = np.array([NORMS[case.norm](run.mean - truth) for run, _ in runs]) / case.tolerance
+def fixed_run(case: Case, seed: int) -> tb.Result:
+    return tb.mlmc(case.problem(), *case.fixed, seed=seed, threads=1)
+
+
+def report(
+    case: Case,
+    runs: list,
+    fixed_runs: list,
+    truth: np.ndarray,
+    uncertainty: float,
+    fixed: tb.Result,
+) -> None:
+    errors = np.array([NORMS[case.norm](run.mean - truth) for run in runs]) / case.tolerance
     # Where the IDoS is flat, error and error bar are both rounding.
     inside = [
         np.abs(run.mean - fixed.mean) <= 1.96 * np.hypot(run.stderr, fixed.stderr) + 1e-12
-        for _, run in runs
+        for run in fixed_runs
     ]
     print(
         f"| {case.material} | {case.p} | {case.tolerance} {case.norm} "
-        f"| {np.median([run.levels[-1].size for run, _ in runs]):.0f} "
-        f"| {np.mean([run.converged for run, _ in runs]):.0%} | {np.mean(errors < 1):.0%} "
+        f"| {np.median([run.levels[-1].size for run in runs]):.0f} "
+        f"| {np.mean([run.converged for run in runs]):.0%} | {np.mean(errors < 1):.0%} "
         f"| {np.median(errors):.2f} | {uncertainty / case.tolerance:.2f} | {np.mean(inside):.1%} |",
         flush=True,
     )
@@ -100,7 +109,9 @@ if __name__ == "__main__":
         "| model | p | tolerance | N | converged | within | median error | answer's | pointwise |"
     )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for case in CASES:
+        for case in [CASES[int(number)] for number in sys.argv[2:]] or CASES:
             reference = pool.submit(answers, case)
-            runs = list(pool.map(one_seed, [case] * seeds, range(seeds)))
-            report(case, runs, *reference.result())
+            runs = list(pool.map(adaptive_run, [case] * seeds, range(seeds)))
+            # Energies err together, so a share of intervals takes more seeds to pin down.
+            fixed_runs = list(pool.map(fixed_run, [case] * 3 * seeds, range(3 * seeds)))
+            report(case, runs, fixed_runs, *reference.result())

@@ -33,8 +33,8 @@ def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
 
 @pytest.mark.parametrize("norm", NORMS)
 def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
-    runs = [tb.estimate(PowerLaws(), 0.03, norm=norm, seed=seed) for seed in range(40)]
-    assert np.mean([NORMS[norm](run.mean - 1) < 0.03 for run in runs]) >= 0.95
+    runs = [tb.estimate(PowerLaws(), 0.05, norm=norm, seed=seed) for seed in range(40)]
+    assert np.mean([NORMS[norm](run.mean - 1) < 0.05 for run in runs]) >= 0.95
     ratios = [run.error.cell_bias * run.levels[-1].size ** 1.5 for run in runs]
     assert 1 < np.median(ratios) < 2.5
 

@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -84,3 +87,14 @@ def test_cutting_hoppings_reports_the_band_error():
 def test_bad_geometry_is_refused(action, message):
     with pytest.raises(ValueError, match=message):
         action()
+
+
+def test_the_example_bilayers():
+    models = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "bilayers.py"))
+    corner = [1 / 3, 1 / 3]
+    np.testing.assert_allclose(
+        models["bernal_bilayer"]().bands(corner)[0], [-0.48, 0, 0, 0.48], atol=1e-9
+    )
+    # Only the carbon atom above boron is pushed down.
+    gap = np.diff(models["graphene_on_hbn"]().bands(corner)[0, 1:3])
+    assert gap == pytest.approx(np.hypot(3.625 / 2, 0.48) - 3.625 / 2)

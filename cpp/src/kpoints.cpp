@@ -12,7 +12,7 @@ using Key = std::array<std::int64_t, 3>;
 
 // Points that differ by rounding share a key. A rare miss costs time and no accuracy.
 Key key_of(const Wavevector& k, double sign) {
-  constexpr std::int64_t resolution = std::int64_t{1} << 44;
+  constexpr std::int64_t resolution = std::uint64_t{1} << 44U;
   Key key{};
   for (std::size_t axis = 0; axis < 3; ++axis) {
     const double reduced = sign * k[axis] - std::floor(sign * k[axis]);

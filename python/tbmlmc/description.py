@@ -56,14 +56,19 @@ def describe(part: Any) -> Any:
         return [describe(item) for item in part]
     if part is None or isinstance(part, str | int | float | np.ndarray | np.generic):
         return part.item() if isinstance(part, np.generic) else part
-    family: Any = getattr(part, "dist", False)
-    if family and type(getattr(scipy.stats, str(family.name), None)) is type(family):
-        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    if _is_scipys(part):
+        names = [*(part.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         parameters = dict(zip(names, part.args, strict=False)) | part.kwds
-        return {"kind": "distribution", "name": family.name} | {
-            k: float(v) for k, v in parameters.items()
-        }
+        numbers = {name: float(value) for name, value in parameters.items()}
+        return {"kind": "distribution", "name": part.dist.name} | numbers
     return {"kind": "code", "name": getattr(part, "__qualname__", type(part).__qualname__)}
+
+
+def _is_scipys(part: Any) -> bool:
+    """Whether this is a frozen distribution that its name and parameters give again."""
+    if not hasattr(part, "dist"):
+        return False
+    return type(getattr(scipy.stats, str(part.dist.name), None)) is type(part.dist)
 
 
 def rebuild(data: Any) -> Any:

@@ -41,7 +41,7 @@ class Filling:
 
     def band_energy(self, deviations: Floats) -> Value:
         """∫ ε dI up to the Fermi level, which is filling·ε_0 + ∫ (filling - I) dε by parts."""
-        if abs(self._mean[0]) > 1e-6 * self._mean[-1]:
+        if abs(self._mean[0]) > 1e-6 * self._mean[-1] + 4 * np.nan_to_num(self._stderr[0]):
             raise ValueError(
                 f"the band energy needs energies from below the spectrum, but the IDoS is already "
                 f"{self._mean[0]:.3g} at {self._energies[0]:g} eV."

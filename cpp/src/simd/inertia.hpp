@@ -87,9 +87,9 @@ private:
     each<Diagonal>([&](int r, int c) {
       if constexpr (First) {
         constexpr double signs[] = {1, -1};
-        const int source = sources_[triangle(i) + j * tile_packs + c * tile + r];
-        const Pack& entry = table_[source >> 1];
-        sum[r][c] = {entry.re, entry.im * signs[source & 1]};
+        const unsigned source = sources_[triangle(i) + j * tile_packs + c * tile + r];
+        const Pack& entry = table_[source / 2];
+        sum[r][c] = {entry.re, entry.im * signs[source % 2]};
       } else {
         sum[r][c] = w[j * tile_packs + c * tile + r];
       }
