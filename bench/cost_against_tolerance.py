@@ -31,9 +31,9 @@ def extended(values: list[float], rate: float | None = None) -> np.ndarray:
 
 def measure(problem: tb.Problem, samples: list[int], controls: bool) -> list:
     sizes = [2, 4, 8, 16, 32][: len(samples) + 1]
-    return tb.mlmc(problem, sizes, [2, *samples], controls=controls, shifted=False, seed=1).levels[
-        1:
-    ]
+    return tb.mlmc(
+        problem, sizes, [200, *samples], controls=controls, shifted=False, seed=1
+    ).levels[1:]
 
 
 def cheapest(variances: np.ndarray, costs: np.ndarray, bias: np.ndarray, tolerance: float) -> float:

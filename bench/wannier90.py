@@ -62,6 +62,4 @@ if __name__ == "__main__":
             for _ in range(3)
         ]
         ours, theirs = np.min(times, axis=0)
-        print(
-            f"{kpoints}: built in {ours:.2f} s, from files {theirs:.2f} s, a ratio of {theirs / ours:.2f}"
-        )
+        print(f"{kpoints}: built in {ours:.2f} s, from files {theirs / ours:.2f} times that")

@@ -117,7 +117,7 @@ def plot_spectra(results: dict[float, tb.Result], path: Path) -> None:
     panels[0, 0].legend()
     panels[0, 0].set_title("MoS2 with sulphur-pair vacancies, N = 32, with 95% bands")
     panels[0, 1].set_title("the band gap")
-    panels[1, 1].set_ylim(-0.05, 1.2)
+    panels[1, 1].set_ylim(-0.1, 2.5)
     figure.savefig(path, dpi=100)
 
 

@@ -56,6 +56,11 @@ def test_noise_is_not_mistaken_for_bias_and_no_sample_is_drawn_twice():
     assert len(sampler.drawn) == len(set(sampler.drawn))
 
 
+def test_rates_come_from_every_size_that_was_run():
+    rates = tb.analysis.fit_rates(tb.estimate(PowerLaws(), 0.02, seed=1))
+    assert (rates.W.value, rates.D.value) == pytest.approx((1.5, 3), abs=0.2)
+
+
 def test_the_same_seed_gives_the_same_run_on_any_number_of_threads():
     one, two = (tb.estimate(chain(0.1), 3e-3, seed=4, threads=threads) for threads in (1, 2))
     np.testing.assert_array_equal(one.mean, two.mean)

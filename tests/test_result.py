@@ -66,7 +66,9 @@ def test_save_and_load_keep_everything(result, tmp_path):
     np.testing.assert_equal(dataclasses.asdict(loaded), dataclasses.asdict(result))
     estimated = tb.estimate(plain.small_problem(kpoints=tb.RandomK()), 0.1, max_size=1, seed=1)
     estimated.save(tmp_path / "estimated")
-    assert tb.load(tmp_path / "estimated").error == estimated.error
+    np.testing.assert_equal(
+        dataclasses.asdict(tb.load(tmp_path / "estimated")), dataclasses.asdict(estimated)
+    )
     rebuilt = problem_of(loaded)
     np.testing.assert_array_equal(rebuilt.pristine(), plain.small_problem().pristine())
 

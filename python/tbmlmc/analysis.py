@@ -78,12 +78,13 @@ class Rates:
 def fit_rates(result: Result, window: Window = None, min_size: int = 1) -> Rates:
     """Weighted fits of W, S, D and C to the levels of at least `min_size`.
 
+    For `estimate`, that includes the sizes that it only used to judge the bias.
     W comes from the level means, less their sampling noise. The errors combine the sampling
     error of each point with the scatter about the fitted line.
     """
     inside = _energies_in(result, window)
-    levels = [level for level in result.levels if level.size >= min_size]
-    coupled = [level for level in levels if level is not result.levels[0]]
+    levels = [level for level in result._all_levels if level.size >= min_size]
+    coupled = [level for level in levels if level is not result._all_levels[0]]
     return Rates(
         W=_decay([(lv.size, *_mean_norm(lv, inside)) for lv in coupled]),
         S=_decay([_variance(lv, lv.fine_variance, lv._fine_deviations, inside) for lv in levels]),

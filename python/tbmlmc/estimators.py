@@ -80,7 +80,7 @@ def mlmc(
                 levels.append(enumerated_level(sampler, term, bar, share))
             else:
                 levels.append(_sampled_level(sampler, term, count, bar))
-    return Result._from_levels(sampler, levels, seed, time.monotonic() - started, None)
+    return Result._from_levels(sampler, levels, seed, time.monotonic() - started)
 
 
 def _sampled_level(sampler: Sampler, term: Term, count: int, progress: Progress) -> Level:

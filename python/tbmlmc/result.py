@@ -93,6 +93,8 @@ class Result(Curve):
     error: ErrorBudget | None
     """Only `estimate` judges the bias, so this is None for the other estimators."""
     _description: dict[str, Any]
+    _explored: tuple[Level, ...]
+    """From `estimate`: a level for every size that was run, used in the sum or not."""
 
     @classmethod
     def _from_levels(
@@ -101,7 +103,8 @@ class Result(Curve):
         levels: Sequence[Level],
         seed: int,
         seconds: float,
-        error: ErrorBudget | None,
+        error: ErrorBudget | None = None,
+        explored: Sequence[Level] = (),
     ) -> Result:
         mean = np.sum([level.mean for level in levels], axis=0)
         stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
@@ -112,12 +115,18 @@ class Result(Curve):
             mean,
             stderr,
         )
-        return cls(*curve, tuple(levels), seed, seconds, error, sampler.description)
+        return cls(
+            *curve, tuple(levels), seed, seconds, error, sampler.description, tuple(explored)
+        )
 
     @property
     def converged(self) -> bool | None:
         """Whether `estimate` met its tolerance. None for the other estimators, which have none."""
         return None if self.error is None else self.error.converged
+
+    @property
+    def _all_levels(self) -> tuple[Level, ...]:
+        return self._explored or self.levels
 
     @property
     def _deviations(self) -> Floats:

@@ -11,11 +11,14 @@ from . import archive
 from .result import ErrorBudget, FilePath, Level, Result
 
 RESULT_VERSION = 1
+_LEVEL_LISTS = ("levels", "explored")
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
 
 
 def save(result: Result, path: FilePath) -> None:
-    data = _fields(result) | {"levels": [_fields(level) for level in result.levels]}
+    data = _fields(result)
+    for key in _LEVEL_LISTS:
+        data[key] = [_fields(level) for level in data[key]]
     data["error"] = result.error and _fields(result.error)
     archive.write(path, "result", RESULT_VERSION, data)
 
@@ -24,9 +27,9 @@ def load(path: FilePath) -> Result:
     """Read a file that `Result.save` wrote."""
     data = archive.read(path, "result", RESULT_VERSION)
     try:
-        levels = tuple(_from_fields(Level, level) for level in data["levels"])
+        levels = {key: tuple(_from_fields(Level, lv) for lv in data[key]) for key in _LEVEL_LISTS}
         error = data["error"] and _from_fields(ErrorBudget, data["error"])
-        return _from_fields(Result, data | {"levels": levels, "error": error})
+        return _from_fields(Result, data | levels | {"error": error})
     except (KeyError, TypeError) as cause:
         raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 

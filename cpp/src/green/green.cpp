@@ -19,7 +19,7 @@ constexpr double most_matrix_entries = 2e7;
 constexpr double most_nodes_per_window = 1e6;
 constexpr double least_spacing = 1e-9;
 
-struct Task {
+struct CountingTask {
   std::size_t group;
   std::size_t first;
   std::span<const Configuration> configurations;
@@ -39,10 +39,10 @@ std::size_t run_length(std::span<const Configuration> configurations) {
   return length;
 }
 
-std::vector<Task> plan(const Model& model, const std::vector<Component>& components,
-                       const Batch& batch) {
+std::vector<CountingTask> plan(const Model& model, const std::vector<Component>& components,
+                               const Batch& batch) {
   const bool is_real = model.is_real();
-  std::vector<Task> tasks;
+  std::vector<CountingTask> tasks;
   for (std::size_t g = 0; g < batch.groups.size(); ++g) {
     const Group& group = batch.groups[g];
     const std::vector<KPoint> points = is_real ? merge_opposites(group.kpoints) : group.kpoints;
@@ -111,11 +111,11 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
   }
   const simd::Kernels& kernels = simd::active_kernels();
   const std::vector<Component> components = split_into_components(model, batch.stencil);
-  const std::vector<Task> tasks = plan(model, components, batch);
+  const std::vector<CountingTask> tasks = plan(model, components, batch);
 
   IdosTable table(model, batch, smoothing.energies().size());
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
-    const Task& task = tasks[index];
+    const CountingTask& task = tasks[index];
     green::Counter counter(setting_of(model, batch, *task.component, task.point),
                            task.configurations, kernels, stop);
     const auto add = [&](std::size_t c, const std::vector<double>& counts) {

@@ -8,9 +8,9 @@ from ..estimators import LARGEST_SIZE, checked_seed, make_sampler
 from ..levels import check_tally_memory
 from ..progress import OutOfTime, Progress
 from ..protocol import Samplable, Sampler
-from ..result import ErrorBudget, Level, Result
+from ..result import ErrorBudget, Result
 from . import diagnostics
-from .ladder import LEAST_SAMPLES, Assessment, Ladder
+from .ladder import LEAST_SAMPLES, Ladder
 from .norms import NORMS
 from .planner import FIRST_LEVELS, Plan, Planner, Stop
 
@@ -58,7 +58,10 @@ def estimate(
     stop = _refine(ladder, planner, progress, deadline)
 
     state = ladder.assess()
-    doubts = [*diagnostics.heavy_tails(state.levels), *diagnostics.failed_telescoping(_all(state))]
+    doubts = [
+        *diagnostics.heavy_tails(state.levels),
+        *diagnostics.failed_telescoping(state.all_levels),
+    ]
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     budget = ErrorBudget(
@@ -73,7 +76,7 @@ def estimate(
         message="\n".join([stop or "the error is within the tolerance.", *doubts]),
     )
     seconds = time.monotonic() - started
-    return Result._from_levels(sampler, state.levels, seed, seconds, budget)
+    return Result._from_levels(sampler, state.levels, seed, seconds, budget, state.all_levels)
 
 
 def _refine(
@@ -112,7 +115,3 @@ def _first_size(sampler: Sampler, max_size: int) -> int:
     while size % 2 == 0 and size * 2 ** (FIRST_LEVELS - 1) > max_size:
         size //= 2
     return size if size <= max_size else 1
-
-
-def _all(state: Assessment) -> list[Level]:
-    return [state.plain[0], *state.coupled]

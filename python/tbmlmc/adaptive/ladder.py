@@ -41,6 +41,10 @@ class Assessment:
         return [self.plain[self.base], *self.coupled[self.base :]]
 
     @property
+    def all_levels(self) -> list[Level]:
+        return [self.plain[0], *self.coupled]
+
+    @property
     def bias(self) -> float:
         return self.cell_bias.bound + self.kgrid_bias + self.solver_bias
 

@@ -59,15 +59,20 @@ def draw_curve(panel: Any, curve: Curve, label: str) -> None:
 
 def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:
     """Variance, mean correction and cost per sample against size, with the fitted rates."""
-    rates, levels = fit_rates(result), result.levels
+    rates, levels = fit_rates(result), result._all_levels
+    sampled = [level for level in levels if not level.exact]
     figure, axes = new_figure(path, title or default_title(result), (11, 3.8), columns=3)
     series = (
         (0, f"Q, S = {rates.S}", {lv.size: lv.fine_variance.mean() for lv in levels}),
         (0, f"Q − control, D = {rates.D}", {lv.size: lv.variance.mean() for lv in levels[1:]}),
         (1, f"W = {rates.W}", {lv.size: np.sqrt(np.mean(lv.mean**2)) for lv in levels[1:]}),
         (1, "standard error", {lv.size: np.sqrt(np.mean(lv.stderr**2)) for lv in levels[1:]}),
-        (2, f"Q, C = {rates.C}", {lv.size: lv.fine_seconds / lv.samples for lv in levels}),
-        (2, "Q and control", {lv.size: lv.seconds / lv.samples for lv in levels[1:]}),
+        (2, f"Q, C = {rates.C}", {lv.size: lv.fine_seconds / lv.samples for lv in sampled}),
+        (
+            2,
+            "Q and control",
+            {lv.size: lv.seconds / lv.samples for lv in sampled if lv is not levels[0]},
+        ),
     )
     for panel, label, points in series:
         shown = {size: value for size, value in points.items() if value > 0}

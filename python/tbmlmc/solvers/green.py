@@ -87,8 +87,7 @@ class Green:
         bands, removable = setup.per_component(), self._removable(load)
         rows, cubes = self._row_moments(load)
         stride = (_LANES + 1) * self.spacing(load)
-        intervals = np.minimum(np.diff(setup.energies), 2 * self._reach + stride).sum() / stride
-        intervals += 2 * self._reach / stride + 1
+        intervals = self._intervals(stride)
         # Only intervals that hold an eigenvalue are divided.
         occupied = min(intervals, 0.8 * self._bandwidth / stride + 1)
         per_interval = cells * bands * stride / self._bandwidth
@@ -113,7 +112,8 @@ class Green:
         rows = np.minimum(rows + 5 * np.sqrt(rows * removable), np.maximum(removable * cells, rows))
         table = 64 * cells * removable * (removable + 1)
         states = 16 * cells * bands * (removable + 2) + 64 * bands**2
-        return float(np.max(table + states + (64 + 16 + 4) * rows**2))
+        nodes = 2000 * self._intervals(_LANES * self.spacing(load))
+        return nodes + float(np.max(table + states + (64 + 16 + 4) * rows**2))
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
@@ -123,6 +123,11 @@ class Green:
         return _core.idos_by_counting(
             setup.core_model, batch, setup.smoothing, self.spacing(load), rule, threads, report
         )
+
+    def _intervals(self, stride: float) -> float:
+        """How many of this length it takes to cover the windows of all energies."""
+        gaps = np.minimum(np.diff(self._setup.energies), 2 * self._reach + stride)
+        return float(gaps.sum() + 2 * self._reach) / stride + 1
 
     def _removable(self, load: Workload) -> Floats:
         return self._setup.per_component((load.density.rows > 0).astype(float))

@@ -36,7 +36,7 @@ class Hoppings:
 
 
 def read_hr(path: Path) -> Elements:
-    lines = Lines(path, header=1)
+    lines = Lines(path, has_header=True)
     orbitals, degeneracies, start = _read_counts(lines, 1)
     count = len(degeneracies) * orbitals**2
     lines.require(start + count, f"all {count:,} matrix elements")
@@ -59,7 +59,7 @@ def read_hr(path: Path) -> Elements:
 
 
 def read_tb(path: Path) -> Elements:
-    lines = Lines(path, header=1)
+    lines = Lines(path, has_header=True)
     vectors = np.array([lines.numbers(index, 3) for index in (1, 2, 3)])
     orbitals, degeneracies, start = _read_counts(lines, 4)
     count, block = len(degeneracies), orbitals**2 + 1
@@ -80,11 +80,11 @@ def read_tb(path: Path) -> Elements:
 
 def hoppings(elements: Elements, wsvec: Path | None) -> Hoppings:
     """H / (degeneracy · N) on each of the N cells R + T that a wsvec file lists."""
-    layers, rows, columns = np.indices(elements.values.shape).reshape(3, -1)
+    layers, rows, columns = np.indices(elements.values.shape, np.int32).reshape(3, -1)
     values = (elements.values / elements.degeneracies[:, None, None]).ravel()
     if wsvec is None:
         return Hoppings(elements.cells[layers], rows, columns, values)
-    lines = Lines(wsvec, header=1)
+    lines = Lines(wsvec, has_header=True)
     if lines.text and re.search(r"write_ndegen_applied\s*=\s*\.?t", lines.text[0], re.I):
         return Hoppings(elements.cells[layers], rows, columns, elements.values.ravel())
 
@@ -118,6 +118,8 @@ def hoppings(elements: Elements, wsvec: Path | None) -> Hoppings:
     is_shift = np.ones(len(lines), bool)
     is_shift[[0, *heads]] = is_shift[np.add(heads, 1)] = False
     shifts = lines.table(np.flatnonzero(is_shift).tolist(), 3).astype(int)
+    if (wrong := np.abs(shifts).max(axis=1) > _FARTHEST_CELL).any():
+        raise lines.error(np.flatnonzero(is_shift)[wrong.argmax()], "this shift is far too long.")
     own = np.repeat(flat, counts)
     return Hoppings(
         elements.cells[layers[own]] + shifts,
@@ -129,11 +131,13 @@ def hoppings(elements: Elements, wsvec: Path | None) -> Hoppings:
 
 def unique_cells(cells: Integers) -> tuple[Integers, Integers]:
     """As np.unique over rows with the inverse, but fast."""
-    low, span = cells.min(axis=0), np.ptp(cells, axis=0) + 1
-    keys, inverse = np.unique(
-        np.ravel_multi_index(tuple((cells - low).T), span), return_inverse=True
+    low = [int(steps.min()) for steps in cells.T]
+    span = [int(steps.max()) - start + 1 for steps, start in zip(cells.T, low, strict=True)]
+    flat = np.ravel_multi_index(
+        [steps - start for steps, start in zip(cells.T, low, strict=True)], span
     )
-    return np.column_stack(np.unravel_index(keys, span)) + low, inverse
+    keys = np.unique(flat)
+    return np.column_stack(np.unravel_index(keys, span)) + low, np.searchsorted(keys, flat)
 
 
 def _read_counts(lines: Lines, index: int) -> tuple[int, Floats, int]:
@@ -153,6 +157,8 @@ def _read_counts(lines: Lines, index: int) -> tuple[int, Floats, int]:
 
 
 def _repeats(keys: Integers) -> np.ndarray:
+    if keys.min() >= 0 and keys.max() < len(keys) and np.bincount(keys).max() == 1:
+        return np.zeros(len(keys), bool)
     repeats = np.ones(len(keys), bool)
     repeats[np.unique(keys, return_index=True)[1]] = False
     return repeats
@@ -169,7 +175,9 @@ def _elements(
     """From rows (m, n, real, imaginary), which lie on the lines `indices[r]` for each R."""
     orbitals = round(indices.shape[1] ** 0.5)
     pairs = table[:, :2]
-    if (wrong := np.any((pairs < 1) | (pairs > orbitals) | (pairs % 1 != 0), axis=1)).any():
+    if (
+        wrong := np.any((pairs < 1) | (pairs > orbitals) | (pairs != np.rint(pairs)), axis=1)
+    ).any():
         raise lines.error(
             int(indices.flat[wrong.argmax()]), f"orbitals are numbered 1 to {orbitals}."
         )
@@ -179,10 +187,11 @@ def _elements(
     flat = (np.arange(indices.size) // orbitals**2 * orbitals + m) * orbitals + n
     if (wrong := _repeats(flat)).any():
         raise lines.error(int(indices.flat[wrong.argmax()]), "this matrix element is there twice.")
-    order = np.argsort(flat)
-    values = (table[order, 2] + 1j * table[order, 3]).reshape(-1, orbitals, orbitals)
+    order = np.empty_like(flat)
+    order[flat] = np.arange(len(flat))
+    values = (table[:, 2] + 1j * table[:, 3])[order].reshape(-1, orbitals, orbitals)
 
-    whole = cells.astype(int)
+    whole = cells.astype(np.int32)
     layer_of = {cell: r for r, cell in enumerate(map(tuple, whole.tolist()))}
     for r, cell in enumerate(whole.tolist()):
         if layer_of[tuple(cell)] != r or tuple(-x for x in cell) not in layer_of:

@@ -17,23 +17,26 @@ _NUMBER = re.compile(
 
 
 class Lines:
-    def __init__(self, path: Path, header: int = 0) -> None:
-        """The first `header` lines are free text, and may be blank."""
+    def __init__(self, path: Path, has_header: bool = False) -> None:
+        """A header is a first line of free text."""
         self.path = path
         lines = read_text(path).split("\n")
         self.ends_abruptly = bool(lines[-1])
-        kept = [i for i, line in enumerate(lines) if line and not line.isspace()]
-        # A blank header line is there all the same, if a number follows at once.
-        if header and kept and kept[0] > 0 and not _NUMBER.sub("", lines[kept[0]]).strip():
-            kept.insert(0, 0)
-        self._line_numbers = np.array(kept, np.int64) + 1
-        self.text = [lines[i] for i in kept]
+        self.text = list(filter(str.strip, lines))
+        # A blank header is there all the same, if a number follows at once.
+        starts_with_number = bool(self.text) and not _NUMBER.sub("", self.text[0]).strip()
+        self._blank_header = has_header and not lines[0].strip() and starts_with_number
+        if self._blank_header:
+            self.text.insert(0, "")
 
     def __len__(self) -> int:
         return len(self.text)
 
     def error(self, index: int, cause: str) -> ValueError:
-        line = self._line_numbers[min(index, len(self) - 1)] if self.text else 1
+        # Line numbers are only worked out now, since a file can have millions.
+        lines = enumerate(read_text(self.path).split("\n"), 1)
+        numbers = [1] * self._blank_header + [number for number, line in lines if line.strip()]
+        line = numbers[min(index, len(numbers) - 1)] if numbers else 1
         return ValueError(f"{self.path}, line {line}: {cause}")
 
     def require(self, count: int, what: str) -> None:
@@ -68,7 +71,7 @@ class Lines:
         for start in range(0, len(indices), 5000):
             piece = indices[start : start + 5000]
             try:
-                rows = np.loadtxt([self.text[i] for i in piece], ndmin=2, comments=None)
+                rows = np.loadtxt(list(map(self.text.__getitem__, piece)), ndmin=2, comments=None)
                 is_plain = rows.shape[1] == columns and np.isfinite(rows).all()
             except ValueError:
                 is_plain = False

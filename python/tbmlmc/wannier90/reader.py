@@ -48,9 +48,10 @@ def read_wannier90(
         assignment = mapping.as_given(sites, named, centres, lattice, orbitals)
 
     terms = hoppings(elements, files.get("_wsvec.dat"))
-    moved = terms.cells + assignment.cells[terms.columns] - assignment.cells[terms.rows]
+    homes = assignment.cells.astype(np.int32)
+    moved = terms.cells + homes[terms.columns] - homes[terms.rows]
     # With one k-point along a direction, the file does not say which image a hopping goes to.
-    is_flat = np.count_nonzero(terms.cells, axis=0) == 0
+    is_flat = np.array([not steps.any() for steps in terms.cells.T])
     points = np.array([atom.position for atom in named]) if named else centres
     is_vacuum = is_flat if points is None else mapping.gaps(points, lattice)[0] > mapping.VACUUM
     moved[:, is_flat & is_vacuum] = 0
@@ -127,7 +128,8 @@ def _periodic_axes(
         if len(flags) != 3 or not flags.any():
             raise ValueError("periodic must be three flags, and at least one of them true.")
         return flags
-    strongest = [np.abs(terms.values[steps != 0]).max(initial=0) for steps in cells.T]
+    sizes = np.abs(terms.values)
+    strongest = [sizes[steps != 0].max(initial=0) for steps in cells.T]
     flags = np.array(strongest) > np.where(is_vacuum, _ACROSS_VACUUM, 0)
     return flags if flags.any() else np.arange(3) == 0
 
@@ -135,18 +137,17 @@ def _periodic_axes(
 def _matrices(
     terms: Hoppings, cells: Integers, axes: Flags, order: Integers
 ) -> dict[tuple[int, ...], np.ndarray]:
-    kept = ~cells[:, ~axes].any(axis=1)
-    steps = cells[kept][:, axes]
+    listed, layers = unique_cells(cells)
+    is_kept = ~listed[:, ~axes].any(axis=1)
     # With -R beside each R, the sorted list of cells runs backwards as its own opposite.
-    distinct, layers = unique_cells(np.vstack([steps, -steps]))
+    steps = listed[:, axes] * is_kept[:, None]
+    distinct, merged = unique_cells(np.vstack([steps, -steps]))
     count, place = len(order), np.argsort(order)
     machine.threads_that_fit(1, 100.0 * len(distinct) * count**2, "the model")
-    flat = (layers[: len(steps)] * count + place[terms.rows[kept]]) * count + place[
-        terms.columns[kept]
-    ]
+    flat = (merged[layers] * count + place[terms.rows]) * count + place[terms.columns]
+    values = terms.values * is_kept[layers]
     real, imaginary = (
-        np.bincount(flat, part[kept], len(distinct) * count**2)
-        for part in (terms.values.real, terms.values.imag)
+        np.bincount(flat, part, len(distinct) * count**2) for part in (values.real, values.imag)
     )
     matrices = (real + 1j * imaginary).reshape(-1, count, count)
     partners = matrices[::-1].conj().swapaxes(1, 2)
