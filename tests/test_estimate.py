@@ -75,10 +75,15 @@ def test_max_size_ends_with_the_bias_reported():
     assert NORMS["rms"](result.mean - 1) < result.error.total < 3 * 8**-1.5
 
 
-def test_max_seconds_returns_what_there_is():
-    result = tb.estimate(chain(0.1), 1e-7, max_seconds=0.3, seed=1)
-    assert "NOT CONVERGED: max_seconds" in str(result)
-    assert NORMS["rms"](result.mean - plain.infinite_chain_idos(0.1, IDOS)) < result.error.total
+def test_max_seconds_returns_what_there_is(monkeypatch):
+    # A clock that ticks with the samples, so that the run ends at the same place every time.
+    sampler = PowerLaws()
+    monkeypatch.setattr("time.monotonic", lambda: 1e-3 * len(sampler.drawn))
+    result = tb.estimate(sampler, 1e-7, max_seconds=3, seed=1)
+    monkeypatch.undo()
+    assert (result.converged, result.error.message) == (False, "max_seconds ran out.")
+    assert 3 < result.seconds <= 3.1
+    assert NORMS["rms"](result.mean - 1) < result.error.total < 0.2
     assert tb.estimate(chain(0.1), 1e-3, max_seconds=1e-9, seed=1).error.cell_bias > 0.1
 
 
@@ -109,6 +114,7 @@ def test_graphenes_zero_modes_are_not_passed_off_as_converged():
     result = tb.estimate(problem, 1e-3, norm="max", max_size=16, seed=1)
     assert not result.converged
     assert result.error.cell_bias > 3e-3
+    assert "NOT CONVERGED" in str(result)
 
 
 def test_dilute_defects_are_seen_before_any_conclusion():

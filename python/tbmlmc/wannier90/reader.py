@@ -138,7 +138,7 @@ def _matrices(
     terms: Hoppings, cells: Integers, axes: Flags, order: Integers
 ) -> dict[tuple[int, ...], np.ndarray]:
     listed, layers = unique_cells(cells)
-    is_kept = ~listed[:, ~axes].any(axis=1)
+    is_kept = np.abs(listed[:, ~axes]).sum(axis=1) == 0
     # With -R beside each R, the sorted list of cells runs backwards as its own opposite.
     steps = listed[:, axes] * is_kept[:, None]
     distinct, merged = unique_cells(np.vstack([steps, -steps]))
