@@ -27,6 +27,12 @@ add_library(tbmlmc STATIC
   cpp/src/batch.cpp
   cpp/src/bipartite.cpp
   cpp/src/blas_threads.cpp
+  cpp/src/chebyshev/bounds.cpp
+  cpp/src/chebyshev/chebyshev.cpp
+  cpp/src/chebyshev/layout.cpp
+  cpp/src/chebyshev/recursion.cpp
+  cpp/src/chebyshev/sector.cpp
+  cpp/src/chebyshev/series.cpp
   cpp/src/execution.cpp
   cpp/src/green/coarse_counts.cpp
   cpp/src/green/counter.cpp
@@ -45,6 +51,7 @@ add_library(tbmlmc STATIC
   cpp/src/singular_values.cpp
   cpp/src/smoothing.cpp
   cpp/src/spectrum.cpp
+  cpp/src/structure.cpp
   cpp/src/supercell.cpp
   cpp/src/symmetry.cpp)
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)

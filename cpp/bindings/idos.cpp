@@ -1,6 +1,7 @@
 #include "tbmlmc/idos.hpp"
 
 #include "bindings.hpp"
+#include "tbmlmc/chebyshev.hpp"
 #include "tbmlmc/green.hpp"
 #include "tbmlmc/simd.hpp"
 
@@ -43,6 +44,27 @@ void bind_idos(py::module_& module) {
       },
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("spacing"), py::arg("rule"),
       py::arg("threads"), py::arg("progress"));
+
+  py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
+      .def(py::init<double, int, double, double, bool>(), py::arg("accuracy"), py::arg("period"),
+           py::arg("resolution") = 0.0, py::arg("margin") = ChebyshevSettings{}.margin,
+           py::arg("always_double") = false);
+  module.def(
+      "idos_by_chebyshev",
+      [](const Model& model, const Batch& batch, const Smoothing& smoothing,
+         const ChebyshevSettings& settings, int threads, const py::object& progress) {
+        auto result = run_released(threads, progress, [&](const Execution& execution) {
+          return idos_by_chebyshev(model, batch, smoothing, settings, execution);
+        });
+        return py::make_tuple(to_array(std::move(result.table), batch.configuration_count(),
+                                       smoothing.energies().size()),
+                              result.work, result.diverged, result.too_short);
+      },
+      py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("settings"),
+      py::arg("threads"), py::arg("progress"));
+  module.def("overlap_maps_energies", &overlap_maps_energies, py::arg("model"));
+  module.def("chebyshev_resolution", &chebyshev_resolution, py::arg("kernel"),
+             py::arg("squared_error"));
 
   module.def(
       "count_eigenvalues",

@@ -2,6 +2,8 @@
 
 #include <pybind11/complex.h>
 
+#include <algorithm>
+
 #include "bindings.hpp"
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/spectrum.hpp"
@@ -62,6 +64,9 @@ void set_changes(Batch& batch, const Array<int>& stencil, const Array<Complex>& 
   py::ssize_t c = 0;
   for (Group& group : batch.groups) {
     for (Configuration& configuration : group.configurations) {
+      const std::span all(changes.data(c), value.shape(1) * value.shape(2) * 2);
+      configuration.changes.reserve(
+          std::min(all.size() / 2, all.size() - std::ranges::count(all, 0.0)));
       for (int cell = 0; cell < value.shape(1); ++cell) {
         for (int b = 0; b < value.shape(2); ++b) {
           if (value(c, cell, b, 0) != 0.0 || value(c, cell, b, 1) != 0.0) {
@@ -69,6 +74,23 @@ void set_changes(Batch& batch, const Array<int>& stencil, const Array<Complex>& 
           }
         }
       }
+      ++c;
+    }
+  }
+}
+
+void set_probes(Batch& batch, const Array<std::uint64_t>& seeds, const Array<int>& origins,
+                int whole_size) {
+  const auto seed = seeds.unchecked<1>();
+  const auto origin = origins.unchecked<2>();
+  if (seed.shape(0) != static_cast<py::ssize_t>(batch.configuration_count()) ||
+      origin.shape(0) != seed.shape(0) || origin.shape(1) != 3) {
+    throw py::value_error("expected a seed and an origin of 3 numbers for each configuration");
+  }
+  py::ssize_t c = 0;
+  for (Group& group : batch.groups) {
+    for (Configuration& configuration : group.configurations) {
+      configuration.probe = {seed(c), {origin(c, 0), origin(c, 1), origin(c, 2)}, whole_size};
       ++c;
     }
   }
@@ -93,7 +115,9 @@ void bind_model(py::module_& module) {
   py::class_<Batch>(module, "Batch")
       .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"),
            py::arg("node_offsets") = std::vector<NodeOffsets>{})
-      .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"));
+      .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"))
+      .def_readwrite("may_be_complex", &Batch::may_be_complex)
+      .def("set_probes", &set_probes, py::arg("seeds"), py::arg("origins"), py::arg("whole_size"));
 }
 
 } // namespace tbmlmc::bindings

@@ -16,6 +16,19 @@ std::size_t Batch::configuration_count() const {
   return count;
 }
 
+bool Batch::has_time_reversal(const Model& model) const {
+  const auto is_real = [](const Change& c) {
+    return c.hamiltonian.imag() == 0 && c.overlap.imag() == 0;
+  };
+  bool all_real = model.is_real() && !may_be_complex;
+  for (const Group& group : groups) {
+    for (const Configuration& configuration : group.configurations) {
+      all_real = all_real && std::ranges::all_of(configuration.changes, is_real);
+    }
+  }
+  return all_real;
+}
+
 void Batch::validate(const Model& model) const {
   const double rows = std::pow(size, model.dimension()) * std::max(model.orbitals(), 1);
   if (size < 1 || rows > std::numeric_limits<int>::max()) {
@@ -42,7 +55,11 @@ void Batch::validate(const Model& model) const {
     if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
       throw std::invalid_argument("node offsets must lie in [0, 1)");
     }
-    for (const auto& [removed, changes] : group.configurations) {
+    for (const auto& [removed, changes, probe] : group.configurations) {
+      const auto is_inside = [whole = probe.whole_size](int x) { return x >= 0 && x <= whole; };
+      if (!std::ranges::all_of(probe.origin, is_inside)) {
+        throw std::invalid_argument("a probe's origin lies outside its supercell");
+      }
       if (!std::ranges::all_of(changes, fits)) {
         throw std::invalid_argument("a change is not finite, or lies outside the supercell");
       }

@@ -7,37 +7,10 @@
 #include "bloch.hpp"
 #include "lapack.hpp"
 #include "singular_values.hpp"
+#include "structure.hpp"
 
 namespace tbmlmc {
 namespace {
-
-bool is_onsite(const Element& e) { return e.row == e.column && e.offset == Cell{}; }
-
-/// The sublattice, 0 or 1, of each orbital of a connected model. Empty if there is an odd cycle.
-std::vector<int> two_colouring(const Model& model) {
-  std::vector<std::vector<int>> neighbours(model.orbitals());
-  for (const Element& e : model.elements()) {
-    if (!is_onsite(e)) {
-      neighbours[e.row].push_back(e.column);
-    }
-  }
-  std::vector<int> side(model.orbitals(), -1);
-  side[0] = 0;
-  for (std::vector<int> pending{0}; !pending.empty();) {
-    const int orbital = pending.back();
-    pending.pop_back();
-    for (const int neighbour : neighbours[orbital]) {
-      if (side[neighbour] == side[orbital]) {
-        return {};
-      }
-      if (side[neighbour] < 0) {
-        side[neighbour] = 1 - side[orbital];
-        pending.push_back(neighbour);
-      }
-    }
-  }
-  return side;
-}
 
 /// H = [[onsite[0], B], [B^+, onsite[1]]] and S = 1 + overlap_ratio * [[0, B], [B^+, 0]].
 struct BipartiteForm {
@@ -55,24 +28,21 @@ std::optional<BipartiteForm> bipartite_form(const Model& model, const std::vecto
     place[orbital] = form.count[side[orbital]]++;
   }
   const int larger = form.count[0] >= form.count[1] ? 0 : 1;
-  int unit_diagonal = 0;
   for (const Element& e : model.elements()) {
     if (is_onsite(e)) {
       form.onsite[side[e.row]] = e.hamiltonian.real();
-      unit_diagonal += e.overlap == 1.0 ? 1 : 0;
     } else if (side[e.row] == larger) {
-      form.overlap_ratio = e.hamiltonian == 0.0 ? 0 : (e.overlap / e.hamiltonian).real();
       form.block.push_back({e.offset, place[e.row], place[e.column], e.hamiltonian, e.overlap});
     }
   }
   const auto fits = [&](const Element& e) {
-    return is_onsite(e) ? e.hamiltonian.real() == form.onsite[side[e.row]]
-                        : std::norm(e.overlap - form.overlap_ratio * e.hamiltonian) <=
-                              1e-28 * std::norm(e.overlap);
+    return !is_onsite(e) || e.hamiltonian.real() == form.onsite[side[e.row]];
   };
-  if (unit_diagonal != model.orbitals() || !std::ranges::all_of(model.elements(), fits)) {
+  const std::optional<double> ratio = overlap_ratio(model);
+  if (!ratio || !std::ranges::all_of(model.elements(), fits)) {
     return std::nullopt;
   }
+  form.overlap_ratio = *ratio;
   return form;
 }
 

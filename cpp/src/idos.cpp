@@ -56,7 +56,7 @@ std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& bat
                                             const Smoothing& smoothing, Diagonaliser method,
                                             const Execution& execution) {
   batch.validate(model);
-  const bool merge = method == Diagonaliser::dense && model.is_real();
+  const bool merge = method == Diagonaliser::dense && batch.has_time_reversal(model);
   const std::size_t run = kpoints_per_task(model, batch.size);
 
   std::vector<std::vector<KPoint>> kpoints;

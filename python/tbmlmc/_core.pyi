@@ -17,6 +17,8 @@ class Model:
 class Batch:
     """`removed` is (groups, configurations, cells * orbitals); `kpoints` is (groups, nk, 3)."""
 
+    may_be_complex: bool
+
     def __init__(
         self,
         size: int,
@@ -26,6 +28,8 @@ class Batch:
     ) -> None: ...
     def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
+    def set_probes(self, seeds: ArrayLike, origins: ArrayLike, whole_size: int) -> None:
+        """For each configuration: a seed, and its place (3 numbers) in a larger supercell."""
 
 class Kernel:
     cubic: ClassVar[Kernel]
@@ -41,6 +45,16 @@ class NodeRule:
 
 class Smoothing:
     def __init__(self, energies: Sequence[float], width: float, kernel: Kernel) -> None: ...
+
+class ChebyshevSettings:
+    def __init__(
+        self,
+        accuracy: float,
+        period: int,
+        resolution: float = ...,
+        margin: float = ...,
+        always_double: bool = ...,
+    ) -> None: ...
 
 class PointOperation:
     def __init__(
@@ -70,6 +84,18 @@ def idos_by_counting(
     threads: int,
     progress: Callable[[float], None] | None,
 ) -> Floats: ...
+def idos_by_chebyshev(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    settings: ChebyshevSettings,
+    threads: int,
+    progress: Callable[[float], None] | None,
+) -> tuple[Floats, float, int, int]:
+    """The table, the work, and how many recursions diverged or were too short and were redone."""
+
+def overlap_maps_energies(model: Model) -> bool: ...
+def chebyshev_resolution(kernel: Kernel, squared_error: float) -> float: ...
 def count_eigenvalues(model: Model, batch: Batch, energies: Sequence[float]) -> list[int]:
     """For the first configuration and k-point of the batch."""
 

@@ -98,3 +98,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def instance(name: str, value: Any, kind: Any, example: str) -> None:
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")
+
+
+def seed(value: Any) -> int:
+    return integer("seed", value, 0, 2**128)

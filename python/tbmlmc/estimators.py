@@ -1,6 +1,7 @@
 """Monte Carlo and multilevel Monte Carlo with given sizes and sample counts."""
 
 import itertools
+import math
 import secrets
 import time
 import warnings
@@ -96,16 +97,21 @@ def _sampled_level(sampler: Sampler, term: Term, count: int, progress: Progress)
 
 
 def make_sampler(
-    problem: Samplable, seed: int, threads: int | None, controls: bool | None, shifted: bool | None
+    problem: Samplable,
+    seed: int,
+    threads: int | None,
+    controls: bool | None,
+    shifted: bool | None,
+    largest_bias: float = math.inf,
 ) -> Sampler:
     checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
     wishes = {"controls": controls, "shifted": shifted}
     flags = {name: checks.flag(name, wish) for name, wish in wishes.items() if wish is not None}
-    return problem._sampler(seed, threads, Reductions(**flags))
+    return problem._sampler(seed, threads, Reductions(**flags, largest_bias=largest_bias))
 
 
 def checked_seed(seed: int | None) -> int:
-    return secrets.randbits(48) if seed is None else checks.integer("seed", seed, 0, 2**128)
+    return secrets.randbits(48) if seed is None else checks.seed(seed)
 
 
 def _checked_levels(sizes: Any, samples: Any) -> tuple[list[Term], list[int | None]]:

@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from typing import Protocol
 
+import numpy as np
+
 from .arrays import Floats
+from .blocks import block_origins
 from .disorder.rule import Marks, Rule
 from .model import Model
 from .protocol import Quantity, Report
-from .solvers.base import Workload
+from .solvers.base import Draws, Workload
 from .solvers.selection import Solvers
+from .streams import Purpose, uniforms
 
 
 class Evaluator(Protocol):
@@ -46,7 +50,8 @@ class Evaluator(Protocol):
 class SolverEvaluator(ABC):
     """The part that the evaluators with a solver share."""
 
-    def __init__(self, model: Model, rule: Rule, solvers: Solvers, threads: int) -> None:
+    def __init__(self, model: Model, rule: Rule, solvers: Solvers, threads: int, seed: int) -> None:
+        self._seed = seed
         self._model = model
         self._rule = rule
         self._solvers = solvers
@@ -68,3 +73,11 @@ class SolverEvaluator(ABC):
 
     def bias(self, size: int) -> float:
         return self._solvers.bias(self.load(size))
+
+    def _draws(self, size: int, start: int, count: int, blocks: int = 0) -> Draws:
+        """For samples of this size, or else for their blocks, which share their probes."""
+        d = self._model.dimension
+        numbers = uniforms(self._seed, Purpose.PROBES, size, start, start + count, 1)[:, 0]
+        origins = block_origins(size, d, blocks) if blocks else np.zeros((1, d), int)
+        seeds = (numbers * 2**52).astype(np.int64)
+        return Draws(None, seeds, np.tile(origins, (count, 1, 1)), size)

@@ -47,7 +47,7 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
     )
     basis = np.array([along, across])
     to_rows = np.linalg.pinv(basis @ model.vectors)[:, 1]
-    heights = _positions(model) @ to_rows
+    heights = model._positions() @ to_rows
 
     bonds = [
         (a, b, np.linalg.norm(vector), heights[a] + vector @ to_rows, np.sum(np.abs(block) ** 2))
@@ -165,10 +165,6 @@ def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
     return np.array([1, 0] if name == "zigzag" else [int(np.sign(corner[1])), 2])
 
 
-def _positions(model: Model) -> Floats:
-    return np.array([site.position for site in model.sites])
-
-
 def _bond_vector(model: Model, source: int, target: int, cell: Cell) -> Floats:
     return (
         np.add(cell @ model.vectors, model._sites[target].position) - model._sites[source].position
@@ -214,7 +210,7 @@ def _copy_into(
 def _couple_layers(
     model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
 ) -> None:
-    positions, sites, dual = _positions(model), model.sites, np.linalg.pinv(model.vectors)
+    positions, sites, dual = model._positions(), model.sites, np.linalg.pinv(model.vectors)
     extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
     layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
     for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):

@@ -38,14 +38,13 @@ def usable_memory() -> float:
     return 0.8 * min(limits)
 
 
-def threads_that_fit(threads: int, bytes_per_thread: float, what: str) -> int:
+def threads_that_fit(threads: int, bytes_per_thread: float, what: str, shared: float = 0) -> int:
     """As many of `threads` as memory allows. Refuses the job if not even one fits."""
-    usable = usable_memory()
-    if bytes_per_thread > usable:
-        finite = bytes_per_thread < float("inf")
-        need = f"{bytes_per_thread / 1e9:,.1f} GB" if finite else "more than LAPACK can address"
+    usable, least = usable_memory(), shared + bytes_per_thread
+    if least > usable:
+        need = f"{least / 1e9:,.1f} GB" if least < float("inf") else "more than can be addressed"
         raise ValueError(
             f"{what} is too large for memory: it needs {need}, and "
             f"{usable / 1e9:,.1f} GB can be used here. Choose a smaller size."
         )
-    return int(min(threads, usable / max(bytes_per_thread, 1)))
+    return int(min(threads, max((usable - shared) / max(bytes_per_thread, 1), 1)))

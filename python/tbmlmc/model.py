@@ -46,6 +46,11 @@ class Blocks:
         return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
 
     @property
+    def home(self) -> int:
+        """The index of R = 0."""
+        return int(np.all(self.cells == 0, axis=1).argmax())
+
+    @property
     def has_overlap(self) -> bool:
         home = np.all(self.cells == 0, axis=1)[:, None, None]
         return not np.array_equal(self.overlap, home * np.eye(self.overlap.shape[-1]))
@@ -230,6 +235,9 @@ class Model:
         known = dict.fromkeys(name for own in answers_to for name in own)
         wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
         return [index for index, own in enumerate(answers_to) if wanted & set(own)]
+
+    def _positions(self) -> Floats:
+        return np.array([site.position for site in self._sites])
 
     def _site_of_orbital(self) -> Integers:
         return np.repeat(np.arange(len(self._sites)), [site.orbitals for site in self._sites])

@@ -13,7 +13,7 @@ from .evaluator import SolverEvaluator
 from .kpoints import UniformGrid
 from .model import Model
 from .protocol import Report
-from .solvers.base import Workload
+from .solvers.base import Draws, Workload
 from .solvers.selection import Solvers
 from .symmetry import PointOperation, identity, point_operations, preserves_grid
 
@@ -55,9 +55,9 @@ class PatternEvaluator(SolverEvaluator):
     shift_gain = 1.6
 
     def __init__(
-        self, model: Model, rule: Rule, solvers: Solvers, threads: int, grid: UniformGrid
+        self, model: Model, rule: Rule, solvers: Solvers, threads: int, seed: int, grid: UniformGrid
     ) -> None:
-        super().__init__(model, rule, solvers, threads)
+        super().__init__(model, rule, solvers, threads, seed)
         self._grid = grid
         self._operations: dict[int, list[_core.PointOperation]] = {}
         self._cache = ValueCache()
@@ -67,7 +67,9 @@ class PatternEvaluator(SolverEvaluator):
 
     def load(self, size: int) -> Workload:
         count = self._grid._count(self._model, size)
-        return Workload(size, count, self._density, self._distinct(size, _TYPICAL_SAMPLES))
+        return Workload(
+            size, count, self._density, self._distinct(size, _TYPICAL_SAMPLES), has_error_bar=True
+        )
 
     def cost(self, size: int) -> float:
         load = self.load(size)
@@ -77,22 +79,46 @@ class PatternEvaluator(SolverEvaluator):
         return blocks * self.cost(size // 2)
 
     def computed(self, size: int, blocks: int) -> float:
+        if self._is_random(size):
+            return 1 + blocks
         return (self._distinct(size, 1000) + blocks * self._distinct(size // 2, 1000)) / 1000
 
     def values(self, marks: Marks, start: int, report: Report) -> Floats:
+        if self._is_random(marks.shape[1]):
+            return self._with_probes(
+                marks[:, None], self._draws(marks.shape[1], start, len(marks)), report
+            )
         return np.array(self._shared_values(marks, report))
 
     def block_means(self, blocks: Marks, start: int, report: Report) -> Floats:
+        samples, count, half = blocks.shape[:3]
+        if self._is_random(half):
+            return self._with_probes(blocks, self._draws(2 * half, start, samples, count), report)
         return means_of_runs(self._shared_values(np.concatenate(blocks), report), blocks.shape[1])
 
     def canonical(self, marks: Marks) -> Flags:
         size, patterns = marks.shape[1], marks if self._rule.changes else self._rule.vacant(marks)
+        if self._is_random(size):
+            raise ValueError(f'"all" cannot list the random probes at size {size}. Give a number.')
         flat = patterns.reshape(len(patterns), -1).copy()
         few = flat.sum(axis=1) <= _MOST_VACANCIES
         flat[few] = _core.canonical_patterns(
             flat[few], self._model.dimension, size, self._grid_operations(size)
         )
         return flat.reshape(patterns.shape)
+
+    def _is_random(self, size: int) -> bool:
+        load = self.load(size)
+        return self._solvers.pick(load).is_random(load)
+
+    def _with_probes(self, marks: Marks, draws: Draws, report: Report) -> Floats:
+        """Equal patterns have different probes, so nothing is shared."""
+        size, defects = marks.shape[2], self._rule.defects(marks)
+        kpoints = np.tile(self.kpoints(size), (len(marks), 1, 1))
+        values = self._solvers.solve(
+            defects, kpoints, self.load(size), self._threads, report, draws
+        )
+        return values.mean(axis=1)
 
     def _distinct(self, size: int, samples: int) -> float:
         if self._rule.is_continuous.any():

@@ -1,5 +1,6 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,7 @@ from .kpoints import RandomK, UniformGrid
 from .model import Model
 from .observables import IDoS
 from .protocol import Reductions, Sampler
-from .sampler import LatticeSampler, draw_marks
+from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .solvers.base import Workload
 from .solvers.selection import SOLVERS, Solvers
 
@@ -28,9 +29,9 @@ class Problem:
 
     The observable is an `IDoS`, or your own function of a `Configuration`. The other arguments only
     concern the former. `solver` is "zhegvd" (the literal method), "dense" (the same after exact
-    reductions), "green" (eigenvalue counts, for dilute defects) or "auto", which picks for each
-    size. `accuracy` is the RMS error, in states per cell, that the green solver may add to a sample
-    on a k-grid. With `RandomK` that solver has no bias, and its noise is part of the error bars.
+    reductions), "green" (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense
+    disorder and large cells) or "auto", which picks for each size. `accuracy` is the RMS error, in
+    states per cell, that the last two may add to a sample beyond the noise that error bars show.
     The problem keeps a copy of the model as it is now.
     """
 
@@ -67,16 +68,14 @@ class Problem:
             raise ValueError(
                 "kpoints and solver have no effect on your own function; leave them out."
             )
-        if self.solver == "green" and self._rule.changes and self._rule.changes.alter_overlap:
-            raise ValueError(
-                "the green solver cannot handle displacements in a model with overlap, since they "
-                'change S. Use solver="auto" or "dense".'
-            )
+        if isinstance(observable, IDoS) and self.solver != "auto":
+            self._solvers()
 
     def configuration(self, size: int, seed: int, sample: int = 0) -> Configuration:
         """The supercell that an estimator with this seed draws as that sample of that size."""
         size, sample = checks.integer("size", size), checks.integer("sample", sample, least=0)
-        seed = checks.integer("seed", seed, 0, 2**128)
+        seed, need = checks.seed(seed), sample_bytes(self._rule, self.model, size)
+        machine.threads_that_fit(1, need, f"a supercell of size {size}")
         return self._rule.configuration(
             draw_marks(self._rule, self.model, seed, size, sample, sample + 1)[0]
         )
@@ -108,9 +107,16 @@ class Problem:
             return pristine_idos(self.model, self.observable, self.kpoints, threads)
         return self.evaluate(np.zeros((*(1,) * self.model.dimension, len(self.model.sites)), bool))
 
-    def _solvers(self) -> Solvers:
+    def _solvers(self, largest_bias: float = math.inf) -> Solvers:
         assert isinstance(self.observable, IDoS)
-        return Solvers(self.model, self.observable, self._rule.changes, self.solver, self.accuracy)
+        return Solvers(
+            self.model,
+            self.observable,
+            self._rule.changes,
+            self.solver,
+            self.accuracy,
+            largest_bias,
+        )
 
     def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler:
         return LatticeSampler(self, seed, threads, reductions)

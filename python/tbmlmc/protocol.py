@@ -1,5 +1,6 @@
 """All that the estimators know of a problem: numbered samples of a term, and their cost."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
@@ -35,6 +36,8 @@ class Reductions:
 
     controls: bool | None = None
     shifted: bool | None = None
+    largest_bias: float = math.inf
+    """What a solver that can trade time for bias should stay below."""
 
 
 @dataclass(frozen=True)

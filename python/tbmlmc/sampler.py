@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import time
 from collections.abc import Iterator
@@ -33,15 +32,14 @@ _BATCH_BYTES = 80 * 2**20
 
 def draw_marks(rule: Rule, model: Model, seed: int, size: int, start: int, stop: int) -> Marks:
     shape = (*(size,) * model.dimension, len(rule.slots))
-    machine.threads_that_fit(1, _marks_bytes(rule, model, size), f"a supercell of size {size}")
     numbers = uniforms(seed, Purpose.MARKS, size, start, stop, math.prod(shape))
     return rule.marks(numbers.reshape(-1, *shape))
 
 
-def _marks_bytes(rule: Rule, model: Model, size: int) -> float:
-    """For one sample, with the arrays that are made on the way to the core."""
-    changes = 24 * len(rule.changes.stencil) if rule.changes else 0
-    return 8 * float(size) ** model.dimension * (max(6 * len(rule.slots), model.orbitals) + changes)
+def sample_bytes(rule: Rule, model: Model, size: int) -> float:
+    """With the arrays that are made on the way to the core."""
+    changes = rule.changes.bytes_per_cell if rule.changes else 0
+    return float(size) ** model.dimension * (8 * max(6 * len(rule.slots), model.orbitals) + changes)
 
 
 class LatticeSampler:
@@ -58,8 +56,8 @@ class LatticeSampler:
         self._patterns: PatternEvaluator | None = None
         self.largest_effect = math.inf
         if isinstance(problem.observable, IDoS):
-            shared = (model, rule, problem._solvers(), self._threads)
-            self._twists = TwistEvaluator(*shared, seed)
+            shared = (model, rule, problem._solvers(reductions.largest_bias), self._threads, seed)
+            self._twists = TwistEvaluator(*shared)
             if not isinstance(problem.kpoints, RandomK):
                 self._patterns = PatternEvaluator(*shared, problem.kpoints)
             self._evaluator = self._patterns or self._twists
@@ -73,7 +71,8 @@ class LatticeSampler:
 
         self.has_kgrid = self._patterns is not None
         controls, self._may_shift = (
-            not self.has_kgrid if wish is None else wish for wish in dataclasses.astuple(reductions)
+            not self.has_kgrid if wish is None else wish
+            for wish in (reductions.controls, reductions.shifted)
         )
         self._controls = Controls(model, rule) if controls else None
         self.description = problem._describe()
@@ -87,7 +86,9 @@ class LatticeSampler:
         for size in (term.size, term.size // 2)[: 1 + term.coupled]:
             self._evaluator.check(size)
         what = f"a supercell of size {term.size}"
-        machine.threads_that_fit(1, 3 * _marks_bytes(self._rule, self._model, term.size), what)
+        machine.threads_that_fit(
+            1, (1 + term.coupled) * sample_bytes(self._rule, self._model, term.size), what
+        )
         if exhaustive:
             require_enumerable(self._evaluator, self._rule, term.size, self._model.dimension)
 
@@ -122,7 +123,7 @@ class LatticeSampler:
         blocks = self._partitions(term) * self._blocks if term.coupled else 0
         values = len(self.quantity.energies) * (3 + 2 * self._evaluator.computed(term.size, blocks))
         by_memory = _BATCH_BYTES / (
-            8 * values + _marks_bytes(self._rule, self._model, term.size) + 2000
+            8 * values + sample_bytes(self._rule, self._model, term.size) + 2000
         )
         by_time = max(self._evaluator.batch_seconds / self.cost(term), 2) * self._threads
         return max(1, math.floor(min(by_memory, by_time)))

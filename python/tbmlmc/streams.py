@@ -12,6 +12,7 @@ class Purpose(enum.IntEnum):
 
     MARKS = 0
     TWISTS = 1
+    PROBES = 2
 
 
 def uniforms(seed: int, purpose: Purpose, size: int, start: int, stop: int, count: int) -> Floats:

@@ -58,7 +58,7 @@ def _lattice_rotations(vectors: Floats) -> Integers:
 
 
 def _geometric_operations(model: Model) -> Iterator[PointOperation]:
-    positions = np.array([site.position for site in model.sites])
+    positions = model._positions()
     orbitals = np.array([site.orbitals for site in model.sites])
     reduced = positions @ np.linalg.pinv(model.vectors)
     across = positions - reduced @ model.vectors

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 #include "tbmlmc/kpoints.hpp"
@@ -25,12 +26,22 @@ struct Change {
   Complex overlap;
 };
 
+/// The random marks of the chebyshev solver, which are a hash of the seed and the cell. A block of
+/// a larger supercell shares that one's marks by giving its place in it.
+struct Probe {
+  std::uint64_t seed = 0;
+  Cell origin{};
+  /// The size of the larger supercell, or 0.
+  int whole_size = 0;
+};
+
 /// The defects of one periodic supercell.
 struct Configuration {
   /// Ascending indices `cell * orbitals + orbital`, with cells in row-major order.
   std::vector<int> removed;
   /// With their Hermitian partners.
   std::vector<Change> changes{};
+  Probe probe{};
 };
 
 /// Where the coarse and the fine energy nodes start, as shares of their spacings.
@@ -50,8 +61,13 @@ struct Batch {
   std::vector<Group> groups;
   /// Every bond that a change may lie on.
   std::vector<Bond> stencil{};
+  /// Whether the disorder can make complex changes, even if this batch happens to hold none. It
+  /// keeps a result independent of the batch.
+  bool may_be_complex = false;
 
   [[nodiscard]] std::size_t configuration_count() const;
+  /// True if k and -k are equivalent in every configuration.
+  [[nodiscard]] bool has_time_reversal(const Model& model) const;
   /// Throws std::invalid_argument unless the batch fits `model`.
   void validate(const Model& model) const;
 };

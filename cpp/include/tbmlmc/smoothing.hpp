@@ -27,6 +27,7 @@ public:
 
   [[nodiscard]] const std::vector<double>& energies() const { return energies_; }
   [[nodiscard]] double width() const { return width_; }
+  [[nodiscard]] Kernel kernel() const { return kernel_; }
   /// Farther than this from an energy, a state counts wholly or not at all.
   [[nodiscard]] double reach() const;
 

@@ -41,7 +41,7 @@ std::size_t run_length(std::span<const Configuration> configurations) {
 
 std::vector<CountingTask> plan(const Model& model, const std::vector<Component>& components,
                                const Batch& batch) {
-  const bool is_real = model.is_real();
+  const bool is_real = batch.has_time_reversal(model);
   std::vector<CountingTask> tasks;
   for (std::size_t g = 0; g < batch.groups.size(); ++g) {
     const Group& group = batch.groups[g];

@@ -3,6 +3,7 @@
 #include "inertia.hpp"
 #include "jacobi.hpp"
 #include "resolvent.hpp"
+#include "stencil.hpp"
 
 #define TBMLMC_QUOTE(name) #name
 #define TBMLMC_NAME(name) TBMLMC_QUOTE(name)
@@ -16,6 +17,8 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       inertia,
                       inertia_work_packs,
                       tridiagonalise,
-                      small_eigenproblems};
+                      small_eigenproblems,
+                      {apply_stencil<float>, copy_halo<float>},
+                      {apply_stencil<double>, copy_halo<double>}};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -81,6 +81,58 @@ struct BandTask {
   double* subdiagonal;
 };
 
+/// A stencil acts on "vectors": `lanes` doubles or twice as many floats, which hold one probe each,
+/// or one for each pair of real and imaginary part. It takes this many cells of a line at once.
+constexpr int stencil_block = 8;
+
+template <class Real> struct StencilTerm {
+  /// In vectors, from the cell's first orbital.
+  std::ptrdiff_t source;
+  /// Where the values of a varying term start among the line's fields.
+  int field;
+  Real value;
+};
+
+struct StencilRow {
+  int place;
+  /// The field that is 0 on removed orbitals and 1 elsewhere, or -1.
+  int mask;
+  /// The bounds of four runs of terms: imaginary, fixed and varying, then real, fixed and varying.
+  int terms[5];
+};
+
+/// next = factor * H current - next, on whole blocks of one line of cells.
+template <class Real> struct StencilTask {
+  const StencilRow* rows;
+  int row_count;
+  const StencilTerm<Real>* terms;
+  /// These three point to cell 0 of the line.
+  const Real* current;
+  Real* next;
+  const Real* fields;
+  int first;
+  int end;
+  /// Cells from 0 to here count in the sums.
+  int counted;
+  Real factor;
+  /// <next|next> and <next|current> are added to these.
+  double* sums;
+};
+
+/// A run of vectors that repeats another with a Bloch phase.
+template <class Real> struct HaloCopy {
+  std::ptrdiff_t target;
+  std::ptrdiff_t source;
+  int count;
+  Real re;
+  Real im;
+};
+
+template <class Real> struct StencilKernels {
+  void (*apply)(const StencilTask<Real>&);
+  void (*copy_halo)(Real* vectors, const HaloCopy<Real>* copies, std::size_t count);
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -91,6 +143,8 @@ struct Kernels {
   void (*tridiagonalise)(const BandTask&);
   /// False if an overlap is not positive definite.
   bool (*small_eigenproblems)(const EigenTask&);
+  StencilKernels<float> float_stencil;
+  StencilKernels<double> double_stencil;
 };
 
 const Kernels& active_kernels();

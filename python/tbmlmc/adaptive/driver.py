@@ -10,7 +10,7 @@ from ..progress import OutOfTime, Progress
 from ..protocol import Samplable, Sampler
 from ..result import ErrorBudget, Result
 from . import diagnostics
-from .ladder import LEAST_SAMPLES, Ladder
+from .ladder import LEAST_SAMPLES, SOLVER_ERROR_IN_NORM, Ladder
 from .norms import NORMS
 from .planner import FIRST_LEVELS, Plan, Planner, Stop
 
@@ -48,7 +48,8 @@ def estimate(
     )
     max_size = LARGEST_SIZE if max_size is None else checks.integer("max_size", max_size)
     seed = checked_seed(seed)
-    sampler = make_sampler(problem, seed, threads, controls, shifted)
+    largest_bias = tolerance / 3 / SOLVER_ERROR_IN_NORM[norm]
+    sampler = make_sampler(problem, seed, threads, controls, shifted, largest_bias)
     check_tally_memory(sampler, 2 * FIRST_LEVELS)
 
     ladder = Ladder(sampler, norm, confidence, _first_size(sampler, max_size))

@@ -15,8 +15,8 @@ from . import extrapolation, norms
 LEAST_SAMPLES = 4
 # The coarsest level of the sum carries most of the variance, which should be well known.
 LEAST_BASE_SAMPLES = 16
-# The solver's error is stated as an RMS; this is about the ratio of its largest value to that.
-_PEAK_OVER_RMS = 10
+# The solver's error is stated as an RMS; its largest value is about ten times that.
+SOLVER_ERROR_IN_NORM = {"rms": 1, "max": 10}
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Ladder:
             errors[base],
             bias._replace(bound=self._limited(bias.bound)),
             self._kgrid_bias(),
-            solver_bias * (_PEAK_OVER_RMS if self._norm == "max" else 1),
+            solver_bias * SOLVER_ERROR_IN_NORM[self._norm],
         )
 
     def _limited(self, bias: float) -> float:

@@ -24,7 +24,7 @@ class Changes:
     def __init__(
         self, parts: Sequence[Substitution | Anderson | Displacements], model: Model
     ) -> None:
-        self._model = model
+        self._model, self._parts = model, parts
         self._substitutions = [part for part in parts if isinstance(part, Substitution)]
         betas = {part.beta for part in parts if isinstance(part, Displacements)}
         if len(betas) > 1:
@@ -64,16 +64,24 @@ class Changes:
         self.alter_overlap = bool(
             self._beta and np.any(self._s[~self._is_onsite & self._is_always])
         )
-        self.keep_bipartite = not self._is_onsite.any() and not self._substitutions
+        self.only_stretch = all(isinstance(part, Displacements) for part in parts)
+        self.are_real = not any(values.imag.any() for values in (self._h, self._s, *self._deltas))
+        self._only_shift = all(isinstance(part, Anderson) for part in parts)
+        self.bytes_per_cell = (80 if self._only_shift else 200) * len(self.stencil)
+        """For the arrays that are made on the way to the core, and its own."""
 
     def values(self, configuration: Configuration) -> Complexes:
         """The changes of H and S, of shape (..., cells, stencil, 2)."""
         size, d, sites = configuration.size, self._model.dimension, len(self._model.sites)
+        leading = configuration.vacant.shape[: -d - 1]
+        if self._only_shift:
+            shifts = np.zeros((*leading, size**d, len(self.stencil), 2), complex)
+            shifts[..., 0] = configuration.onsite.reshape(*leading, -1, sites)[..., self._sources]
+            return shifts
         cells = np.indices((size,) * d).reshape(d, -1, 1)
         neighbours = np.ravel_multi_index(
             tuple(cells + self._offsets.T[:, None]), (size,) * d, "wrap"
         )
-        leading = configuration.vacant.shape[: -d - 1]
 
         def at_ends(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             flat = field.reshape(*leading, size**d, sites)
@@ -93,12 +101,7 @@ class Changes:
             scale *= np.where(self._is_onsite, 1, part.hopping_scale**replaced)
         stretch = np.ones(change.shape)
         if self._beta:
-            positions = np.array([site.position for site in self._model.sites])
-            bonds = (
-                self._offsets @ self._model.vectors
-                + positions[self._targets]
-                - positions[self._sources]
-            )
+            bonds = self._bond_vectors()
             ends = (at_ends(configuration.displacements[..., axis]) for axis in range(3))
             lengths = np.sqrt(sum((bonds[:, x] + (b - a)) ** 2 for x, (a, b) in enumerate(ends)))
             rest = np.sqrt(sum(bonds[:, x] ** 2 for x in range(3)))
@@ -108,6 +111,30 @@ class Changes:
         factor = scale * stretch
         return np.stack(
             [change * factor + self._h * (factor - 1), self._s * (stretch - 1)], axis=-1
+        )
+
+    def spread(self, cells: float) -> float:
+        """Roughly the largest norm of the changes that this many cells hold, in eV."""
+        sizes = np.zeros(len(self.stencil))
+        for new, delta in zip(self._substitutions, self._deltas, strict=True):
+            scaled = ~self._is_onsite * np.abs(self._h * (new.hopping_scale - 1))
+            sizes = np.maximum(sizes, np.abs(delta) + scaled)
+        for part in self._parts:
+            if isinstance(part, Anderson):
+                low, high = part.distribution.ppf([0.5 / (cells + 1), 1 - 0.5 / (cells + 1)])
+                sizes += self._is_diagonal * (high - low) / 2
+            elif isinstance(part, Displacements):
+                lengths = np.maximum(np.linalg.norm(self._bond_vectors(), axis=1), 0.5)
+                strain = 2 * np.max(part.sigma) / lengths
+                sizes += ~self._is_onsite * np.abs(self._h * self._beta) * strain
+        return float(np.bincount(self._rows, sizes, 1).max())
+
+    def _bond_vectors(self) -> Floats:
+        positions = self._model._positions()
+        return (
+            self._offsets @ self._model.vectors
+            + positions[self._targets]
+            - positions[self._sources]
         )
 
     def green_rows(self, substitution_rates: Floats) -> Floats:

@@ -73,7 +73,7 @@ class Configuration:
 
 def lattice_positions(model: Model, size: int) -> Floats:
     cells = np.moveaxis(np.indices((size,) * model.dimension), 0, -1) @ model.vectors
-    return cells[..., None, :] + np.array([site.position for site in model.sites])
+    return cells[..., None, :] + model._positions()
 
 
 def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:

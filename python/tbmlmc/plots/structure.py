@@ -50,7 +50,7 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     checks.instance("model", model, Model, "tb.graphene()")
     flags = checked_pattern(model, vacant)
     size = len(flags)
-    basis = np.array([site.position for site in model.sites])
+    basis = model._positions()
     positions = lattice_positions(model, size)
     figure, (panel,) = new_figure(path, f"{model.name}, N = {size}", (8, 5))
     area = min(60.0, 20_000 / flags.size)

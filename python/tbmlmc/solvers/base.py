@@ -1,8 +1,7 @@
 """What all solvers share: the model in the core's terms, and the work that is asked of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,13 +10,11 @@ from .. import _core
 from ..arrays import Floats, Integers
 from ..disorder.changes import Changes
 from ..disorder.rule import Defects
-from ..kpoints import spread_points
 from ..model import Model
-from ..observables import IDoS
 from ..protocol import Report
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Density:
     """For each orbital, per cell."""
 
@@ -39,12 +36,33 @@ class Workload:
     density: Density
     sharing: float = 1.0
     """How many different configurations a batch has on one set of k-points."""
-    is_random: bool = False
-    """Whether noise of mean zero is allowed: each sample has its own random numbers."""
+    is_twisted: bool = False
+    """Whether each sample has its own random k, and so its own energy nodes."""
+    has_error_bar: bool = False
+    """Whether it is one of many samples, whose scatter will show a solver's noise."""
+
+
+class Draws(NamedTuple):
+    """The random numbers of the solvers, for each group of a batch."""
+
+    node_offsets: Floats | None
+    probe_seeds: Integers
+    origins: Integers
+    """Of shape (groups, configurations, d): where each lies in the sample that it was cut from."""
+    whole_size: int
 
 
 class Solver(Protocol):
     name: str
+    setting: str
+    """Samples may only be pooled if they agree in this."""
+
+    @property
+    def refusal(self) -> str | None:
+        """Why it cannot do the problem, if so."""
+
+    def is_random(self, load: Workload) -> bool:
+        """Whether a value depends on the probes, and not on the configuration and k alone."""
 
     def seconds(self, load: Workload) -> float:
         """Modelled core-seconds for one configuration. Only ratios matter."""
@@ -61,19 +79,18 @@ class Solver(Protocol):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        """A row for each configuration, in states per cell at the ascending energies."""
+        """A row for each configuration, in the observable's unit and order."""
 
 
 class Setup:
-    """A model and an observable, prepared for the core."""
+    """A model and its disorder, prepared for the core."""
 
-    def __init__(self, model: Model, observable: IDoS, changes: Changes | None = None) -> None:
+    def __init__(self, model: Model, changes: Changes | None = None) -> None:
         self.model = model
-        self.observable = observable
         self.changes = changes
         self.site_of = model._site_of_orbital()
         blocks = model._blocks()
-        self.is_real = blocks.is_real
+        self.is_real = blocks.is_real and (changes is None or changes.are_real)
         self.has_overlap = blocks.has_overlap
 
         is_used = (blocks.hamiltonian != 0) | (blocks.overlap != 0)
@@ -88,18 +105,19 @@ class Setup:
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
         self._component_of: Integers = connected_components(coupled)[1]
 
-        self.energies, self.order = np.unique(observable.energies, return_inverse=True)
-        kernel = getattr(_core.Kernel, observable.kernel)
-        self.smoothing = _core.Smoothing(self.energies.tolist(), observable.smoothing, kernel)
-
-    def batch(
-        self, defects: Defects, kpoints: Floats, offsets: Floats | None = None
-    ) -> _core.Batch:
+    def batch(self, defects: Defects, kpoints: Floats, draws: Draws | None = None) -> _core.Batch:
         """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""
         groups, configurations, size = defects.vacant.shape[:3]
         removed = defects.vacant[..., self.site_of].reshape(groups, configurations, -1)
         padded = np.pad(kpoints, ((0, 0), (0, 0), (0, 3 - self.model.dimension)))
-        batch = _core.Batch(size, removed, padded, [] if offsets is None else offsets.tolist())
+        offsets = [] if draws is None or draws.node_offsets is None else draws.node_offsets.tolist()
+        batch = _core.Batch(size, removed, padded, offsets)
+        batch.may_be_complex = not self.is_real
+        if draws is not None:
+            origins = np.pad(np.concatenate(draws.origins), ((0, 0), (0, 3 - self.model.dimension)))
+            batch.set_probes(
+                np.repeat(draws.probe_seeds, configurations), origins, draws.whole_size
+            )
         if self.changes and defects.changes is not None:
             shape = (groups * configurations, *defects.changes.shape[-3:])
             batch.set_changes(self.changes.stencil, defects.changes.reshape(shape))
@@ -108,6 +126,10 @@ class Setup:
     def cells(self, load: Workload) -> float:
         return float(load.size) ** self.model.dimension
 
+    def defect_bytes(self, load: Workload) -> float:
+        """What one configuration takes on its way to the core."""
+        return self.cells(load) * (self.changes.bytes_per_cell if self.changes else 0)
+
     def merged_kpoints(self, load: Workload) -> float:
         return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
 
@@ -115,8 +137,9 @@ class Setup:
         """For each set of coupled orbitals, their number, or the sum of their values."""
         return np.bincount(self._component_of, per_orbital).astype(float)
 
-    @cached_property
-    def pristine_levels(self) -> Floats:
-        """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
-        count = max(4000 // self.model.orbitals, 2)
-        return np.sort(self.model.bands(spread_points(count, self.model.dimension)), axis=None)
+    def row_share(self, size: int) -> float:
+        """The share of its rows that a supercell needs: a half if it is bipartite."""
+        if self.changes and not self.changes.only_stretch:
+            return 1.0
+        rows = self.model.orbitals * size**self.model.dimension
+        return self.core_model.reduced_rows(size) / rows

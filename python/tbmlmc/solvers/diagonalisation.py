@@ -7,7 +7,8 @@ import numpy as np
 from .. import _core
 from ..arrays import Floats
 from ..protocol import Report
-from .base import Setup, Workload
+from .base import Workload
+from .counting import Counting
 
 # LAPACK indexes a matrix with 32-bit integers.
 _MOST_ROWS = 46_000
@@ -18,13 +19,17 @@ def _eigenvalue_seconds(rows: Floats) -> float:
 
 
 class Zhegvd:
-    name = "zhegvd"
+    name = setting = "zhegvd"
+    refusal = None
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Counting) -> None:
         self._setup = setup
 
     def seconds(self, load: Workload) -> float:
         return 3 * load.kpoints * _eigenvalue_seconds(self._rows(load))
+
+    def is_random(self, load: Workload) -> bool:
+        return False
 
     def bias(self, load: Workload) -> float:
         return 0.0
@@ -42,9 +47,10 @@ class Zhegvd:
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
         setup, method = self._setup, getattr(_core.Diagonaliser, self.name)
-        return _core.idos_by_diagonalisation(
+        counts = _core.idos_by_diagonalisation(
             setup.core_model, batch, setup.smoothing, method, threads, report
         )
+        return setup.as_requested(counts)
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)
@@ -54,7 +60,7 @@ class Zhegvd:
 
 
 class Dense(Zhegvd):
-    name = "dense"
+    name = setting = "dense"
 
     def seconds(self, load: Workload) -> float:
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
@@ -67,12 +73,5 @@ class Dense(Zhegvd):
 
     @cached_property
     def _row_share(self) -> float:
-        """A half for a bipartite model."""
-        setup = self._setup
-        if setup.changes and not setup.changes.keep_bipartite:
-            return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
-        size = 2 if setup.elements < 100_000 else 1
-        return setup.core_model.reduced_rows(size) / (
-            setup.model.orbitals * size**setup.model.dimension
-        )
+        return self._setup.row_share(2 if self._setup.elements < 100_000 else 1)

@@ -8,7 +8,8 @@ import numpy as np
 from .. import _core
 from ..arrays import Floats
 from ..protocol import Report
-from .base import Setup, Workload
+from .base import Workload
+from .counting import Counting
 
 # For each kernel: the integral of g'(x)², and how far it reaches, in units of its width.
 _KERNELS = {"cubic": (9 / 8, 1.0), "gaussian": (1 / (2 * math.sqrt(math.pi)), 8.0)}
@@ -19,14 +20,16 @@ _LANES = 8
 
 
 class Green:
-    name = "green"
+    name = setting = "green"
 
-    def __init__(self, setup: Setup, accuracy: float) -> None:
+    def __init__(self, setup: Counting, accuracy: float) -> None:
         self._setup = setup
         self._accuracy = accuracy
         self._width = setup.observable.smoothing
         self._roughness, reach = _KERNELS[setup.observable.kernel]
         self._reach = reach * self._width
+        alters_overlap = setup.changes and setup.changes.alter_overlap
+        self.refusal = "displacements in a model with overlap change S" if alters_overlap else None
 
     def spacing(self, load: Workload) -> float:
         """The distance h between nodes at which the RMS error of a sample stays under the accuracy.
@@ -35,14 +38,14 @@ class Green:
         DoS·(h²/12δ)·∫g'² / (cells · k-points), if the eigenvalues are independent.
         """
         setup, cells = self._setup, self._setup.cells(load)
-        if load.is_random:
+        if load.is_twisted:
             return self._random_spacing(cells)
         spread = self._density * self._roughness / self._width
         independent = cells * setup.merged_kpoints(load)
         spacing = _SAFETY * self._accuracy * math.sqrt(12 * independent / spread)
         if self._is_unbiased(load):
             # A flat band errs as one at each k-point, and only the nodes' offsets even that out.
-            flat_noise = 0.3 * self._flat_weight * math.sqrt(2 / self._width / self._bandwidth)
+            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 / self._width / setup.bandwidth)
             if flat_noise > 0:
                 evened = setup.merged_kpoints(load) ** 0.75
                 spacing = min(spacing, self._accuracy * evened / flat_noise)
@@ -64,15 +67,18 @@ class Green:
         bending_limit = (0.05 * width**2 / (cells * self._density**2)) ** 0.25
         return 2 * width / math.ceil(2 * width / min(bending_limit, width))
 
+    def is_random(self, load: Workload) -> bool:
+        return False
+
     def bias(self, load: Workload) -> float:
-        return 0.0 if load.is_random else self._accuracy
+        return 0.0 if load.is_twisted else self._accuracy
 
     def noise(self, load: Workload) -> float:
-        return 1.5 if load.is_random else 1.0
+        return 1.5 if load.is_twisted else 1.0
 
     def _is_unbiased(self, load: Workload) -> bool:
         # Vacancies cut a chain into pieces, so all its bands are flat.
-        return load.is_random or self._setup.model.dimension == 1 or self._setup.cells(load) < 50
+        return load.is_twisted or self._setup.model.dimension == 1 or self._setup.cells(load) < 50
 
     def _rigidity(self, load: Workload, spacing: float) -> float:
         """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""
@@ -89,8 +95,8 @@ class Green:
         stride = (_LANES + 1) * self.spacing(load)
         intervals = self._intervals(stride)
         # Only intervals that hold an eigenvalue are divided.
-        occupied = min(intervals, 0.8 * self._bandwidth / stride + 1)
-        per_interval = cells * bands * stride / self._bandwidth
+        occupied = min(intervals, 0.8 * setup.bandwidth / stride + 1)
+        per_interval = cells * bands * stride / setup.bandwidth
         coarse = intervals / _LANES + 1
         passes = coarse + occupied * -np.expm1(-per_interval)
         tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
@@ -120,9 +126,10 @@ class Green:
     ) -> Floats:
         setup = self._setup
         rule = _core.NodeRule.unbiased if self._is_unbiased(load) else _core.NodeRule.histogram
-        return _core.idos_by_counting(
+        counts = _core.idos_by_counting(
             setup.core_model, batch, setup.smoothing, self.spacing(load), rule, threads, report
         )
+        return setup.as_requested(counts)
 
     def _intervals(self, stride: float) -> float:
         """How many of this length it takes to cover the windows of all energies."""
@@ -143,25 +150,14 @@ class Green:
         return rows, rows**3 + 3 * rows * variance
 
     @cached_property
-    def _bandwidth(self) -> float:
-        return float(np.ptp(self._setup.pristine_levels)) + 2 * self._width
-
-    @cached_property
-    def _flat_weight(self) -> float:
-        """The largest number of pristine bands that are flat at one energy."""
-        levels = self._setup.pristine_levels
-        repeats = np.max(np.searchsorted(levels, levels + 1e-6) - np.arange(len(levels)))
-        return float(repeats * self._setup.model.orbitals // len(levels))
-
-    @cached_property
     def _density(self) -> float:
         """The DoS per cell, roughly, in the mean over the requested energies."""
         setup = self._setup
         levels, energies = setup.pristine_levels, setup.observable.energies
-        half = max(self._bandwidth / 100, self._width)
+        half = max(setup.bandwidth / 100, self._width)
         near = np.searchsorted(levels, energies + half) - np.searchsorted(levels, energies - half)
         # Defects put states into gaps, so a window there does not count as empty.
-        share = max(near.mean() / (2 * half * len(levels)), 0.5 / self._bandwidth)
+        share = max(near.mean() / (2 * half * len(levels)), 0.5 / setup.bandwidth)
         return setup.model.orbitals * float(share)
 
 

@@ -1,5 +1,7 @@
 """Picks a solver from modelled costs, and runs it."""
 
+import math
+
 from .. import machine
 from ..arrays import Floats
 from ..disorder.changes import Changes
@@ -7,15 +9,17 @@ from ..disorder.rule import Defects
 from ..model import Model
 from ..observables import IDoS
 from ..protocol import Report
-from .base import Density, Setup, Solver, Workload
+from .base import Density, Draws, Solver, Workload
+from .chebyshev import Chebyshev
+from .counting import Counting
 from .diagonalisation import Dense, Zhegvd
 from .green import Green
 
-SOLVERS = ("auto", "zhegvd", "dense", "green")
+SOLVERS = ("auto", "zhegvd", "dense", "green", "chebyshev")
 
 
 class Solvers:
-    """Computes one observable of one model."""
+    """Computes one observable of one model. `largest_bias` is in the observable's unit."""
 
     def __init__(
         self,
@@ -24,13 +28,30 @@ class Solvers:
         changes: Changes | None,
         requested: str,
         accuracy: float,
+        largest_bias: float = math.inf,
     ) -> None:
-        self._setup = setup = Setup(model, observable, changes)
+        self._setup = setup = Counting(model, observable, changes)
+        self._scale = observable._scale(model)
+        self._picks: dict[Workload, Solver] = {}
         self.quantity = observable._quantity(model)
-        every: list[Solver] = [Zhegvd(setup), Dense(setup), Green(setup, accuracy)]
-        if changes and changes.alter_overlap:
-            every.pop()
-        self._candidates = [s for s in every if s.name == requested] or every[1:]
+        # In halvings, so that similar tolerances can share their samples.
+        truncation = accuracy
+        while truncation * self._scale > largest_bias:
+            truncation /= 2
+        every: list[Solver] = [
+            Zhegvd(setup),
+            Dense(setup),
+            Green(setup, accuracy),
+            Chebyshev(setup, truncation),
+        ]
+        if requested == "auto":
+            self._candidates = [s for s in every if s.name != "zhegvd" and not s.refusal]
+            return
+        self._candidates = [solver for solver in every if solver.name == requested]
+        if refusal := self._candidates[0].refusal:
+            raise ValueError(
+                f'the {requested} solver cannot do this problem: {refusal}. Use solver="auto".'
+            )
 
     def density(self, vacancy_rates: Floats, substitution_rates: Floats) -> Density:
         removed, changes = vacancy_rates[self._setup.site_of], self._setup.changes
@@ -40,16 +61,20 @@ class Solvers:
         """Nothing is timed and the machine is not asked, so every run picks the same."""
         if len(self._candidates) == 1:
             return self._candidates[0]
-        return min(self._candidates, key=lambda solver: solver.seconds(load) * solver.noise(load))
+        if load not in self._picks:
+            self._picks[load] = min(self._candidates, key=lambda s: s.seconds(load) * s.noise(load))
+        return self._picks[load]
 
     def bias(self, load: Workload) -> float:
-        return self.pick(load).bias(load) * self._setup.observable._scale(self._setup.model)
+        return self.pick(load).bias(load) * self._scale
 
     def threads(self, load: Workload, wanted: int) -> int:
         """As many threads as memory allows. Raises a ValueError if not even one fits."""
         solver = self.pick(load)
         what = f"a supercell of size {load.size} with the {solver.name} solver"
-        return machine.threads_that_fit(wanted, solver.memory(load), what)
+        return machine.threads_that_fit(
+            wanted, solver.memory(load), what, self._setup.defect_bytes(load)
+        )
 
     def solve(
         self,
@@ -58,10 +83,11 @@ class Solvers:
         load: Workload,
         threads: int,
         report: Report | None,
-        offsets: Floats | None = None,
+        draws: Draws | None = None,
     ) -> Floats:
-        """Values of shape (groups, configurations, energies). See `Setup.batch`."""
-        setup, threads = self._setup, self.threads(load, threads)
-        values = self.pick(load).run(setup.batch(defects, kpoints, offsets), load, threads, report)
-        values *= setup.observable._scale(setup.model)
-        return values[:, setup.order].reshape(*defects.vacant.shape[:2], -1)
+        """Values of shape (groups, configurations, values). See `Setup.batch`."""
+        threads = self.threads(load, threads)
+        values = self.pick(load).run(
+            self._setup.batch(defects, kpoints, draws), load, threads, report
+        )
+        return values.reshape(*defects.vacant.shape[:2], -1)

@@ -1,0 +1,53 @@
+// The IDoS from Chebyshev moments of probe vectors, in time linear in the number of cells.
+//
+// Each probe has random phases on one orbital of every `period`-th cell. Together they give the
+// trace without bias, and exactly once the period reaches the size.
+#pragma once
+
+#include <vector>
+
+#include "tbmlmc/batch.hpp"
+#include "tbmlmc/execution.hpp"
+#include "tbmlmc/model.hpp"
+#include "tbmlmc/smoothing.hpp"
+
+namespace tbmlmc {
+
+struct ChebyshevSettings {
+  /// The RMS error of truncation in one configuration, in states per cell. It is judged from the
+  /// last moments, and a configuration that misses it is redone with more.
+  double accuracy = 1e-4;
+  int period = 4;
+  /// Moments of the first try, in units of half the spectrum's width over the smoothing.
+  double resolution = 0;
+  /// By what share the spectral bounds are widened at first. Bounds that prove too tight grow.
+  double margin = 0.01;
+  /// Float is otherwise used where its rounding stays well below the accuracy.
+  bool always_double = false;
+};
+
+struct ChebyshevResult {
+  /// As from idos_by_diagonalisation.
+  std::vector<double> table;
+  /// The sum of moments * cells * orbitals * vectors, with a complex vector counted as two.
+  double work = 0;
+  /// How often a recursion diverged, or was too short, and was redone.
+  int diverged = 0;
+  int too_short = 0;
+};
+
+/// True if S = 1, or if each set of coupled orbitals has one on-site energy e and
+/// S = 1 + r (H - e). An eigenvalue x of H then gives the level x / (1 + r (x - e)).
+[[nodiscard]] bool overlap_maps_energies(const Model& model);
+
+/// Throws std::invalid_argument unless the overlap maps energies in every configuration.
+[[nodiscard]] ChebyshevResult idos_by_chebyshev(const Model& model, const Batch& batch,
+                                                const Smoothing& smoothing,
+                                                const ChebyshevSettings& settings,
+                                                const Execution& execution = {});
+
+/// The least resolution at which a peak of one state leaves this integral over energy of the
+/// squared error, in units of the smoothing.
+[[nodiscard]] double chebyshev_resolution(Kernel kernel, double squared_error);
+
+} // namespace tbmlmc

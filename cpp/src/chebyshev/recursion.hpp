@@ -1,0 +1,37 @@
+// The moments <z|T_n(H)|z> of one pack of probe vectors z.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "bounds.hpp"
+#include "tbmlmc/execution.hpp"
+
+namespace tbmlmc::chebyshev {
+
+/// One sector of one configuration, with the settings of one attempt on it.
+struct Recursion {
+  const Sector* sector = nullptr;
+  const Configuration* configuration = nullptr;
+  Survey found;
+  int size = 1;
+  int period = 1;
+  Range bounds;
+  /// Each gives two moments.
+  int steps = 0;
+  bool in_float = true;
+
+  [[nodiscard]] std::size_t colours() const;
+  /// How many lanes a probe takes: two if it is complex.
+  [[nodiscard]] int width(const Wavevector& k) const;
+  [[nodiscard]] std::size_t probes_per_pack(const Wavevector& k) const;
+};
+
+/// Moments 0 to 2 * steps, summed over the probes of a pack. Nothing if the recursion diverges or
+/// is stopped. The k-points of a configuration get independent probes through `stream`.
+[[nodiscard]] std::optional<std::vector<double>> pack_moments(const Recursion& recursion,
+                                                              const Wavevector& k,
+                                                              std::size_t stream, std::size_t pack,
+                                                              const StopFlag& stop);
+
+} // namespace tbmlmc::chebyshev

@@ -1,0 +1,122 @@
+#include "sector.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <stdexcept>
+#include <tuple>
+
+#include "../bloch.hpp"
+#include "../lapack.hpp"
+#include "../structure.hpp"
+#include "tbmlmc/chebyshev.hpp"
+#include "tbmlmc/supercell.hpp"
+
+namespace tbmlmc {
+namespace chebyshev {
+namespace {
+
+bool maps_energies(const Model& component) {
+  return !component.has_overlap() || (overlap_ratio(component) && common_onsite_energy(component));
+}
+
+/// Unbounded for a cell too large to diagonalise, which leaves the bounds to Gershgorin's discs.
+Range band_range(const Model& model) {
+  constexpr double infinity = std::numeric_limits<double>::infinity();
+  const double point_cost =
+      std::pow(model.orbitals(), 3) + 20.0 * static_cast<double>(model.elements().size());
+  const double affordable = std::pow(1e8 / point_cost, 1.0 / model.dimension());
+  if (affordable < 2) {
+    return {-infinity, infinity};
+  }
+  // Multiples of six hold the symmetry points, where most bands have their edges.
+  const int steps = affordable < 6 ? 2 : affordable < 12 || model.dimension() == 3 ? 6 : 12;
+  const CellGrid mesh(model.dimension(), steps);
+  Range range{infinity, -infinity};
+  for (int point = 0; point < mesh.count(); ++point) {
+    Wavevector k{};
+    std::ranges::transform(mesh.cell(point), k.begin(), [=](double i) { return i / steps; });
+    auto h = bloch_matrix<Complex>(model, &Element::hamiltonian, k);
+    const std::vector<double> levels = lapack::eigenvalues(h);
+    range = {std::min(range.low, levels.front()), std::max(range.high, levels.back())};
+  }
+  return range;
+}
+
+void list_bonds(Sector& sector, const Model& model, std::span<const Bond> stencil) {
+  std::map<std::tuple<int, int, Cell>, int> known;
+  const auto index_of = [&](int row, int column, const Cell& offset) {
+    const auto [entry, is_new] = known.try_emplace({row, column, offset}, sector.bonds.size());
+    if (is_new) {
+      sector.bonds.push_back({offset, row, column, 0.0, 0.0});
+    }
+    return entry->second;
+  };
+  for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
+    index_of(orbital, orbital, {});
+  }
+  for (const Element& e : model.elements()) {
+    const int index = index_of(e.row, e.column, e.offset);
+    sector.bonds[index] = e;
+  }
+  for (const Bond& bond : stencil) {
+    const int row = sector.local[bond.row];
+    sector.bond_of.push_back(row < 0 ? -1 : index_of(row, sector.local[bond.column], bond.offset));
+  }
+}
+
+std::vector<int> sublattices(const Sector& sector, const Model& model) {
+  std::vector<int> side = two_colouring(model);
+  const auto may_change_within = [&](int bond) {
+    return bond >= 0 && side[sector.bonds[bond].row] == side[sector.bonds[bond].column];
+  };
+  if (side.empty() || !common_onsite_energy(model) || std::ranges::min(side) < 0 ||
+      std::ranges::any_of(sector.bond_of, may_change_within)) {
+    return {};
+  }
+  return side;
+}
+
+} // namespace
+
+double Sector::level(double eigenvalue) const {
+  // The floor only acts in the margin of the bounds, where there are no states.
+  return eigenvalue / std::max(1 + overlap_ratio * (eigenvalue - onsite), 1e-3);
+}
+
+std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stencil) {
+  std::vector<Sector> sectors;
+  for (const Component& component : split_into_components(model, stencil)) {
+    if (!maps_energies(component.model)) {
+      refuse_overlap();
+    }
+    Sector& sector = sectors.emplace_back();
+    sector.dimension = model.dimension();
+    sector.orbitals = component.model.orbitals();
+    sector.local.assign(model.orbitals(), -1);
+    for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
+      sector.local[component.orbitals[orbital]] = orbital;
+    }
+    list_bonds(sector, component.model, stencil);
+    sector.overlap_ratio = overlap_ratio(component.model).value_or(0);
+    sector.onsite = common_onsite_energy(component.model).value_or(0);
+    sector.side = sublattices(sector, component.model);
+    sector.pristine = band_range(component.model);
+  }
+  return sectors;
+}
+
+void refuse_overlap() {
+  throw std::invalid_argument("the chebyshev solver needs S = 1, or one on-site energy and an "
+                              "overlap that is proportional to the hopping");
+}
+
+} // namespace chebyshev
+
+bool overlap_maps_energies(const Model& model) {
+  return std::ranges::all_of(split_into_components(model), chebyshev::maps_energies,
+                             &Component::model);
+}
+
+} // namespace tbmlmc

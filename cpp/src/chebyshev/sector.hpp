@@ -1,0 +1,47 @@
+// A set of coupled orbitals as a stencil: what all configurations of a batch share.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "tbmlmc/batch.hpp"
+#include "tbmlmc/model.hpp"
+
+namespace tbmlmc::chebyshev {
+
+struct Range {
+  double low = 0;
+  double high = 0;
+
+  [[nodiscard]] double centre() const { return (low + high) / 2; }
+  [[nodiscard]] double radius() const { return (high - low) / 2; }
+};
+
+struct Sector {
+  int dimension = 1;
+  int orbitals = 0;
+  /// For each orbital of the whole model, its index here, or -1.
+  std::vector<int> local;
+  /// The diagonal, in the order of the orbitals, and then each hopping that is or may be non-zero.
+  std::vector<Element> bonds;
+  /// For each bond of the batch's stencil, its index in `bonds`, or -1.
+  std::vector<int> bond_of;
+  /// S = 1 + overlap_ratio * (H - onsite)
+  double overlap_ratio = 0;
+  double onsite = 0;
+  /// Of each orbital, if H - onsite only couples two sublattices to each other. Otherwise empty.
+  std::vector<int> side;
+  /// The eigenvalues of the pristine H, as far as a mesh of k-points shows them.
+  Range pristine;
+
+  /// The level of H u = E S u that belongs to an eigenvalue of H.
+  [[nodiscard]] double level(double eigenvalue) const;
+  /// On two sublattices, the moments of one follow from those of the other.
+  [[nodiscard]] bool is_probed(int orbital) const { return side.empty() || side[orbital] == 0; }
+};
+
+[[nodiscard]] std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stencil);
+
+[[noreturn]] void refuse_overlap();
+
+} // namespace tbmlmc::chebyshev

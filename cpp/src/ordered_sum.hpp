@@ -1,0 +1,38 @@
+// A sum whose rounding does not depend on the order in which threads deliver its terms.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+namespace tbmlmc {
+
+class OrderedSum {
+public:
+  explicit OrderedSum(std::size_t terms) : terms_(terms) {}
+
+  /// Gives the sum to the caller that completes it. All terms have one length.
+  std::optional<std::vector<double>> add(std::size_t index, std::vector<double> term) {
+    const std::scoped_lock lock(mutex_);
+    early_.emplace(index, std::move(term));
+    while (auto next = early_.extract(added_)) {
+      sum_.resize(next.mapped().size());
+      std::ranges::transform(sum_, next.mapped(), sum_.begin(), std::plus{});
+      ++added_;
+    }
+    return added_ == terms_ ? std::optional(std::move(sum_)) : std::nullopt;
+  }
+
+private:
+  std::size_t terms_;
+  std::size_t added_ = 0;
+  std::vector<double> sum_;
+  std::map<std::size_t, std::vector<double>> early_;
+  std::mutex mutex_;
+};
+
+} // namespace tbmlmc

@@ -1,0 +1,156 @@
+"""The solver that expands the IDoS in Chebyshev polynomials, and takes traces with probes."""
+
+import functools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from ..arrays import Floats
+from ..protocol import Report
+from .base import Workload
+from .counting import Counting
+
+_PROBES_PER_PACK = 8
+# By dimension: how many cells apart a probe's entries lie, at the least variance per second.
+_PERIODS = (32, 4, 4)
+# Cells with many orbitals are wide, and get shorter periods.
+_MOST_COLOURS = 256
+# The variance of a count from uncoloured probes, for each orbital.
+_PROBE_VARIANCE = 0.12
+# The variance of a count that the controls leave: for each row of a defect, and from the twist.
+_DEFECT_VARIANCE = 0.015
+_TWIST_VARIANCE = 0.3
+
+_resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
+
+
+class Chebyshev:
+    name = "chebyshev"
+
+    def __init__(self, setup: Counting, accuracy: float) -> None:
+        self._setup = setup
+        self._accuracy = accuracy
+        self.setting = f"chebyshev to {accuracy:g}"
+
+    @cached_property
+    def refusal(self) -> str | None:
+        setup = self._setup
+        if not setup.has_overlap:
+            return None
+        if not _core.overlap_maps_energies(setup.core_model):
+            return (
+                "it handles an overlap only in graphene's form: one on-site energy, and overlaps "
+                "that are proportional to the hoppings"
+            )
+        if setup.changes and not setup.changes.only_stretch:
+            return (
+                "with an overlap it handles only vacancies and displacements, since other "
+                "disorder breaks the proportion between overlaps and hoppings"
+            )
+        return None
+
+    def period(self, load: Workload) -> int:
+        """The size itself stands for a complete set of probes."""
+        setup, d = self._setup, self._setup.model.dimension
+        period = 1
+        # Larger cells average more by themselves. A single configuration has no error bar, so its
+        # noise must vanish within the accuracy.
+        allowed = (3 if load.has_error_bar else 0.5) * self._accuracy
+        while period < load.size and self._probe_variance(load, period) > allowed**2:
+            colours = (2 * period) ** d * setup.per_component().max()
+            if load.has_error_bar and (period >= _PERIODS[d - 1] or colours > _MOST_COLOURS):
+                break
+            period *= 2
+        return min(period, load.size)
+
+    def is_random(self, load: Workload) -> bool:
+        return load.has_error_bar and self.period(load) < load.size
+
+    def bias(self, load: Workload) -> float:
+        return self._accuracy
+
+    def noise(self, load: Workload) -> float:
+        if not self.is_random(load):
+            return 1.0
+        cells = self._setup.cells(load)
+        others = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
+        return 1 + self._probe_variance(load, self.period(load)) / others
+
+    def seconds(self, load: Workload) -> float:
+        setup, cells = self._setup, self._setup.cells(load)
+        moments = self._resolution(load) * self._radius(load) / setup.width + 16
+        colours = setup.per_component() * self.period(load) ** setup.model.dimension
+        lanes = _PROBES_PER_PACK / (1 if self._accuracy >= 3e-6 * setup.model.orbitals else 2)
+        packs = np.ceil(colours * self._row_share / lanes)
+        varying = len(setup.changes.stencil) if setup.changes else 0
+        terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.model.orbitals
+        padded = cells * (1 + 6 / load.size) * math.ceil(load.size / 8) * 8 / load.size
+        step = padded * self._row_share * setup.per_component() * (3e-9 + 4.5e-10 * terms) + 5e-8
+        series = len(packs) * (2e-4 + 1.5e-6 * moments)
+        return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
+
+    def memory(self, load: Workload) -> float:
+        setup = self._setup
+        reach = np.abs(setup.model._blocks().cells).max(axis=0)
+        halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
+        extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
+        fields = 8 * len(setup.changes.stencil) if setup.changes else 0
+        return float(np.prod(extents) * (136 * setup.per_component().max() + fields)) + 5e7
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        setup = self._setup
+        values = _core.idos_by_chebyshev(
+            setup.core_model, batch, setup.smoothing, self.settings(load), threads, report
+        )[0]
+        return setup.as_requested(values)
+
+    def settings(self, load: Workload) -> _core.ChebyshevSettings:
+        return _core.ChebyshevSettings(self._accuracy, self.period(load), self._resolution(load))
+
+    @cached_property
+    def _row_share(self) -> float:
+        return max(self._setup.row_share(1), 0.5)
+
+    def _probe_variance(self, load: Workload, period: int) -> float:
+        """In a metal, the Fermi projector's square falls as distance^-(d + 1)."""
+        setup = self._setup
+        if period >= load.size:
+            return 0.0
+        per_cell = _PROBE_VARIANCE * setup.model.orbitals / setup.per_component().max()
+        colouring = float(period) ** (setup.model.dimension + 1)
+        return (
+            per_cell
+            / self._row_share
+            / (colouring * setup.cells(load) * setup.merged_kpoints(load))
+        )
+
+    def _disorder(self, load: Workload) -> float:
+        """Rows of defects per cell, where a weak change counts as a part of a vacancy."""
+        changes, density = self._setup.changes, load.density
+        strength = min(4 * changes.spread(4) / self._setup.bandwidth, 1) if changes else 0
+        return float(
+            density.removed.sum() + strength**2 * np.minimum(density.changed_rows, 1).sum()
+        )
+
+    def _radius(self, load: Workload) -> float:
+        changes = self._setup.changes
+        return self._setup.bandwidth / 2 + (
+            changes.spread(self._setup.cells(load)) if changes else 0
+        )
+
+    def _resolution(self, load: Workload) -> float:
+        """A first guess, from the weight of sharp peaks. The core checks each sample."""
+        setup = self._setup
+        levels = setup.model.orbitals / (setup.cells(load) * setup.merged_kpoints(load))
+        # Band edges look sharp on the scale of a wide smoothing.
+        edges = setup.model.orbitals**2 * (setup.width / setup.bandwidth) ** min(
+            setup.model.dimension, 2
+        )
+        peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
+        squared_error = (self._accuracy / 2) ** 2 * setup.bandwidth / (setup.width * peaks)
+        # Rounded, so that the last bits of a LAPACK cannot change it.
+        return _resolution(setup.kernel, float(f"{squared_error:.2g}"))
