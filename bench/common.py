@@ -1,14 +1,18 @@
 """What the benchmarks share: the two test problems, the plain baseline and a stopwatch."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import scipy.linalg
+import scipy.stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import tbmlmc as tb
+from tbmlmc import _core
 
 
 def mos2(p: float = 0.05, **options: Any) -> tb.Problem:
@@ -21,10 +25,39 @@ def graphene(p: float = 0.0625, s: float = 0.129, **options: Any) -> tb.Problem:
     return tb.Problem(tb.graphene(s=s), tb.Vacancies(p), tb.IDoS(energies, 0.01), **options)
 
 
+def anderson(
+    model: tb.Model, half_width: float, energies: np.ndarray, **options: Any
+) -> tb.Problem:
+    disorder = tb.Anderson(scipy.stats.uniform(-half_width, 2 * half_width))
+    return tb.Problem(model, disorder, tb.IDoS(energies, 0.01), **options)
+
+
+def cubic_lattice() -> tb.Model:
+    model = tb.Model(np.eye(3), "cubic lattice").add_site("A", (0, 0, 0))
+    for cell in np.eye(3, dtype=int):
+        model.add_hopping("A", "A", cell, -1.0)
+    return model
+
+
 def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
     start = time.perf_counter()
     work(*arguments, **options)
     return time.perf_counter() - start
+
+
+def chebyshev_rate(problem: tb.Problem, size: int, samples: int) -> float:
+    """Moments x cells x real vectors a second, over a whole `monte_carlo` call on two threads."""
+    work, solve = [], _core.idos_by_chebyshev
+
+    def counted(*arguments: Any) -> Any:
+        result = solve(*arguments)
+        work.append(result[1] / problem.model.orbitals)
+        return result
+
+    with mock.patch.object(_core, "idos_by_chebyshev", counted):
+        problem = dataclasses.replace(problem, solver="chebyshev")
+        result = tb.monte_carlo(problem, size, samples, seed=1, threads=2)
+    return sum(work) / result.seconds
 
 
 def print_blas() -> None:

@@ -1,12 +1,14 @@
 """Are the error bars true? Many seeds of each case against an independent answer.
 
-For the chain the answer is an exact sum over its pieces. For the others it is plain Monte Carlo,
+For the chain the answer is an exact sum over its pieces, and for the Lloyd model a closed form.
+ For the others it is plain Monte Carlo,
 with no control variate between sizes, on a cell at least twice as large as `estimate` typically
 uses. The error of that answer is printed, and counts against the runs.
 
 Usage: python bench/error_bars.py [SEEDS [CASE ...]], with cases counted from 0
 """
 
+import dataclasses
 import multiprocessing
 import os
 import sys
@@ -16,11 +18,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.stats
 
 import tbmlmc as tb
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from plain import chain, infinite_chain_idos
+from plain import chain, infinite_chain_idos, lloyd_idos
 
 NORMS = {"rms": lambda x: np.sqrt(np.mean(x**2)), "max": lambda x: np.abs(x).max()}
 
@@ -28,6 +31,7 @@ NORMS = {"rms": lambda x: np.sqrt(np.mean(x**2)), "max": lambda x: np.abs(x).max
 class Case(NamedTuple):
     material: str
     p: float
+    """The share of vacancies, or the scale of the random energies in eV."""
     tolerance: float
     norm: str
     reference: tuple[int, int] | None
@@ -42,6 +46,13 @@ class Case(NamedTuple):
         if self.material == "graphene":
             idos = tb.IDoS(np.linspace(-6, 14, 41), 0.1)
             return tb.Problem(tb.graphene(), tb.Vacancies(self.p), idos)
+        if self.material == "Lloyd":
+            idos = tb.IDoS(np.linspace(-3, 3, 31), 0.2, kernel="gaussian")
+            disorder = tb.Anderson(scipy.stats.cauchy(0, self.p))
+            return tb.Problem(chain(), disorder, idos, solver="chebyshev")
+        if self.material == "mixed":
+            idos = tb.IDoS(np.linspace(-10, 10, 41), 0.1, kernel="gaussian")
+            return tb.Problem(tb.graphene(s=0), tb.Anderson(scipy.stats.norm(0, self.p)), idos)
         return tb.Problem(chain(), tb.Vacancies(self.p), tb.IDoS(np.linspace(-1.95, 1.95, 40), 0.1))
 
 
@@ -55,16 +66,22 @@ CASES = (
     Case("MoS2", 0.001, 2e-3, "rms", (64, 100), ([16], [100])),
     Case("MoS2", 0.05, 6e-3, "rms", (24, 80), ([2, 4], [200, 60])),
     Case("MoS2", 0.2, 1.2e-2, "rms", (16, 60), ([2, 4], [150, 50])),
+    Case("Lloyd", 0.2, 3e-3, "rms", None, ([64, 128], [100, 40])),
+    Case("mixed", 0.5, 6e-4, "rms", (48, 200), ([4, 8, 16], [200, 60, 40])),
 )
 
 
 def answers(case: Case) -> tuple[np.ndarray, float, tb.Result]:
     """The infinite material with its error, and the mean at the fixed size."""
     problem, (sizes, samples) = case.problem(), case.fixed
+    if case.material in ("Lloyd", "mixed"):
+        problem = dataclasses.replace(problem, solver="dense")
     fixed = tb.monte_carlo(problem, sizes[-1], 20 * samples[0], seed=10**6, threads=1)
+    if case.material == "Lloyd":
+        return lloyd_idos(case.p, problem.observable), 0.0, fixed
     if case.reference is None:
         return infinite_chain_idos(case.p, problem.observable), 0.0, fixed
-    large = tb.monte_carlo(problem, *case.reference, seed=10**6 + 1, threads=1)
+    large = tb.monte_carlo(case.problem(), *case.reference, seed=10**6 + 1, threads=1)
     return large.mean, NORMS[case.norm](large.stderr), fixed
 
 
@@ -96,6 +113,7 @@ def report(
     print(
         f"| {case.material} | {case.p} | {case.tolerance} {case.norm} "
         f"| {np.median([run.levels[-1].size for run in runs]):.0f} "
+        f"| {', '.join(sorted({lv.solver for run in runs for lv in run._all_levels}))} "
         f"| {np.mean([run.converged for run in runs]):.0%} | {np.mean(errors < 1):.0%} "
         f"| {np.median(errors):.2f} | {uncertainty / case.tolerance:.2f} | {np.mean(inside):.1%} |",
         flush=True,
@@ -106,7 +124,8 @@ if __name__ == "__main__":
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(
-        "| model | p | tolerance | N | converged | within | median error | answer's | pointwise |"
+        "| model | p | tolerance | N | solvers | converged | within "
+ "| median error | answer's | pointwise |"
     )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for case in [CASES[int(number)] for number in sys.argv[2:]] or CASES:

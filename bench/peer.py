@@ -46,6 +46,20 @@ def vacancies(problem: tb.Problem, random: np.random.Generator) -> object:
     return remove
 
 
+def onsite_energies(problem: tb.Problem, random: np.random.Generator) -> object:
+    """Each sheet holds the same evenly spaced quantiles, in another order."""
+
+    @pb.onsite_energy_modifier
+    def shift(energy: np.ndarray) -> np.ndarray:
+        quantiles = (random.permutation(len(energy)) + 0.5) / len(energy)
+        values = problem.disorder.distribution.ppf(quantiles).astype(energy.dtype)
+        if energy.ndim == 1:
+            return energy + values
+        return energy + values[:, None, None] * np.eye(energy.shape[-1], dtype=energy.dtype)
+
+    return shift
+
+
 def kpm_runs(
     problem: tb.Problem,
     side: int,

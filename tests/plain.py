@@ -109,3 +109,11 @@ def infinite_chain_idos(p, observable):
     # Beyond that the levels are far closer than the smoothing, and each site adds the same.
     bulk = smoothed(-2 * np.cos((np.arange(4000) + 0.5) * np.pi / 4000), observable) / 4000
     return total + (1 - p) ** (longest + 1) * (p * counts + bulk)
+
+
+def lloyd_idos(width, observable):
+    """A chain with t = -1 and Cauchy disorder has the clean Green's function at E + i width."""
+    assert observable.kernel == "gaussian"
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    energies = observable.energies[:, None] + observable.smoothing * nodes
+    return np.arccos(-(energies + 1j * width) / 2).real @ weights / weights.sum() / np.pi

@@ -12,7 +12,7 @@ import tbmlmc as tb
 from tbmlmc import _core
 from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.solvers.base import Setup
+from tbmlmc.solvers.counting import Counting
 
 IDOS = tb.IDoS(np.linspace(-7, 9, 33) + 0.01, smoothing=0.4)
 BOX = scipy.stats.uniform(-1, 2)
@@ -114,11 +114,26 @@ def test_a_configuration_matches_numpy(geometry, kind):
     expected = plain.smoothed(spectra, IDOS) / len(spectra) / configuration.cells
     assert np.abs(expected - problem.pristine()).max() > 1e-3
     alters_overlap = geometry == "sheet" and kind in ("displacements", "all")
-    for solver, tolerance in (("zhegvd", 1e-11), ("dense", 1e-11), ("green", 5e-4))[
-        : 3 - alters_overlap
-    ]:
+    tolerances = {"zhegvd": 1e-11, "dense": 1e-11, "green": 5e-4, "chebyshev": 5e-4}
+    if alters_overlap:
+        del tolerances["green"]
+    if geometry == "sheet":
+        del tolerances["chebyshev"]
+    for solver, tolerance in tolerances.items():
         values = dataclasses.replace(problem, solver=solver).evaluate(configuration)
         np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("solver", ["dense", "green", "chebyshev"])
+def test_a_complex_impurity_in_a_real_crystal_breaks_time_reversal(solver):
+    model = plain.random_model(7, 1, real=True, density=1)
+    problem = tb.Problem(model, disorders(model)["impurity"], IDOS, tb.UniformGrid(9), solver)
+    configuration = problem.configuration(3, seed=1)
+    configuration.substituent[0, -1] = 1
+    spectra = [levels(problem, configuration, [k / 3]) for k in range(3)]
+    assert np.abs(spectra[1] - spectra[2]).max() > 0.01
+    expected = plain.smoothed(spectra, IDOS) / 9
+    np.testing.assert_allclose(problem.evaluate(configuration), expected, rtol=0, atol=5e-4)
 
 
 @given(
@@ -136,7 +151,7 @@ def test_green_counts_with_changed_elements(seed, kind, shape, twist, density):
     exact = levels(problem, configuration, k)
     pristine = plain.eigenvalues(model, np.zeros_like(configuration.vacant), k)
     nodes = np.concatenate([pristine, pristine + 2e-6, exact + 1e-7, exact - 1e-7, [-99, 99]])
-    setup = Setup(model, IDOS, changes)
+    setup = Counting(model, IDOS, changes)
     defects = Defects(configuration.vacant[None, None], changes and changes.values(configuration))
     found = _core.count_eigenvalues(
         setup.core_model, setup.batch(defects, k[None, None]), list(nodes)

@@ -7,7 +7,7 @@ import plain
 import tbmlmc as tb
 from tbmlmc import _core
 from tbmlmc.disorder.rule import Defects
-from tbmlmc.solvers.base import Setup
+from tbmlmc.solvers.counting import Counting
 
 VARIANTS = _core.available_instruction_sets()
 
@@ -21,7 +21,7 @@ def lieb():
 
 
 def counts(model, vacant, k, nodes, variant):
-    setup = Setup(model, tb.IDoS([0]))
+    setup = Counting(model, tb.IDoS([0]))
     batch = setup.batch(Defects(vacant[None, None], None), np.array([[k]], float))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TBMLMC_SIMD", variant)
@@ -188,7 +188,7 @@ def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
     patterns = np.array([plain.random_pattern(0, model, 8, 0.4)] * 6)
     for pattern, row in zip(patterns, (7, 1, 5, 5, 0, 3), strict=True):
         pattern[row:] = plain.random_pattern(row, model, 8, 0.1 * row)[row:]
-    setup = Setup(model, tb.IDoS(np.linspace(-5, 5, 21), 0.1))
+    setup = Counting(model, tb.IDoS(np.linspace(-5, 5, 21), 0.1))
 
     def solve(vacant):
         batch = setup.batch(Defects(vacant[None], None), np.array([[[0.1, 0.3]]]))

@@ -26,8 +26,8 @@ struct Change {
   Complex overlap;
 };
 
-/// The random marks of the chebyshev solver, which are a hash of the seed and the cell. A block of
-/// a larger supercell shares that one's marks by giving its place in it.
+/// Addresses the probes of the chebyshev solver. A block of a larger supercell shares that one's
+/// probes by giving its place in it.
 struct Probe {
   std::uint64_t seed = 0;
   Cell origin{};

@@ -1,6 +1,6 @@
 // The IDoS from Chebyshev moments of probe vectors, in time linear in the number of cells.
 //
-// Each probe has random phases on one orbital of every `period`-th cell. Together they give the
+// Each probe has phases on one orbital of every `period`-th cell. Together they give the
 // trace without bias, and exactly once the period reaches the size.
 #pragma once
 

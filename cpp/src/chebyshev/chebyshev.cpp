@@ -17,8 +17,8 @@ namespace chebyshev {
 namespace {
 
 // Shares of the accuracy.
-constexpr double truncation_share = 0.5;
-constexpr double outlier_share = 0.25;
+constexpr double truncation_share = 0.7;
+constexpr double outlier_share = 0.2;
 constexpr double most_moments = 4e6;
 // Float errs by under a tenth of this for each orbital, up to that many moments.
 constexpr double float_accuracy = 3e-6;

@@ -6,7 +6,7 @@ namespace tbmlmc::chebyshev {
 namespace {
 
 // Fixed, and not asked of the machine, because the tiles decide the rounding.
-constexpr double cache_bytes = 512 * 1024;
+constexpr double cache_bytes = 448 * 1024;
 constexpr int deepest = 8;
 // The share of extra work that the halo may cause.
 constexpr double halo_share = 0.15;
@@ -25,7 +25,7 @@ Layout::Layout(const Sector& sector, int size, std::size_t bytes_per_cell)
     }
   }
   const double cached_cells = cache_bytes / static_cast<double>(bytes_per_cell);
-  if (std::pow(size, dimension_) > 1.5 * cached_cells) {
+  if (std::pow(size, dimension_) > 2 * cached_cells) {
     const int total_reach = std::max(reach_[0] + reach_[1] + reach_[2], 1);
     depth_ = std::clamp(1 + static_cast<int>(halo_share * size / total_reach), 1, deepest);
   }

@@ -6,6 +6,7 @@
 
 #include "../bloch.hpp"
 #include "../simd/pack_buffer.hpp"
+#include "probes.hpp"
 #include "stencil_matrix.hpp"
 
 #ifdef __SSE__
@@ -29,14 +30,6 @@ private:
 #endif
 };
 
-/// The output function of SplitMix64 (Steele, Lea and Flood), applied to a counter.
-std::uint64_t hashed(std::uint64_t seed, std::uint64_t counter) {
-  std::uint64_t x = seed + (counter + 1) * 0x9e3779b97f4a7c15U;
-  x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
-  x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
-  return x ^ (x >> 31U);
-}
-
 template <class Real> class Walker {
 public:
   Walker(const Recursion& recursion, const Wavevector& k)
@@ -56,43 +49,33 @@ public:
 
   /// Returns the squared norm.
   double place_probes(const Wavevector& k, std::size_t stream, std::size_t pack) {
-    const Probe& probe = recursion_.configuration->probe;
-    const std::uint64_t seed = hashed(probe.seed, stream);
+    const Probes probes(recursion_.configuration->probe, sector_.dimension, recursion_.size,
+                        recursion_.period, k, stream);
     const std::size_t width = recursion_.width(k);
     const std::size_t per_pack = recursion_.probes_per_pack(k);
-    const int whole = std::max(probe.whole_size, recursion_.size);
+    const std::size_t probed = sector_.probed_orbitals();
     const CellGrid grid(sector_.dimension, recursion_.size);
     auto absent = recursion_.found.absent.begin();
     double norm = 0;
     for (int index = 0; index < grid.count(); ++index) {
       const Cell cell = grid.cell(index);
-      std::size_t address = 0;
-      std::size_t colour = 0;
-      for (int axis = 0; axis < sector_.dimension; ++axis) {
-        const int outer = (cell[axis] + probe.origin[axis]) % whole;
-        address = address * whole + outer;
-        const int coloured = recursion_.period < recursion_.size ? outer : cell[axis];
-        colour = colour * recursion_.period + coloured % recursion_.period;
-      }
-      colour *= matrix_.rows[0].size();
-      for (std::size_t global = 0; global < sector_.local.size(); ++global) {
-        const int orbital = sector_.local[global];
-        if (orbital < 0) {
-          continue;
-        }
+      const std::size_t colour = probes.colour(cell);
+      std::size_t vector = colour * probed;
+      for (int orbital = 0; orbital < sector_.orbitals; ++orbital) {
         const bool is_absent = absent != recursion_.found.absent.end() &&
                                *absent == index * sector_.orbitals + orbital;
         absent += is_absent ? 1 : 0;
-        if (sector_.is_probed(orbital) && !is_absent && colour / per_pack == pack) {
-          // One of 1, -1, i and -i; a real probe has the first two.
-          const std::uint64_t bits = hashed(seed, address * sector_.local.size() + global);
+        if (sector_.is_probed(orbital) && !is_absent && vector - pack * per_pack < per_pack) {
+          const Complex phase =
+              probes.phase(cell, colour * sector_.local.size() + sector_.global[orbital]);
           const std::size_t place =
               layout_.place(layout_.aligned(cell), sector_.orbitals) + orbital * layout_.stride();
-          vectors_[0][place * lanes_ + colour % per_pack * width + bits % width] =
-              bits >> 63U ? 1 : -1;
+          Real* lanes = vectors_[0] + place * lanes_ + (vector - pack * per_pack) * width;
+          lanes[width - 1] = static_cast<Real>(phase.imag());
+          lanes[0] = static_cast<Real>(phase.real());
           norm += 1;
         }
-        colour += sector_.is_probed(orbital) ? 1 : 0;
+        vector += sector_.is_probed(orbital) ? 1 : 0;
       }
     }
     return norm;
@@ -155,9 +138,9 @@ private:
       const Cell line{first[0], first[1], 0};
       const bool is_inside =
           line[0] >= 0 && line[0] < extent[0] && line[1] >= 0 && line[1] < extent[1];
-      const auto& rows = matrix_.rows[arrays_ == 2 ? 0 : 1 - n % 2];
+      const auto& groups = matrix_.groups[arrays_ == 2 ? 0 : 1 - n % 2];
       const std::size_t place = layout_.place(line, sector_.orbitals) * lanes_;
-      stencil().apply({rows.data(), static_cast<int>(rows.size()), matrix_.terms.data(),
+      stencil().apply({groups.data(), static_cast<int>(groups.size()), matrix_.terms.data(),
                        vectors_[n % 2] + place, vectors_[1 - n % 2] + place,
                        matrix_.fields.data() + layout_.place(line, matrix_.field_count), first[2],
                        end, is_inside ? extent[2] : 0, n == 0 ? Real{1} : Real{2}, sums + 2 * n});
@@ -179,13 +162,11 @@ private:
 } // namespace
 
 std::size_t Recursion::colours() const {
-  const std::size_t probed =
-      sector->side.empty() ? sector->orbitals : std::ranges::count(sector->side, 0);
-  return probed * CellGrid(sector->dimension, period).count();
+  return sector->probed_orbitals() * CellGrid(sector->dimension, period).count();
 }
 
 int Recursion::width(const Wavevector& k) const {
-  return found.is_real && is_own_opposite(k) ? 1 : 2;
+  return period == size && found.is_real && is_own_opposite(k) ? 1 : 2;
 }
 
 std::size_t Recursion::probes_per_pack(const Wavevector& k) const {

@@ -28,7 +28,7 @@ struct Recursion {
 };
 
 /// Moments 0 to 2 * steps, summed over the probes of a pack. Nothing if the recursion diverges or
-/// is stopped. The k-points of a configuration get independent probes through `stream`.
+/// is stopped. For `stream`, see Probes.
 [[nodiscard]] std::optional<std::vector<double>> pack_moments(const Recursion& recursion,
                                                               const Wavevector& k,
                                                               std::size_t stream, std::size_t pack,

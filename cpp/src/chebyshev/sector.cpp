@@ -94,6 +94,7 @@ std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stenc
     Sector& sector = sectors.emplace_back();
     sector.dimension = model.dimension();
     sector.orbitals = component.model.orbitals();
+    sector.global = component.orbitals;
     sector.local.assign(model.orbitals(), -1);
     for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
       sector.local[component.orbitals[orbital]] = orbital;

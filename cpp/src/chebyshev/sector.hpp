@@ -1,6 +1,7 @@
 // A set of coupled orbitals as a stencil: what all configurations of a batch share.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -22,6 +23,7 @@ struct Sector {
   int orbitals = 0;
   /// For each orbital of the whole model, its index here, or -1.
   std::vector<int> local;
+  std::vector<int> global;
   /// The diagonal, in the order of the orbitals, and then each hopping that is or may be non-zero.
   std::vector<Element> bonds;
   /// For each bond of the batch's stencil, its index in `bonds`, or -1.
@@ -38,6 +40,9 @@ struct Sector {
   [[nodiscard]] double level(double eigenvalue) const;
   /// On two sublattices, the moments of one follow from those of the other.
   [[nodiscard]] bool is_probed(int orbital) const { return side.empty() || side[orbital] == 0; }
+  [[nodiscard]] std::size_t probed_orbitals() const {
+    return side.empty() ? orbitals : std::ranges::count(side, 0);
+  }
 };
 
 [[nodiscard]] std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stencil);

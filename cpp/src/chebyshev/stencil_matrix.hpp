@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <vector>
 
 #include "layout.hpp"
@@ -14,7 +15,7 @@ namespace tbmlmc::chebyshev {
 /// Only the elements that differ between cells are stored for each cell, as "fields".
 template <class Real> struct StencilMatrix {
   /// On two sublattices, the rows of each. Otherwise all are in the first.
-  std::array<std::vector<simd::StencilRow>, 2> rows;
+  std::array<std::vector<simd::RowGroup>, 2> groups;
   std::vector<simd::StencilTerm<Real>> terms;
   std::vector<Real> fields;
   int field_count = 0;
@@ -26,48 +27,98 @@ template <class Real> struct StencilMatrix {
       int& mask = mask_of_[row % sector.orbitals];
       mask = mask < 0 ? new_field(1, layout) : mask;
     }
-    std::vector<std::vector<int>> bonds_of_row(sector.orbitals);
-    for (int b = 0; b < static_cast<int>(sector.bonds.size()); ++b) {
-      bonds_of_row[sector.bonds[b].row].push_back(b);
-    }
-    for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
-      add_row(orbital, bonds_of_row[orbital], recursion, layout);
+    const std::vector<Row> rows = list_rows(recursion, layout);
+    for (int first = 0; first < sector.orbitals;) {
+      int count = std::min(simd::most_grouped_rows, sector.orbitals - first);
+      while (count > 1 && !gain_from_grouping(std::span(rows).subspan(first, count))) {
+        --count;
+      }
+      add_group(first, std::span(rows).subspan(first, count), layout);
+      first += count;
     }
     fill_fields(recursion, layout);
   }
 
 private:
+  /// The real and the imaginary part of one orbital's row.
+  struct Row {
+    int side = 0;
+    std::array<std::map<std::ptrdiff_t, Real>, 2> fixed;
+    std::array<std::vector<simd::StencilTerm<Real>>, 2> varying;
+  };
+
   int new_field(Real pristine, const Layout& layout) {
     pristine_.push_back(pristine);
     return field_count++ * layout.stride();
   }
 
-  void add_row(int orbital, const std::vector<int>& bonds, const Recursion& recursion,
-               const Layout& layout) {
+  std::vector<Row> list_rows(const Recursion& recursion, const Layout& layout) {
     const Sector& sector = *recursion.sector;
-    simd::StencilRow row{
-        orbital * layout.stride(), mask_of_[orbital], {static_cast<int>(terms.size())}};
-    for (int run = 0; run < 4; ++run) {
-      const int part = run < 2 ? 1 : 0;
-      const bool varying = run % 2 == 1;
-      for (const int b : bonds) {
-        const Element& bond = sector.bonds[b];
-        const double centre = sector.side.empty() ? recursion.bounds.centre() : sector.onsite;
-        const Complex scaled =
-            (bond.hamiltonian - (b == orbital ? centre : 0)) / recursion.bounds.radius();
-        const auto value = static_cast<Real>(part == 1 ? scaled.imag() : scaled.real());
-        if (recursion.found.varies[b][part] != varying || (!varying && value == 0)) {
-          continue;
+    const double centre = sector.side.empty() ? recursion.bounds.centre() : sector.onsite;
+    std::vector<Row> rows(sector.orbitals);
+    for (int b = 0; b < static_cast<int>(sector.bonds.size()); ++b) {
+      const Element& bond = sector.bonds[b];
+      const Complex scaled =
+          (bond.hamiltonian - (b < sector.orbitals ? centre : 0)) / recursion.bounds.radius();
+      const std::ptrdiff_t source = layout.place(layout.aligned(bond.offset), sector.orbitals) -
+                                    layout.place({}, sector.orbitals) +
+                                    std::ptrdiff_t{bond.column} * layout.stride();
+      Row& row = rows[bond.row];
+      row.side = sector.is_probed(bond.row) ? 0 : 1;
+      for (std::size_t part = 0; part < 2; ++part) {
+        const auto value = static_cast<Real>(part == 0 ? scaled.real() : scaled.imag());
+        if (recursion.found.varies[b][part]) {
+          field_of_[b][part] = new_field(value, layout);
+          row.varying[part].push_back({source, field_of_[b][part], {}});
+        } else if (value != 0) {
+          row.fixed[part][source] = value;
         }
-        const std::ptrdiff_t step = layout.place(layout.aligned(bond.offset), sector.orbitals) -
-                                    layout.place({}, sector.orbitals);
-        field_of_[b][part] = varying ? new_field(value, layout) : 0;
-        terms.push_back(
-            {step + std::ptrdiff_t{bond.column} * layout.stride(), field_of_[b][part], value});
       }
-      row.terms[run + 1] = static_cast<int>(terms.size());
     }
-    rows[sector.is_probed(orbital) ? 0 : 1].push_back(row);
+    return rows;
+  }
+
+  static std::map<std::ptrdiff_t, simd::StencilTerm<Real>> shared_terms(std::span<const Row> rows,
+                                                                        std::size_t part) {
+    std::map<std::ptrdiff_t, simd::StencilTerm<Real>> shared;
+    for (std::size_t r = 0; r < rows.size(); ++r) {
+      for (const auto& [source, value] : rows[r].fixed[part]) {
+        shared[source].source = source;
+        shared[source].values[r] = value;
+      }
+    }
+    return shared;
+  }
+
+  /// A group saves loads, but multiplies by zero where its rows differ.
+  static bool gain_from_grouping(std::span<const Row> rows) {
+    std::size_t needed = 0;
+    for (const Row& row : rows) {
+      if (row.side != rows[0].side) {
+        return false;
+      }
+      needed += row.fixed[0].size() + row.fixed[1].size();
+    }
+    return 3 * rows.size() * (shared_terms(rows, 0).size() + shared_terms(rows, 1).size()) <
+           4 * needed;
+  }
+
+  void add_group(int first, std::span<const Row> rows, const Layout& layout) {
+    simd::RowGroup& group = groups[rows[0].side].emplace_back();
+    group.count = static_cast<int>(rows.size());
+    for (std::size_t part = 0; part < 2; ++part) {
+      group.terms[part][0] = static_cast<int>(terms.size());
+      for (const auto& [source, term] : shared_terms(rows, part)) {
+        terms.push_back(term);
+      }
+      group.terms[part][1] = static_cast<int>(terms.size());
+      for (int r = 0; r < group.count; ++r) {
+        terms.insert(terms.end(), rows[r].varying[part].begin(), rows[r].varying[part].end());
+        group.terms[part][r + 2] = static_cast<int>(terms.size());
+        group.places[r] = (first + r) * layout.stride();
+        group.masks[r] = mask_of_[first + r];
+      }
+    }
   }
 
   void fill_fields(const Recursion& recursion, const Layout& layout) {

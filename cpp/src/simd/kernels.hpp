@@ -85,26 +85,32 @@ struct BandTask {
 /// or one for each pair of real and imaginary part. It takes this many cells of a line at once.
 constexpr int stencil_block = 8;
 
+/// Rows that read much the same orbitals share their loads, in groups of up to this many.
+constexpr int most_grouped_rows = 3;
+
 template <class Real> struct StencilTerm {
   /// In vectors, from the cell's first orbital.
   std::ptrdiff_t source;
   /// Where the values of a varying term start among the line's fields.
   int field;
-  Real value;
+  /// Of a fixed term, for each row of its group.
+  Real values[most_grouped_rows];
 };
 
-struct StencilRow {
-  int place;
+struct RowGroup {
+  int count;
+  int places[most_grouped_rows];
   /// The field that is 0 on removed orbitals and 1 elsewhere, or -1.
-  int mask;
-  /// The bounds of four runs of terms: imaginary, fixed and varying, then real, fixed and varying.
-  int terms[5];
+  int masks[most_grouped_rows];
+  /// For the real and the imaginary parts, the bounds of runs of terms: the fixed ones, and then
+  /// the varying ones of each row.
+  int terms[2][most_grouped_rows + 2];
 };
 
 /// next = factor * H current - next, on whole blocks of one line of cells.
 template <class Real> struct StencilTask {
-  const StencilRow* rows;
-  int row_count;
+  const RowGroup* groups;
+  int group_count;
   const StencilTerm<Real>* terms;
   /// These three point to cell 0 of the line.
   const Real* current;

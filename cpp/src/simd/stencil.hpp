@@ -28,93 +28,143 @@ template <class Values> TBMLMC_INLINE Values times_i(Values v) {
   }
 }
 
-/// In pairs, so that the additions do not wait for each other.
+/// By halves, so that the additions do not wait for each other.
 template <class Values> TBMLMC_INLINE double lane_sum(Values v) {
-  double sums[2] = {};
-  TBMLMC_UNROLL
-  for (std::size_t i = 0; i < sizeof v / sizeof v[0] / 2; ++i) {
-    sums[i % 2] += v[2 * i] + v[2 * i + 1];
+  constexpr std::size_t count = sizeof v / sizeof v[0];
+  if constexpr (count == 2) {
+    return static_cast<double>(v[0]) + v[1];
+  } else if constexpr (count == 4) {
+    return lane_sum(__builtin_shufflevector(v, v, 0, 1) + __builtin_shufflevector(v, v, 2, 3));
+  } else if constexpr (count == 8) {
+    return lane_sum(__builtin_shufflevector(v, v, 0, 1, 2, 3) +
+                    __builtin_shufflevector(v, v, 4, 5, 6, 7));
+  } else {
+    return lane_sum(__builtin_shufflevector(v, v, 0, 1, 2, 3, 4, 5, 6, 7) +
+                    __builtin_shufflevector(v, v, 8, 9, 10, 11, 12, 13, 14, 15));
   }
-  return sums[0] + sums[1];
 }
 
-/// `bounds` are those of the fixed terms and of the varying ones.
-template <class Real, class Values>
-TBMLMC_INLINE void add_terms(Values* block, const StencilTerm<Real>* terms, const int* bounds,
-                             const Values* current, const Real* fields) {
-  for (int t = bounds[0]; t < bounds[1]; ++t) {
-    const Values* source = current + terms[t].source;
-    const Real value = terms[t].value;
+/// Keeps the compiler from indexed addressing, which doubles the micro-ops of each load on x86.
+template <class Value> TBMLMC_INLINE Value* in_register(Value* pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
+
+/// The sums for `rows` rows of `cells` cells, which stay in registers.
+template <class Real, int rows, int cells> struct StencilTile {
+  using Values = typename Probes<Real>::Values;
+  Values sums[rows][cells];
+
+  template <class Visit> TBMLMC_INLINE void for_each(Visit visit) {
     TBMLMC_UNROLL
-    for (int c = 0; c < stencil_block; ++c) {
-      block[c] += value * source[c];
+    for (int r = 0; r < rows; ++r) {
+      TBMLMC_UNROLL
+      for (int c = 0; c < cells; ++c) {
+        sums[r][c] = visit(sums[r][c]);
+      }
     }
   }
-  for (int t = bounds[1]; t < bounds[2]; ++t) {
-    const Values* source = current + terms[t].source;
-    const Real* values = fields + terms[t].field;
-    TBMLMC_UNROLL
-    for (int c = 0; c < stencil_block; ++c) {
-      block[c] += values[c] * source[c];
+
+  TBMLMC_INLINE void add_terms(const StencilTerm<Real>* terms, const int* bounds,
+                               const Values* current, const Real* fields) {
+    for (const auto *term = terms + bounds[0], *end = terms + bounds[1]; term < end; ++term) {
+      const Values* source = in_register(current + term->source);
+      TBMLMC_UNROLL
+      for (int c = 0; c < cells; ++c) {
+        const Values values = source[c];
+        TBMLMC_UNROLL
+        for (int r = 0; r < rows; ++r) {
+          sums[r][c] += term->values[r] * values;
+        }
+      }
     }
+    TBMLMC_UNROLL
+    for (int r = 0; r < rows; ++r) {
+      for (int t = bounds[r + 1]; t < bounds[r + 2]; ++t) {
+        const Values* source = in_register(current + terms[t].source);
+        const Real* values = in_register(fields + terms[t].field);
+        TBMLMC_UNROLL
+        for (int c = 0; c < cells; ++c) {
+          sums[r][c] += values[c] * source[c];
+        }
+      }
+    }
+  }
+
+  /// `dots` holds <next|next> and <next|current>, each in two halves that do not wait for each
+  /// other.
+  TBMLMC_INLINE void step(const StencilTask<Real>& task, const RowGroup& group, int cell,
+                          Values* dots) {
+    const Values* current = reinterpret_cast<const Values*>(task.current) + cell;
+    const Real* fields = task.fields + cell;
+    for_each([](Values) { return Values{}; });
+    if (group.terms[1][0] < group.terms[1][rows + 1]) {
+      add_terms(task.terms, group.terms[1], current, fields);
+      for_each([](Values sum) { return times_i(sum); });
+    }
+    add_terms(task.terms, group.terms[0], current, fields);
+    TBMLMC_UNROLL
+    for (int r = 0; r < rows; ++r) {
+      if (group.masks[r] >= 0) {
+        const Real* mask = in_register(fields + group.masks[r]);
+        TBMLMC_UNROLL
+        for (int c = 0; c < cells; ++c) {
+          sums[r][c] *= mask[c];
+        }
+      }
+      const Values* own = in_register(current + group.places[r]);
+      Values* next = in_register(reinterpret_cast<Values*>(task.next) + cell + group.places[r]);
+      if (cell >= 0 && cell + cells <= task.counted) {
+        store_row<true>(sums[r], task, cell, own, next, dots);
+      } else {
+        store_row<false>(sums[r], task, cell, own, next, dots);
+      }
+    }
+  }
+
+  template <bool all_count>
+  TBMLMC_INLINE static void store_row(const Values* row, const StencilTask<Real>& task, int cell,
+                                      const Values* own, Values* next, Values* dots) {
+    TBMLMC_UNROLL
+    for (int c = 0; c < cells; ++c) {
+      const Values values = task.factor * row[c] - next[c];
+      if (all_count || static_cast<unsigned>(cell + c) < static_cast<unsigned>(task.counted)) {
+        dots[c % 2] += values * values;
+        dots[2 + c % 2] += values * own[c];
+      }
+      next[c] = values;
+    }
+  }
+};
+
+/// Only AVX-512 has the registers for several rows of a whole block.
+template <class Real, int rows, class Values>
+TBMLMC_INLINE void step_block(const StencilTask<Real>& task, const RowGroup& group, int cell,
+                              Values* dots) {
+  constexpr int cells = lanes == 8 || rows == 1 ? stencil_block : stencil_block / 2;
+  for (int part = 0; part < stencil_block; part += cells) {
+    StencilTile<Real, rows, cells> tile;
+    tile.step(task, group, cell + part, dots);
   }
 }
 
 template <class Real> void apply_stencil(const StencilTask<Real>& given) {
-  using Values = typename Probes<Real>::Values;
   // A copy, which the stores cannot alias.
   const StencilTask<Real> task = given;
-  Values norms[2] = {};
-  Values overlaps[2] = {};
+  typename Probes<Real>::Values dots[4] = {};
   for (int cell = task.first; cell < task.end; cell += stencil_block) {
-    const Values* current = reinterpret_cast<const Values*>(task.current) + cell;
-    const Real* fields = task.fields + cell;
-    for (const StencilRow* row = task.rows; row < task.rows + task.row_count; ++row) {
-      Values block[stencil_block];
-      TBMLMC_UNROLL
-      for (Values& values : block) {
-        values = Values{};
-      }
-      if (row->terms[0] < row->terms[2]) {
-        add_terms(block, task.terms, row->terms, current, fields);
-        TBMLMC_UNROLL
-        for (Values& values : block) {
-          values = times_i(values);
-        }
-      }
-      add_terms(block, task.terms, row->terms + 2, current, fields);
-      if (row->mask >= 0) {
-        const Real* mask = fields + row->mask;
-        TBMLMC_UNROLL
-        for (int c = 0; c < stencil_block; ++c) {
-          block[c] *= mask[c];
-        }
-      }
-      const Values* own = current + row->place;
-      Values* next = reinterpret_cast<Values*>(task.next) + cell + row->place;
-      if (cell >= 0 && cell + stencil_block <= task.counted) {
-        TBMLMC_UNROLL
-        for (int c = 0; c < stencil_block; ++c) {
-          const Values values = task.factor * block[c] - next[c];
-          norms[c % 2] += values * values;
-          overlaps[c % 2] += values * own[c];
-          next[c] = values;
-        }
-        continue;
-      }
-      TBMLMC_UNROLL
-      for (int c = 0; c < stencil_block; ++c) {
-        const Values values = task.factor * block[c] - next[c];
-        if (static_cast<unsigned>(cell + c) < static_cast<unsigned>(task.counted)) {
-          norms[c % 2] += values * values;
-          overlaps[c % 2] += values * own[c];
-        }
-        next[c] = values;
+    for (const RowGroup* group = task.groups; group < task.groups + task.group_count; ++group) {
+      if (group->count == 1) {
+        step_block<Real, 1>(task, *group, cell, dots);
+      } else if (group->count == 2) {
+        step_block<Real, 2>(task, *group, cell, dots);
+      } else {
+        step_block<Real, 3>(task, *group, cell, dots);
       }
     }
   }
-  task.sums[0] += lane_sum(norms[0] + norms[1]);
-  task.sums[1] += lane_sum(overlaps[0] + overlaps[1]);
+  task.sums[0] += lane_sum(dots[0] + dots[1]);
+  task.sums[1] += lane_sum(dots[2] + dots[3]);
 }
 
 template <class Real>

@@ -18,7 +18,7 @@ _PERIODS = (32, 4, 4)
 # Cells with many orbitals are wide, and get shorter periods.
 _MOST_COLOURS = 256
 # The variance of a count from uncoloured probes, for each orbital.
-_PROBE_VARIANCE = 0.12
+_PROBE_VARIANCE = 0.07
 # The variance of a count that the controls leave: for each row of a defect, and from the twist.
 _DEFECT_VARIANCE = 0.015
 _TWIST_VARIANCE = 0.3
@@ -87,7 +87,7 @@ class Chebyshev:
         varying = len(setup.changes.stencil) if setup.changes else 0
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.model.orbitals
         padded = cells * (1 + 6 / load.size) * math.ceil(load.size / 8) * 8 / load.size
-        step = padded * self._row_share * setup.per_component() * (3e-9 + 4.5e-10 * terms) + 5e-8
+        step = padded * self._row_share * setup.per_component() * (5e-9 + 6e-10 * terms) + 5e-8
         series = len(packs) * (2e-4 + 1.5e-6 * moments)
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
 
@@ -151,6 +151,6 @@ class Chebyshev:
             setup.model.dimension, 2
         )
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
-        squared_error = (self._accuracy / 2) ** 2 * setup.bandwidth / (setup.width * peaks)
+        squared_error = (0.65 * self._accuracy) ** 2 * setup.bandwidth / (setup.width * peaks)
         # Rounded, so that the last bits of a LAPACK cannot change it.
         return _resolution(setup.kernel, float(f"{squared_error:.2g}"))

@@ -1,0 +1,70 @@
+// The phases of the probe vectors.
+//
+// A probe lives on one orbital of every `period`-th cell. There it is a chirp exp(i pi X^2 / L), as
+// in a Zadoff-Chu sequence, times a random plane wave. The plane wave makes the trace unbiased. The
+// chirp is orthogonal to all its own translates, so only the disorder makes noise, not the crystal.
+#pragma once
+
+#include <cstdint>
+#include <numbers>
+
+#include "tbmlmc/batch.hpp"
+
+namespace tbmlmc::chebyshev {
+
+class Probes {
+public:
+  /// The k-points of a configuration get independent probes through `stream`.
+  Probes(const Probe& probe, int dimension, int size, int period, const Wavevector& k,
+         std::size_t stream)
+      : seed_(hashed(probe.seed, stream)), origin_(probe.origin), dimension_(dimension),
+        period_(period), is_complete_(period >= size),
+        whole_size_(std::max(probe.whole_size, size)),
+        length_((whole_size_ + period - 1) / period) {
+    for (int axis = 0; axis < dimension; ++axis) {
+      const double whole_twist = k[axis] * static_cast<double>(whole_size_) / size;
+      twist_[axis] = whole_twist - std::floor(whole_twist);
+    }
+  }
+
+  [[nodiscard]] std::size_t colour(const Cell& cell) const {
+    std::size_t colour = 0;
+    for (int axis = 0; axis < dimension_; ++axis) {
+      colour = colour * period_ + (cell[axis] + origin_[axis]) % period_;
+    }
+    return colour;
+  }
+
+  /// `probe` numbers the pair of colour and orbital.
+  [[nodiscard]] Complex phase(const Cell& cell, std::size_t probe) const {
+    double turns = 0;
+    for (int axis = 0; axis < dimension_ && !is_complete_; ++axis) {
+      const std::uint64_t x = (cell[axis] + origin_[axis]) / period_;
+      const std::uint64_t wave = hashed(seed_, 3 * probe + axis) % length_;
+      const std::uint64_t half_steps = x * (x + length_ % 2 + 2 * wave) % (2 * length_);
+      turns += (static_cast<double>(half_steps) / 2 + twist_[axis] * static_cast<double>(x)) /
+               static_cast<double>(length_);
+    }
+    return std::polar(1.0, 2 * std::numbers::pi * turns);
+  }
+
+private:
+  /// The output function of SplitMix64 (Steele, Lea and Flood), applied to a counter.
+  static std::uint64_t hashed(std::uint64_t seed, std::uint64_t counter) {
+    std::uint64_t x = seed + (counter + 1) * 0x9e3779b97f4a7c15U;
+    x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
+    x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
+    return x ^ (x >> 31U);
+  }
+
+  std::uint64_t seed_;
+  Cell origin_;
+  int dimension_;
+  int period_;
+  bool is_complete_;
+  std::uint64_t whole_size_;
+  std::uint64_t length_;
+  Wavevector twist_{};
+};
+
+} // namespace tbmlmc::chebyshev
