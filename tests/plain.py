@@ -117,3 +117,10 @@ def lloyd_idos(width, observable):
     nodes, weights = np.polynomial.hermite_e.hermegauss(80)
     energies = observable.energies[:, None] + observable.smoothing * nodes
     return np.arccos(-(energies + 1j * width) / 2).real @ weights / weights.sum() / np.pi
+
+
+def assert_same(result, expected):
+    assert [(lv.size, lv.samples) for lv in result.levels] == [(lv.size, lv.samples) for lv in expected.levels]
+    assert (result.seed, result.error) == (expected.seed, expected.error)
+    for name in ("energies", "mean", "stderr", "_deviations"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(expected, name))

@@ -10,6 +10,8 @@ class PowerLaws:
 
     quantity = Quantity("IDoS", "states/cell", np.arange(20.0))
     description = None
+    reductions = None
+    least_size = 1
     first_size = 2
     has_kgrid = False
     largest_effect = np.inf
@@ -22,10 +24,13 @@ class PowerLaws:
         self.random = np.random.default_rng(seed)
         return self
 
-    def check(self, term, exhaustive=False):
+    def check(self, term):
         pass
 
     def solver(self, size):
+        return "none"
+
+    def method(self, term):
         return "none"
 
     def solver_bias(self, size):

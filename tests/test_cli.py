@@ -1,3 +1,4 @@
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +7,45 @@ import pytest
 import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
-from tbmlmc.job import read_job
+from tbmlmc.job.reader import read_jobs
+from tbmlmc.sampler import LatticeSampler
 
 JOB = (Path(__file__).parent / "data" / "job-v1.toml").read_text("utf-8")
+SWEEP = '\n[sweep]\nparameter = "Disorder.P"\nvalues = [0.2, 1.0]\n'
+FULL = """
+title = "every kind of value"
+solver = "auto"
+accuracy = 1e-3
+filling = 1
+[model]
+kind = "tmd"
+name = "WS2"
+basis = "parity"
+spin_orbit = false
+t1 = {}
+[[disorder]]
+p = 0.1
+sites = "X"
+kind = "vacancies"
+[[disorder]]
+kind = "anderson"
+distribution = { name = "norm" }
+[[disorder]]
+kind = "displacements"
+sigma = 0.1
+beta = 2
+[observable]
+kind = "idos"
+energies = { start = 0, stop = 1, count = 5 }
+smoothing = 0.1
+kernel = "cubic"
+[estimator]
+kind = "mlmc"
+sizes = [4, 8]
+samples = [3, 2]
+seed = 1
+controls = true
+"""
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
 
 
@@ -45,7 +82,7 @@ def test_run_writes_the_result_a_csv_and_figures(tmp_path, expected):
 )
 def test_a_job_as_people_save_it_runs_the_same(content, tmp_path, expected):
     (tmp_path / "job.toml").write_bytes(content)
-    job = read_job(tmp_path / "job.toml")
+    job = read_jobs(tmp_path / "job.toml")[0]
     assert job.title.lower() == "chaîne"
     np.testing.assert_array_equal(job.run().mean, expected)
 
@@ -76,7 +113,7 @@ def test_a_code_page_is_not_guessed(tmp_path, capsys):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_the_example_jobs_are_valid(path):
-    assert read_job(path).title
+    assert read_jobs(path)[0].title
 
 
 def test_estimate_is_the_default_and_has_its_own_exit_code(tmp_path):
@@ -84,3 +121,124 @@ def test_estimate_is_the_default_and_has_its_own_exit_code(tmp_path):
     assert run(tmp_path, f"{problem}[estimator]\ntolerance = 0.02\nseed = 1".encode()) == 0
     assert tb.load(tmp_path / "out" / "é" / "result.npz").converged
     assert run(tmp_path, f"{problem}[estimator]\nmax_size = 2\nseed = 1".encode()) == 3
+
+
+def test_a_second_run_goes_on_and_another_problem_is_refused(tmp_path, expected, capsys):
+    assert run(tmp_path, JOB.replace("20]", "7]").encode()) == 0
+    assert run(tmp_path, JOB.replace("p = 0.2", "p = 0.3").encode()) == 2
+    assert "disorder.p: 0.2 there, 0.3 here" in capsys.readouterr().err
+    assert run(tmp_path, (JOB + SWEEP).encode()) == 2
+    assert run(tmp_path, JOB.encode("utf-16")) == 0
+    np.testing.assert_array_equal(tb.load(tmp_path / "out" / "é" / "result.npz").mean, expected)
+
+
+def test_a_sweep_gives_one_comparison(tmp_path, expected, capsys):
+    assert run(tmp_path, (JOB + SWEEP).encode()) == 0
+    out = tmp_path / "out" / "é"
+    np.testing.assert_array_equal(tb.load(out / "p=0.2" / "result.npz").mean, expected)
+    assert not tb.load(out / "p=1" / "result.npz").mean.any()
+    capsys.readouterr()
+    assert main(["show", str(out)]) == 0
+    assert capsys.readouterr().out.count("Finished") == 2
+    assert {"comparison.png", "show.png"} < {file.name for file in out.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Disorder.P", "disorder.q", "unknown key in [disorder]: 'q'"),
+        ("Disorder.P", "disorde.p", "Did you mean 'disorder'"),
+        ("Disorder.P", "model.sites.onsite", "model.sites.1.onsite"),
+        ("1.0]", "0.20]", "must differ"),
+        ("1.0]", "3]", "p is a probability"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(old, new, message, tmp_path, capsys):
+    assert run(tmp_path, (JOB + SWEEP.replace(old, new)).encode()) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_show_beside_a_live_run_and_after_an_interruption(tmp_path, monkeypatch, capsys):
+    draw, out = LatticeSampler.draw, tmp_path / "out" / "é"
+
+    def watched(self, term, start, stop, report):
+        if term.coupled and start > 0:
+            assert main(["show", str(out)]) == 0
+            assert run(tmp_path, JOB.encode()) == 2
+            raise KeyboardInterrupt
+        return draw(self, term, start, stop, report)
+
+    monkeypatch.setattr(LatticeSampler, "draw", watched)
+    monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 8)
+    monkeypatch.setattr("tbmlmc.run._SAVES_PER_BATCH", 0)
+    assert run(tmp_path, JOB.encode()) == 130
+    assert main(["show", str(out), "--plot", str(tmp_path / "now.png")]) == 0
+    printed = capsys.readouterr()
+    for phrase in ("Running.", "N = 8: 8 of 20", "Stopped before", "standard error"):
+        assert phrase in printed.out
+    assert "in use by a live run" in printed.err
+    assert (tmp_path / "now.png").exists()
+    assert main(["show", str(tmp_path / "nowhere")]) == 2
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_a_dry_run_gives_the_plan_and_writes_nothing(adaptive, tmp_path, capsys):
+    job = JOB[: JOB.index("[kpoints]")] + "[estimator]\ntolerance = 1e-4" if adaptive else JOB
+    (tmp_path / "job.toml").write_text(job, "utf-8")
+    assert main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("dense", "estimated time", "estimated memory"))
+    assert ("pilot" in printed) == adaptive
+    assert [file.name for file in tmp_path.iterdir()] == ["job.toml"]
+
+
+def test_a_job_reaches_python_code_and_complex_numbers(tmp_path):
+    (tmp_path / "modèle.py").write_text(
+        "import tbmlmc as tb\n"
+        "def sheet(s): return tb.graphene(s=s)\n"
+        "def holes(configuration): return configuration.vacant.mean()\n"
+    )
+    (tmp_path / "job.toml").write_text(
+        'model = { kind = "python", file = "modèle.py", function = "sheet", arguments.s = 0 }\n'
+        'observable = { kind = "python", file = "modèle.py", function = "holes" }\n'
+        'disorder = { kind = "vacancies", p = 0.25 }\n'
+        'estimator = { kind = "monte_carlo", size = 1, samples = "all" }',
+        "utf-8",
+    )
+    assert read_jobs(tmp_path / "job.toml")[0].run().mean == pytest.approx([0.25])
+    (tmp_path / "job.toml").write_text(JOB.replace("-1.0", '"0.5 + 1i"'), "utf-8")
+    assert read_jobs(tmp_path / "job.toml")[0].problem.model.bands([0.25]) == pytest.approx(-2)
+
+
+WRONG = ['"x"', "true", "-1", "nan", "[]", '[["x"]]', "{}", "{ a = 1 }", "2026-01-01", "1e300"]
+
+
+@pytest.mark.parametrize("line", [line for line in FULL.splitlines() if " = " in line])
+def test_no_wrong_value_gives_a_traceback(line, tmp_path, capsys):
+    key, refused = line.split(" = ")[0], 0
+    for value in WRONG:
+        (tmp_path / "job.toml").write_text(FULL.replace(f"\n{line}\n", f"\n{key} = {value}\n"))
+        code = main(["run", str(tmp_path / "job.toml"), "--dry-run"])
+        assert code == 0 or key.rstrip("s") in capsys.readouterr().err, value
+        refused += code == 2
+    assert refused >= 7
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[4, 8]", "[10000000, 20000000]", "at most 10,000,000"),
+        ("[4, 8]", "[4096, 8192]", "too large for memory"),
+        ("[3, 2]", "[3, 1e10]", "at most 1,000,000,000"),
+        ("count = 5", "count = 100001", "at most 100,000"),
+    ],
+)
+def test_limits_are_refused_before_anything_is_allocated(old, new, message, tmp_path, capsys):
+    tracemalloc.start()
+    code = run(tmp_path, FULL.replace(old, new).encode())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert code == 2
+    assert message in capsys.readouterr().err
+    assert peak < 2e7

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tbmlmc.job import read_job
+from tbmlmc.job.reader import read_jobs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_job_examples_are_valid(page, tmp_path):
     for text in examples(page, "toml"):
         (tmp_path / "job.toml").write_text(text, "utf-8")
-        assert read_job(tmp_path / "job.toml").problem.model.orbitals > 0
+        assert read_jobs(tmp_path / "job.toml")[0].problem.model.orbitals > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

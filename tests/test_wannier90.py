@@ -6,7 +6,7 @@ import pytest
 
 import plain
 import tbmlmc as tb
-from tbmlmc.job import read_job
+from tbmlmc.job.reader import read_jobs
 from tbmlmc.symmetry import point_operations
 from wannier_files import write
 
@@ -181,7 +181,7 @@ def test_an_explicit_mapping_in_a_job_file(tmp_path):
         below = 1e-5
         model = { kind = "wannier90", seedname = "a", sites = { Ga1 = [2, 0], As1 = [1] } }
     """)
-    job = read_job(tmp_path / "job.toml")
+    job = read_jobs(tmp_path / "job.toml")[0]
     np.testing.assert_allclose(
         job.problem.model._blocks().hamiltonian, crystal()._blocks().hamiltonian, atol=1e-6
     )

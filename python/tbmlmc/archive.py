@@ -1,8 +1,10 @@
 """Nested plain data in a NumPy .npz file, with a format version and without pickles."""
 
 import contextlib
+import functools
 import json
 import os
+import platform
 import secrets
 import zipfile
 import zlib
@@ -14,6 +16,19 @@ from typing import IO, Any
 import numpy as np
 
 _ARRAY = "__array__"
+
+
+class Damaged(ValueError):
+    """A file that cannot be read at all."""
+
+
+def versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("tbmlmc", "numpy", "scipy")} | {"python": platform.python_version()}
 
 
 @contextlib.contextmanager
@@ -31,6 +46,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+    # The new name only outlasts a power cut once its folder is written too. Not all systems allow it.
+    with contextlib.suppress(OSError):
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write(path: str | os.PathLike[str], kind: str, format_version: int, data: Any) -> None:
@@ -44,7 +66,7 @@ def write(path: str | os.PathLike[str], kind: str, format_version: int, data: An
     header = {
         "format": f"tbmlmc {kind}",
         "version": format_version,
-        "written_by": {name: version(name) for name in ("tbmlmc", "numpy", "scipy")},
+        "written_by": versions(),
         "data": data,
     }
     encoded = np.frombuffer(json.dumps(header, default=set_aside).encode(), np.uint8)
@@ -62,8 +84,8 @@ def read(path: str | os.PathLike[str], kind: str, newest_version: int) -> Any:
                 object_hook=lambda entry: arrays[entry[_ARRAY]] if _ARRAY in entry else entry,
             )
         found, format_version, data = header["format"], int(header["version"]), header["data"]
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, NotImplementedError) as error:
+        raise Damaged(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
     if found != f"tbmlmc {kind}":
         raise ValueError(f"{path} holds a {found}, not a {kind}.")
     if format_version > newest_version:

@@ -1,6 +1,11 @@
 """The parts of a problem as plain data, and back. Stored results keep their problem this way."""
 
 import dataclasses
+import functools
+import hashlib
+import numbers
+import sys
+from types import CodeType
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,7 +40,7 @@ _KINDS = {cls: kind for kind, cls in _CLASSES.items()}
 
 
 def describe(part: Any) -> Any:
-    """Nested dictionaries and lists of text, numbers and arrays. Of code, only the name is kept."""
+    """Nested dictionaries and lists of text, numbers and arrays. Code leaves only its name."""
     if isinstance(part, Model):
         blocks = part._blocks()
         return {
@@ -59,9 +64,28 @@ def describe(part: Any) -> Any:
     if _is_scipys(part):
         names = [*(part.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         parameters = dict(zip(names, part.args, strict=False)) | part.kwds
-        numbers = {name: float(value) for name, value in parameters.items()}
-        return {"kind": "distribution", "name": part.dist.name} | numbers
-    return {"kind": "code", "name": getattr(part, "__qualname__", type(part).__qualname__)}
+        values = {name: float(value) for name, value in parameters.items()}
+        return {"kind": "distribution", "name": part.dist.name} | values
+    name = getattr(part, "__qualname__", type(part).__qualname__)
+    python = "{}.{}".format(*sys.version_info)
+    return {"kind": "code", "name": name, "digest": _digest(part), "python": python}
+
+
+def _digest(function: Any) -> str:
+    """Tells an edited function from the one that a checkpoint was made with."""
+
+    def parts(item: Any) -> Any:
+        if isinstance(item, CodeType):
+            return item.co_code, item.co_names, [parts(constant) for constant in item.co_consts]
+        if isinstance(item, functools.partial):
+            return parts(item.func), parts(item.args), parts(tuple(sorted(item.keywords.items())))
+        if isinstance(item, tuple):
+            return [parts(entry) for entry in item]
+        if hasattr(item, "__code__"):
+            return parts(item.__code__), parts(item.__defaults__)
+        return item if isinstance(item, str | numbers.Number) else None
+
+    return hashlib.sha256(repr(parts(function)).encode()).hexdigest()[:16]
 
 
 def _is_scipys(part: Any) -> bool:

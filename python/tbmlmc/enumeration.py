@@ -1,5 +1,7 @@
 """Lists every outcome of a small supercell, with its probability."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Flags, Floats
@@ -8,6 +10,13 @@ from .evaluator import Evaluator
 from .protocol import Term
 
 _MOST_FREE_MARKS = 18
+
+
+class Outcomes(NamedTuple):
+    marks: Flags
+    probabilities: Floats
+    is_new: Flags
+    """Which is the first of its orbit under symmetry."""
 
 
 def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: int) -> None:
@@ -24,8 +33,7 @@ def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: i
 
 def all_outcomes(
     evaluator: Evaluator, rule: Rule, term: Term, dimension: int
-) -> tuple[Flags, Floats, Flags]:
-    """Marks, their probabilities, and which of them is the first of its orbit under symmetry."""
+) -> Outcomes:
     chances = np.tile(rule.probabilities, term.size**dimension)
     free = np.flatnonzero(_is_random(chances))
     flat = np.tile(chances == 1, (2 ** len(free), 1))
@@ -38,10 +46,10 @@ def all_outcomes(
     packed = np.packbits(evaluator.canonical(marks).reshape(len(flat), -1), axis=1)
     _, first, orbit = np.unique(packed, axis=0, return_index=True, return_inverse=True)
     if not term.coupled:
-        return marks[first], np.bincount(orbit.ravel(), weights).astype(float), first >= 0
+        return Outcomes(marks[first], np.bincount(orbit.ravel(), weights).astype(float), first >= 0)
     # The blocks differ within an orbit, so all members stay, side by side for the cache.
     order = np.argsort(orbit.ravel(), kind="stable")
-    return marks[order], weights[order], np.isin(order, first)
+    return Outcomes(marks[order], weights[order], np.isin(order, first))
 
 
 def _is_random(chances: Floats) -> Flags:

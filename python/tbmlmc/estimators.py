@@ -1,25 +1,19 @@
 """Monte Carlo and multilevel Monte Carlo with given sizes and sample counts."""
 
 import itertools
-import math
-import secrets
-import time
 import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from . import checks
-from .levels import SizeRun, check_tally_memory, enumerated_level
-from .progress import Progress
-from .protocol import Reductions, Samplable, Sampler, Term
-from .result import Level, Result
+from .protocol import Plan, Reductions, Samplable, Sampler, Term
+from .result import FilePath, Level, Result
+from .run import Run, running, tally_bytes
 
 SampleCount = int | Literal["all"]
 
 MOST_SAMPLES = 10**9
 LARGEST_SIZE = 10**7
-# Only for the progress bar: the number of distinct outcomes is not known in advance.
-_TYPICAL_OUTCOMES = 20
 
 
 def monte_carlo(
@@ -31,13 +25,16 @@ def monte_carlo(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
 ) -> Result:
     """The mean of `samples` independent supercells of `size` cells along each direction.
 
     This is `mlmc` with one level; see there for the arguments.
     """
+    size = checks.integer("size", size, most=LARGEST_SIZE)
     return mlmc(
-        problem, [size], [samples], controls=controls, seed=seed, threads=threads, progress=progress
+        problem, [size], [samples], controls=controls, seed=seed, threads=threads, progress=progress, checkpoint=checkpoint, executor=executor
     )
 
 
@@ -51,6 +48,8 @@ def mlmc(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
 ) -> Result:
     """An unbiased estimate of the mean on the largest size: E[Q_0] + Σ_l E[Q_l - Q_l^CV].
 
@@ -63,60 +62,47 @@ def mlmc(
     `controls` uses the numbers of defects and of close pairs as control variates. `shifted`
     averages Q^CV over a second partition where that pays. Both are by default on with `RandomK`
     and off on a grid, which gives the paper's estimator.
+
+    `checkpoint` is a file that keeps the samples as they come, so that a later call goes on from
+    them. `executor` is a `concurrent.futures.Executor` or a Dask client that draws the samples;
+    `threads` then counts for each of its tasks, and is 1 by default. Neither changes the result.
     """
-    started = time.monotonic()
-    terms, counts = _checked_levels(sizes, samples)
-    seed = checked_seed(seed)
-    sampler = make_sampler(problem, seed, threads, controls, shifted)
-    check_tally_memory(sampler, len(terms))
-    for term, count in zip(terms, counts, strict=True):
-        sampler.check(term, exhaustive=count is None)
-
-    work = [sampler.cost(t) * (n or _TYPICAL_OUTCOMES) for t, n in zip(terms, counts, strict=True)]
-    levels = []
-    with Progress(progress) as bar:
-        bar.expect(sum(work))
-        for term, count, share in zip(terms, counts, work, strict=True):
-            if count is None:
-                levels.append(enumerated_level(sampler, term, bar, share))
-            else:
-                levels.append(_sampled_level(sampler, term, count, bar))
-    return Result._from_levels(sampler, levels, seed, time.monotonic() - started)
+    levels, reductions = checked_levels(sizes, samples), Reductions(controls, shifted)
+    with running(problem, reductions, seed, threads, progress, checkpoint, executor) as run:
+        plan = fixed_plan(run.sampler, levels)
+        run.state.goal, run.state.plan, run.state.terms = None, plan, list(plan)
+        run.execute(plan)
+        return run.result([_level(run, term, count) for term, count in plan.items()])
 
 
-def _sampled_level(sampler: Sampler, term: Term, count: int, progress: Progress) -> Level:
-    run = SizeRun(sampler, term.size)
-    run.extend(term, count, progress)
-    if run.is_blind(term) and count > 1:
+def _level(run: Run, term: Term, count: int) -> Level:
+    held, is_blind = run.ledger.count(term), run.ledger.is_blind(term)
+    if held > count:
         warnings.warn(
-            f"none of the {count} samples at size {term.size} holds a defect, so the error is "
-            "unknown. Take more samples.",
-            stacklevel=3,
+            f"the checkpoint holds {held} samples at size {term.size}, more than the {count} that "
+            "were asked for. All of them are used.",
+            stacklevel=4,
         )
-    return run.level(term, error_is_known=not run.is_blind(term))
+    if is_blind and held > 1:
+        warnings.warn(
+            f"none of the {held} samples at size {term.size} holds a defect, so the error is "
+            "unknown. Take more samples.",
+            stacklevel=4,
+        )
+    return run.ledger.level(term, error_is_known=not is_blind)
 
 
-def make_sampler(
-    problem: Samplable,
-    seed: int,
-    threads: int | None,
-    controls: bool | None,
-    shifted: bool | None,
-    largest_bias: float = math.inf,
-) -> Sampler:
-    checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
-    wishes = {"controls": controls, "shifted": shifted}
-    flags = {name: checks.flag(name, wish) for name, wish in wishes.items() if wish is not None}
-    return problem._sampler(seed, threads, Reductions(**flags, largest_bias=largest_bias))
+def fixed_plan(sampler: Sampler, levels: dict[Term, int | None]) -> Plan:
+    """Raises a ValueError if any level cannot be computed."""
+    tally_bytes(sampler, len(levels))
+    for term in levels:
+        sampler.check(term)
+    return {term: count or sampler.outcome_count(term) for term, count in levels.items()}
 
 
-def checked_seed(seed: int | None) -> int:
-    return secrets.randbits(48) if seed is None else checks.seed(seed)
-
-
-def _checked_levels(sizes: Any, samples: Any) -> tuple[list[Term], list[int | None]]:
+def checked_levels(sizes: Any, samples: Any) -> dict[Term, int | None]:
     """The terms, and their counts with None for "all"."""
-    sizes = [checks.integer("size", n, most=LARGEST_SIZE) for n in checks.sequence("sizes", sizes)]
+    sizes = [checks.integer("a size in sizes", n, most=LARGEST_SIZE) for n in checks.sequence("sizes", sizes)]
     samples = checks.sequence("samples", samples)
     if not sizes or len(sizes) != len(samples):
         raise ValueError(
@@ -131,4 +117,5 @@ def _checked_levels(sizes: Any, samples: Any) -> tuple[list[Term], list[int | No
         else checks.integer('samples (a count or "all")', count, most=MOST_SAMPLES)
         for count in samples
     ]
-    return [Term(size, coupled=size != sizes[0]) for size in sizes], counts
+    pairs = zip(sizes, counts, strict=True)
+    return {Term(size, size != sizes[0], exhaustive=count is None): count for size, count in pairs}

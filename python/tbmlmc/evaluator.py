@@ -16,15 +16,25 @@ from .streams import Purpose, uniforms
 
 
 class Evaluator(Protocol):
-    batch_seconds: float
-    """The modelled work per thread that a batch should hold."""
     shift_gain: float
     """By how much a second partition divides the variance of Q - Q^CV, from N = 8 up."""
 
     @property
     def quantity(self) -> Quantity: ...
 
+    @property
+    def least_size(self) -> int: ...
+
     def check(self, size: int) -> None: ...
+
+    def batch_seconds(self, size: int) -> float:
+        """The modelled work per thread that a batch should hold."""
+
+    def least_batch(self, size: int) -> int: ...
+
+    def memory(self, size: int) -> float: ...
+
+    def setting(self, size: int) -> str: ...
 
     def solver(self, size: int) -> str: ...
 
@@ -67,6 +77,24 @@ class SolverEvaluator(ABC):
 
     def check(self, size: int) -> None:
         self._solvers.threads(self.load(size), self._threads)
+
+    @property
+    def least_size(self) -> int:
+        return self._solvers.least_size
+
+    def batch_seconds(self, size: int) -> float:
+        """Short, so that little is lost in an interruption, unless the samples share work."""
+        return 120.0 if self.least_batch(size) > 1 else 2.0
+
+    def least_batch(self, size: int) -> int:
+        return 1
+
+    def memory(self, size: int) -> float:
+        load = self.load(size)
+        return self._solvers.threads(load, self._threads) * self._solvers.pick(load).memory(load)
+
+    def setting(self, size: int) -> str:
+        return self._solvers.pick(self.load(size)).setting
 
     def solver(self, size: int) -> str:
         return self._solvers.pick(self.load(size)).name

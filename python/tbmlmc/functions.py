@@ -48,7 +48,7 @@ class Function:
 class FunctionEvaluator:
     """Calls the function one configuration at a time. It is not assumed to have any symmetry."""
 
-    batch_seconds = 0.5
+    least_size = 1
     shift_gain = 1.6
 
     def __init__(self, function: Function, rule: Rule, dimension: int, seed: int) -> None:
@@ -70,6 +70,18 @@ class FunctionEvaluator:
 
     def solver(self, size: int) -> str:
         return "function"
+
+    def setting(self, size: int) -> str:
+        return "function"
+
+    def batch_seconds(self, size: int) -> float:
+        return 0.5
+
+    def least_batch(self, size: int) -> int:
+        return 1
+
+    def memory(self, size: int) -> float:
+        return 0.0
 
     def bias(self, size: int) -> float:
         return 0.0

@@ -50,8 +50,6 @@ class PatternEvaluator(SolverEvaluator):
     The pattern is that of the vacancies if there is nothing else, and otherwise the marks.
     """
 
-    # Long, because a batch shares the green solver's tables.
-    batch_seconds = 120.0
     shift_gain = 1.6
 
     def __init__(
@@ -74,6 +72,10 @@ class PatternEvaluator(SolverEvaluator):
     def cost(self, size: int) -> float:
         load = self.load(size)
         return self._solvers.pick(load).seconds(load) * self.computed(size, 0) + _OVERHEAD_SECONDS
+
+    def least_batch(self, size: int) -> int:
+        """A batch shares the green solver's tables."""
+        return _TYPICAL_SAMPLES if self.solver(size) == "green" else 1
 
     def blocks_cost(self, size: int, blocks: int) -> float:
         return blocks * self.cost(size // 2)

@@ -104,7 +104,7 @@ class Problem:
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy."""
         if isinstance(self.observable, IDoS):
-            return pristine_idos(self.model, self.observable, self.kpoints, threads)
+            return pristine_values(self.model, self.observable, self.kpoints, threads)
         return self.evaluate(np.zeros((*(1,) * self.model.dimension, len(self.model.sites)), bool))
 
     def _solvers(self, largest_bias: float = math.inf) -> Solvers:
@@ -121,12 +121,16 @@ class Problem:
     def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler:
         return LatticeSampler(self, seed, threads, reductions)
 
+    @classmethod
+    def _from_description(cls, data: dict[str, Any]) -> "Problem":
+        return cls(**{name: description.rebuild(part) for name, part in data.items()})
+
     def _describe(self) -> dict[str, Any]:
         names = ("model", "disorder", "observable", "kpoints", "solver", "accuracy")
         return {name: description.describe(getattr(self, name)) for name in names}
 
 
-def pristine_idos(
+def pristine_values(
     model: Model, idos: IDoS, kpoints: RandomK | UniformGrid, threads: int | None
 ) -> Floats:
     solvers, points = (

@@ -1,10 +1,14 @@
 """All that the estimators know of a problem: numbered samples of a term, and their cost."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
+from . import checks
 from .arrays import Floats, Integers
 
 Report = Callable[[float], None]
@@ -18,6 +22,15 @@ class Quantity:
     name: str
     unit: str
     energies: Floats
+    axis: str = "energy"
+    channels: Sequence[str] = ()
+    """The names of several curves, whose values follow each other."""
+
+    def with_width(self, width: int) -> "Quantity":
+        """A user's function only shows how many values it has once it is called."""
+        if width == len(self.energies):
+            return self
+        return dataclasses.replace(self, energies=np.arange(float(width)))
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,12 @@ class Term:
     coupled: bool = False
     against_random_k: bool = False
     """Instead, Q less the same without the bias of its k-grid."""
+    exhaustive: bool = False
+    """The samples are then all outcomes, each with its probability."""
+
+
+Plan = dict[Term, int]
+"""Sample counts to reach."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,11 @@ class Reductions:
     shifted: bool | None = None
     largest_bias: float = math.inf
     """What a solver that can trade time for bias should stay below."""
+
+    def __post_init__(self) -> None:
+        for name in ("controls", "shifted"):
+            if getattr(self, name) is not None:
+                vars(self)[name] = checks.flag(name, getattr(self, name))
 
 
 @dataclass(frozen=True)
@@ -54,20 +78,13 @@ class Samples:
     """How many defects each sample holds."""
     fine_seconds: float
     seconds: float
+    probabilities: Floats | None = None
+    distinct: int = 0
+    """How many outcomes differ, up to symmetry, from each other and from the earlier ones."""
 
     @property
     def values(self) -> Floats:
         return self.fine if self.coarse is None else self.fine - self.coarse
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    """A part of all that can happen on a level."""
-
-    samples: Samples
-    probabilities: Floats
-    distinct: int
-    """How many of them differ, up to symmetry, from each other and from the earlier parts."""
 
 
 class Sampler(Protocol):
@@ -75,6 +92,8 @@ class Sampler(Protocol):
 
     description: dict[str, Any]
     """The problem, as plain data."""
+    reductions: dict[str, bool]
+    """Which are in use."""
     first_size: int
     """A good smallest size, whose doublings are allowed as far as any."""
     has_kgrid: bool
@@ -82,13 +101,20 @@ class Sampler(Protocol):
     """A bound on how far the disorder can move the mean at all. It may be infinite."""
 
     @property
+    def least_size(self) -> int:
+        """Smaller cells miss a length of the problem, and say nothing of the bias that is left."""
+
+    @property
     def quantity(self) -> Quantity:
         """Its number of values may only be right once a sample has been drawn."""
 
-    def check(self, term: Term, exhaustive: bool = False) -> None:
+    def check(self, term: Term) -> None:
         """Raise a ValueError if the term cannot be computed, without starting on it."""
 
     def solver(self, size: int) -> str: ...
+
+    def method(self, term: Term) -> str:
+        """Samples of a term may be pooled if they agree in this."""
 
     def solver_bias(self, size: int) -> float:
         """The RMS error of the solver that does not average out."""
@@ -102,11 +128,18 @@ class Sampler(Protocol):
     def expected_events(self, size: int) -> float:
         """The mean of `Samples.events` for one sample."""
 
+    def memory(self, term: Term) -> float:
+        """The bytes that drawing takes."""
+
+    def outcome_count(self, term: Term) -> int:
+        """The number of samples of an exhaustive term."""
+
     def batch_size(self, term: Term) -> int: ...
 
-    def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples: ...
+    def least_batch(self, term: Term) -> int:
+        """Fewer samples than this waste work that they could share."""
 
-    def enumerate(self, term: Term, report: Report) -> Iterator[Outcomes]: ...
+    def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples: ...
 
 
 @runtime_checkable

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import archive
 from .arrays import Floats
 from .derivative import derivative
 from .filling import Filling, Value
-from .protocol import Sampler
+from .protocol import Quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .problem import Problem
 
 FilePath = str | os.PathLike[str]
 
@@ -37,7 +40,7 @@ class Level:
     """Of one sample."""
     stderr: Floats
     seconds: float
-    """Wall time for the whole level."""
+    """Wall time for the whole level. With an executor, the sum over its workers."""
     fine_mean: Floats
     """This and the next two are for Q alone, without its control variate."""
     fine_variance: Floats
@@ -89,9 +92,13 @@ class Result(Curve):
     levels: tuple[Level, ...]
     seed: int
     seconds: float
-    """Wall time for the whole run."""
+    """Wall time for the whole run, with the earlier ones that it went on from."""
+    versions: dict[str, str]
+    """Of tbmlmc, NumPy, SciPy and Python, when it was computed."""
     error: ErrorBudget | None
     """Only `estimate` judges the bias, so this is None for the other estimators."""
+    _axis: str
+    _channels: Sequence[str]
     _description: dict[str, Any]
     _explored: tuple[Level, ...]
     """From `estimate`: a level for every size that was run, used in the sum or not."""
@@ -99,7 +106,8 @@ class Result(Curve):
     @classmethod
     def _from_levels(
         cls,
-        sampler: Sampler,
+        quantity: Quantity,
+        description: dict[str, Any],
         levels: Sequence[Level],
         seed: int,
         seconds: float,
@@ -108,16 +116,19 @@ class Result(Curve):
     ) -> Result:
         mean = np.sum([level.mean for level in levels], axis=0)
         stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
-        curve = (
-            sampler.quantity.name,
-            sampler.quantity.unit,
-            sampler.quantity.energies,
-            mean,
-            stderr,
-        )
+        quantity = quantity.with_width(len(mean))
         return cls(
-            *curve, tuple(levels), seed, seconds, error, sampler.description, tuple(explored)
+            quantity.name, quantity.unit, quantity.energies, mean, stderr,
+            tuple(levels), seed, seconds, archive.versions(), error,
+            quantity.axis, quantity.channels, description, tuple(explored)
         )
+
+    @property
+    def problem(self) -> Problem:
+        """The problem again, unless it holds code of your own, which is not stored."""
+        from .problem import Problem
+
+        return Problem._from_description(self._description)
 
     @property
     def converged(self) -> bool | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,21 +12,23 @@ from . import machine
 from .blocks import cut_into_blocks
 from .controls import Controls
 from .disorder.rule import Marks, Rule
-from .enumeration import all_outcomes, require_enumerable
+from .enumeration import Outcomes, all_outcomes, require_enumerable
 from .evaluator import Evaluator
 from .functions import Function, FunctionEvaluator
 from .kpoints import RandomK
 from .model import Model
 from .observables import IDoS
 from .patterns import PatternEvaluator
-from .protocol import Outcomes, Quantity, Reductions, Report, Samples, Term
+from .protocol import Quantity, Reductions, Report, Samples, Term
 from .streams import Purpose, uniforms
 from .twists import TwistEvaluator
 
 if TYPE_CHECKING:
     from .problem import Problem
 
-_BATCH_BYTES = 80 * 2**20
+_BATCH_BYTES = 8 * 2**20
+# Where samples share work, a large batch is worth its memory.
+_SHARING_BATCHES = 10
 
 
 def draw_marks(rule: Rule, model: Model, seed: int, size: int, start: int, stop: int) -> Marks:
@@ -51,6 +52,7 @@ class LatticeSampler:
         self._seed = seed
         self._threads = machine.thread_count(threads)
         self._costs: dict[Term, float] = {}
+        self._outcomes: dict[Term, Outcomes] = {}
         self._blocks = 2**model.dimension
         self._evaluator: Evaluator
         self._patterns: PatternEvaluator | None = None
@@ -75,25 +77,37 @@ class LatticeSampler:
             for wish in (reductions.controls, reductions.shifted)
         )
         self._controls = Controls(model, rule) if controls else None
+        self.reductions = {"controls": controls, "shifted": self._may_shift}
         self.description = problem._describe()
         self.first_size = problem.kpoints._first_size(model)
+
+    @property
+    def least_size(self) -> int:
+        return self._evaluator.least_size
 
     @property
     def quantity(self) -> Quantity:
         return self._evaluator.quantity
 
-    def check(self, term: Term, exhaustive: bool = False) -> None:
-        for size in (term.size, term.size // 2)[: 1 + term.coupled]:
+    def check(self, term: Term) -> None:
+        for size in _sizes(term):
             self._evaluator.check(size)
-        what = f"a supercell of size {term.size}"
-        machine.threads_that_fit(
-            1, (1 + term.coupled) * sample_bytes(self._rule, self._model, term.size), what
-        )
-        if exhaustive:
+        machine.threads_that_fit(1, self._sample_bytes(term), f"a supercell of size {term.size}")
+        if term.exhaustive:
             require_enumerable(self._evaluator, self._rule, term.size, self._model.dimension)
 
     def solver(self, size: int) -> str:
         return self._evaluator.solver(size)
+
+    def method(self, term: Term) -> str:
+        solvers = ", ".join(self._evaluator.setting(size) for size in _sizes(term))
+        return solvers + (f"; partitions: {self._partitions(term)}" if term.coupled else "")
+
+    def memory(self, term: Term) -> float:
+        return self._sample_bytes(term) + max(map(self._evaluator.memory, _sizes(term)))
+
+    def _sample_bytes(self, term: Term) -> float:
+        return (1 + term.coupled) * sample_bytes(self._rule, self._model, term.size)
 
     def solver_bias(self, size: int) -> float:
         return self._evaluator.bias(size)
@@ -122,26 +136,31 @@ class LatticeSampler:
     def batch_size(self, term: Term) -> int:
         blocks = self._partitions(term) * self._blocks if term.coupled else 0
         values = len(self.quantity.energies) * (3 + 2 * self._evaluator.computed(term.size, blocks))
-        by_memory = _BATCH_BYTES / (
-            8 * values + sample_bytes(self._rule, self._model, term.size) + 2000
-        )
-        by_time = max(self._evaluator.batch_seconds / self.cost(term), 2) * self._threads
+        allowed = _BATCH_BYTES * (_SHARING_BATCHES if self.least_batch(term) > 1 else 1)
+        sample = 8 * values + self._sample_bytes(term) + 2000
+        # However large the samples, each thread gets one if a tenth of the memory holds them.
+        by_memory = max(allowed / sample, min(self._threads, machine.usable_memory() / 10 / sample))
+        by_time = max(self._evaluator.batch_seconds(term.size) / self.cost(term), 1) * self._threads
         return max(1, math.floor(min(by_memory, by_time)))
 
+    def least_batch(self, term: Term) -> int:
+        return self._evaluator.least_batch(term.size)
+
+    def outcome_count(self, term: Term) -> int:
+        return len(self._all_outcomes(term).marks)
+
     def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
+        if term.exhaustive:
+            marks, chances, is_new = (part[start:stop] for part in self._all_outcomes(term))
+            samples = self._evaluate(term, marks, start, report)
+            return dataclasses.replace(samples, probabilities=chances, distinct=int(is_new.sum()))
         marks = draw_marks(self._rule, self._model, self._seed, term.size, start, stop)
         return self._evaluate(term, marks, start, report)
 
-    def enumerate(self, term: Term, report: Report) -> Iterator[Outcomes]:
-        marks, weights, is_new = all_outcomes(
-            self._evaluator, self._rule, term, self._model.dimension
-        )
-        step = self.batch_size(term)
-        for start in range(0, len(marks), step):
-            part = slice(start, start + step)
-            share = _part_of(report, start / len(marks), len(marks[part]) / len(marks))
-            samples = self._evaluate(term, marks[part], start, share)
-            yield Outcomes(samples, weights[part], int(is_new[part].sum()))
+    def _all_outcomes(self, term: Term) -> Outcomes:
+        if term not in self._outcomes:
+            self._outcomes[term] = all_outcomes(self._evaluator, self._rule, term, self._model.dimension)
+        return self._outcomes[term]
 
     def _evaluate(self, term: Term, marks: Marks, start: int, report: Report) -> Samples:
         started = time.perf_counter()
@@ -172,6 +191,10 @@ class LatticeSampler:
         fine = self._evaluator.cost(term.size)
         one, two = (fine + self._evaluator.blocks_cost(term.size, n * self._blocks) for n in (1, 2))
         return 2 if two < self._evaluator.shift_gain * one else 1
+
+
+def _sizes(term: Term) -> tuple[int, ...]:
+    return (term.size, term.size // 2)[: 1 + term.coupled]
 
 
 def _part_of(report: Report, start: float, share: float) -> Report:

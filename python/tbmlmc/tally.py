@@ -1,6 +1,9 @@
 """Running statistics of samples, in memory that does not grow with their number."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +24,10 @@ class Statistics:
     deviations: Floats
     """Rows whose outer products add up to the covariance of `mean` between energies."""
 
+    def halves(self) -> tuple[Statistics, Statistics]:
+        first, second = zip(*(np.split(values, 2, axis=-1) for values in vars(self).values()), strict=True)
+        return Statistics(*first), Statistics(*second)
+
 
 class Tally:
     """Takes samples in the order of their numbers, so batches do not change the rounding.
@@ -39,7 +46,26 @@ class Tally:
         self._squares = np.zeros(width)
         self._groups = np.zeros((GROUPS, width))
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "count": self.count,
+            "control_rates": self._control_rates,
+            "origin": self._origin,
+            "squares": self._squares,
+            "groups": self._groups[: self.count],
+            "controls": self._controls[: self.count],
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Tally:
+        tally = cls(len(state["origin"]), state["control_rates"])
+        tally.count, tally._origin, tally._squares = state["count"], state["origin"], state["squares"]
+        tally._groups[: tally.count], tally._controls[: tally.count] = state["groups"], state["controls"]
+        return tally
+
     def add(self, samples: Floats, controls: Floats) -> None:
+        if samples.shape[1] != len(self._origin):
+            raise ValueError(f"some samples have {len(self._origin)} values, and some {samples.shape[1]}.")
         if self.count == 0:
             self._origin = samples[0].copy()
         done = 0
@@ -50,8 +76,7 @@ class Tally:
             groups = slice(first, first + len(shifted))
             self._groups[groups] += shifted
             self._controls[groups] += controls[part]
-            # A running sum has a fixed order, which `sum` does not promise.
-            self._squares = np.cumsum(np.vstack([self._squares, shifted**2]), axis=0)[-1].copy()
+            self._squares = _added_in_order(self._squares, shifted**2)
             self.count += len(shifted)
             done += len(shifted)
 
@@ -79,20 +104,36 @@ class Tally:
 class WeightedTally:
     """The exact mean and variance over all outcomes of a level."""
 
-    def __init__(self) -> None:
-        self._origin: Floats | None = None
+    def __init__(self, width: int) -> None:
+        self.count = 0
+        self._origin = np.zeros(width)
+        self._moments = np.zeros((2, width))
+
+    def state(self) -> dict[str, Any]:
+        return {"count": self.count, "origin": self._origin, "moments": self._moments}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> WeightedTally:
+        tally = cls(len(state["origin"]))
+        tally.count, tally._origin, tally._moments = state["count"], state["origin"], state["moments"]
+        return tally
 
     def add(self, outcomes: Floats, probabilities: Floats) -> None:
-        if self._origin is None:
+        if self.count == 0:
             self._origin = outcomes[0].copy()
-            self._moments = np.zeros((2, len(self._origin)))
         shifted = outcomes - self._origin
         weighted = probabilities[:, None] * shifted
-        self._moments += [weighted.sum(axis=0), (weighted * shifted).sum(axis=0)]
+        for row, terms in enumerate((weighted, weighted * shifted)):
+            self._moments[row] = _added_in_order(self._moments[row], terms)
+        self.count += len(outcomes)
 
-    def statistics(self) -> Statistics:
-        assert self._origin is not None
+    def statistics(self, spread_is_known: bool = True) -> Statistics:
         mean, square = self._moments
         variance = np.maximum(square - mean**2, 0)
         no_error = np.zeros((1, len(mean)))
         return Statistics(self._origin + mean, variance, no_error[0], no_error)
+
+
+def _added_in_order(total: Floats, rows: Floats) -> Floats:
+    """A running sum has a fixed order, which `sum` does not promise."""
+    return np.cumsum(np.vstack([total, rows]), axis=0)[-1].copy()

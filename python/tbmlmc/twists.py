@@ -18,8 +18,6 @@ _OVERHEAD_SECONDS = 4e-5
 
 
 class TwistEvaluator(SolverEvaluator):
-    # Samples share nothing, so short batches cost nothing and lose little when interrupted.
-    batch_seconds = 2.0
     # Much of the variance is the twist's, which a second partition leaves alone.
     shift_gain = 1.2
 

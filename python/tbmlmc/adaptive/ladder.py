@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..levels import SizeRun
+from ..ledger import Ledger
 from ..protocol import Sampler, Term
 from ..result import Level
 from . import extrapolation, norms
@@ -58,25 +58,20 @@ class Assessment:
 
 
 class Ladder:
-    def __init__(self, sampler: Sampler, norm: str, confidence: float, first_size: int) -> None:
+    def __init__(self, sampler: Sampler, ledger: Ledger, norm: str, confidence: float, first_size: int) -> None:
         self._sampler = sampler
+        self._ledger = ledger
         self._norm = norm
         self._confidence = confidence
         self.first_size = first_size
-        self._runs: dict[int, SizeRun] = {}
         self._levels: dict[Term, Level] = {}
 
     def term(self, index: int, coupled: bool) -> Term:
         """Size number `index`. The first has no control variate."""
         return Term(self.first_size * 2**index, coupled and index > 0)
 
-    def run(self, term: Term) -> SizeRun:
-        if term.size not in self._runs:
-            self._runs[term.size] = SizeRun(self._sampler, term.size)
-        return self._runs[term.size]
-
     def count(self, term: Term) -> int:
-        return self.run(term).count(term)
+        return self._ledger.count(term)
 
     @property
     def height(self) -> int:
@@ -117,14 +112,14 @@ class Ladder:
     def _limited(self, bias: float) -> float:
         """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
         terms = [self.term(i, coupled=True) for i in range(self.height)]
-        is_blind = any(self.run(term).is_blind(term) for term in terms)
+        is_blind = any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size
         return min(math.inf if is_blind else bias, 2 * self._sampler.largest_effect)
 
     def _kgrid_bias(self) -> float:
         """From the largest size at which the grid has been compared with a shifted one."""
         if not self._sampler.has_kgrid:
             return 0.0
-        for size in sorted(self._runs, reverse=True):
+        for size in sorted({term.size for term in self._ledger.records}, reverse=True):
             term = Term(size, against_random_k=True)
             if self.count(term) >= LEAST_SAMPLES:
                 return norms.mean_bounds(self._level(term), self._norm).high
@@ -132,7 +127,7 @@ class Ladder:
 
     def _level(self, term: Term) -> Level:
         if term not in self._levels or self._levels[term].samples != self.count(term):
-            self._levels[term] = self.run(term).level(term)
+            self._levels[term] = self._ledger.level(term)
         return self._levels[term]
 
     def _shrunk(self, levels: list[Level]) -> Floats:

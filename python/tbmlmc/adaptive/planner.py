@@ -1,12 +1,17 @@
 """Decides what to sample next, from measured variances and modelled costs."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..protocol import Sampler, Term
+from ..arrays import Floats
+from ..protocol import Plan, Term
+from ..run import Run, tally_bytes
 from .allocation import cheapest_counts
+from .goal import Goal
 from .ladder import LEAST_BASE_SAMPLES, LEAST_SAMPLES, Assessment, Ladder
 
 FIRST_LEVELS = 3
@@ -25,28 +30,34 @@ _OUT_OF_REACH = 1e6
 _LEVELS_TO_JUDGE_REACH = 5
 _MOST_SAMPLES = 10**9
 
-Plan = dict[Term, int]
-"""Sample counts to reach."""
-
-
 @dataclass(frozen=True)
 class Stop:
     reason: str
 
 
-@dataclass
 class Planner:
-    sampler: Sampler
-    ladder: Ladder
-    tolerance: float
-    max_size: int
-    has_deadline: bool
+    def __init__(self, run: Run, goal: Goal, has_deadline: bool) -> None:
+        """Raises a ValueError if not even the smallest size can be computed."""
+        self.sampler, self.cost = run.sampler, run.cost
+        self.goal, self.tolerance, self.max_size = goal, goal.tolerance, goal.max_size
+        self.has_deadline = has_deadline
+        self.ladder = Ladder(run.sampler, run.ledger, goal.norm, goal.confidence, self._first_size())
+        tally_bytes(self.sampler, 2 * FIRST_LEVELS)
+        self.sampler.check(self.ladder.term(0, coupled=False))
+        self._skip_small_sizes()
 
     def pilot(self, index: int) -> Plan:
         term = self.ladder.term(index, coupled=True)
         return {term: self._pilot_count(term)}
 
-    def skip_small_sizes(self) -> None:
+    def _first_size(self) -> int:
+        """Lower than usual if `max_size` would leave too few levels to judge the bias."""
+        size = self.sampler.first_size
+        while size % 2 == 0 and size * 2 ** (FIRST_LEVELS - 1) > self.max_size:
+            size //= 2
+        return size if size <= self.max_size else 1
+
+    def _skip_small_sizes(self) -> None:
         """With very dilute defects, nearly all samples of a small cell would be pristine."""
         while max(self.pilot(0).values()) > 4 * _MOST_PILOT and not self.obstacle(FIRST_LEVELS):
             self.ladder.first_size *= 2
@@ -62,9 +73,19 @@ class Planner:
             return str(error)
         return None
 
-    def cost(self, plan: Plan) -> float:
-        missing = {term: max(count - self.ladder.count(term), 0) for term, count in plan.items()}
-        return sum(self.sampler.cost(term) * count for term, count in missing.items())
+    def forecast(self, state: Assessment) -> Plan:
+        """A guess at the last plan of the run, with the present trends carried on."""
+        height = len(state.plain)
+        top = height - 1 + self._doublings(state, self.tolerance / 2, math.ceil)
+        while top >= height and self.obstacle(top):
+            top -= 1
+
+        def carried_on(known: Floats) -> Floats:
+            ratio = known[-1] / known[-2] if len(known) > 1 and known[-2] > 0 else 1
+            return np.append(known, known[-1] * ratio ** np.arange(1, top + 2))
+
+        later = dataclasses.replace(state, plain_variances=carried_on(state.plain_variances), coupled_variances=carried_on(state.coupled_variances))
+        return self._cheapest(later, top, self.tolerance / 2) or self.pilot(top)
 
     def next_step(self, state: Assessment) -> Plan | Stop:
         height = len(state.plain)
@@ -88,6 +109,11 @@ class Planner:
             )
         target = max(self.tolerance, _CONTINUATION * state.total)
         here = self._cheapest(state, height - 1, target - state.bias)
+        if obstacle and state.plain[-1].size < self.sampler.least_size:
+            obstacle += (
+                f" Cells below size {self.sampler.least_size} are shorter than the mean free path, "
+                "so their bias is unknown; a wider broadening shortens it."
+            )
         if obstacle and state.bias >= self.tolerance:
             # The tolerance is lost, but the noise should not be what limits the result.
             budget = max(min(state.bias, 10 * self.tolerance), self.tolerance) / 2
@@ -148,11 +174,17 @@ class Planner:
                     return plan
         return {}
 
+    def _doublings(self, state: Assessment, bias: float, rounding: Callable[[float], int]) -> int:
+        """How many more sizes it takes to bring the cell's bias down to `bias`."""
+        bound, rate = state.cell_bias
+        by_trend = math.log2(max(bound / bias, 1)) / max(rate, 1) if bound < math.inf else 0
+        by_length = math.ceil(math.log2(self.sampler.least_size / state.plain[-1].size))
+        return min(max(rounding(by_trend), by_length), 8)
+
     def _hopeful_cost(self, state: Assessment) -> float:
         """A low estimate of what the whole tolerance would cost."""
         top = len(state.plain) - 1
-        excess = max(state.cell_bias.bound / self.tolerance, 1)
-        index = top + min(math.floor(math.log2(excess) / max(state.cell_bias.rate, 1)), 8)
+        index = top + self._doublings(state, self.tolerance, math.floor)
         if index > top and self.obstacle(index):
             return 0.0 if self.sampler.has_kgrid else math.inf
         sampling = self.cost(self._cheapest(state, top, self.tolerance))

@@ -1,6 +1,6 @@
 """Figures. Each function returns a matplotlib Figure, and saves it if given a `path`."""
 
-from .curves import plot_levels, plot_result
+from .curves import plot_comparison, plot_levels, plot_result
 from .structure import plot_bands, plot_supercell
 
-__all__ = ["plot_bands", "plot_levels", "plot_result", "plot_supercell"]
+__all__ = ["plot_bands", "plot_comparison", "plot_levels", "plot_result", "plot_supercell"]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks
 from ..analysis import fit_rates
+from ..arrays import Floats
 from ..derivative import derivative
 from ..description import rebuild
-from ..problem import pristine_idos
+from ..differences import differences
+from ..problem import pristine_values
 from ..result import Curve, FilePath, Result
 from ..summary import title as default_title
 from .canvas import finish, literal, new_figure
@@ -29,21 +32,55 @@ def plot_result(
 ) -> Figure:
     """The IDoS and DoS with bands of ±1.96 standard errors, beside the pristine curves."""
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    curves = result._curves(step)
-    heading = title or default_title(result)
-    figure, axes = new_figure(path, heading, (8, 3.2 * len(curves)), rows=len(curves))
-    if result._is_idos:
-        model, idos, kpoints = (rebuild(result._description[part]) for part in _PRISTINE_PARTS)
-        pristine, order = [pristine_idos(model, idos, kpoints, None)], np.argsort(result.energies)
-        pristine += [derivative(result.energies, step)(pristine[0]) for _ in curves[1:]]
-        for panel, values in zip(axes, pristine, strict=True):
-            panel.plot(result.energies[order], values[order], "0.65", lw=0.7, label="pristine")
-    for panel, curve in zip(axes, curves, strict=True):
-        draw_curve(panel, curve, "with defects")
-        panel.set_xlabel("energy (eV)" if result._has_energies else "index")
-        panel.set_ylabel(literal(curve.name + (f" ({curve.unit})" if curve.unit else "")))
-    axes[0].legend(loc="upper left")
+    figure = _figure({"with defects": result}, path, step, title or default_title(result))
     return finish(figure, path)
+
+
+def plot_comparison(results: Mapping[str, Result], path: FilePath | None = None, step: float | None = None, title: str | None = None) -> Figure:
+    """Several results of one observable in the same axes, each with its label."""
+    checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
+    for result in results.values():
+        checks.instance("result", result, Result, "what tb.mlmc returns")
+    if len({(result.name, result.unit, result._axis) for result in results.values()}) != 1:
+        raise ValueError("results must hold one or more results, of one observable in one unit.")
+    models = dict.fromkeys(result._description["model"]["name"] for result in results.values())
+    return finish(_figure(results, path, step, title or ", ".join(models)), path)
+
+
+def _figure(results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str) -> Figure:
+    first = next(iter(results.values()))
+    curves = first._curves(step)
+    figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
+    shared = all(_same_crystal(first, result) for result in results.values())
+    order = np.argsort(curves[0].energies)
+    for panel, values in zip(axes, _pristine(first, step) if shared else [], strict=False):
+        panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
+    for label, result in results.items():
+        for panel, curve in zip(axes, result._curves(step), strict=False):
+            draw_curve(panel, curve, literal(str(label)))
+    for panel, curve in zip(axes, curves, strict=True):
+        panel.set_xlabel(f"{first._axis} (eV)" if first._has_energies else "index")
+        panel.set_ylabel(literal(curve.name + (f" ({curve.unit})" if curve.unit else "")))
+    # Named one by one, or matplotlib would hide a label that starts with an underscore.
+    lines = [line for line in axes[0].lines if not line.get_label().startswith(("_child", "_nolegend"))]
+    axes[0].legend(lines, [f" {line.get_label()}" for line in lines], fontsize="small")
+    return figure
+
+
+def _same_crystal(a: Result, b: Result) -> bool:
+    parts = ("model", "observable")
+    return not any(differences({p: a._description[p] for p in parts}, {p: b._description[p] for p in parts}))
+
+
+def _pristine(result: Result, step: float | None) -> list[Floats]:
+    """One array for each of the result's curves. A user's function is not at hand."""
+    if result._description["observable"]["kind"] == "function":
+        return []
+    model, observable, kpoints = (rebuild(result._description[part]) for part in _PRISTINE_PARTS)
+    values = pristine_values(model, observable, kpoints, None)
+    if len(result._curves(step)) > 1 and result._is_idos:
+        return [values, derivative(result.energies, step)(values)]
+    return np.split(values, max(len(result._channels), 1))
 
 
 def draw_curve(panel: Any, curve: Curve, label: str) -> None:

@@ -34,6 +34,7 @@ class Solvers:
         self._scale = observable._scale(model)
         self._picks: dict[Workload, Solver] = {}
         self.quantity = observable._quantity(model)
+        self.least_size = 1
         # In halvings, so that similar tolerances can share their samples.
         truncation = accuracy
         while truncation * self._scale > largest_bias:

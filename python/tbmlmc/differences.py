@@ -1,0 +1,39 @@
+"""Names what differs between two descriptions of a problem."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict) and old.get("kind") == new.get("kind"):
+        # Bytecode can only be compared within one version of Python.
+        skipped = {"python", "digest"} if old.get("python") != new.get("python") else set()
+        for key in old | new:
+            if key == "digest" and key not in skipped and old.get(key) != new.get(key):
+                yield f"{where}: its code has changed"
+            elif key not in skipped:
+                yield from differences(old.get(key), new.get(key), f"{where}.{key}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from differences(pair[0], pair[1], f"{where}.{number}")
+    elif not _agree(old, new):
+        texts = _short(old), _short(new)
+        yield f"{where}: " + ("its values differ" if texts[0] == texts[1] else "{} there, {} here".format(*texts))
+
+
+def _agree(old: Any, new: Any) -> bool:
+    """Another machine may round a model's elements differently."""
+    if all(isinstance(x, np.ndarray) or type(x) is float for x in (old, new)):
+        scale = max(np.abs(old).max(initial=0), np.abs(new).max(initial=0))
+        return np.shape(old) == np.shape(new) and bool(np.all(np.abs(old - new) <= 1e-13 * scale))
+    return all(not isinstance(x, np.ndarray | dict | list) for x in (old, new)) and old == new
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape}"
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        return f"a list of {len(value)}"
+    return repr(value["kind"] if isinstance(value, dict) else value)

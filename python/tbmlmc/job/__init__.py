@@ -1,0 +1,1 @@
+"""Job files: a problem and an estimator, written in TOML."""

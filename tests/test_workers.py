@@ -1,0 +1,109 @@
+import dataclasses
+import multiprocessing
+import os
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import plain
+import tbmlmc as tb
+from tbmlmc.cli import main
+from tbmlmc.sampler import LatticeSampler
+
+ANDERSON = tb.Problem(plain.chain(), tb.Anderson(scipy.stats.norm(0, 0.5)), tb.IDoS(np.linspace(-3, 3, 21), 0.3, kernel="gaussian"))
+RUNS = {
+    "grid": lambda **o: tb.mlmc(plain.small_problem(solver="auto"), [2, 4, 8], ["all", 300, 30], seed=1, **o),
+    "probes": lambda **o: tb.mlmc(ANDERSON, [64, 128], [60, 20], seed=1, **o),
+    "estimate": lambda **o: tb.estimate(ANDERSON, 3e-3, seed=1, **o),
+}
+pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+
+
+def blas_threads(configuration):
+    return [max(info["num_threads"] for info in threadpool_info()), os.getpid()]
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    here = "127.0.0.1"
+    ports = {"dashboard_address": f"{here}:0", "worker_dashboard_address": f"{here}:0"}
+    with (
+        distributed.LocalCluster(2, 1, host=here, scheduler_kwargs={"dashboard": False}, **ports) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_pools_change_no_bit_even_when_forked_after_openmp(name):
+    expected = RUNS[name](threads=2)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        plain.assert_same(RUNS[name](executor=pool, threads=2), expected)
+    with ThreadPoolExecutor(3) as pool:
+        plain.assert_same(RUNS[name](executor=pool), expected)
+
+
+def test_batches_that_finish_out_of_order(monkeypatch, tmp_path):
+    expected, draw, finished = RUNS["grid"](), LatticeSampler.draw, []
+
+    def uneven(self, term, start, stop, report):
+        time.sleep(0.2 * (start == 0))
+        finished.append(start)
+        return draw(self, term, start, stop, report)
+
+    monkeypatch.setattr(LatticeSampler, "draw", uneven)
+    monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 7)
+    with ThreadPoolExecutor(3) as pool:
+        plain.assert_same(RUNS["grid"](executor=pool, checkpoint=tmp_path), expected)
+    assert finished[0] > 0
+    plain.assert_same(RUNS["grid"](checkpoint=tmp_path), expected)
+
+
+def test_two_threads_run_estimators_at_once(tmp_path):
+    with ThreadPoolExecutor(3) as pool:
+        results = {name: pool.submit(run, threads=2, checkpoint=tmp_path / name) for name, run in RUNS.items()}
+    for name, future in results.items():
+        plain.assert_same(future.result(), RUNS[name]())
+
+
+def test_workers_keep_to_one_thread_and_report_their_errors():
+    problem = dataclasses.replace(ANDERSON, observable=blas_threads)
+    with threadpool_limits(2), ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        result = tb.monte_carlo(problem, 2, 3, executor=pool)
+        assert result.mean[0] == 1
+        assert result.mean[1] != os.getpid()
+        assert len(result.energies) == 2
+        with pytest.raises(ValueError, match="len failed on sample 0"):
+            tb.monte_carlo(dataclasses.replace(problem, observable=len), 2, 3, executor=pool)
+    with pytest.raises(ValueError, match="executor must be"):
+        tb.monte_carlo(problem, 2, 3, executor=2)
+
+
+def test_a_dask_cluster_changes_no_bit_even_when_a_worker_is_killed(client, tmp_path):
+    for run in RUNS.values():
+        plain.assert_same(run(executor=client), run())
+
+    job = Path(__file__).parent / "data" / "job-v1.toml"
+    for folder, flags in (("here", []), ("there", ["--scheduler", client.scheduler.address])):
+        assert main(["run", str(job), "--out", str(tmp_path / folder), *flags]) == 0
+    plain.assert_same(*(tb.load(tmp_path / folder / "result.npz") for folder in ("here", "there")))
+
+    home, witness = os.getpid(), tmp_path / "killed"
+
+    def deadly(configuration):
+        if os.getpid() != home and configuration.onsite[0, 0] > 1 and not witness.exists():
+            witness.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return np.sort(configuration.onsite[:, 0])[:2]
+
+    problem = dataclasses.replace(ANDERSON, observable=tb.Function(deadly, seconds=lambda _: 0.02))
+    survived = tb.monte_carlo(problem, 4, 300, seed=1, executor=client)
+    assert witness.exists()
+    plain.assert_same(survived, tb.monte_carlo(problem, 4, 300, seed=1))
