@@ -4,6 +4,7 @@ project(tbmlmc VERSION 0.1.0 LANGUAGES CXX)
 option(TBMLMC_PYTHON "Build the Python extension" OFF)
 option(TBMLMC_TESTS "Build the C++ tests" OFF)
 option(TBMLMC_BENCHMARKS "Build the C++ benchmarks" OFF)
+option(TBMLMC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -12,6 +13,11 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   add_compile_options(-Wall -Wextra)
+endif()
+if(TBMLMC_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+    -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
 endif()
 
 if(TBMLMC_PYTHON)
@@ -53,7 +59,12 @@ add_library(tbmlmc STATIC
   cpp/src/spectrum.cpp
   cpp/src/structure.cpp
   cpp/src/supercell.cpp
-  cpp/src/symmetry.cpp)
+  cpp/src/symmetry.cpp
+  cpp/src/vectors/bipartite_states.cpp
+  cpp/src/vectors/conductivity.cpp
+  cpp/src/vectors/eigenstates.cpp
+  cpp/src/vectors/projection.cpp
+  cpp/src/vectors/response.cpp)
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
 set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(tbmlmc PUBLIC cxx_std_20)

@@ -73,28 +73,31 @@ def typical_vacancies(problem: tb.Problem, size: int) -> np.ndarray:
     return np.stack(flags, axis=-1).reshape(size, size, -1)
 
 
+def supercell_matrix(
+    model: tb.Model, parts: np.ndarray, vacant: np.ndarray, k: np.ndarray
+) -> np.ndarray:
+    """From one block for each cell of a two-dimensional model."""
+    size, total = len(vacant), 0
+    for cell, part in zip(model._blocks().cells, parts, strict=True):
+        x, y = (np.roll(np.eye(size), step, axis=1) for step in cell)
+        total = total + np.kron(np.kron(x, y), part * np.exp(2j * np.pi * k @ cell / size))
+    keep = np.flatnonzero(~vacant[..., model._site_of_orbital()])
+    return total[np.ix_(keep, keep)]
+
+
 def plain_seconds(problem: tb.Problem, vacant: np.ndarray, timed_points: int) -> float:
     """One sample by the paper's method in NumPy on one core, scaled up from a few k-points.
 
     Only the eigensolver is timed, which favours the baseline.
     """
     size, blocks = len(vacant), problem.model._blocks()
-    keep = np.flatnonzero(~vacant[..., problem.model._site_of_orbital()])
     kpoints = problem.kpoints._points(problem.model, size)
-
-    def matrix(parts: np.ndarray, k: np.ndarray) -> np.ndarray:
-        total = 0
-        for cell, part in zip(blocks.cells, parts, strict=True):
-            x, y = (np.roll(np.eye(size), step, axis=1) for step in cell)
-            total = total + np.kron(np.kron(x, y), part * np.exp(2j * np.pi * k @ cell / size))
-        return total[np.ix_(keep, keep)]
-
     times = []
     with threadpool_limits(1):
         for k in np.random.default_rng(0).choice(kpoints, timed_points):
-            h = matrix(blocks.hamiltonian, k)
+            h = supercell_matrix(problem.model, blocks.hamiltonian, vacant, k)
             if blocks.has_overlap:
-                s = matrix(blocks.overlap, k)
+                s = supercell_matrix(problem.model, blocks.overlap, vacant, k)
                 times.append(seconds(scipy.linalg.eigh, h, s, eigvals_only=True))
             else:
                 times.append(seconds(np.linalg.eigvalsh, h))

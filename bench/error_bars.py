@@ -125,7 +125,7 @@ if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(
         "| model | p | tolerance | N | solvers | converged | within "
- "| median error | answer's | pointwise |"
+        "| median error | answer's | pointwise |"
     )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for case in [CASES[int(number)] for number in sys.argv[2:]] or CASES:

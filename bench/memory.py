@@ -2,27 +2,33 @@
 
 import multiprocessing
 import resource
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 import tbmlmc as tb
 from common import graphene, mos2, seconds
 
+CASES = {
+    "MoS2, random k": (mos2(), [4, 8], 500),
+    "graphene, random k": (graphene(), [4, 8], 1000),
+    "graphene, grid, dense": (graphene(kpoints=tb.RhombusGrid(8), solver="dense"), [4, 8], 1000),
+    "MoS2, grid, green": (mos2(kpoints=tb.UniformGrid(8)), [4, 8], 500),
+}
 
-def measure(material: str, nk: int, sizes: list[int], samples: int) -> tuple[float, float]:
-    make = {"MoS2": mos2, "graphene": graphene}[material]
-    problem = make(kpoints=tb.RhombusGrid(nk), solver="dense")
-    elapsed = seconds(tb.mlmc, problem, sizes, [samples] * len(sizes), seed=1, threads=2)
+
+def measure(name: str, factor: int) -> tuple[float, float]:
+    problem, sizes, samples = CASES[name]
+    with tempfile.TemporaryDirectory() as folder:
+        counts = [factor * samples] * len(sizes)
+        elapsed = seconds(tb.mlmc, problem, sizes, counts, seed=1, threads=2, checkpoint=folder)
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 if __name__ == "__main__":
-    print(f"{'model':10} {'sizes':>8} {'samples':>8} {'seconds':>8} {'peak MB':>8}")
-    for case in (
-        ("graphene", 8, [4, 8], 2_000),
-        ("graphene", 8, [4, 8], 20_000),
-        ("MoS2", 16, [16], 2),
-        ("MoS2", 16, [16], 20),
-    ):
+    print("| case | samples | seconds | with ten times the samples | peak, MB | with ten times |")
+    for name, (_, _, samples) in CASES.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            elapsed, peak = pool.submit(measure, *case).result()
-        print(f"{case[0]:10} {case[2]!s:>8} {case[3]:8} {elapsed:8.1f} {peak:8.0f}")
+            few, low = pool.submit(measure, name, 1).result()
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            many, high = pool.submit(measure, name, 10).result()
+        print(f"| {name} | {samples} | {few:.1f} | {many / few:.1f}× | {low:.0f} | {high:.0f} |")

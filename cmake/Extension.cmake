@@ -4,7 +4,8 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/idos.cpp
   cpp/bindings/model.cpp
   cpp/bindings/module.cpp
-  cpp/bindings/symmetry.cpp)
+  cpp/bindings/symmetry.cpp
+  cpp/bindings/vectors.cpp)
 target_link_libraries(_core PRIVATE tbmlmc)
 install(TARGETS _core LIBRARY DESTINATION tbmlmc)
 

@@ -120,7 +120,9 @@ def lloyd_idos(width, observable):
 
 
 def assert_same(result, expected):
-    assert [(lv.size, lv.samples) for lv in result.levels] == [(lv.size, lv.samples) for lv in expected.levels]
+    assert [(lv.size, lv.samples) for lv in result.levels] == [
+        (lv.size, lv.samples) for lv in expected.levels
+    ]
     assert (result.seed, result.error) == (expected.seed, expected.error)
     for name in ("energies", "mean", "stderr", "_deviations"):
         np.testing.assert_array_equal(getattr(result, name), getattr(expected, name))

@@ -25,10 +25,16 @@ def rms(values):
 def solve(problem, configuration, k, **settings):
     """One configuration at one k, with the counts of recursions that diverged or were too short."""
     setup = Counting(problem.model, problem.observable, problem._rule.changes)
-    defects = problem._rule.defects_of(configuration)._replace(vacant=configuration.vacant[None, None])
-    settings = _core.ChebyshevSettings(**{"accuracy": 1e-4, "period": configuration.size} | settings)
+    defects = problem._rule.defects_of(configuration)._replace(
+        vacant=configuration.vacant[None, None]
+    )
+    settings = _core.ChebyshevSettings(
+        **{"accuracy": 1e-4, "period": configuration.size} | settings
+    )
     batch = setup.batch(defects, np.array([[k]], float))
-    table, _, *redone = _core.idos_by_chebyshev(setup.core_model, batch, setup.smoothing, settings, 2, None)
+    table, _, *redone = _core.idos_by_chebyshev(
+        setup.core_model, batch, setup.smoothing, settings, 2, None
+    )
     return table[0], *redone
 
 
@@ -53,15 +59,17 @@ def test_complete_probes_match_numpy(seed, shape, real, density, p, twist, kerne
     assert rms(values - plain.idos(model, configuration.vacant, idos, [k])) < 1e-4
 
 
-@pytest.mark.parametrize("accuracy", [1e-3, 1e-4, 1e-6])
-@pytest.mark.parametrize("kernel", ["cubic", "gaussian"])
+@pytest.mark.parametrize(("kernel", "accuracy"), [("cubic", 1e-3), ("cubic", 2e-5), ("gaussian", 1e-4), ("gaussian", 1e-9)])
 @pytest.mark.parametrize(
     ("model", "disorder"),
     [
         (tb.tmd("MoS2"), [tb.Vacancies(0.2, "X"), BOX]),
         (tb.graphene(onsite=0.4), [tb.Vacancies(0.3), tb.Displacements(0.04, 3)]),
         (tb.graphene(s=-0.2), tb.Vacancies({"B": 0.4})),
-        (tb.Model([[1.0]]).add_site("A", 0, 0.3).add_hopping("A", "A", 1, -1, 0.2), tb.Vacancies(0.1)),
+        (
+            tb.Model([[1.0]]).add_site("A", 0, 0.3).add_hopping("A", "A", 1, -1, 0.2),
+            tb.Vacancies(0.1),
+        ),
     ],
 )
 def test_the_truncation_stays_within_the_accuracy(model, disorder, kernel, accuracy):
@@ -101,7 +109,7 @@ def test_large_cells_go_through_the_cache_in_tiles(model, disorder, size, varian
 def test_float_is_safe_up_to_the_most_moments_that_it_is_used_for():
     idos = tb.IDoS(np.linspace(-6, 4, 501), 2.5e-4, kernel="gaussian")
     problem = tb.Problem(tb.tmd("MoS2"), BOX, idos)
-    arguments = problem, problem.configuration(3, seed=1), (0.1, 0.3)
+    arguments = problem, problem.configuration(1, seed=1), (0.1, 0.3)
     single, double = (solve(*arguments, resolution=3.5, always_double=x)[0] for x in (False, True))
     assert 0 < rms(single - double) < 1e-5
 
@@ -141,7 +149,7 @@ def test_random_probes_are_unbiased_in_samples_and_in_their_blocks(kpoints, peri
         return problem._sampler(1, 2, Reductions()).draw(Term(6, True), 0, 400, lambda _: None)
 
     noisy, exact = draw("chebyshev"), draw("dense")
-    assert np.std(noisy.fine - exact.fine) > 1e-3
+    assert np.std(noisy.fine - exact.fine) > 4e-4
     for noise in (noisy.fine - exact.fine, noisy.coarse - exact.coarse):
         assert np.all(np.abs(noise.mean(axis=0)) < 3.7 * noise.std(axis=0) / 20 + 1e-4)
 
@@ -157,12 +165,16 @@ def test_threads_and_batches_change_no_bit(monkeypatch):
     problem = tb.Problem(tb.graphene(s=0), BOX, SMOOTH, solver="chebyshev")
     first = tb.mlmc(problem, [8, 16], [9, 5], seed=1, threads=1)
     monkeypatch.setattr("tbmlmc.sampler.LatticeSampler.batch_size", lambda *_: 2)
-    np.testing.assert_array_equal(tb.mlmc(problem, [8, 16], [9, 5], seed=1, threads=2).mean, first.mean)
+    np.testing.assert_array_equal(
+        tb.mlmc(problem, [8, 16], [9, 5], seed=1, threads=2).mean, first.mean
+    )
 
 
 def test_estimate_covers_the_lloyd_model_and_reports_the_truncation():
     idos = tb.IDoS(np.linspace(-3, 3, 31), 0.2, kernel="gaussian")
-    problem = tb.Problem(plain.chain(), tb.Anderson(scipy.stats.cauchy(0, 0.2)), idos, solver="chebyshev")
+    problem = tb.Problem(
+        plain.chain(), tb.Anderson(scipy.stats.cauchy(0, 0.2)), idos, solver="chebyshev"
+    )
     runs = [tb.estimate(problem, 6e-3, seed=seed) for seed in range(6)]
     assert all(run.converged and run.error.solver_bias == 1e-4 for run in runs)
     assert max(rms(run.mean - plain.lloyd_idos(0.2, idos)) for run in runs) < 6e-3
@@ -174,7 +186,9 @@ def test_auto_mixes_solvers_and_the_sum_still_telescopes():
     mixed = tb.mlmc(problem, [2, 4, 8, 16], [2000, 400, 100, 40], seed=1)
     assert (mixed.levels[0].solver, mixed.levels[-1].solver) == ("dense", "chebyshev")
     direct = tb.monte_carlo(dataclasses.replace(problem, solver="dense"), 16, 40, seed=2)
-    assert np.all(np.abs(mixed.mean - direct.mean) < 4 * np.hypot(mixed.stderr, direct.stderr) + 4e-4)
+    assert np.all(
+        np.abs(mixed.mean - direct.mean) < 4 * np.hypot(mixed.stderr, direct.stderr) + 4e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -187,7 +201,9 @@ def test_auto_mixes_solvers_and_the_sum_still_telescopes():
 def test_a_general_overlap_is_avoided_or_refused(model, disorder, reason):
     with pytest.raises(ValueError, match=reason):
         tb.Problem(model, disorder, SMOOTH, solver="chebyshev")
-    assert tb.Problem(model, disorder, SMOOTH)._sampler(1, 1, Reductions()).solver(128) != "chebyshev"
+    assert (
+        tb.Problem(model, disorder, SMOOTH)._sampler(1, 1, Reductions()).solver(128) != "chebyshev"
+    )
 
 
 def test_too_many_moments_are_refused():

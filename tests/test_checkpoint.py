@@ -142,7 +142,7 @@ def test_samples_of_a_coarser_accuracy_are_kept_apart(path, drawn):
     problem = dataclasses.replace(CHAIN, solver="chebyshev", accuracy=1e-2)
     first = tb.monte_carlo(problem, 4, 30, seed=1, checkpoint=path)
     tb.estimate(problem, 1e-3, max_seconds=1e-6, checkpoint=path)
-    assert saved(path) == 4
+    assert [record.tally.count for record in Checkpoint(path).read().shelved] == [30]
     drawn.clear()
     plain.assert_same(tb.monte_carlo(problem, 4, 30, checkpoint=path), first)
     assert not drawn
@@ -172,7 +172,9 @@ def test_another_problem_is_refused(changes, options, message, path):
 
 def test_an_edited_function_is_refused(path):
     def work(function):
-        return tb.monte_carlo(dataclasses.replace(CHAIN, observable=function), 4, 9, checkpoint=path)
+        return tb.monte_carlo(
+            dataclasses.replace(CHAIN, observable=function), 4, 9, checkpoint=path
+        )
 
     first = work(lambda c: c.vacant[:3, 0] * 1.0)
     plain.assert_same(work(lambda c: c.vacant[:3, 0] * 1.0), first)
@@ -228,7 +230,9 @@ def test_the_stored_sample_of_format_1_goes_on(path, drawn):
     resumed = tb.mlmc(plain.small_problem(), [2, 4], ["all", 9], checkpoint=path)
     assert sum(drawn) == 3
     fresh = tb.mlmc(plain.small_problem(), [2, 4], ["all", 9], seed=11)
-    np.testing.assert_allclose([resumed.mean, resumed.stderr], [fresh.mean, fresh.stderr], atol=1e-11)
+    np.testing.assert_allclose(
+        [resumed.mean, resumed.stderr], [fresh.mean, fresh.stderr], atol=1e-11
+    )
 
 
 def test_a_result_carries_its_problem_seed_and_versions(path):

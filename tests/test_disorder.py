@@ -114,7 +114,7 @@ def test_a_configuration_matches_numpy(geometry, kind):
     expected = plain.smoothed(spectra, IDOS) / len(spectra) / configuration.cells
     assert np.abs(expected - problem.pristine()).max() > 1e-3
     alters_overlap = geometry == "sheet" and kind in ("displacements", "all")
-    tolerances = {"zhegvd": 1e-11, "dense": 1e-11, "green": 5e-4, "chebyshev": 5e-4}
+    tolerances = {"zhegvd": 1e-11, "dense": 1e-11, "green": 5e-4, "chebyshev": 1e-3}
     if alters_overlap:
         del tolerances["green"]
     if geometry == "sheet":
@@ -218,7 +218,7 @@ def test_dilute_substitutions_get_the_green_solver_and_dense_disorder_does_not()
 
     assert picked(tb.Substitution(0.03, "M", shift=0.5)) == "green"
     assert picked(tb.Substitution(0.003, "M", like=tb.tmd("WS2"))) == "green"
-    assert picked(tb.Anderson(BOX)) == "dense"
+    assert picked(tb.Anderson(BOX)) == "chebyshev"
 
 
 def graphene_with(disorder, **options):

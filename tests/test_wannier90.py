@@ -53,7 +53,7 @@ def test_the_order_of_the_indices(tmp_path):
 def test_mos2_keeps_its_reductions(tmp_path):
     read = tb.read_wannier90(write(tmp_path / "a", tb.tmd("MoS2")))
     assert (read.dimension, read._blocks().is_real, len(point_operations(read))) == (2, True, 6)
-    assert tb.Problem(read, tb.Vacancies(0), IDOS)._solvers()._setup.per_component().tolist() == [
+    assert tb.Problem(read, tb.Vacancies(0), IDOS)._solvers().setup.per_component().tolist() == [
         5,
         6,
     ]

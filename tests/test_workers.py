@@ -16,9 +16,15 @@ import tbmlmc as tb
 from tbmlmc.cli import main
 from tbmlmc.sampler import LatticeSampler
 
-ANDERSON = tb.Problem(plain.chain(), tb.Anderson(scipy.stats.norm(0, 0.5)), tb.IDoS(np.linspace(-3, 3, 21), 0.3, kernel="gaussian"))
+ANDERSON = tb.Problem(
+    plain.chain(),
+    tb.Anderson(scipy.stats.norm(0, 0.5)),
+    tb.IDoS(np.linspace(-3, 3, 21), 0.3, kernel="gaussian"),
+)
 RUNS = {
-    "grid": lambda **o: tb.mlmc(plain.small_problem(solver="auto"), [2, 4, 8], ["all", 300, 30], seed=1, **o),
+    "grid": lambda **o: tb.mlmc(
+        plain.small_problem(solver="auto"), [2, 4, 8], ["all", 300, 30], seed=1, **o
+    ),
     "probes": lambda **o: tb.mlmc(ANDERSON, [64, 128], [60, 20], seed=1, **o),
     "estimate": lambda **o: tb.estimate(ANDERSON, 3e-3, seed=1, **o),
 }
@@ -35,7 +41,9 @@ def client():
     here = "127.0.0.1"
     ports = {"dashboard_address": f"{here}:0", "worker_dashboard_address": f"{here}:0"}
     with (
-        distributed.LocalCluster(2, 1, host=here, scheduler_kwargs={"dashboard": False}, **ports) as cluster,
+        distributed.LocalCluster(
+            2, 1, host=here, scheduler_kwargs={"dashboard": False}, **ports
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -68,7 +76,10 @@ def test_batches_that_finish_out_of_order(monkeypatch, tmp_path):
 
 def test_two_threads_run_estimators_at_once(tmp_path):
     with ThreadPoolExecutor(3) as pool:
-        results = {name: pool.submit(run, threads=2, checkpoint=tmp_path / name) for name, run in RUNS.items()}
+        results = {
+            name: pool.submit(run, threads=2, checkpoint=tmp_path / name)
+            for name, run in RUNS.items()
+        }
     for name, future in results.items():
         plain.assert_same(future.result(), RUNS[name]())
 

@@ -53,5 +53,6 @@ template <class Work> auto run_released(int threads, const py::object& progress,
 void bind_model(py::module_& module);
 void bind_idos(py::module_& module);
 void bind_symmetry(py::module_& module);
+void bind_vectors(py::module_& module);
 
 } // namespace tbmlmc::bindings

@@ -51,49 +51,64 @@ Batch make_batch(int size, const Array<bool>& removed, const Array<double>& kpoi
   return batch;
 }
 
+/// Calls visit(configuration, its number), once `rows` has been found to be their count.
+template <class Visit> void for_each_configuration(Batch& batch, py::ssize_t rows, Visit visit) {
+  if (rows != static_cast<py::ssize_t>(batch.configuration_count())) {
+    throw py::value_error("expected one row for each configuration");
+  }
+  py::ssize_t index = 0;
+  for (Group& group : batch.groups) {
+    for (Configuration& configuration : group.configurations) {
+      visit(configuration, index++);
+    }
+  }
+}
+
 void set_changes(Batch& batch, const Array<int>& stencil, const Array<Complex>& changes) {
   const auto bond = stencil.unchecked<2>();
   const auto value = changes.unchecked<4>();
-  if (bond.shape(1) != 5 || value.shape(2) != bond.shape(0) || value.shape(3) != 2 ||
-      value.shape(0) != static_cast<py::ssize_t>(batch.configuration_count())) {
+  if (bond.shape(1) != 5 || value.shape(2) != bond.shape(0) || value.shape(3) != 2) {
     throw py::value_error("expected a stencil (n, 5) and changes (configurations, cells, n, 2)");
   }
   for (py::ssize_t b = 0; b < bond.shape(0); ++b) {
     batch.stencil.push_back({{bond(b, 0), bond(b, 1), bond(b, 2)}, bond(b, 3), bond(b, 4)});
   }
-  py::ssize_t c = 0;
-  for (Group& group : batch.groups) {
-    for (Configuration& configuration : group.configurations) {
-      const std::span all(changes.data(c), value.shape(1) * value.shape(2) * 2);
-      configuration.changes.reserve(
-          std::min(all.size() / 2, all.size() - std::ranges::count(all, 0.0)));
-      for (int cell = 0; cell < value.shape(1); ++cell) {
-        for (int b = 0; b < value.shape(2); ++b) {
-          if (value(c, cell, b, 0) != 0.0 || value(c, cell, b, 1) != 0.0) {
-            configuration.changes.push_back({cell, b, value(c, cell, b, 0), value(c, cell, b, 1)});
-          }
+  for_each_configuration(batch, value.shape(0), [&](Configuration& configuration, py::ssize_t c) {
+    const std::span all(value.data(c, 0, 0, 0), value.shape(1) * value.shape(2) * 2);
+    configuration.changes.reserve(
+        std::min(all.size() / 2, all.size() - std::ranges::count(all, 0.0)));
+    for (int cell = 0; cell < value.shape(1); ++cell) {
+      for (int b = 0; b < value.shape(2); ++b) {
+        if (value(c, cell, b, 0) != 0.0 || value(c, cell, b, 1) != 0.0) {
+          configuration.changes.push_back({cell, b, value(c, cell, b, 0), value(c, cell, b, 1)});
         }
       }
-      ++c;
     }
-  }
+  });
 }
 
 void set_probes(Batch& batch, const Array<std::uint64_t>& seeds, const Array<int>& origins,
                 int whole_size) {
   const auto seed = seeds.unchecked<1>();
   const auto origin = origins.unchecked<2>();
-  if (seed.shape(0) != static_cast<py::ssize_t>(batch.configuration_count()) ||
-      origin.shape(0) != seed.shape(0) || origin.shape(1) != 3) {
-    throw py::value_error("expected a seed and an origin of 3 numbers for each configuration");
+  if (origin.shape(0) != seed.shape(0) || origin.shape(1) != 3) {
+    throw py::value_error("expected an origin of 3 numbers for each seed");
   }
-  py::ssize_t c = 0;
-  for (Group& group : batch.groups) {
-    for (Configuration& configuration : group.configurations) {
-      configuration.probe = {seed(c), {origin(c, 0), origin(c, 1), origin(c, 2)}, whole_size};
-      ++c;
+  for_each_configuration(batch, seed.shape(0), [&](Configuration& configuration, py::ssize_t c) {
+    configuration.probe = {seed(c), {origin(c, 0), origin(c, 1), origin(c, 2)}, whole_size};
+  });
+}
+
+void set_displacements(Batch& batch, const Array<double>& displacements) {
+  const auto step = displacements.unchecked<3>();
+  if (step.shape(2) != 3) {
+    throw py::value_error("expected displacements of shape (configurations, orbitals, 3)");
+  }
+  for_each_configuration(batch, step.shape(0), [&](Configuration& configuration, py::ssize_t c) {
+    for (py::ssize_t i = 0; i < step.shape(1); ++i) {
+      configuration.displacements.push_back({step(c, i, 0), step(c, i, 1), step(c, i, 2)});
     }
-  }
+  });
 }
 
 } // namespace
@@ -117,6 +132,7 @@ void bind_model(py::module_& module) {
            py::arg("node_offsets") = std::vector<NodeOffsets>{})
       .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"))
       .def_readwrite("may_be_complex", &Batch::may_be_complex)
+      .def("set_displacements", &set_displacements, py::arg("displacements"))
       .def("set_probes", &set_probes, py::arg("seeds"), py::arg("origins"), py::arg("whole_size"));
 }
 

@@ -5,4 +5,5 @@ PYBIND11_MODULE(_core, module) {
   tbmlmc::bindings::bind_model(module);
   tbmlmc::bindings::bind_idos(module);
   tbmlmc::bindings::bind_symmetry(module);
+  tbmlmc::bindings::bind_vectors(module);
 }

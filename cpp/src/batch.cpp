@@ -55,7 +55,10 @@ void Batch::validate(const Model& model) const {
     if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
       throw std::invalid_argument("node offsets must lie in [0, 1)");
     }
-    for (const auto& [removed, changes, probe] : group.configurations) {
+    for (const auto& [removed, changes, probe, displacements] : group.configurations) {
+      if (!displacements.empty() && static_cast<double>(displacements.size()) != rows) {
+        throw std::invalid_argument("displacements must be given for all orbitals or none");
+      }
       const auto is_inside = [whole = probe.whole_size](int x) { return x >= 0 && x <= whole; };
       if (!std::ranges::all_of(probe.origin, is_inside)) {
         throw std::invalid_argument("a probe's origin lies outside its supercell");

@@ -61,11 +61,12 @@ struct Tridiagonal {
   std::vector<double> subdiagonal;
 };
 
-template <class Scalar> Tridiagonal reduce_in_one_stage(Matrix<Scalar>& h) {
+template <class Scalar>
+Tridiagonal reduce_in_one_stage(Matrix<Scalar>& h, std::vector<Scalar>& reflectors) {
   const auto reduce = pick<Scalar>(TBMLMC_SYMBOL(zhetrd_), TBMLMC_SYMBOL(dsytrd_));
   const int n = h.rows();
   Tridiagonal t(n);
-  std::vector<Scalar> reflectors(n);
+  reflectors.resize(n);
   Work<Scalar> work;
   int info = 0;
   query_and_run(
@@ -188,11 +189,77 @@ template <class Scalar> void absorb_overlap(Matrix<Scalar>& h, Matrix<Scalar>& s
 
 template <class Scalar> std::vector<double> eigenvalues(Matrix<Scalar>& h) {
   const int n = h.rows();
-  Tridiagonal t = n < two_stage_rows<Scalar> ? reduce_in_one_stage(h) : reduce_in_two_stages(h);
+  std::vector<Scalar> reflectors;
+  Tridiagonal t =
+      n < two_stage_rows<Scalar> ? reduce_in_one_stage(h, reflectors) : reduce_in_two_stages(h);
   int info = 0;
   TBMLMC_SYMBOL(dsterf_)(&n, t.diagonal.data(), t.subdiagonal.data(), &info);
   require_success(info, "dsterf");
   return std::move(t.diagonal);
+}
+
+// The steps of zheevd, but only the wanted vectors are transformed back.
+template <class Scalar>
+Eigenpairs<Scalar> eigenpairs(Matrix<Scalar>& h,
+                              const std::function<bool(int, double)>& is_wanted) {
+  const int n = h.rows();
+  std::vector<Scalar> reflectors;
+  Tridiagonal t = reduce_in_one_stage(h, reflectors);
+  Matrix<double> all(n, n);
+  Work<double> real_work;
+  Work<int> int_work;
+  int info = 0;
+  query_and_run(
+      [&] {
+        TBMLMC_SYMBOL(dstedc_)("I", &n, t.diagonal.data(), t.subdiagonal.data(), all.data(), &n,
+                               real_work.values.data(), &real_work.length, int_work.values.data(),
+                               &int_work.length, &info, 1);
+      },
+      real_work, int_work);
+  require_success(info, "dstedc");
+  real_work = {};
+
+  std::vector<int> wanted;
+  for (int index = 0; index < n; ++index) {
+    if (is_wanted(index, t.diagonal[index])) {
+      wanted.push_back(index);
+    }
+  }
+  const int count = static_cast<int>(wanted.size());
+  Eigenpairs<Scalar> pairs{{}, {n, count}};
+  for (int c = 0; c < count; ++c) {
+    pairs.values.push_back(t.diagonal[wanted[c]]);
+    std::copy_n(&all(0, wanted[c]), n, &pairs.vectors(0, c));
+  }
+  // With room for the blocked algorithm's triangular factor, which the size query leaves out.
+  const int length = 64 * count + 65 * 64;
+  std::vector<Scalar> work(n > 32 ? length : count + 1);
+  const int given = static_cast<int>(work.size());
+  pick<Scalar>(TBMLMC_SYMBOL(zunmtr_), TBMLMC_SYMBOL(dormtr_))(
+      "L", "L", "N", &n, &count, h.data(), &n, reflectors.data(), pairs.vectors.data(), &n,
+      work.data(), &given, &info, 1, 1, 1);
+  require_success(info, "back-transformation");
+  return pairs;
+}
+
+template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& vectors) {
+  const int n = s.rows();
+  const int count = vectors.columns();
+  int info = 0;
+  pick<Scalar>(TBMLMC_SYMBOL(ztrtrs_), TBMLMC_SYMBOL(dtrtrs_))(
+      "L", "C", "N", &n, &count, s.data(), &n, vectors.data(), &n, &info, 1, 1, 1);
+  require_success(info, "triangular solve");
+}
+
+Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b) {
+  const int inner = a.rows();
+  const int count = b.columns();
+  const Complex one = 1;
+  const Complex zero = 0;
+  Matrix<Complex> product(columns, count);
+  TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &one, a.data(), &inner, b.data(),
+                        &inner, &zero, product.data(), &columns, 1, 1);
+  return product;
 }
 
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a) {
@@ -227,6 +294,10 @@ template void absorb_overlap(Matrix<double>&, Matrix<double>&);
 template void absorb_overlap(Matrix<Complex>&, Matrix<Complex>&);
 template std::vector<double> eigenvalues(Matrix<double>&);
 template std::vector<double> eigenvalues(Matrix<Complex>&);
+template Eigenpairs<double> eigenpairs(Matrix<double>&, const std::function<bool(int, double)>&);
+template Eigenpairs<Complex> eigenpairs(Matrix<Complex>&, const std::function<bool(int, double)>&);
+template void restore_overlap(Matrix<double>&, Matrix<double>&);
+template void restore_overlap(Matrix<Complex>&, Matrix<Complex>&);
 template std::vector<double> singular_values(Matrix<double>&);
 template std::vector<double> singular_values(Matrix<Complex>&);
 

@@ -1,6 +1,7 @@
 // LAPACK behind checked calls. Each reads the lower triangle and overwrites its matrices.
 #pragma once
 
+#include <functional>
 #include <stdexcept>
 #include <vector>
 
@@ -30,6 +31,21 @@ template <class Scalar> void absorb_overlap(Matrix<Scalar>& h, Matrix<Scalar>& s
 
 /// Ascending eigenvalues, by the one- or two-stage reduction, whichever is faster at this size.
 template <class Scalar> std::vector<double> eigenvalues(Matrix<Scalar>& h);
+
+template <class Scalar> struct Eigenpairs {
+  std::vector<double> values;
+  Matrix<Scalar> vectors;
+};
+
+/// Those for which is_wanted(index, value) holds. It is asked once for each, in ascending order.
+template <class Scalar>
+Eigenpairs<Scalar> eigenpairs(Matrix<Scalar>& h, const std::function<bool(int, double)>& is_wanted);
+
+/// Turns eigenvectors of the h from absorb_overlap into those of h u = E s u.
+template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& vectors);
+
+/// The adjoint of the first `columns` columns of a, times b.
+Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b);
 
 /// Descending.
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a);

@@ -26,6 +26,18 @@ void TBMLMC_SYMBOL(dsytrd_)(Flag, Int, double*, Int, double*, double*, double*, 
 void TBMLMC_SYMBOL(zhetrd_he2hb_)(Flag, Int, Int, Z*, Int, Z*, Int, Z*, Z*, Int, int*, Length);
 void TBMLMC_SYMBOL(dsytrd_sy2sb_)(Flag, Int, Int, double*, Int, double*, Int, double*, double*, Int,
                                   int*, Length);
+void TBMLMC_SYMBOL(dstedc_)(Flag, Int, double*, double*, double*, Int, double*, Int, int*, Int,
+                            int*, Length);
+void TBMLMC_SYMBOL(zunmtr_)(Flag, Flag, Flag, Int, Int, Z*, Int, Z*, Z*, Int, Z*, Int, int*, Length,
+                            Length, Length);
+void TBMLMC_SYMBOL(dormtr_)(Flag, Flag, Flag, Int, Int, double*, Int, double*, double*, Int,
+                            double*, Int, int*, Length, Length, Length);
+void TBMLMC_SYMBOL(ztrtrs_)(Flag, Flag, Flag, Int, Int, Z*, Int, Z*, Int, int*, Length, Length,
+                            Length);
+void TBMLMC_SYMBOL(dtrtrs_)(Flag, Flag, Flag, Int, Int, double*, Int, double*, Int, int*, Length,
+                            Length, Length);
+void TBMLMC_SYMBOL(zgemm_)(Flag, Flag, Int, Int, Int, const Z*, Z*, Int, Z*, Int, const Z*, Z*, Int,
+                           Length, Length);
 void TBMLMC_SYMBOL(dsterf_)(Int, double*, double*, int*);
 void TBMLMC_SYMBOL(zpotrf_)(Flag, Int, Z*, Int, int*, Length);
 void TBMLMC_SYMBOL(dpotrf_)(Flag, Int, double*, Int, int*, Length);

@@ -17,7 +17,7 @@ from .kpoints import RandomK, RhombusGrid, UniformGrid
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model
-from .observables import IDoS
+from .observables import Conductivity, IDoS, ProjectedDoS
 from .problem import Problem
 from .result import Result
 from .storage import load
@@ -28,12 +28,14 @@ __version__ = _version("tbmlmc")
 __all__ = [
     "Anderson",
     "Clusters",
+    "Conductivity",
     "Configuration",
     "Displacements",
     "Function",
     "IDoS",
     "Model",
     "Problem",
+    "ProjectedDoS",
     "RandomK",
     "Result",
     "RhombusGrid",

@@ -28,6 +28,8 @@ class Batch:
     ) -> None: ...
     def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
+    def set_displacements(self, displacements: ArrayLike) -> None:
+        """Of shape (configurations, cells * orbitals, 3)."""
     def set_probes(self, seeds: ArrayLike, origins: ArrayLike, whole_size: int) -> None:
         """For each configuration: a seed, and its place (3 numbers) in a larger supercell."""
 
@@ -45,6 +47,26 @@ class NodeRule:
 
 class Smoothing:
     def __init__(self, energies: Sequence[float], width: float, kernel: Kernel) -> None: ...
+
+class LineShape:
+    gaussian: ClassVar[LineShape]
+    lorentzian: ClassVar[LineShape]
+
+class Geometry:
+    def __init__(
+        self, lattice_vectors: Sequence[Sequence[float]], positions: Sequence[Sequence[float]]
+    ) -> None: ...
+
+class ConductivitySettings:
+    def __init__(
+        self,
+        photon_energies: Sequence[float],
+        chemical_potentials: Sequence[float],
+        thermal_energy: float,
+        broadening: float,
+        line_shape: LineShape,
+        axes: Sequence[int],
+    ) -> None: ...
 
 class ChebyshevSettings:
     def __init__(
@@ -94,6 +116,24 @@ def idos_by_chebyshev(
 ) -> tuple[Floats, float, int, int]:
     """The table, the work, and how many recursions diverged or were too short and were redone."""
 
+def conductivity(
+    model: Model,
+    geometry: Geometry,
+    batch: Batch,
+    settings: ConductivitySettings,
+    method: Diagonaliser,
+    threads: int,
+    progress: Callable[[float], None] | None,
+) -> Floats: ...
+def projected_dos(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    channels: Sequence[Sequence[int]],
+    method: Diagonaliser,
+    threads: int,
+    progress: Callable[[float], None] | None,
+) -> Floats: ...
 def overlap_maps_energies(model: Model) -> bool: ...
 def chebyshev_resolution(kernel: Kernel, squared_error: float) -> float: ...
 def count_eigenvalues(model: Model, batch: Batch, energies: Sequence[float]) -> list[int]:

@@ -28,7 +28,9 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    return {name: version(name) for name in ("tbmlmc", "numpy", "scipy")} | {"python": platform.python_version()}
+    return {name: version(name) for name in ("tbmlmc", "numpy", "scipy")} | {
+        "python": platform.python_version()
+    }
 
 
 @contextlib.contextmanager
@@ -46,7 +48,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-    # The new name only outlasts a power cut once its folder is written too. Not all systems allow it.
+    # The new name outlasts a power cut once its folder is written, which not all systems allow.
     with contextlib.suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)
         try:
@@ -84,7 +86,15 @@ def read(path: str | os.PathLike[str], kind: str, newest_version: int) -> Any:
                 object_hook=lambda entry: arrays[entry[_ARRAY]] if _ARRAY in entry else entry,
             )
         found, format_version, data = header["format"], int(header["version"]), header["data"]
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, NotImplementedError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        NotImplementedError,
+    ) as error:
         raise Damaged(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
     if found != f"tbmlmc {kind}":
         raise ValueError(f"{path} holds a {found}, not a {kind}.")

@@ -127,7 +127,7 @@ def _data(state: State) -> dict[str, Any]:
 
 
 def _state(data: dict[str, Any]) -> State:
-    parts = {
+    parts: dict[str, Any] = {
         "quantity": Quantity(**data["quantity"]),
         "ledger": Ledger(map(Record.from_state, data["ledger"])),
         "shelved": list(map(Record.from_state, data["shelved"])),
@@ -141,5 +141,3 @@ def _identity(state: State) -> dict[str, Any]:
     disorder = state.problem["disorder"]
     alone = disorder[0] if isinstance(disorder, list) and len(disorder) == 1 else disorder
     return state.problem | {"disorder": alone, "seed": state.seed} | state.reductions
-
-

@@ -5,8 +5,8 @@ import functools
 import hashlib
 import numbers
 import sys
-from types import CodeType
 from collections.abc import Mapping
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vac
 from .functions import Function
 from .kpoints import RandomK, RhombusGrid, UniformGrid
 from .model import Model, Site
-from .observables import IDoS
+from .observables import Conductivity, IDoS, ProjectedDoS
 
 # These names are part of the file formats, for results and jobs alike.
 DISORDERS: dict[str, Any] = {
@@ -27,7 +27,11 @@ DISORDERS: dict[str, Any] = {
     "anderson": Anderson,
     "displacements": Displacements,
 }
-OBSERVABLES = {"idos": IDoS}
+OBSERVABLES: dict[str, Any] = {
+    "idos": IDoS,
+    "projected_dos": ProjectedDoS,
+    "conductivity": Conductivity,
+}
 KPOINTS = {"random": RandomK, "rhombus": RhombusGrid, "uniform": UniformGrid}
 _CLASSES: dict[str, Any] = {
     **DISORDERS,

@@ -20,7 +20,9 @@ def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
             yield from differences(pair[0], pair[1], f"{where}.{number}")
     elif not _agree(old, new):
         texts = _short(old), _short(new)
-        yield f"{where}: " + ("its values differ" if texts[0] == texts[1] else "{} there, {} here".format(*texts))
+        yield f"{where}: " + (
+            "its values differ" if texts[0] == texts[1] else "{} there, {} here".format(*texts)
+        )
 
 
 def _agree(old: Any, new: Any) -> bool:

@@ -31,9 +31,7 @@ def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: i
     evaluator.canonical(np.zeros((1, *(size,) * dimension, len(rule.slots)), bool))
 
 
-def all_outcomes(
-    evaluator: Evaluator, rule: Rule, term: Term, dimension: int
-) -> Outcomes:
+def all_outcomes(evaluator: Evaluator, rule: Rule, term: Term, dimension: int) -> Outcomes:
     chances = np.tile(rule.probabilities, term.size**dimension)
     free = np.flatnonzero(_is_random(chances))
     flat = np.tile(chances == 1, (2 ** len(free), 1))

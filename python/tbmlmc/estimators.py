@@ -34,7 +34,15 @@ def monte_carlo(
     """
     size = checks.integer("size", size, most=LARGEST_SIZE)
     return mlmc(
-        problem, [size], [samples], controls=controls, seed=seed, threads=threads, progress=progress, checkpoint=checkpoint, executor=executor
+        problem,
+        [size],
+        [samples],
+        controls=controls,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+        checkpoint=checkpoint,
+        executor=executor,
     )
 
 
@@ -102,7 +110,10 @@ def fixed_plan(sampler: Sampler, levels: dict[Term, int | None]) -> Plan:
 
 def checked_levels(sizes: Any, samples: Any) -> dict[Term, int | None]:
     """The terms, and their counts with None for "all"."""
-    sizes = [checks.integer("a size in sizes", n, most=LARGEST_SIZE) for n in checks.sequence("sizes", sizes)]
+    sizes = [
+        checks.integer("a size in sizes", n, most=LARGEST_SIZE)
+        for n in checks.sequence("sizes", sizes)
+    ]
     samples = checks.sequence("samples", samples)
     if not sizes or len(sizes) != len(samples):
         raise ValueError(

@@ -80,7 +80,7 @@ class SolverEvaluator(ABC):
 
     @property
     def least_size(self) -> int:
-        return self._solvers.least_size
+        return self._solvers.setup.least_size
 
     def batch_seconds(self, size: int) -> float:
         """Short, so that little is lost in an interruption, unless the samples share work."""

@@ -45,7 +45,9 @@ class Forecast:
         )
 
 
-def forecast(problem: Samplable, settings: dict[str, Any], threads: int | None, pilot: bool) -> Forecast:
+def forecast(
+    problem: Samplable, settings: dict[str, Any], threads: int | None, pilot: bool
+) -> Forecast:
     """`settings` are all the arguments of an estimator. Raises where that would."""
     threads = machine.thread_count(threads)
     if "tolerance" in settings:
@@ -73,13 +75,21 @@ def _adaptive(problem: Samplable, settings: dict[str, Any], threads: int, pilot:
             return _of_plan(run, plan, threads, 1, remark)
         refine(run, planner, None, pilot)
         remark = "This is extrapolated from a short pilot, and may be off severalfold."
-        return _of_plan(run, planner.forecast(planner.ladder.assess()), threads, _SEARCH_FACTOR, remark)
+        return _of_plan(
+            run, planner.forecast(planner.ladder.assess()), threads, _SEARCH_FACTOR, remark
+        )
 
 
 def _of_plan(run: Run, plan: Plan, threads: int, factor: float, remark: str) -> Forecast:
     sampler = run.sampler
     rows = [
-        (term.size, "all" if term.exhaustive else f"{count:,}", sampler.solver(term.size), count * sampler.cost(term), sampler.memory(term))
+        (
+            term.size,
+            "all" if term.exhaustive else f"{count:,}",
+            sampler.solver(term.size),
+            count * sampler.cost(term),
+            sampler.memory(term),
+        )
         for term, count in plan.items()
     ]
     peak = _IDLE_BYTES + tally_bytes(sampler, len(rows)) + max(row[4] for row in rows)

@@ -35,7 +35,7 @@ class Record:
     def from_state(cls, state: dict[str, Any]) -> Record:
         term = Term(**state["term"])
         tally = (WeightedTally if term.exhaustive else Tally).from_state(state["tally"])
-        return cls(**state | {"term": term, "tally": tally})
+        return dataclasses.replace(cls(**state), term=term, tally=tally)
 
 
 class Ledger:
@@ -51,13 +51,21 @@ class Ledger:
         """Takes the samples that come next in `term`."""
         plain, start = Term(term.size), self.count(term)
         if samples.probabilities is not None:
-            self._feed(sampler, term, np.hstack([samples.values, samples.fine]), samples.probabilities, samples)
+            self._feed(
+                sampler,
+                term,
+                np.hstack([samples.values, samples.fine]),
+                samples.probabilities,
+                samples,
+            )
             return
         self._feed(sampler, term, samples.values, samples.controls, samples)
         known = self.count(plain) - start
         if term.coupled and known < len(samples.fine):
             seconds = samples.fine_seconds * (1 - known / len(samples.fine))
-            new = dataclasses.replace(samples, events=samples.events[known:], seconds=seconds, fine_seconds=seconds)
+            new = dataclasses.replace(
+                samples, events=samples.events[known:], seconds=seconds, fine_seconds=seconds
+            )
             self._feed(sampler, plain, samples.fine[known:], samples.fine_controls[known:], new)
 
     def is_blind(self, term: Term) -> bool:
@@ -88,12 +96,20 @@ class Ledger:
             _fine_deviations=fine.deviations,
         )
 
-    def _feed(self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples) -> None:
+    def _feed(
+        self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples
+    ) -> None:
         width = values.shape[1]
         if term not in self.records:
-            tally = WeightedTally(width) if term.exhaustive else Tally(width, sampler.control_rates(term))
+            tally = (
+                WeightedTally(width)
+                if term.exhaustive
+                else Tally(width, sampler.control_rates(term))
+            )
             expects_events = sampler.expected_events(term.size) > 0
-            self.records[term] = Record(term, sampler.solver(term.size), sampler.method(term), expects_events, tally)
+            self.records[term] = Record(
+                term, sampler.solver(term.size), sampler.method(term), expects_events, tally
+            )
         record = self.records[term]
         record.tally.add(values, extra)
         record.events += int(effort.events.sum())

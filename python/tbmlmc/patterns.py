@@ -145,6 +145,8 @@ class PatternEvaluator(SolverEvaluator):
     def _model_operations(self) -> list[PointOperation]:
         if self._rule.changes:
             return [identity(self._model.dimension, len(self._rule.slots))]
+        if self._solvers.setup.needs_vectors:
+            return [identity(self._model.dimension, len(self._model.sites))]
         return point_operations(self._model)
 
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:

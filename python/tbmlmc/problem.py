@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks, description, machine
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .disorder.configuration import Configuration
 from .disorder.kinds import Disorder
-from .disorder.rule import Defects, Rule
+from .disorder.rule import Rule
 from .functions import Function
 from .kpoints import RandomK, UniformGrid
 from .model import Model
-from .observables import IDoS
+from .observables import Observable
 from .protocol import Reductions, Sampler
 from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .solvers.base import Workload
@@ -27,8 +27,10 @@ from .solvers.selection import SOLVERS, Solvers
 class Problem:
     """The average of `observable` over `disorder`, which may be a list, in `model`.
 
-    The observable is an `IDoS`, or your own function of a `Configuration`. The other arguments only
-    concern the former. `solver` is "zhegvd" (the literal method), "dense" (the same after exact
+    The observable is an `IDoS`, a `ProjectedDoS`, a `Conductivity`, or your own function of a
+    `Configuration`, which the other arguments do not concern.
+
+    `solver` is "zhegvd" (the literal method), "dense" (the same after exact
     reductions), "green" (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense
     disorder and large cells) or "auto", which picks for each size. `accuracy` is the RMS error, in
     states per cell, that the last two may add to a sample beyond the noise that error bars show.
@@ -37,7 +39,7 @@ class Problem:
 
     model: Model
     disorder: Disorder | Sequence[Disorder]
-    observable: IDoS | Function | Callable[[Configuration], ArrayLike]
+    observable: Observable | Function | Callable[[Configuration], ArrayLike]
     kpoints: RandomK | UniformGrid = field(default_factory=RandomK)
     solver: str = "auto"
     accuracy: float = 1e-4
@@ -52,7 +54,7 @@ class Problem:
         observable = self.observable
         if callable(observable) and not isinstance(observable, type):
             observable = Function(observable)
-        checks.instance("observable", observable, IDoS | Function, "tb.IDoS(energies)")
+        checks.instance("observable", observable, Observable | Function, "tb.IDoS(energies)")
         checks.instance("kpoints", self.kpoints, RandomK | UniformGrid, "tb.RandomK()")
         self.kpoints._grid(self.model, 1)._offsets(self.model)
         model = self.model._checked_copy()
@@ -68,7 +70,7 @@ class Problem:
             raise ValueError(
                 "kpoints and solver have no effect on your own function; leave them out."
             )
-        if isinstance(observable, IDoS) and self.solver != "auto":
+        if isinstance(observable, Observable):
             self._solvers()
 
     def configuration(self, size: int, seed: int, sample: int = 0) -> Configuration:
@@ -89,26 +91,17 @@ class Problem:
         configuration = self._rule.checked(vacant)
         if isinstance(self.observable, Function):
             return self.observable._call(configuration)
-        size, sites = configuration.size, len(self.model.sites)
-        kpoints = self.kpoints._grid(self.model, size)._points(self.model, size)
-        solvers = self._solvers()
-        rates = (configuration.vacant, configuration.substituent > 0)
-        vacancies, substitutions = (flags.reshape(-1, sites).mean(axis=0) for flags in rates)
-        load = Workload(size, len(kpoints), solvers.density(vacancies, substitutions[None]))
-        threads = solvers.threads(load, machine.thread_count(threads))
-        defects = self._rule.defects_of(configuration)._replace(
-            vacant=configuration.vacant[None, None]
-        )
-        return solvers.solve(defects, kpoints[None], load, threads, None)[0, 0]
+        kpoints = self.kpoints._grid(self.model, configuration.size)
+        return _values_of(self._solvers(), self._rule, configuration, kpoints, threads)
 
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy."""
-        if isinstance(self.observable, IDoS):
+        if isinstance(self.observable, Observable):
             return pristine_values(self.model, self.observable, self.kpoints, threads)
-        return self.evaluate(np.zeros((*(1,) * self.model.dimension, len(self.model.sites)), bool))
+        return self.evaluate(_no_vacancy(self.model))
 
     def _solvers(self, largest_bias: float = math.inf) -> Solvers:
-        assert isinstance(self.observable, IDoS)
+        assert isinstance(self.observable, Observable)
         return Solvers(
             self.model,
             self.observable,
@@ -131,13 +124,31 @@ class Problem:
 
 
 def pristine_values(
-    model: Model, idos: IDoS, kpoints: RandomK | UniformGrid, threads: int | None
+    model: Model, observable: Observable, kpoints: RandomK | UniformGrid, threads: int | None
 ) -> Floats:
-    solvers, points = (
-        Solvers(model, idos, None, "dense", 1.0),
-        kpoints._pristine_grid(model)._points(model, 1),
+    rule, solvers = Rule((), model), Solvers(model, observable, None, "dense", 1.0)
+    return _values_of(
+        solvers, rule, rule.checked(_no_vacancy(model)), kpoints._pristine_grid(model), threads
     )
-    nothing = np.zeros(len(model.sites))
-    load = Workload(1, len(points), solvers.density(nothing, nothing[None]))
-    defects = Defects(nothing.astype(bool).reshape(1, 1, *(1,) * model.dimension, -1), None)
-    return solvers.solve(defects, points[None], load, machine.thread_count(threads), None)[0, 0]
+
+
+def _no_vacancy(model: Model) -> Flags:
+    return np.zeros((*(1,) * model.dimension, len(model.sites)), bool)
+
+
+def _values_of(
+    solvers: Solvers,
+    rule: Rule,
+    configuration: Configuration,
+    grid: UniformGrid,
+    threads: int | None,
+) -> Floats:
+    model, size = configuration.model, configuration.size
+    kpoints = grid._points(model, size)
+    rates = (configuration.vacant, configuration.substituent > 0)
+    vacancies, substitutions = (flags.reshape(-1, len(model.sites)).mean(axis=0) for flags in rates)
+    load = Workload(size, len(kpoints), solvers.density(vacancies, substitutions[None]))
+    # This refuses a cell that is too large before its changes are listed.
+    threads = solvers.threads(load, machine.thread_count(threads))
+    defects = rule.defects_of(configuration)._replace(vacant=configuration.vacant[None, None])
+    return solvers.solve(defects, kpoints[None], load, threads, None)[0, 0]

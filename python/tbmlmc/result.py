@@ -118,9 +118,20 @@ class Result(Curve):
         stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
         quantity = quantity.with_width(len(mean))
         return cls(
-            quantity.name, quantity.unit, quantity.energies, mean, stderr,
-            tuple(levels), seed, seconds, archive.versions(), error,
-            quantity.axis, quantity.channels, description, tuple(explored)
+            quantity.name,
+            quantity.unit,
+            quantity.energies,
+            mean,
+            stderr,
+            tuple(levels),
+            seed,
+            seconds,
+            archive.versions(),
+            error,
+            quantity.axis,
+            quantity.channels,
+            description,
+            tuple(explored),
         )
 
     @property
@@ -129,6 +140,16 @@ class Result(Curve):
         from .problem import Problem
 
         return Problem._from_description(self._description)
+
+    @property
+    def channels(self) -> dict[str, Curve]:
+        """The curves of a `ProjectedDoS`, by label. Empty for other observables."""
+        rows = np.reshape(
+            [self.energies, self.mean, self.stderr], (3, len(self._channels) or 1, -1)
+        )
+        return {
+            label: Curve(label, self.unit, *rows[:, i]) for i, label in enumerate(self._channels)
+        }
 
     @property
     def converged(self) -> bool | None:
@@ -149,10 +170,12 @@ class Result(Curve):
 
     @property
     def _has_energies(self) -> bool:
-        return self._description["observable"]["energies"] is not None
+        return self._description["observable"].get("energies", ()) is not None
 
     def _curves(self, step: float | None) -> list[Curve]:
-        """The result, and its DoS if it has one."""
+        """The result's channels, or else itself and its DoS if it has one."""
+        if self._channels:
+            return list(self.channels.values())
         return [self, self.dos(step)] if self._is_idos and np.ptp(self.energies) > 0 else [self]
 
     def _require_idos(self) -> None:
@@ -196,13 +219,13 @@ class Result(Curve):
         save(self, path)
 
     def to_csv(self, path: FilePath, step: float | None = None) -> None:
-        """Write energy, IDoS and DoS with their standard errors. The header names the units."""
+        """Write each curve with its standard error. The header names the units."""
         from .storage import write_csv
 
         write_csv(self, path, step)
 
     def plot(self, path: FilePath | None = None, step: float | None = None) -> Figure:
-        """The IDoS and DoS with 95% bands beside the pristine curves, saved if given a `path`."""
+        """The curves with 95% bands beside the pristine ones, saved if given a `path`."""
         from .plots import plot_result
 
         return plot_result(self, path, step)

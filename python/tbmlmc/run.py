@@ -22,15 +22,29 @@ _SAVES_PER_BATCH = 5
 
 
 class Run:
-    def __init__(self, sampler: Sampler, workers: Workers, state: State, checkpoint: Checkpoint | None, progress: Progress) -> None:
-        self.sampler, self.state, self.ledger, self.progress = sampler, state, state.ledger, progress
+    def __init__(
+        self,
+        sampler: Sampler,
+        workers: Workers,
+        state: State,
+        checkpoint: Checkpoint | None,
+        progress: Progress,
+    ) -> None:
+        self.sampler, self.state, self.ledger, self.progress = (
+            sampler,
+            state,
+            state.ledger,
+            progress,
+        )
         self._workers, self._checkpoint = workers, checkpoint
         self._started = time.monotonic() - state.seconds
         self._next_save, self._is_saved = 0.0, True
 
     def cost(self, plan: Plan) -> float:
         """Modelled core-seconds for the samples that are still missing."""
-        return sum(self.sampler.cost(term) * len(part) for term, part in self._missing(plan).items())
+        return sum(
+            self.sampler.cost(term) * len(part) for term, part in self._missing(plan).items()
+        )
 
     def execute(self, plan: Plan) -> None:
         if not (missing := self._missing(plan)):
@@ -46,10 +60,17 @@ class Run:
                 if time.monotonic() >= self._next_save:
                     self._save()
 
-    def result(self, levels: Sequence[Level], error: ErrorBudget | None = None, explored: Sequence[Level] = ()) -> Result:
+    def result(
+        self,
+        levels: Sequence[Level],
+        error: ErrorBudget | None = None,
+        explored: Sequence[Level] = (),
+    ) -> Result:
         self.close()
         seconds, state = time.monotonic() - self._started, self.state
-        return Result._from_levels(state.quantity, state.problem, levels, state.seed, seconds, error, explored)
+        return Result._from_levels(
+            state.quantity, state.problem, levels, state.seed, seconds, error, explored
+        )
 
     def close(self) -> None:
         if not self._is_saved:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import time
 from typing import TYPE_CHECKING
@@ -17,7 +18,7 @@ from .evaluator import Evaluator
 from .functions import Function, FunctionEvaluator
 from .kpoints import RandomK
 from .model import Model
-from .observables import IDoS
+from .observables import IDoS, Observable
 from .patterns import PatternEvaluator
 from .protocol import Quantity, Reductions, Report, Samples, Term
 from .streams import Purpose, uniforms
@@ -57,19 +58,20 @@ class LatticeSampler:
         self._evaluator: Evaluator
         self._patterns: PatternEvaluator | None = None
         self.largest_effect = math.inf
-        if isinstance(problem.observable, IDoS):
+        observable = problem.observable
+        if isinstance(observable, Observable):
             shared = (model, rule, problem._solvers(reductions.largest_bias), self._threads, seed)
-            self._twists = TwistEvaluator(*shared)
+            self._evaluator = self._twists = TwistEvaluator(*shared)
             if not isinstance(problem.kpoints, RandomK):
-                self._patterns = PatternEvaluator(*shared, problem.kpoints)
-            self._evaluator = self._patterns or self._twists
+                self._evaluator = self._patterns = PatternEvaluator(*shared, problem.kpoints)
+        else:
+            assert isinstance(observable, Function)
+            self._evaluator = FunctionEvaluator(observable, rule, model.dimension, seed)
+        if isinstance(observable, IDoS):
             # Eigenvalues interlace, so each row of a defect changes a count by one at most. The
             # factor allows for the cubic kernel's overshoot.
             rows = self._twists.load(1).density.rows.sum()
-            self.largest_effect = 1.2 * float(rows) * problem.observable._scale(model)
-        else:
-            assert isinstance(problem.observable, Function)
-            self._evaluator = FunctionEvaluator(problem.observable, rule, model.dimension, seed)
+            self.largest_effect = 1.2 * float(rows) * observable._scale(model)
 
         self.has_kgrid = self._patterns is not None
         controls, self._may_shift = (
@@ -151,15 +153,19 @@ class LatticeSampler:
 
     def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
         if term.exhaustive:
-            marks, chances, is_new = (part[start:stop] for part in self._all_outcomes(term))
-            samples = self._evaluate(term, marks, start, report)
-            return dataclasses.replace(samples, probabilities=chances, distinct=int(is_new.sum()))
+            marks, chances, is_new = self._all_outcomes(term)
+            samples = self._evaluate(term, marks[start:stop], start, report)
+            return dataclasses.replace(
+                samples, probabilities=chances[start:stop], distinct=int(is_new[start:stop].sum())
+            )
         marks = draw_marks(self._rule, self._model, self._seed, term.size, start, stop)
         return self._evaluate(term, marks, start, report)
 
     def _all_outcomes(self, term: Term) -> Outcomes:
         if term not in self._outcomes:
-            self._outcomes[term] = all_outcomes(self._evaluator, self._rule, term, self._model.dimension)
+            self._outcomes[term] = all_outcomes(
+                self._evaluator, self._rule, term, self._model.dimension
+            )
         return self._outcomes[term]
 
     def _evaluate(self, term: Term, marks: Marks, start: int, report: Report) -> Samples:

@@ -35,13 +35,15 @@ def load(path: FilePath) -> Result:
 
 
 def write_csv(result: Result, path: FilePath, step: float | None) -> None:
-    header = ["energy [eV]" if result._has_energies else "index"]
-    columns = [result.energies]
-    for curve in result._curves(step):
+    curves = result._curves(step)
+    header = [f"{result._axis} [eV]" if result._has_energies else "index"]
+    columns = [curves[0].energies]
+    for curve in curves:
         # Our own units stay plain ASCII, which opens the same in every spreadsheet.
         unit = f" [{curve.unit.translate(_ASCII_UNITS)}]" if curve.unit else ""
         # A spreadsheet would run a name that starts like a formula.
         name = "'" + curve.name if curve.name.lstrip().startswith(tuple("=+-@")) else curve.name
+        name = name.replace("σ_", "sigma_") if result._axis != "energy" else name
         header += [f"{name}{unit}", f"{name} stderr{unit}"]
         columns += [curve.mean, curve.stderr]
     first_line = io.StringIO()

@@ -8,13 +8,18 @@ from .result import Result
 
 
 def summary(result: Result) -> str:
-    energies, problem = result.energies, result._description
+    energies, problem = result._curves(None)[0].energies, result._description
     lines = [f"{result.name} of {title(result)}" + (f", in {result.unit}" if result.unit else "")]
     if result._has_energies:
-        lines += [f"  {len(energies)} energies from {energies.min():g} to {energies.max():g} eV"]
-    elif len(energies) == 1:
+        span = f"from {energies.min():g} to {energies.max():g}"
+        lines += [
+            f"  {result._axis}: {len(energies)} values {span} eV"
+            if len(energies) > 1
+            else f"  {result._axis}: {energies[0]:g} eV"
+        ]
+    if len(result.mean) == 1:
         lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
-    if result._is_idos:
+    if problem["observable"]["kind"] != "function":
         lines += [f"  {_phrase(problem['observable'])}; k-points: {_phrase(problem['kpoints'])}"]
     lines += [
         f"  seed {result.seed}",

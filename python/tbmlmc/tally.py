@@ -25,7 +25,9 @@ class Statistics:
     """Rows whose outer products add up to the covariance of `mean` between energies."""
 
     def halves(self) -> tuple[Statistics, Statistics]:
-        first, second = zip(*(np.split(values, 2, axis=-1) for values in vars(self).values()), strict=True)
+        first, second = zip(
+            *(np.split(values, 2, axis=-1) for values in vars(self).values()), strict=True
+        )
         return Statistics(*first), Statistics(*second)
 
 
@@ -59,13 +61,22 @@ class Tally:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Tally:
         tally = cls(len(state["origin"]), state["control_rates"])
-        tally.count, tally._origin, tally._squares = state["count"], state["origin"], state["squares"]
-        tally._groups[: tally.count], tally._controls[: tally.count] = state["groups"], state["controls"]
+        tally.count, tally._origin, tally._squares = (
+            state["count"],
+            state["origin"],
+            state["squares"],
+        )
+        tally._groups[: tally.count], tally._controls[: tally.count] = (
+            state["groups"],
+            state["controls"],
+        )
         return tally
 
     def add(self, samples: Floats, controls: Floats) -> None:
         if samples.shape[1] != len(self._origin):
-            raise ValueError(f"some samples have {len(self._origin)} values, and some {samples.shape[1]}.")
+            raise ValueError(
+                f"some samples have {len(self._origin)} values, and some {samples.shape[1]}."
+            )
         if self.count == 0:
             self._origin = samples[0].copy()
         done = 0
@@ -115,7 +126,11 @@ class WeightedTally:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> WeightedTally:
         tally = cls(len(state["origin"]))
-        tally.count, tally._origin, tally._moments = state["count"], state["origin"], state["moments"]
+        tally.count, tally._origin, tally._moments = (
+            state["count"],
+            state["origin"],
+            state["moments"],
+        )
         return tally
 
     def add(self, outcomes: Floats, probabilities: Floats) -> None:

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, Protocol
 
@@ -28,10 +28,12 @@ Arrivals = Generator[tuple[Term, Samples], None, None]
 
 # In modelled seconds. A shorter batch would spend a large part of its time with the scheduler.
 _SHORTEST_BATCH = 0.1
+# What the scheduler and the driver take for a batch, with a wide margin.
+_SECONDS_PER_WORKER = 0.03
 # For each worker: one batch to run and one to follow it, and as many that wait for a straggler.
 _OPEN_BATCHES = 2
 _UNREDUCED_BATCHES = 4
-_UNREDUCED_BYTES = 2**30
+_UNREDUCED_BYTES = 2**32
 
 
 class Workers(Protocol):
@@ -45,14 +47,13 @@ class Here:
     def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
         for term, numbers in ranges.items():
             cost, step = self._sampler.cost(term), self._sampler.batch_size(term)
-            for start in numbers[::step]:
-                stop = min(start + step, numbers.stop)
+            for start, stop in _batches(numbers, step):
                 with progress.step(f"N = {term.size}", cost * (stop - start)) as report:
                     yield term, self._sampler.draw(term, start, stop, report)
 
 
 class Recipe:
-    """What a worker builds its sampler from. It is serialised once, and unpacked once per worker."""
+    """What a worker builds its sampler from. It is packed once, and unpacked once per worker."""
 
     def __init__(self, problem: Samplable, seed: int, threads: int, reductions: Reductions) -> None:
         self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
@@ -65,7 +66,11 @@ class Recipe:
 
     def __getstate__(self) -> dict[str, Any]:
         # cloudpickle comes with Dask, and can send lambdas and the functions of a script.
-        packer = importlib.import_module("cloudpickle") if importlib.util.find_spec("cloudpickle") else pickle
+        packer = (
+            importlib.import_module("cloudpickle")
+            if importlib.util.find_spec("cloudpickle")
+            else pickle
+        )
         try:
             self._packed = self._packed or packer.dumps(self._parts)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -86,17 +91,34 @@ def draw_batch(recipe: Recipe, term: Term, start: int, stop: int) -> Samples:
     # The limit acts on a whole process, so the user's own is left alone.
     is_away = recipe.home != _this_process()
     with threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext():
-        return _worker.sampler.draw(term, start, stop, lambda _: None)
+        sampler: Sampler = _worker.sampler
+        parts = _batches(range(start, stop), sampler.batch_size(term))
+        return Samples.joined([sampler.draw(term, *part, lambda _: None) for part in parts])
+
+
+def _batches(numbers: range, step: int) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + step, numbers.stop)) for start in numbers[::step])
 
 
 def _this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
+def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
+    """With many workers, batches grow longer than on one machine, to spare the scheduler."""
+    by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / sampler.cost(term))
+    by_memory = _UNREDUCED_BYTES / (
+        _UNREDUCED_BATCHES * workers * 16 * len(sampler.quantity.energies)
+    )
+    return math.ceil(min(by_time, by_memory))
+
+
 class Elsewhere:
     def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe) -> None:
         distributed = sys.modules.get("distributed")
-        self._client = executor if distributed and isinstance(executor, distributed.Client) else None
+        self._client = (
+            executor if distributed and isinstance(executor, distributed.Client) else None
+        )
         if self._client is None and not isinstance(executor, Executor):
             raise ValueError(
                 "executor must be a concurrent.futures.Executor or a Dask client, "
@@ -132,17 +154,24 @@ class Elsewhere:
                     future.cancel()
 
     def _submit(
-        self, left: dict[Term, range], whole: dict[Term, range], queues: dict[Term, deque[Future[Samples]]]
+        self,
+        left: dict[Term, range],
+        whole: dict[Term, range],
+        queues: dict[Term, deque[Future[Samples]]],
     ) -> list[Future[Samples]]:
         """Hands out batches while there is room, and returns those that are not done."""
         workers = self._worker_count()
         unreduced = [future for queue in queues.values() for future in queue]
         running = [future for future in unreduced if not future.done()]
-        room = min(_OPEN_BATCHES * workers - len(running), _UNREDUCED_BATCHES * workers - len(unreduced))
+        room = min(
+            _OPEN_BATCHES * workers - len(running), _UNREDUCED_BATCHES * workers - len(unreduced)
+        )
         while left and room > 0:
             term, numbers = next(iter(left.items()))
             batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]
-            running.append(self._executor.submit(draw_batch, self._recipe, term, batch.start, batch.stop))
+            running.append(
+                self._executor.submit(draw_batch, self._recipe, term, batch.start, batch.stop)
+            )
             queues[term].append(running[-1])
             left[term], room = numbers[len(batch) :], room - 1
             if not left[term]:
@@ -153,9 +182,10 @@ class Elsewhere:
         """Batches shrink with the work that is left, so that the workers finish together."""
         sampler, cost = self._sampler, self._sampler.cost(term)
         share = sum(sampler.cost(t) * len(numbers) for t, numbers in left.items()) / (2 * workers)
-        least = min(max(sampler.least_batch(term), _SHORTEST_BATCH / cost), math.ceil(count / workers))
-        by_memory = _UNREDUCED_BYTES / (_UNREDUCED_BATCHES * workers * 16 * len(sampler.quantity.energies))
-        return math.ceil(min(max(share / cost, least), sampler.batch_size(term), by_memory))
+        least = min(
+            max(sampler.least_batch(term), _SHORTEST_BATCH / cost), math.ceil(count / workers)
+        )
+        return min(math.ceil(max(share / cost, least)), batch_limit(sampler, term, workers))
 
     def _worker_count(self) -> int:
         """A cluster may grow and shrink during a run."""

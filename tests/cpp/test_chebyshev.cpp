@@ -19,7 +19,8 @@ void compare(const Model& model, const Batch& batch, const std::vector<double>& 
     setenv("TBMLMC_SIMD", variant.c_str(), 1);
     for (const bool always_double : {false, true}) {
       settings.always_double = always_double;
-      check_close(idos_by_chebyshev(model, batch, smoothing, settings, {2, {}}).table, expected, 4e-4);
+      check_close(idos_by_chebyshev(model, batch, smoothing, settings, {2, {}}).table, expected,
+                  4e-4);
     }
   }
   unsetenv("TBMLMC_SIMD");
@@ -55,7 +56,8 @@ void a_large_crystal_leaves_the_probes_no_noise() {
 void a_general_overlap_is_refused() {
   const Model model = honeycomb(-3, 0.1, 1);
   check(!overlap_maps_energies(model), "a gap should break the mapping");
-  check_throws<std::invalid_argument>([&] { return idos_by_chebyshev(model, {2, {{{KPoint{}}, {{}}}}}, smooth(1), {}); });
+  check_throws<std::invalid_argument>(
+      [&] { return idos_by_chebyshev(model, {2, {{{KPoint{}}, {{}}}}}, smooth(1), {}); });
 }
 
 } // namespace

@@ -42,6 +42,8 @@ struct Configuration {
   /// With their Hermitian partners.
   std::vector<Change> changes{};
   Probe probe{};
+  /// How far each orbital has moved, or empty. Only velocities depend on it.
+  std::vector<Position> displacements{};
 };
 
 /// Where the coarse and the fine energy nodes start, as shares of their spacings.

@@ -12,6 +12,9 @@ using Complex = std::complex<double>;
 /// A cell in lattice coordinates. Directions that are not periodic stay zero.
 using Cell = std::array<int, 3>;
 
+/// Cartesian.
+using Position = std::array<double, 3>;
+
 inline Cell shifted(const Cell& cell, const Cell& offset) {
   return {cell[0] + offset[0], cell[1] + offset[1], cell[2] + offset[2]};
 }

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "tbmlmc/chebyshev.hpp"
 
@@ -28,12 +29,17 @@ void fourier_transform(std::vector<Complex>& values, const std::vector<Complex>&
   }
 }
 
-std::size_t bit_reversed(std::size_t index, std::size_t size) {
-  std::size_t reversed = 0;
-  for (; size > 1; size /= 2, index /= 2) {
-    reversed = 2 * reversed + index % 2;
+/// From one bit-reversed index to the next.
+std::size_t next_reversed(std::size_t reversed, std::size_t size) {
+  std::size_t bit = size / 2;
+  for (; (reversed & bit) != 0; bit /= 2) {
+    reversed ^= bit;
   }
-  return reversed;
+  return reversed | bit;
+}
+
+double mean_product(const std::vector<double>& a, const std::vector<double>& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0) / static_cast<double>(a.size());
 }
 
 } // namespace
@@ -63,49 +69,59 @@ double truncation_loss(Kernel kernel, double resolution) {
 Series sum_series(std::span<const double> moments, const Sector& sector, const Range& bounds,
                   const Smoothing& smoothing, double resolution) {
   const bool has_kinks = smoothing.kernel() == Kernel::cubic;
-  const std::size_t nodes = std::bit_ceil(
-      has_kinks ? std::max<std::size_t>(8 * moments.size(), 4096) : 2 * moments.size());
+  const std::size_t count = moments.size();
+  const std::size_t nodes =
+      std::bit_ceil(has_kinks ? std::max<std::size_t>(8 * count, 4096) : 2 * count);
   std::vector<Complex> roots(nodes + 1);
   for (std::size_t j = 0; j <= nodes / 2; ++j) {
     roots[j] =
         std::polar(1.0, std::numbers::pi * static_cast<double>(j) / static_cast<double>(nodes));
     roots[nodes - j] = -std::conj(roots[j]);
   }
-  // The imaginary part carries the last half of the moments through the same transform.
-  std::vector<Complex> density(2 * nodes);
-  for (std::size_t n = 0; n < moments.size(); ++n) {
-    density[n] = density[(2 * nodes - n) % (2 * nodes)] = {
-        moments[n], 2 * n >= moments.size() ? moments[n] : 0};
-  }
-  fourier_transform(density, roots);
+  // The real and the imaginary part carry the moments from two starts on through one transform.
+  const auto sums_from = [&](std::size_t first, std::size_t second) {
+    std::vector<Complex> density(2 * nodes);
+    for (std::size_t n = first; n < count; ++n) {
+      density[n] =
+          density[(2 * nodes - n) % (2 * nodes)] = {moments[n], n >= second ? moments[n] : 0};
+    }
+    fourier_transform(density, roots);
+    std::array<std::vector<State>, 2> states{std::vector<State>(nodes + 1),
+                                             std::vector<State>(nodes + 1)};
+    for (std::size_t j = 0, place = 0; j <= nodes; ++j, place = next_reversed(place, 2 * nodes)) {
+      const double energy = sector.level(bounds.centre() + bounds.radius() * roots[j].real());
+      const Complex weight =
+          density[place] / static_cast<double>(j % nodes == 0 ? 2 * nodes : nodes);
+      states[0][nodes - j] = {energy, weight.real()};
+      states[1][nodes - j] = {energy, weight.imag()};
+    }
+    if (sector.overlap_ratio != 0) {
+      std::ranges::sort(states[0], {}, &State::energy);
+      std::ranges::sort(states[1], {}, &State::energy);
+    }
+    return std::array{smoothing.count(states[0]), smoothing.count(states[1])};
+  };
 
-  std::vector<State> all(nodes + 1);
-  std::vector<State> last_half(nodes + 1);
-  for (std::size_t j = 0; j <= nodes; ++j) {
-    const double energy = sector.level(bounds.centre() + bounds.radius() * roots[j].real());
-    const Complex weight = density[bit_reversed(j, 2 * nodes)] /
-                           static_cast<double>(j % nodes == 0 ? 2 * nodes : nodes);
-    all[nodes - j] = {energy, weight.real()};
-    last_half[nodes - j] = {energy, weight.imag()};
-  }
-  if (sector.overlap_ratio != 0) {
-    std::ranges::sort(all, {}, &State::energy);
-    std::ranges::sort(last_half, {}, &State::energy);
-  }
-  double squares = 0;
-  for (const double part : smoothing.count(last_half)) {
-    squares += part * part / static_cast<double>(smoothing.energies().size());
-  }
+  auto [counts, last_half] = sums_from(0, count / 2);
   const double lost = truncation_loss(smoothing.kernel(), resolution);
   const double in_last_half = truncation_loss(smoothing.kernel(), resolution / 2) - lost;
-  return {smoothing.count(all), std::sqrt(squares * std::max(lost, 0.0) / in_last_half)};
+  double square = mean_product(last_half, last_half) * std::max(lost, 0.0) / in_last_half;
+  if (has_kinks) {
+    // Where a sharp peak meets a kink of the kernel, the terms keep one sign and fall as 1 / n^2.
+    // The last two quarters then agree, and are 2/3 and 1/3 of what is cut off.
+    const std::vector<double> last_quarter = sums_from(3 * count / 4, count)[0];
+    square += 4.5 * std::max(mean_product(last_half, last_quarter) -
+                                 mean_product(last_quarter, last_quarter),
+                             0.0);
+  }
+  return {std::move(counts), std::sqrt(square)};
 }
 
 } // namespace chebyshev
 
 double chebyshev_resolution(Kernel kernel, double squared_error) {
   // Below these, the last half of the moments says little about the rest.
-  double resolution = kernel == Kernel::gaussian ? 2 : 4;
+  double resolution = kernel == Kernel::gaussian ? 2 : 3;
   const double most = kernel == Kernel::gaussian ? 7 : 1e6;
   while (resolution < most && chebyshev::truncation_loss(kernel, resolution) > squared_error) {
     resolution *= 1.05;

@@ -72,7 +72,9 @@ def estimate(
         return run.result(state.levels, budget, state.all_levels)
 
 
-def refine(run: Run, planner: Planner, deadline: float | None, allowance: float = math.inf) -> str | None:
+def refine(
+    run: Run, planner: Planner, deadline: float | None, allowance: float = math.inf
+) -> str | None:
     """Samples until the tolerance is met, and returns None, or else the reason for stopping.
 
     `allowance` limits the modelled core-seconds.

@@ -17,7 +17,9 @@ class Goal:
     max_size: int
 
     @classmethod
-    def checked(cls, tolerance: float, confidence: float, norm: str, max_size: int | None) -> "Goal":
+    def checked(
+        cls, tolerance: float, confidence: float, norm: str, max_size: int | None
+    ) -> "Goal":
         return cls(
             checks.positive("tolerance", tolerance),
             checks.fraction("confidence", confidence),

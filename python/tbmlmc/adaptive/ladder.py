@@ -58,7 +58,9 @@ class Assessment:
 
 
 class Ladder:
-    def __init__(self, sampler: Sampler, ledger: Ledger, norm: str, confidence: float, first_size: int) -> None:
+    def __init__(
+        self, sampler: Sampler, ledger: Ledger, norm: str, confidence: float, first_size: int
+    ) -> None:
         self._sampler = sampler
         self._ledger = ledger
         self._norm = norm
@@ -112,7 +114,9 @@ class Ladder:
     def _limited(self, bias: float) -> float:
         """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
         terms = [self.term(i, coupled=True) for i in range(self.height)]
-        is_blind = any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size
+        is_blind = (
+            any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size
+        )
         return min(math.inf if is_blind else bias, 2 * self._sampler.largest_effect)
 
     def _kgrid_bias(self) -> float:

@@ -30,6 +30,7 @@ _OUT_OF_REACH = 1e6
 _LEVELS_TO_JUDGE_REACH = 5
 _MOST_SAMPLES = 10**9
 
+
 @dataclass(frozen=True)
 class Stop:
     reason: str
@@ -41,7 +42,9 @@ class Planner:
         self.sampler, self.cost = run.sampler, run.cost
         self.goal, self.tolerance, self.max_size = goal, goal.tolerance, goal.max_size
         self.has_deadline = has_deadline
-        self.ladder = Ladder(run.sampler, run.ledger, goal.norm, goal.confidence, self._first_size())
+        self.ladder = Ladder(
+            run.sampler, run.ledger, goal.norm, goal.confidence, self._first_size()
+        )
         tally_bytes(self.sampler, 2 * FIRST_LEVELS)
         self.sampler.check(self.ladder.term(0, coupled=False))
         self._skip_small_sizes()
@@ -84,7 +87,11 @@ class Planner:
             ratio = known[-1] / known[-2] if len(known) > 1 and known[-2] > 0 else 1
             return np.append(known, known[-1] * ratio ** np.arange(1, top + 2))
 
-        later = dataclasses.replace(state, plain_variances=carried_on(state.plain_variances), coupled_variances=carried_on(state.coupled_variances))
+        later = dataclasses.replace(
+            state,
+            plain_variances=carried_on(state.plain_variances),
+            coupled_variances=carried_on(state.coupled_variances),
+        )
         return self._cheapest(later, top, self.tolerance / 2) or self.pilot(top)
 
     def next_step(self, state: Assessment) -> Plan | Stop:

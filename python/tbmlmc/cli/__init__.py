@@ -67,7 +67,9 @@ def _parser() -> argparse.ArgumentParser:
     start = commands.add_parser("run", help="run a job file, or go on with it")
     start.add_argument("job", type=Path, metavar="JOB.toml")
     start.add_argument("--out", type=Path, metavar="DIR", help="folder for output and checkpoint")
-    start.add_argument("--threads", type=int, help="default: every core, or 1 per task on a cluster")
+    start.add_argument(
+        "--threads", type=int, help="default: every core, or 1 per task on a cluster"
+    )
     start.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     start.add_argument("--dry-run", action="store_true", help="print the plan, its time and memory")
     start.add_argument("--quiet", action="store_true", help="show no progress")

@@ -31,10 +31,11 @@ class Slot(NamedTuple):
 
 
 class Defects(NamedTuple):
-    """What the core needs. Both have the leading axes of the marks."""
+    """What the core needs. All have the leading axes of the marks."""
 
     vacant: Flags
     changes: Complexes | None
+    displacements: Floats | None = None
 
 
 class Rule:
@@ -110,7 +111,7 @@ class Rule:
 
     def defects_of(self, configuration: Configuration) -> Defects:
         changes = self.changes.values(configuration) if self.changes else None
-        return Defects(configuration.vacant, changes)
+        return Defects(configuration.vacant, changes, configuration.displacements)
 
     def checked(self, given: Any) -> Configuration:
         """A user's configuration, or pattern of vacancies, if this disorder can describe it."""

@@ -32,7 +32,9 @@ class Builder:
     notes: list[str] = field(default_factory=list)
 
     def model(self, table: Any) -> Model:
-        return self.build("model", table, _MODELS | {"cut": self._cut, "python": self._python_model})
+        return self.build(
+            "model", table, _MODELS | {"cut": self._cut, "python": self._python_model}
+        )
 
     def observable(self, table: Any) -> Any:
         return self.build("observable", table, description.OBSERVABLES | {"python": self._function})
@@ -70,7 +72,15 @@ class Builder:
         checks.instance(f"what {function} returns", model, Model, "tb.graphene()")
         return model
 
-    def _function(self, file: Path, function: str, arguments: Any = None, name: str | None = None, unit: str = "", energies: Any = None) -> Function:
+    def _function(
+        self,
+        file: Path,
+        function: str,
+        arguments: Any = None,
+        name: str | None = None,
+        unit: str = "",
+        energies: Any = None,
+    ) -> Function:
         return Function(_load(file, function, arguments), name or function, unit, energies)
 
     def _cut(self, model: Model, below: float) -> Model:
@@ -88,7 +98,9 @@ def _load(file: Path, function: str, arguments: Any) -> Callable[..., Any]:
     except Exception as error:
         raise ValueError(f"the file {file} failed: {type(error).__name__}: {error}") from None
     functions = {name: value for name, value in names.items() if callable(value)}
-    return functools.partial(functions[checks.choice("function", function, functions)], **arguments or {})
+    return functools.partial(
+        functions[checks.choice("function", function, functions)], **arguments or {}
+    )
 
 
 def _energy_range(start: float, stop: float, count: int) -> Floats:
@@ -116,7 +128,14 @@ def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
     for number, table in enumerate(checks.sequence(key, tables), 1):
         checks.instance(f"each of {key}", table, dict, "a table {key = value}")
         try:
-            call(key, add, {k: _with_complex_numbers(k, v) if k.lower() in _COMPLEX else v for k, v in table.items()})
+            call(
+                key,
+                add,
+                {
+                    k: _with_complex_numbers(k, v) if k.lower() in _COMPLEX else v
+                    for k, v in table.items()
+                },
+            )
         except ValueError as error:
             raise ValueError(f"in entry {number} of {key}: {error}") from None
 
@@ -140,4 +159,6 @@ def _with_complex_numbers(key: str, value: Any) -> Any:
     try:
         return complex(value.replace(" ", "").lower().replace("i", "j"))
     except ValueError:
-        raise ValueError(f'{key} must be a number, or text like "0.1+0.2j", not {value!r}.') from None
+        raise ValueError(
+            f'{key} must be a number, or text like "0.1+0.2j", not {value!r}.'
+        ) from None

@@ -26,7 +26,17 @@ else:
 
 JOB_VERSION = 1
 _REQUIRED = ("model", "disorder", "observable")
-_OPTIONAL = ("version", "title", "solver", "accuracy", "dos_step", "filling", "kpoints", "estimator", "sweep")
+_OPTIONAL = (
+    "version",
+    "title",
+    "solver",
+    "accuracy",
+    "dos_step",
+    "filling",
+    "kpoints",
+    "estimator",
+    "sweep",
+)
 _ESTIMATORS: dict[str, Callable[..., Result]] = {
     "estimate": estimate,
     "mlmc": mlmc,
@@ -58,7 +68,9 @@ class Job:
         try:
             return forecast(self.problem, arguments.arguments, threads, pilot)
         except ValueError as error:
-            raise ValueError(f"in [estimator]{self.label and f' for {self.label}'}: {error}") from None
+            raise ValueError(
+                f"in [estimator]{self.label and f' for {self.label}'}: {error}"
+            ) from None
 
 
 def read_jobs(path: Path) -> list[Job]:
@@ -69,7 +81,10 @@ def read_jobs(path: Path) -> list[Job]:
         if "sweep" not in document:
             return [_job("", document, path.parent)]
         sweep = document.pop("sweep")
-        return [_job(label, _top_level(changed), path.parent) for label, changed in variations(document, sweep).items()]
+        return [
+            _job(label, _top_level(changed), path.parent)
+            for label, changed in variations(document, sweep).items()
+        ]
     except RecursionError:
         raise ValueError(f"{path}: its values are nested too deeply.") from None
     except ValueError as error:

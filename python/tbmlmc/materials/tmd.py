@@ -62,7 +62,7 @@ def tmd(
     The other keywords override the published parameters. `onsite` lists 11 energies. The tables
     replace single hoppings by orbital pair, as in `t1={(1, 1): -0.2}` or `t1={"1,1": -0.2}`.
     """
-    name = checks.choice("material", name, tmd_parameters.MATERIALS)
+    name = checks.choice("material name", name, tmd_parameters.MATERIALS)
     column = tmd_parameters.MATERIALS.index(name)
     vectors = honeycomb_vectors(tmd_parameters.LATTICE_CONSTANT[column] if a is None else a)
     published = [row[column] for row in tmd_parameters.ONSITE]

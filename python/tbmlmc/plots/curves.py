@@ -30,24 +30,39 @@ def plot_result(
     step: float | None = None,
     title: str | None = None,
 ) -> Figure:
-    """The IDoS and DoS with bands of ±1.96 standard errors, beside the pristine curves."""
+    """The curves with bands of ±1.96 standard errors, beside the pristine ones."""
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    figure = _figure({"with defects": result}, path, step, title or default_title(result))
-    return finish(figure, path)
+    draw = _channel_figure if result._channels else _figure
+    return finish(draw({"with defects": result}, path, step, title or default_title(result)), path)
 
 
-def plot_comparison(results: Mapping[str, Result], path: FilePath | None = None, step: float | None = None, title: str | None = None) -> Figure:
+def plot_comparison(
+    results: Mapping[str, Result],
+    path: FilePath | None = None,
+    step: float | None = None,
+    title: str | None = None,
+) -> Figure:
     """Several results of one observable in the same axes, each with its label."""
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
     for result in results.values():
         checks.instance("result", result, Result, "what tb.mlmc returns")
-    if len({(result.name, result.unit, result._axis) for result in results.values()}) != 1:
+    if (
+        len(
+            {
+                (result.name, result.unit, result._axis, *result._channels)
+                for result in results.values()
+            }
+        )
+        != 1
+    ):
         raise ValueError("results must hold one or more results, of one observable in one unit.")
     models = dict.fromkeys(result._description["model"]["name"] for result in results.values())
     return finish(_figure(results, path, step, title or ", ".join(models)), path)
 
 
-def _figure(results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str) -> Figure:
+def _figure(
+    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
+) -> Figure:
     first = next(iter(results.values()))
     curves = first._curves(step)
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
@@ -61,15 +76,43 @@ def _figure(results: Mapping[str, Result], path: FilePath | None, step: float | 
     for panel, curve in zip(axes, curves, strict=True):
         panel.set_xlabel(f"{first._axis} (eV)" if first._has_energies else "index")
         panel.set_ylabel(literal(curve.name + (f" ({curve.unit})" if curve.unit else "")))
-    # Named one by one, or matplotlib would hide a label that starts with an underscore.
-    lines = [line for line in axes[0].lines if not line.get_label().startswith(("_child", "_nolegend"))]
-    axes[0].legend(lines, [f" {line.get_label()}" for line in lines], fontsize="small")
+    _add_legend(axes[0])
     return figure
+
+
+def _channel_figure(
+    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
+) -> Figure:
+    (result,) = results.values()
+    figure, (panel,) = new_figure(path, title, (8, 4.5))
+    for curve in result.channels.values():
+        draw_curve(panel, curve, literal(curve.name))
+    order = np.argsort(curve.energies)
+    total = np.sum(_pristine(result, step), axis=0)
+    panel.plot(
+        curve.energies[order],
+        total[order],
+        "0.65",
+        lw=0.7,
+        zorder=1,
+        label="pristine, all channels",
+    )
+    panel.set(xlabel="energy (eV)", ylabel=f"{result.name} ({result.unit})")
+    _add_legend(panel)
+    return figure
+
+
+def _add_legend(panel: Any) -> None:
+    """Named one by one, or matplotlib would hide a label that starts with an underscore."""
+    lines = [line for line in panel.lines if not line.get_label().startswith(("_child", "_noleg"))]
+    panel.legend(lines, [f" {line.get_label()}" for line in lines], fontsize="small")
 
 
 def _same_crystal(a: Result, b: Result) -> bool:
     parts = ("model", "observable")
-    return not any(differences({p: a._description[p] for p in parts}, {p: b._description[p] for p in parts}))
+    return not any(
+        differences({p: a._description[p] for p in parts}, {p: b._description[p] for p in parts})
+    )
 
 
 def _pristine(result: Result, step: float | None) -> list[Floats]:

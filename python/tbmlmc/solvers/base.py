@@ -1,6 +1,8 @@
 """What all solvers share: the model in the core's terms, and the work that is asked of them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -82,8 +84,11 @@ class Solver(Protocol):
         """A row for each configuration, in the observable's unit and order."""
 
 
-class Setup:
-    """A model and its disorder, prepared for the core."""
+class Setup(ABC):
+    """A model and its disorder, prepared for the core. Each observable has a subclass."""
+
+    needs_vectors = False
+    """Such an observable may tell apart what a point symmetry relates."""
 
     def __init__(self, model: Model, changes: Changes | None = None) -> None:
         self.model = model
@@ -104,6 +109,17 @@ class Setup:
         if changes:
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
         self._component_of: Integers = connected_components(coupled)[1]
+
+    @abstractmethod
+    def diagonalise(
+        self, batch: _core.Batch, method: _core.Diagonaliser, threads: int, report: Report | None
+    ) -> Floats:
+        """As `Solver.run`."""
+
+    @cached_property
+    def least_size(self) -> int:
+        """As in `Sampler`."""
+        return 1
 
     def batch(self, defects: Defects, kpoints: Floats, draws: Draws | None = None) -> _core.Batch:
         """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""

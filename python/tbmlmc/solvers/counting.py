@@ -10,6 +10,7 @@ from ..disorder.changes import Changes
 from ..kpoints import spread_points
 from ..model import Model
 from ..observables import IDoS
+from ..protocol import Report
 from .base import Setup
 
 
@@ -21,6 +22,15 @@ class Counting(Setup):
         self.kernel: _core.Kernel = getattr(_core.Kernel, observable.kernel)
         self.energies, self._order = np.unique(observable.energies, return_inverse=True)
         self.smoothing = _core.Smoothing(self.energies.tolist(), self.width, self.kernel)
+
+    def diagonalise(
+        self, batch: _core.Batch, method: _core.Diagonaliser, threads: int, report: Report | None
+    ) -> Floats:
+        return self.as_requested(
+            _core.idos_by_diagonalisation(
+                self.core_model, batch, self.smoothing, method, threads, report
+            )
+        )
 
     def as_requested(self, counts: Floats) -> Floats:
         """From states per cell at the ascending energies to the observable's unit and order."""

@@ -7,11 +7,13 @@ import numpy as np
 from .. import _core
 from ..arrays import Floats
 from ..protocol import Report
-from .base import Workload
-from .counting import Counting
+from .base import Setup, Workload
 
 # LAPACK indexes a matrix with 32-bit integers.
 _MOST_ROWS = 46_000
+_MOST_ROWS_WITH_VECTORS = 32_000
+# Eigenvectors and their use, over the time for eigenvalues alone.
+_VECTOR_EFFORT = 5
 
 
 def _eigenvalue_seconds(rows: Floats) -> float:
@@ -22,11 +24,12 @@ class Zhegvd:
     name = setting = "zhegvd"
     refusal = None
 
-    def __init__(self, setup: Counting) -> None:
+    def __init__(self, setup: Setup) -> None:
         self._setup = setup
+        self._effort = _VECTOR_EFFORT if setup.needs_vectors else 1
 
     def seconds(self, load: Workload) -> float:
-        return 3 * load.kpoints * _eigenvalue_seconds(self._rows(load))
+        return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
 
     def is_random(self, load: Workload) -> bool:
         return False
@@ -41,16 +44,17 @@ class Zhegvd:
         # Vacancies are not counted on, since a sample may have none.
         rows = self._orbitals().max() * self._setup.cells(load)
         sparse = 200 * self._setup.elements * self._setup.cells(load)
-        return 2 * 16 * rows**2 + sparse if rows <= _MOST_ROWS else float("inf")
+        matrices, most = (
+            (6, _MOST_ROWS_WITH_VECTORS) if self._setup.needs_vectors else (2, _MOST_ROWS)
+        )
+        return matrices * 16 * rows**2 + sparse if rows <= most else float("inf")
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        setup, method = self._setup, getattr(_core.Diagonaliser, self.name)
-        counts = _core.idos_by_diagonalisation(
-            setup.core_model, batch, setup.smoothing, method, threads, report
+        return self._setup.diagonalise(
+            batch, getattr(_core.Diagonaliser, self.name), threads, report
         )
-        return setup.as_requested(counts)
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)
@@ -64,7 +68,7 @@ class Dense(Zhegvd):
 
     def seconds(self, load: Workload) -> float:
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
-        per_point = overlap * _eigenvalue_seconds(self._row_share * self._rows(load))
+        per_point = overlap * self._effort * _eigenvalue_seconds(self._row_share * self._rows(load))
         assembly = 2e-7 * self._setup.elements * self._setup.cells(load)
         return assembly + self._setup.merged_kpoints(load) * per_point
 

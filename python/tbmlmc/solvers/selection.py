@@ -7,12 +7,13 @@ from ..arrays import Floats
 from ..disorder.changes import Changes
 from ..disorder.rule import Defects
 from ..model import Model
-from ..observables import IDoS
+from ..observables import Conductivity, IDoS, Observable
 from ..protocol import Report
-from .base import Density, Draws, Solver, Workload
+from .base import Density, Draws, Setup, Solver, Workload
 from .chebyshev import Chebyshev
 from .counting import Counting
 from .diagonalisation import Dense, Zhegvd
+from .eigenvectors import Projection, Transport
 from .green import Green
 
 SOLVERS = ("auto", "zhegvd", "dense", "green", "chebyshev")
@@ -24,38 +25,32 @@ class Solvers:
     def __init__(
         self,
         model: Model,
-        observable: IDoS,
+        observable: Observable,
         changes: Changes | None,
         requested: str,
         accuracy: float,
         largest_bias: float = math.inf,
     ) -> None:
-        self._setup = setup = Counting(model, observable, changes)
-        self._scale = observable._scale(model)
         self._picks: dict[Workload, Solver] = {}
         self.quantity = observable._quantity(model)
-        self.least_size = 1
-        # In halvings, so that similar tolerances can share their samples.
-        truncation = accuracy
-        while truncation * self._scale > largest_bias:
-            truncation /= 2
-        every: list[Solver] = [
-            Zhegvd(setup),
-            Dense(setup),
-            Green(setup, accuracy),
-            Chebyshev(setup, truncation),
-        ]
-        if requested == "auto":
-            self._candidates = [s for s in every if s.name != "zhegvd" and not s.refusal]
-            return
-        self._candidates = [solver for solver in every if solver.name == requested]
-        if refusal := self._candidates[0].refusal:
-            raise ValueError(
-                f'the {requested} solver cannot do this problem: {refusal}. Use solver="auto".'
-            )
+        self._scale = 1.0
+        self.setup: Setup
+        fast: list[Solver] = []
+        if isinstance(observable, IDoS):
+            self.setup = counting = Counting(model, observable, changes)
+            self._scale, truncation = observable._scale(model), accuracy
+            # In halvings, so that similar tolerances can share their samples.
+            while truncation * self._scale > largest_bias:
+                truncation /= 2
+            fast = [Green(counting, accuracy), Chebyshev(counting, truncation)]
+        elif isinstance(observable, Conductivity):
+            self.setup = Transport(model, observable, changes)
+        else:
+            self.setup = Projection(model, observable, changes)
+        self._candidates = _candidates(requested, self.setup, fast)
 
     def density(self, vacancy_rates: Floats, substitution_rates: Floats) -> Density:
-        removed, changes = vacancy_rates[self._setup.site_of], self._setup.changes
+        removed, changes = vacancy_rates[self.setup.site_of], self.setup.changes
         return Density(removed, changes.green_rows(substitution_rates) if changes else 0 * removed)
 
     def pick(self, load: Workload) -> Solver:
@@ -74,7 +69,7 @@ class Solvers:
         solver = self.pick(load)
         what = f"a supercell of size {load.size} with the {solver.name} solver"
         return machine.threads_that_fit(
-            wanted, solver.memory(load), what, self._setup.defect_bytes(load)
+            wanted, solver.memory(load), what, self.setup.defect_bytes(load)
         )
 
     def solve(
@@ -89,6 +84,18 @@ class Solvers:
         """Values of shape (groups, configurations, values). See `Setup.batch`."""
         threads = self.threads(load, threads)
         values = self.pick(load).run(
-            self._setup.batch(defects, kpoints, draws), load, threads, report
+            self.setup.batch(defects, kpoints, draws), load, threads, report
         )
         return values.reshape(*defects.vacant.shape[:2], -1)
+
+
+def _candidates(requested: str, setup: Setup, fast: list[Solver]) -> list[Solver]:
+    if requested == "auto":
+        return [Dense(setup), *(solver for solver in fast if not solver.refusal)]
+    every: list[Solver] = [Zhegvd(setup), Dense(setup), *fast]
+    chosen = [solver for solver in every if solver.name == requested]
+    if refusal := chosen[0].refusal if chosen else "it gives no eigenvectors":
+        raise ValueError(
+            f'the {requested} solver cannot do this problem: {refusal}. Use solver="auto".'
+        )
+    return chosen

@@ -1,0 +1,116 @@
+// With B v = sigma u, each pair (u, v) spans two states. The v are eigenvectors of B^+ B.
+#include <algorithm>
+#include <cmath>
+
+#include "../bloch.hpp"
+#include "eigenstates.hpp"
+
+namespace tbmlmc::vectors {
+namespace {
+
+// B^+ B cannot resolve a smaller sigma over the largest hopping, so such pairs count as zero modes.
+constexpr double least_sigma = 3e-5;
+
+struct Entry {
+  /// On the larger and on the smaller sublattice.
+  std::array<int, 2> ends;
+  Complex value;
+};
+
+/// B B^+ on the larger sublattice (0), or B^+ B on the smaller one (1).
+Matrix<Complex> gram_matrix(std::vector<Entry> block, std::size_t own, int rows) {
+  const auto other_end = [own](const Entry& entry) { return entry.ends[1 - own]; };
+  std::ranges::stable_sort(block, {}, other_end);
+  Matrix<Complex> gram(rows, rows);
+  for (const Entry& a : block) {
+    for (const Entry& b : std::ranges::equal_range(block, other_end(a), {}, other_end)) {
+      gram(a.ends[own], b.ends[own]) +=
+          own == 0 ? a.value * std::conj(b.value) : std::conj(a.value) * b.value;
+    }
+  }
+  return gram;
+}
+
+/// A state as a mixture of one vector on each sublattice.
+struct Mixture {
+  double energy;
+  std::array<const Complex*, 2> vectors;
+  std::array<double, 2> shares;
+};
+
+/// The shares that solve the 2 x 2 problem, from the better conditioned of its rows.
+std::array<double, 2> shares(const std::array<double, 2>& onsite, double ratio, double sigma,
+                             double energy) {
+  const double coupling = sigma * (1 - ratio * energy);
+  const bool first_row = std::abs(energy - onsite[0]) > std::abs(energy - onsite[1]);
+  const double x = first_row ? coupling : energy - onsite[1];
+  const double y = first_row ? energy - onsite[0] : coupling;
+  const double norm = std::sqrt(x * x + y * y + 2 * ratio * sigma * x * y);
+  return {x / norm, y / norm};
+}
+
+} // namespace
+
+Eigenstates bipartite_states(const BipartiteForm& form, const Wavevector& k, const Window& window) {
+  const int larger = form.larger();
+  const std::array<int, 2> rows{form.count[larger], form.count[1 - larger]};
+  const std::array<double, 2> onsite{form.onsite[larger], form.onsite[1 - larger]};
+  std::vector<Entry> block;
+  double least_square = 0;
+  for (const Element& e : form.block) {
+    block.push_back({{e.row, e.column}, with_bloch_phase<Complex>(e.hamiltonian, e.offset, k)});
+    least_square = std::max(least_square, least_sigma * least_sigma * std::norm(e.hamiltonian));
+  }
+
+  int zero_modes = rows[0] - rows[1];
+  auto gram = gram_matrix(block, 1, rows[1]);
+  auto right = lapack::eigenpairs(gram, [&](int, double square) {
+    zero_modes += square < least_square ? 1 : 0;
+    const auto [low, high] = form.levels(std::sqrt(std::max(square, 0.0)));
+    return window.holds(low) || window.holds(high);
+  });
+  Eigenstates null{{}, {0, 0}};
+  if (zero_modes > 0 && window.holds(onsite[0])) {
+    gram = gram_matrix(block, 0, rows[0]);
+    null = lapack::eigenpairs(gram, [=](int index, double) { return index < zero_modes; });
+  }
+
+  std::vector<Mixture> mixtures;
+  mixtures.reserve(null.values.size() + 2 * right.values.size());
+  for (int c = 0; c < null.vectors.columns(); ++c) {
+    mixtures.push_back({onsite[0], {&null.vectors(0, c), nullptr}, {1, 0}});
+  }
+  Matrix<Complex> left(rows[0], right.vectors.columns());
+  for (int c = 0; c < left.columns(); ++c) {
+    if (right.values[c] < least_square) {
+      mixtures.push_back({onsite[1], {nullptr, &right.vectors(0, c)}, {0, 1}});
+      continue;
+    }
+    const double sigma = std::sqrt(right.values[c]);
+    for (const Entry& entry : block) {
+      left(entry.ends[0], c) += entry.value * right.vectors(entry.ends[1], c) / sigma;
+    }
+    for (const double energy : form.levels(sigma)) {
+      mixtures.push_back({energy,
+                          {&left(0, c), &right.vectors(0, c)},
+                          shares(onsite, form.overlap_ratio, sigma, energy)});
+    }
+  }
+  std::erase_if(mixtures, [&](const Mixture& mixture) { return !window.holds(mixture.energy); });
+  std::ranges::stable_sort(mixtures, {}, &Mixture::energy);
+
+  Eigenstates states{{}, {rows[0] + rows[1], static_cast<int>(mixtures.size())}};
+  for (const Mixture& mixture : mixtures) {
+    for (int orbital = 0; orbital < states.vectors.rows(); ++orbital) {
+      const std::size_t own = form.side[orbital] == larger ? 0 : 1;
+      if (mixture.vectors[own] != nullptr) {
+        states.vectors(orbital, static_cast<int>(states.values.size())) =
+            mixture.shares[own] * mixture.vectors[own][form.place[orbital]];
+      }
+    }
+    states.values.push_back(mixture.energy);
+  }
+  return states;
+}
+
+} // namespace tbmlmc::vectors

@@ -1,0 +1,81 @@
+#include "tbmlmc/projection.hpp"
+
+#include <stdexcept>
+
+#include "average.hpp"
+
+namespace tbmlmc {
+namespace vectors {
+namespace {
+
+class ProjectedSum {
+public:
+  ProjectedSum(int orbitals, const Smoothing& smoothing,
+               const std::vector<std::vector<int>>& channels)
+      : orbitals_(orbitals), smoothing_(smoothing), channels_(channels),
+        sums_(channels.size() * smoothing.energies().size()) {}
+
+  void add(const Piece& piece, const KPoint& point) {
+    const std::vector<double>& asked = smoothing_.energies();
+    auto [energies, vectors] = piece.states(
+        point.k, {asked.front() - smoothing_.reach(), asked.back() + smoothing_.reach()});
+    Matrix<Complex> duals = piece.has_overlap() ? piece.apply(&Element::overlap, point.k, vectors)
+                                                : Matrix<Complex>(0, 0);
+    for (int n = 0; n < vectors.columns(); ++n) {
+      const Complex* dual = piece.has_overlap() ? &duals(0, n) : &vectors(0, n);
+      std::vector<double> weights(orbitals_);
+      for (int row = 0; row < vectors.rows(); ++row) {
+        weights[piece.places()[row] % orbitals_] +=
+            point.weight * (std::conj(vectors(row, n)) * dual[row]).real();
+      }
+      spread(energies[n], weights);
+    }
+  }
+
+  std::vector<double> finish() { return std::move(sums_); }
+
+private:
+  void spread(double energy, const std::vector<double>& of_orbitals) {
+    std::vector<double> weights(channels_.size());
+    for (std::size_t c = 0; c < channels_.size(); ++c) {
+      for (const int orbital : channels_[c]) {
+        weights[c] += of_orbitals[orbital];
+      }
+    }
+    const std::vector<double>& asked = smoothing_.energies();
+    std::size_t i = std::ranges::lower_bound(asked, energy - smoothing_.reach()) - asked.begin();
+    for (; i < asked.size() && asked[i] < energy + smoothing_.reach(); ++i) {
+      const double density = smoothing_.density(energy - asked[i]);
+      for (std::size_t c = 0; c < weights.size(); ++c) {
+        sums_[c * asked.size() + i] += weights[c] * density;
+      }
+    }
+  }
+
+  int orbitals_;
+  const Smoothing& smoothing_;
+  const std::vector<std::vector<int>>& channels_;
+  std::vector<double> sums_;
+};
+
+} // namespace
+} // namespace vectors
+
+std::vector<double> projected_dos(const Model& model, const Batch& batch,
+                                  const Smoothing& smoothing,
+                                  const std::vector<std::vector<int>>& channels,
+                                  Diagonaliser method, const Execution& execution) {
+  batch.validate(model);
+  const auto is_valid = [&](const std::vector<int>& channel) {
+    return std::ranges::all_of(channel, [&](int i) { return i >= 0 && i < model.orbitals(); });
+  };
+  if (channels.empty() || !std::ranges::all_of(channels, is_valid)) {
+    throw std::invalid_argument("there must be channels, with orbitals of the model");
+  }
+  return vectors::average(model, batch, method, channels.size() * smoothing.energies().size(),
+                          execution, [&](const Configuration&) {
+                            return vectors::ProjectedSum(model.orbitals(), smoothing, channels);
+                          });
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,54 @@
+// Sums transitions between states into a conductivity.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "eigenstates.hpp"
+#include "tbmlmc/conductivity.hpp"
+
+namespace tbmlmc::vectors {
+
+class Response {
+public:
+  /// Without `has_hall_part`, the imaginary parts of the strengths are left out.
+  Response(const ConductivitySettings& settings, bool has_hall_part);
+
+  /// A transition starts below the top of this, and ends above its bottom.
+  [[nodiscard]] Window partly_filled() const { return partly_filled_; }
+  /// The states that take part in a transition that counts.
+  [[nodiscard]] Window needed() const;
+
+  /// `strengths(n, m - first)` is v^a_nm v^b_mn, for the states n and m of the ascending
+  /// `energies`.
+  void add(std::span<const double> energies, int first, Matrix<Complex>& strengths, double weight);
+
+  [[nodiscard]] std::vector<double> finish();
+
+private:
+  struct Line {
+    double gap;
+    Complex strength;
+  };
+  /// Adds `filled` times the Fermi function and `at_edge` times its negative slope.
+  struct Level {
+    double energy;
+    double filled = 0;
+    double at_edge = 0;
+  };
+
+  /// What a transition adds at one photon energy, but for its Fermi factor.
+  [[nodiscard]] double profile(double photon, const Line& line) const;
+  void add_line(const Line& line);
+  void add_levels(std::span<const Level> levels);
+
+  const ConductivitySettings& settings_;
+  bool has_hall_part_;
+  Window partly_filled_;
+  double largest_gap_;
+  /// Against photon energy, transitions are first gathered on a fine grid of gaps.
+  std::vector<Complex> grid_;
+  std::vector<double> sums_;
+};
+
+} // namespace tbmlmc::vectors
