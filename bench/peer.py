@@ -19,10 +19,11 @@ VECTORS = 16
 def lattice_of(model: tb.Model) -> pb.Lattice:
     lattice = pb.Lattice(*(model.vectors / 10))
     blocks, rows = model._blocks(), model._site_slices()
-    matrices = dict(zip(map(tuple, blocks.cells.tolist()), blocks.hamiltonian.real, strict=True))
+    hamiltonian = blocks.hamiltonian.real if blocks.is_real else blocks.hamiltonian
+    matrices = dict(zip(map(tuple, blocks.cells.tolist()), hamiltonian, strict=True))
     home = (0,) * model.dimension
     for site, block in zip(model.sites, rows, strict=True):
-        onsite = matrices[home][block, block]
+        onsite = matrices[home][block, block].real
         lattice.add_one_sublattice(site.name, np.array(site.position) / 10, onsite)
     for cell, matrix in matrices.items():
         for a, b in np.ndindex(len(rows), len(rows)):

@@ -29,7 +29,11 @@ def best_time(**options: Any) -> float:
 def cluster(workers: int) -> LocalCluster:
     ports = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
     return LocalCluster(
-        workers, 1, host="127.0.0.1", scheduler_kwargs={"dashboard": False}, **ports
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_kwargs={"dashboard": False},
+        **ports,
     )
 
 

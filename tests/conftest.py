@@ -1,5 +1,7 @@
 import os
+from unittest import mock
 
+import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -8,3 +10,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of the command that are not about its figures, which take most of its time."""
+    monkeypatch.setattr("tbmlmc.cli.run.plots", mock.Mock())

@@ -17,6 +17,18 @@ def atom(energy=0.0):
     return tb.Model(np.eye(2), "atom").add_site("A", (0, 0), energy)
 
 
+def haldane(phase=np.pi / 2, mass=0.0):
+    base = tb.graphene(a=1.0)
+    model = tb.Model(base.vectors, "Haldane")
+    for site, sign in zip(base.sites, (1, -1), strict=True):
+        model.add_site(site.name, site.position, sign * mass)
+        for cell in ((1, 0), (0, 1), (-1, -1)):
+            model.add_hopping(site.name, site.name, cell, 0.2 * np.exp(1j * sign * phase))
+    for cell in ((0, 0), (-1, 0), (-1, -1)):
+        model.add_hopping("A", "B", cell, -1.0)
+    return model
+
+
 def random_model(seed, dimension=2, orbitals=(1, 2), real=False, overlap=False, density=0.6):
     random = np.random.default_rng(seed)
 

@@ -59,7 +59,10 @@ def test_complete_probes_match_numpy(seed, shape, real, density, p, twist, kerne
     assert rms(values - plain.idos(model, configuration.vacant, idos, [k])) < 1e-4
 
 
-@pytest.mark.parametrize(("kernel", "accuracy"), [("cubic", 1e-3), ("cubic", 2e-5), ("gaussian", 1e-4), ("gaussian", 1e-9)])
+@pytest.mark.parametrize(
+    ("kernel", "accuracy"),
+    [("cubic", 1e-3), ("cubic", 2e-5), ("gaussian", 1e-4), ("gaussian", 1e-9)],
+)
 @pytest.mark.parametrize(
     ("model", "disorder"),
     [

@@ -116,6 +116,7 @@ def test_the_example_jobs_are_valid(path):
     assert read_jobs(path)[0].title
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_estimate_is_the_default_and_has_its_own_exit_code(tmp_path):
     problem = JOB[: JOB.index("[kpoints]")]
     assert run(tmp_path, f"{problem}[estimator]\ntolerance = 0.02\nseed = 1".encode()) == 0
@@ -123,6 +124,7 @@ def test_estimate_is_the_default_and_has_its_own_exit_code(tmp_path):
     assert run(tmp_path, f"{problem}[estimator]\nmax_size = 2\nseed = 1".encode()) == 3
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_second_run_goes_on_and_another_problem_is_refused(tmp_path, expected, capsys):
     assert run(tmp_path, JOB.replace("20]", "7]").encode()) == 0
     assert run(tmp_path, JOB.replace("p = 0.2", "p = 0.3").encode()) == 2

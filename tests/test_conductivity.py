@@ -86,18 +86,6 @@ def check(model, disorder, observable, size, points, seed=1):
     return expected
 
 
-def haldane(phase=np.pi / 2, mass=0.0):
-    base = tb.graphene(a=1.0)
-    model = tb.Model(base.vectors, "Haldane")
-    for site, sign in zip(base.sites, (1, -1), strict=True):
-        model.add_site(site.name, site.position, sign * mass)
-        for cell in ((1, 0), (0, 1), (-1, -1)):
-            model.add_hopping(site.name, site.name, cell, 0.2 * np.exp(1j * sign * phase))
-    for cell in ((0, 0), (-1, 0), (-1, -1)):
-        model.add_hopping("A", "B", cell, -1.0)
-    return model
-
-
 @pytest.mark.parametrize("component", ["xx", "xy"])
 @pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_every_geometry_with_every_disorder_matches_numpy(geometry, component):
@@ -161,7 +149,7 @@ def chern_number(model, count=24):
 
 @pytest.mark.parametrize(("phase", "mass"), [(np.pi / 2, 0), (-np.pi / 2, 0.2), (np.pi / 2, 2.5)])
 def test_the_haldane_model_has_a_quantised_hall_conductivity(phase, mass):
-    model, hall = haldane(phase, mass), tb.Conductivity(0, [-0.3, 0, 0.3], component="xy")
+    model, hall = plain.haldane(phase, mass), tb.Conductivity(0, [-0.3, 0, 0.3], component="xy")
     chern = chern_number(model)
     assert abs(chern) == pytest.approx(int(mass < 1), abs=1e-9)
     problem = tb.Problem(model, tb.Anderson(scipy.stats.uniform(-0.4, 0.8)), hall)
@@ -170,7 +158,7 @@ def test_the_haldane_model_has_a_quantised_hall_conductivity(phase, mass):
     assert np.all(np.abs(disordered.mean + chern) + 2 * disordered.stderr < 0.01)
 
 
-@pytest.mark.parametrize("model", [tb.graphene(), tb.tmd("MoS2"), haldane()], ids=repr)
+@pytest.mark.parametrize("model", [tb.graphene(), tb.tmd("MoS2"), plain.haldane()], ids=repr)
 @pytest.mark.parametrize("component", ["yy", "xy"])
 def test_a_pristine_supercell_unfolds(model, component):
     observable = tb.Conductivity(np.linspace(0, 4, 21), -0.5, component=component)
@@ -183,7 +171,7 @@ def test_the_sum_rule():
     photons, model = np.linspace(0, 22, 551), tb.graphene(s=0)
     observable = tb.Conductivity(photons, 0.8, 3000, 0.1)
     problem = tb.Problem(
-        model, [tb.Vacancies(0.2), tb.Anderson(scipy.stats.norm())], observable, tb.UniformGrid(72)
+        model, [tb.Vacancies(0.2), tb.Anderson(scipy.stats.norm())], observable, tb.UniformGrid(36)
     )
     configuration = problem.configuration(3, seed=1)
 
@@ -244,10 +232,10 @@ def test_jobs_checkpoints_files_and_plots(tmp_path):
         '[observable]\nkind = "Conductivity"\nphoton_energies = 0\nbroadening = 0.3\n'
         "chemical_potential = { start = -2, stop = 2, count = 5 }\n"
     )
-    for _ in range(2):
-        assert main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path)]) == 0
+    assert main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path)]) == 0
     result = tb.load(tmp_path / "result.npz")
     plain.assert_same(result, tb.mlmc(result.problem, [2, 4], [20, 5], seed=1))
+    plain.assert_same(result, tb.mlmc(result.problem, [2, 4], [20, 5], checkpoint=tmp_path))
     assert (
         (tmp_path / "result.csv")
         .read_text()

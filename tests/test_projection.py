@@ -65,10 +65,10 @@ def test_jobs_checkpoints_files_and_plots(tmp_path):
         '[observable]\nkind = "projected_dos"\nenergies = [-1, 1]\nsmoothing = 0.5\n'
         'onto = { "=A $x" = "A", kind = [1] }\n'
     )
-    for _ in range(2):
-        assert main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path)]) == 0
+    assert main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path)]) == 0
     result = tb.load(tmp_path / "s=0" / "result.npz")
     plain.assert_same(result, tb.monte_carlo(result.problem, 2, 9, seed=result.seed))
+    plain.assert_same(result, tb.monte_carlo(result.problem, 2, 9, checkpoint=tmp_path / "s=0"))
     header, *rows = (tmp_path / "s=0" / "result.csv").read_text().splitlines()
     assert header.startswith("energy [eV],'=A $x [states/(eV*cell)],")
     assert float(rows[1].split(",")[3]) == pytest.approx(result.channels["kind"].mean[1])

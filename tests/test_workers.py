@@ -42,10 +42,15 @@ def client():
     ports = {"dashboard_address": f"{here}:0", "worker_dashboard_address": f"{here}:0"}
     with (
         distributed.LocalCluster(
-            2, 1, host=here, scheduler_kwargs={"dashboard": False}, **ports
+            n_workers=2,
+            threads_per_worker=1,
+            host=here,
+            scheduler_kwargs={"dashboard": False},
+            **ports,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        assert list(client.nthreads().values()) == [1, 1]
         yield client
 
 
@@ -97,6 +102,7 @@ def test_workers_keep_to_one_thread_and_report_their_errors():
         tb.monte_carlo(problem, 2, 3, executor=2)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_dask_cluster_changes_no_bit_even_when_a_worker_is_killed(client, tmp_path):
     for run in RUNS.values():
         plain.assert_same(run(executor=client), run())

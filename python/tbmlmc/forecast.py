@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from . import checks, machine
+from . import checks
 from .adaptive.driver import refine
 from .adaptive.goal import Goal
 from .adaptive.planner import FIRST_LEVELS, Planner
@@ -45,11 +45,8 @@ class Forecast:
         )
 
 
-def forecast(
-    problem: Samplable, settings: dict[str, Any], threads: int | None, pilot: bool
-) -> Forecast:
+def forecast(problem: Samplable, settings: dict[str, Any], threads: int, pilot: bool) -> Forecast:
     """`settings` are all the arguments of an estimator. Raises where that would."""
-    threads = machine.thread_count(threads)
     if "tolerance" in settings:
         return _adaptive(problem, settings, threads, _PILOT_SECONDS if pilot else 0)
     if "size" in settings:

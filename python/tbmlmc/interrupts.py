@@ -1,6 +1,7 @@
 """Signals: holds them back while sums or files are being changed, and ends cleanly on SIGTERM."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -39,7 +40,12 @@ def exit_on_sigterm() -> Iterator[None]:
         yield
         return
 
+    owner = os.getpid()
+
     def terminate(*_: object) -> NoReturn:
+        # A pool's workers inherit this handler when they are forked, and have nothing to save.
+        if os.getpid() != owner:
+            os._exit(128 + signal.SIGTERM)
         raise Terminated
 
     signal.signal(signal.SIGTERM, terminate)

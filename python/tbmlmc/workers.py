@@ -19,7 +19,7 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from . import machine
+from . import archive, machine
 from .progress import Progress
 from .protocol import Reductions, Samplable, Sampler, Samples, Term
 
@@ -58,9 +58,14 @@ class Recipe:
     def __init__(self, problem: Samplable, seed: int, threads: int, reductions: Reductions) -> None:
         self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
         self._parts: Any = (problem, seed, threads, reductions)
-        self._packed = b""
+        self._packed, self._version = b"", archive.versions()["tbmlmc"]
 
     def sampler(self) -> Sampler:
+        if (installed := archive.versions()["tbmlmc"]) != self._version:
+            raise ValueError(
+                f"a worker has tbmlmc {installed}, and the driver {self._version}. "
+                "Install the same version everywhere."
+            )
         problem, *arguments = self._parts or pickle.loads(self._packed)
         return problem._sampler(*arguments)
 

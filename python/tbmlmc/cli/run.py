@@ -1,12 +1,13 @@
 """`tbmlmc run`."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from .. import locks, plots
+from .. import locks, machine, plots
 from ..adaptive.driver import INTERRUPTED
 from ..checkpoint import FILE_NAME
 from ..job.reader import Job, read_jobs
@@ -20,14 +21,14 @@ _CONNECT_SECONDS = 15
 def dry_run(path: Path, threads: int | None) -> None:
     for job in read_jobs(path):
         _introduce(job)
-        print(job.forecast(threads, pilot=True))
+        print(job.forecast(machine.thread_count(threads), pilot=True))
 
 
 def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progress: bool) -> bool:
     """False if a tolerance was not met."""
     jobs, results = read_jobs(path), {}
     for job in jobs:
-        job.forecast(threads, pilot=False)
+        job.forecast(machine.thread_count(threads), pilot=False)
     with locks.exclusive(out / FOLDER_LOCK, f"the folder {out}"), _cluster(scheduler) as client:
         _require_same_kind(out, is_sweep=bool(jobs[0].label))
         for job in jobs:
@@ -41,8 +42,9 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progr
             if result.error and result.error.message.startswith(INTERRUPTED):
                 raise KeyboardInterrupt
         if jobs[0].label:
-            plots.plot_comparison(results, out / "comparison.png", jobs[0].dos_step, jobs[0].title)
-            print(f"Wrote comparison.png to {out}")
+            with _optional("comparison"):
+                plots.plot_comparison(results, out / "comparison.png", job.dos_step, job.title)
+                print(f"Wrote comparison.png to {out}")
     return all(result.converged is not False for result in results.values())
 
 
@@ -66,8 +68,18 @@ def _write(job: Job, result: Result, folder: Path) -> None:
     plots.plot_bands(job.problem.model, folder / "bands.png")
     print(f"\nWrote result.npz, result.csv, result.png, levels.png and bands.png to {folder}")
     if job.filling is not None:
-        print("Fermi level: {:.4f} ± {:.4f} eV".format(*result.fermi_level(job.filling)))
-        print("Band energy: {:.4f} ± {:.4f} eV".format(*result.band_energy(job.filling)))
+        with _optional("figure for this filling"):
+            print("Fermi level: {:.4f} ± {:.4f} eV".format(*result.fermi_level(job.filling)))
+            print("Band energy: {:.4f} ± {:.4f} eV".format(*result.band_energy(job.filling)))
+
+
+@contextlib.contextmanager
+def _optional(what: str) -> Iterator[None]:
+    """The results are safe by now, and the rest of a sweep should still run."""
+    try:
+        yield
+    except ValueError as error:
+        warnings.warn(f"there is no {what}: {error}", stacklevel=2)
 
 
 @contextlib.contextmanager

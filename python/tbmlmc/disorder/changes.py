@@ -121,7 +121,8 @@ class Changes:
             sizes = np.maximum(sizes, np.abs(delta) + scaled)
         for part in self._parts:
             if isinstance(part, Anderson):
-                low, high = part.distribution.ppf([0.5 / (cells + 1), 1 - 0.5 / (cells + 1)])
+                tail = 0.5 / min(cells + 1, 1e9)
+                low, high = part.distribution.ppf(np.array([tail, 1 - tail]))
                 sizes += self._is_diagonal * (high - low) / 2
             elif isinstance(part, Displacements):
                 lengths = np.maximum(np.linalg.norm(self._bond_vectors(), axis=1), 0.5)

@@ -61,7 +61,7 @@ class Job:
     def run(self, **options: Any) -> Result:
         return self.estimator(self.problem, **self.settings, **options)
 
-    def forecast(self, threads: int | None, pilot: bool) -> Forecast:
+    def forecast(self, threads: int, pilot: bool) -> Forecast:
         """Raises a ValueError if the job cannot run."""
         arguments = inspect.signature(self.estimator).bind(self.problem, **self.settings)
         arguments.apply_defaults()

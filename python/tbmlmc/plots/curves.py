@@ -32,8 +32,10 @@ def plot_result(
 ) -> Figure:
     """The curves with bands of ±1.96 standard errors, beside the pristine ones."""
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    draw = _channel_figure if result._channels else _figure
-    return finish(draw({"with defects": result}, path, step, title or default_title(result)), path)
+    title = title or default_title(result)
+    if result._channels:
+        return finish(_channel_figure(result, path, title), path)
+    return finish(_figure({"with defects": result}, path, step, title), path)
 
 
 def plot_comparison(
@@ -46,16 +48,11 @@ def plot_comparison(
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
     for result in results.values():
         checks.instance("result", result, Result, "what tb.mlmc returns")
-    if (
-        len(
-            {
-                (result.name, result.unit, result._axis, *result._channels)
-                for result in results.values()
-            }
+    kinds = {(r.unit, r._axis, *r._channels) for r in results.values()}
+    if len(kinds) != 1:
+        raise ValueError(
+            "results must hold one or more results, with one unit and one kind of axis."
         )
-        != 1
-    ):
-        raise ValueError("results must hold one or more results, of one observable in one unit.")
     models = dict.fromkeys(result._description["model"]["name"] for result in results.values())
     return finish(_figure(results, path, step, title or ", ".join(models)), path)
 
@@ -73,30 +70,21 @@ def _figure(
     for label, result in results.items():
         for panel, curve in zip(axes, result._curves(step), strict=False):
             draw_curve(panel, curve, literal(str(label)))
+    names = ", ".join(dict.fromkeys(result.name for result in results.values()))
     for panel, curve in zip(axes, curves, strict=True):
+        name = names if curve is first else curve.name
         panel.set_xlabel(f"{first._axis} (eV)" if first._has_energies else "index")
-        panel.set_ylabel(literal(curve.name + (f" ({curve.unit})" if curve.unit else "")))
+        panel.set_ylabel(literal(name + (f" ({curve.unit})" if curve.unit else "")))
     _add_legend(axes[0])
     return figure
 
 
-def _channel_figure(
-    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
-) -> Figure:
-    (result,) = results.values()
+def _channel_figure(result: Result, path: FilePath | None, title: str) -> Figure:
     figure, (panel,) = new_figure(path, title, (8, 4.5))
-    for curve in result.channels.values():
-        draw_curve(panel, curve, literal(curve.name))
-    order = np.argsort(curve.energies)
-    total = np.sum(_pristine(result, step), axis=0)
-    panel.plot(
-        curve.energies[order],
-        total[order],
-        "0.65",
-        lw=0.7,
-        zorder=1,
-        label="pristine, all channels",
-    )
+    for curve, pristine in zip(result.channels.values(), _pristine(result, None), strict=True):
+        line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
+        panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
+    panel.plot([], [], "k:", lw=1, label="pristine")
     panel.set(xlabel="energy (eV)", ylabel=f"{result.name} ({result.unit})")
     _add_legend(panel)
     return figure
@@ -126,7 +114,7 @@ def _pristine(result: Result, step: float | None) -> list[Floats]:
     return np.split(values, max(len(result._channels), 1))
 
 
-def draw_curve(panel: Any, curve: Curve, label: str) -> None:
+def draw_curve(panel: Any, curve: Curve, label: str) -> Any:
     order = np.argsort(curve.energies)
     x, mean, error = curve.energies[order], curve.mean[order], 1.96 * curve.stderr[order]
     note = "error unknown" if np.isnan(error).any() else "95% band"
@@ -135,6 +123,7 @@ def draw_curve(panel: Any, curve: Curve, label: str) -> None:
     if len(x) == 1:
         panel.errorbar(x, mean, error, color=line.get_color(), capsize=4)
     panel.margins(x=0)
+    return line
 
 
 def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:

@@ -153,4 +153,6 @@ class Chebyshev:
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
         squared_error = (0.65 * self._accuracy) ** 2 * setup.bandwidth / (setup.width * peaks)
         # Rounded, so that the last bits of a LAPACK cannot change it.
-        return _resolution(setup.kernel, float(f"{squared_error:.2g}"))
+        return _resolution(
+            getattr(_core.Kernel, setup.observable.kernel), float(f"{squared_error:.2g}")
+        )

@@ -5,13 +5,22 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..disorder.changes import Changes
 from ..kpoints import spread_points
 from ..model import Model
-from ..observables import IDoS
+from ..observables import IDoS, ProjectedDoS
 from ..protocol import Report
 from .base import Setup
+
+
+def ascending_smoothing(
+    observable: IDoS | ProjectedDoS,
+) -> tuple[Floats, Integers, _core.Smoothing]:
+    """The distinct energies, where each requested one lies among them, and the core's kernel."""
+    energies, order = np.unique(observable.energies, return_inverse=True)
+    kernel = getattr(_core.Kernel, observable.kernel)
+    return energies, order, _core.Smoothing(energies.tolist(), observable.smoothing, kernel)
 
 
 class Counting(Setup):
@@ -19,9 +28,7 @@ class Counting(Setup):
         super().__init__(model, changes)
         self.observable = observable
         self.width = observable.smoothing
-        self.kernel: _core.Kernel = getattr(_core.Kernel, observable.kernel)
-        self.energies, self._order = np.unique(observable.energies, return_inverse=True)
-        self.smoothing = _core.Smoothing(self.energies.tolist(), self.width, self.kernel)
+        self.energies, self._order, self.smoothing = ascending_smoothing(observable)
 
     def diagonalise(
         self, batch: _core.Batch, method: _core.Diagonaliser, threads: int, report: Report | None

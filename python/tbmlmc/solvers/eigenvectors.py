@@ -14,6 +14,7 @@ from ..model import Model
 from ..observables import Conductivity, ProjectedDoS
 from ..protocol import Report
 from .base import Draws, Setup
+from .counting import ascending_smoothing
 
 
 class Projection(Setup):
@@ -23,10 +24,8 @@ class Projection(Setup):
         super().__init__(model, changes)
         self._channels = list(observable._channels(model).values())
         self._scale = observable._scale(model)
-        energies, order = np.unique(observable.energies, return_inverse=True)
+        energies, order, self._smoothing = ascending_smoothing(observable)
         self._order = (len(energies) * np.arange(len(self._channels))[:, None] + order).ravel()
-        kernel = getattr(_core.Kernel, observable.kernel)
-        self._smoothing = _core.Smoothing(energies.tolist(), observable.smoothing, kernel)
 
     def diagonalise(
         self, batch: _core.Batch, method: _core.Diagonaliser, threads: int, report: Report | None
