@@ -51,7 +51,7 @@ class Case(NamedTuple):
             disorder = tb.Anderson(scipy.stats.cauchy(0, self.p))
             return tb.Problem(chain(), disorder, idos, solver="chebyshev")
         if self.material == "mixed":
-            idos = tb.IDoS(np.linspace(-10, 10, 41), 0.1, kernel="gaussian")
+            idos = tb.IDoS(np.linspace(-10, 10, 41), 0.2, kernel="gaussian")
             return tb.Problem(tb.graphene(s=0), tb.Anderson(scipy.stats.norm(0, self.p)), idos)
         return tb.Problem(chain(), tb.Vacancies(self.p), tb.IDoS(np.linspace(-1.95, 1.95, 40), 0.1))
 
@@ -67,16 +67,17 @@ CASES = (
     Case("MoS2", 0.05, 6e-3, "rms", (24, 80), ([2, 4], [200, 60])),
     Case("MoS2", 0.2, 1.2e-2, "rms", (16, 60), ([2, 4], [150, 50])),
     Case("Lloyd", 0.2, 3e-3, "rms", None, ([64, 128], [100, 40])),
-    Case("mixed", 0.5, 6e-4, "rms", (48, 200), ([4, 8, 16], [200, 60, 40])),
+    Case("mixed", 0.5, 4e-4, "rms", (64, 60), ([4, 8, 16], [100, 30, 20])),
 )
 
 
 def answers(case: Case) -> tuple[np.ndarray, float, tb.Result]:
     """The infinite material with its error, and the mean at the fixed size."""
     problem, (sizes, samples) = case.problem(), case.fixed
+    count = 20 * samples[0]
     if case.material in ("Lloyd", "mixed"):
-        problem = dataclasses.replace(problem, solver="dense")
-    fixed = tb.monte_carlo(problem, sizes[-1], 20 * samples[0], seed=10**6, threads=1)
+        problem, count = dataclasses.replace(problem, solver="dense"), 20 * samples[-1]
+    fixed = tb.monte_carlo(problem, sizes[-1], count, seed=10**6, threads=1)
     if case.material == "Lloyd":
         return lloyd_idos(case.p, problem.observable), 0.0, fixed
     if case.reference is None:
