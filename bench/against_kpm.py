@@ -1,4 +1,9 @@
-"""Seconds times variance, and the whole `estimate` call, beside pybinding's KPM on two threads."""
+"""Seconds times variance, and the whole `estimate` call, beside pybinding's KPM on two threads.
+
+Usage: python bench/against_kpm.py [CASE ...], with 0 for MoS2 and 1 for graphene
+"""
+
+import sys
 
 import numpy as np
 
@@ -9,7 +14,9 @@ from peer import kpm_runs
 TOLERANCE = 1e-3
 
 # pybinding has no overlap matrix, so graphene runs without one on both sides.
-for problem, side, samples in ((mos2(), 64, 80), (graphene(s=0), 192, 80)):
+CASES = ((mos2(), 64, 80), (graphene(s=0), 192, 80))
+
+for problem, side, samples in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
     curves, seconds, moments = kpm_runs(problem, side, runs=40)
     variance = curves.var(axis=0, ddof=1).mean()
     theirs = seconds * variance

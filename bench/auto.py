@@ -1,4 +1,4 @@
-"""How far `solver="auto"` is from the faster of dense and green, in core-seconds for 20 samples.
+"""How well the cost model picks between dense and green on a grid, in core-seconds for 20 samples.
 
 Each solver is timed on a few k-points of the paper's grid, with the node spacing of the whole
 grid, and large cells on a part of the batch; both are scaled up.
@@ -39,15 +39,13 @@ def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
 def compare(make: Callable[..., tb.Problem], nk: int, size: int) -> float:
     worst, dense_time = 1.0, None
     for p in (0.3, 0.2, 0.1, 0.03, 0.01):
-        dense, green, auto = (
-            make(p, kpoints=tb.RhombusGrid(nk), solver=name) for name in ("dense", "green", "auto")
-        )
+        dense, green = (make(p, kpoints=tb.RhombusGrid(nk), solver=s) for s in ("dense", "green"))
         # A dense matrix at N = 32 takes up to a minute, so only the smallest, at p = 0.3, is timed.
         # The others cannot be faster, and are entered with its time.
         if size < 32 or make is graphene or dense_time is None:
             dense_time = batch_seconds(dense, size)
         times = {"dense": dense_time, "green": batch_seconds(green, size)}
-        picked = auto._sampler(1, 1, Reductions()).solver(size)
+        picked = min(times, key=lambda name: times[name][1])
         loss = times[picked][0] / min(measured for measured, _ in times.values())
         figures = " ".join(f"{x:9.2f}" for pair in times.values() for x in pair)
         print(f"{make.__name__:9} {size:3} {p:5} {figures} {picked} {loss:.2f}", flush=True)
@@ -57,4 +55,4 @@ def compare(make: Callable[..., tb.Problem], nk: int, size: int) -> float:
 
 print("model       N     p   dense s   (model)   green s   (model) auto")
 losses = [compare(*case, n) for case in ((graphene, 64), (mos2, 128)) for n in (2, 4, 8, 16, 32)]
-print(f"auto is at worst {max(losses):.2f} times slower than the faster solver")
+print(f"the pick is at worst {max(losses):.2f} times slower than the faster solver")

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
-# NumPy's idle threads would spin on the cores that the solvers need.
+# Idle threads would spin on the cores that the solvers need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -15,4 +16,4 @@ settings.load_profile("seeded")
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of the command that are not about its figures, which take most of its time."""
-    monkeypatch.setattr("tbmlmc.cli.run.plots", mock.Mock())
+    monkeypatch.setattr("tbmlmc.cli.running.plots", mock.Mock())

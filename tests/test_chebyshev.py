@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.stats
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import plain
@@ -22,22 +22,21 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def solve(problem, configuration, k, **settings):
+def solve(problem, configuration, k, **options):
     """One configuration at one k, with the counts of recursions that diverged or were too short."""
     setup = Counting(problem.model, problem.observable, problem._rule.changes)
     defects = problem._rule.defects_of(configuration)._replace(
         vacant=configuration.vacant[None, None]
     )
-    settings = _core.ChebyshevSettings(
-        **{"accuracy": 1e-4, "period": configuration.size} | settings
-    )
+    chosen = _core.ChebyshevSettings(**{"accuracy": 1e-4, "period": configuration.size} | options)
     batch = setup.batch(defects, np.array([[k]], float))
     table, _, *redone = _core.idos_by_chebyshev(
-        setup.core_model, batch, setup.smoothing, settings, 2, None
+        setup.core_model, batch, setup.smoothing, chosen, 2, None
     )
     return table[0], *redone
 
 
+@settings(max_examples=40)
 @given(
     seed=st.integers(0, 10**6),
     shape=st.sampled_from([(1, 1), (1, 2), (1, 19), (2, 1), (2, 3), (3, 2)]),

@@ -1,6 +1,7 @@
 """The cores and memory that this process may use."""
 
 import contextlib
+import functools
 import os
 import sys
 from pathlib import Path
@@ -32,10 +33,16 @@ def usable_memory() -> float:
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
         if address_space != resource.RLIM_INFINITY:
             limits.append(address_space)
+    return 0.8 * min(*limits, _container_memory())
+
+
+@functools.cache
+def _container_memory() -> float:
+    limits = [float("inf")]
     for path in _CGROUP_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
-    return 0.8 * min(limits)
+    return min(limits)
 
 
 def threads_that_fit(threads: int, bytes_per_thread: float, what: str, shared: float = 0) -> int:

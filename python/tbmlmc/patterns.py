@@ -59,6 +59,7 @@ class PatternEvaluator(SolverEvaluator):
         self._grid = grid
         self._operations: dict[int, list[_core.PointOperation]] = {}
         self._cache = ValueCache()
+        self._distinct_counts: dict[tuple[int, int], float] = {}
 
     def kpoints(self, size: int) -> Floats:
         return self._grid._points(self._model, size)
@@ -125,7 +126,12 @@ class PatternEvaluator(SolverEvaluator):
     def _distinct(self, size: int, samples: int) -> float:
         if self._rule.is_continuous.any():
             return samples
-        return _expected_distinct(self._rule.rarity, size**self._model.dimension, samples)
+        if (size, samples) not in self._distinct_counts:
+            cells = size**self._model.dimension
+            self._distinct_counts[size, samples] = _expected_distinct(
+                self._rule.rarity, cells, samples
+            )
+        return self._distinct_counts[size, samples]
 
     def _shared_values(self, marks: Marks, report: Report) -> list[Floats]:
         """Equal patterns share one array."""

@@ -35,7 +35,7 @@ void complete_probes_match_zhegvd() {
       Batch batch{3, {{{{}, {{0.3, 0, 0}, 2}}, {defects}}}};
       if (!model.has_overlap()) {
         batch.stencil = {{{}, 0, 0}};
-        batch.groups[0].configurations[0].changes = {{1, 0, 0.7, 0.0}, {2, 0, -1e6, 0.0}};
+        batch.groups[0].configurations[0].changes = {{1, 0, 0.7, 0.0}, {2, 0, -1e9, 0.0}};
       }
       const auto exact = idos_by_diagonalisation(model, batch, smooth(0.4), Diagonaliser::zhegvd);
       compare(model, batch, exact, smooth(0.4), {.period = 3});

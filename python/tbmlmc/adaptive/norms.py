@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import fdtri, stdtr, stdtrit
 
 from ..arrays import Floats
@@ -73,7 +73,7 @@ def _largest_noise(stderr: Floats, freedom: float, confidence: float) -> float:
     def excess(bound: float) -> float:
         return 2 * stdtr(freedom, -bound / relative).sum() - (1 - confidence)
 
-    return float(stderr.max() * brentq(excess, 0, ceiling, rtol=1e-4))
+    return float(stderr.max() * scipy.optimize.brentq(excess, 0, ceiling, rtol=1e-4))
 
 
 def mean_square(mean: Floats, stderr: Floats, deviations: Floats) -> tuple[float, float]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from .. import __version__
 from ..interrupts import Terminated, exit_on_sigterm
-from .run import dry_run, run
-from .show import show
+from .running import dry_run, run
+from .showing import show
 
 _FAILED = 1
 _BAD_INPUT = 2

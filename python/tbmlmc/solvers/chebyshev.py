@@ -76,7 +76,12 @@ class Chebyshev:
             return 1.0
         cells = self._setup.cells(load)
         others = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
-        return 1 + self._probe_variance(load, self.period(load)) / others
+        if not load.is_twisted:
+            # On a grid, large sizes are corrections, whose variance comes from the cuts alone.
+            others *= min(8 / load.size, 1)
+        # On a grid, the other solvers give exact variances, which a close race should keep.
+        handicap = 1.0 if load.is_twisted else 1.25
+        return handicap * (1 + self._probe_variance(load, self.period(load)) / others)
 
     def seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)

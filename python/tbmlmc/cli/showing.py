@@ -7,7 +7,7 @@ from .. import locks, plots
 from ..checkpoint import FILE_NAME, Checkpoint
 from ..result import Result
 from ..storage import load
-from .run import FOLDER_LOCK, RESULT_NAME
+from .running import FOLDER_LOCK, RESULT_NAME
 
 
 def show(folder: Path, figure: Path | None) -> None:
