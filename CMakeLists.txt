@@ -14,6 +14,10 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   add_compile_options(-Wall -Wextra)
 endif()
+if(CMAKE_UNITY_BUILD AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC takes the sources of a unity build for headers, where anonymous namespaces would be wrong.
+  add_compile_options(-Wno-subobject-linkage)
+endif()
 if(TBMLMC_SANITIZE)
   add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
     -D_GLIBCXX_ASSERTIONS)

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.stats
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import plain
@@ -36,7 +36,6 @@ def solve(problem, configuration, k, **options):
     return table[0], *redone
 
 
-@settings(max_examples=40)
 @given(
     seed=st.integers(0, 10**6),
     shape=st.sampled_from([(1, 1), (1, 2), (1, 19), (2, 1), (2, 3), (3, 2)]),

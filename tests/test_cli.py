@@ -186,7 +186,7 @@ def test_show_beside_a_live_run_and_after_an_interruption(tmp_path, monkeypatch,
 
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_a_dry_run_gives_the_plan_and_writes_nothing(adaptive, tmp_path, capsys):
-    job = JOB[: JOB.index("[kpoints]")] + "[estimator]\ntolerance = 1e-4" if adaptive else JOB
+    job = JOB[: JOB.index("[kpoints]")] + "[estimator]\ntolerance = 2e-3" if adaptive else JOB
     (tmp_path / "job.toml").write_text(job, "utf-8")
     assert (
         main(["run", str(tmp_path / "job.toml"), "--out", str(tmp_path / "out"), "--dry-run"]) == 0

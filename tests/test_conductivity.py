@@ -5,7 +5,7 @@ import pytest
 import scipy.integrate
 import scipy.linalg
 import scipy.stats
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, wofz
 
@@ -97,7 +97,6 @@ def test_every_geometry_with_every_disorder_matches_numpy(geometry, component):
     assert np.abs(expected).max() > 1e-4
 
 
-@settings(max_examples=30)
 @given(
     seed=st.integers(0, 10**6),
     kind=st.sampled_from(["real", "complex", "overlap", "graphene", "gapped"]),

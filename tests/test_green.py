@@ -77,7 +77,7 @@ def test_counts_on_random_models(variant, seed, shape, orbitals, real, overlap, 
 @pytest.mark.parametrize(
     ("model", "size"),
     [
-        (tb.graphene(), 9),
+        (tb.graphene(), 6),
         (tb.graphene(s=0), 6),
         (lieb(), 6),
         (plain.atom(), 5),

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <deque>
+#include <memory>
 #include <numbers>
 #include <stdexcept>
 
@@ -47,7 +48,7 @@ struct Job {
   double resolution = 0;
   bool is_done = false;
   std::atomic<bool> diverged{false};
-  std::optional<OrderedSum> sum;
+  std::unique_ptr<OrderedSum> sum;
   /// For each k-point, the number of its first pack, and then the number of all.
   std::vector<std::size_t> first_packs;
 };
@@ -161,7 +162,7 @@ private:
       result_.work += 2.0 * recursion.steps * cells_ * sector.orbitals * recursion.width(point.k) *
                       static_cast<double>(recursion.colours());
     }
-    job.sum.emplace(job.first_packs.back());
+    job.sum = std::make_unique<OrderedSum>(job.first_packs.back());
   }
 
   void run_pack(Job& job, std::size_t pack, const StopFlag& stop) {

@@ -41,7 +41,7 @@ Layout::Layout(const Sector& sector, int size, std::size_t bytes_per_cell)
   std::ranges::transform(reach_, halo_.begin(), [this](int reach) { return depth_ * reach; });
   padding_ = halo_[2] + (depth_ > 1 ? simd::stencil_block : 0);
   // Odd, so that the orbitals of a cell fall into different sets of the cache.
-  stride_ = (padding_ + size + halo_[2] + simd::stencil_block - 1) | 1;
+  stride_ = (padding_ + size + halo_[2] + simd::stencil_block) / 2 * 2 + 1;
 }
 
 Cell Layout::aligned(const Cell& cell) const {

@@ -27,8 +27,9 @@ double dawson(double x) {
   double sum = 0;
   if (square < 36) {
     double power = x;
-    for (int n = 0; std::abs(power) > 1e-16 * std::abs(sum); power *= square / ++n) {
+    for (int n = 0; std::abs(power) > 1e-16 * std::abs(sum); ++n) {
       sum += power / (2 * n + 1);
+      power *= square / (n + 1);
     }
     return std::exp(-square) * sum;
   }
