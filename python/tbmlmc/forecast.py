@@ -71,7 +71,10 @@ def _adaptive(problem: Samplable, settings: dict[str, Any], threads: int, pilot:
             remark = "These are only the first samples, from which the run plans the rest."
             return _of_plan(run, plan, threads, 1, remark)
         refine(run, planner, None, pilot)
-        remark = "This is extrapolated from a short pilot, and may be off severalfold."
+        remark = (
+            "The time includes the search for the size. All is extrapolated from a short pilot, "
+            "and may be off severalfold."
+        )
         return _of_plan(
             run, planner.forecast(planner.ladder.assess()), threads, _SEARCH_FACTOR, remark
         )

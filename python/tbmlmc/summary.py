@@ -64,7 +64,7 @@ def _phrase(part: Any) -> str:
     if part["kind"] in ("model", "code"):
         return part["name"]
     if part["kind"] == "table":
-        return _phrase(part["items"])
+        return "; ".join(f"{key}: {_phrase(value)}" for key, value in part["items"])
     is_named = part["kind"] == "distribution"
     text = ", ".join(
         f"{key} = {_phrase(value)}"
