@@ -30,11 +30,11 @@ class Problem:
     The observable is an `IDoS`, a `ProjectedDoS`, a `Conductivity`, or your own function of a
     `Configuration`, which the other arguments do not concern.
 
-    `solver` is "zhegvd" (the literal method), "dense" (the same after exact
-    reductions), "green" (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense
-    disorder and large cells) or "auto", which picks for each size. `accuracy` is the RMS error, in
-    states per cell, that the last two may add to a sample beyond the noise that error bars show.
-    The problem keeps a copy of the model as it is now.
+    `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions), "green"
+    (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense disorder and large
+    cells) or "auto", which picks for each size. `accuracy` is the RMS error, in states per cell,
+    that green and chebyshev may add to a sample beyond the noise that error bars show. The problem
+    keeps a copy of the model as it is now.
     """
 
     model: Model
@@ -71,6 +71,7 @@ class Problem:
                 "kpoints and solver have no effect on your own function; leave them out."
             )
         if isinstance(observable, Observable):
+            # Refuses what does not fit together now, and not at the first use.
             self._solvers()
 
     def configuration(self, size: int, seed: int, sample: int = 0) -> Configuration:
