@@ -1,0 +1,44 @@
+"""A program written against a release keeps working."""
+
+import ast
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import program
+import surface
+from record import numbers_of
+
+RELEASE = Path(__file__).parent / "1b8113f"
+SIGNATURES = json.loads((RELEASE / "signatures.json").read_text())
+
+
+@pytest.mark.parametrize("part", program.PARTS + program.OPTIONAL_PARTS)
+def test_the_program_gives_the_numbers_of_the_release(part, tmp_path, monkeypatch):
+    if part in program.OPTIONAL_PARTS:
+        pytest.importorskip(part.__name__.removeprefix("with_"))
+    monkeypatch.chdir(tmp_path)
+    with np.load(RELEASE / "numbers.npz") as released:
+        np.testing.assert_allclose(numbers_of(part), released[part.__name__], rtol=1e-8, atol=1e-9)
+
+
+def test_arguments_keep_their_places_and_defaults():
+    now = surface.signatures()
+    for name, released in SIGNATURES.items():
+        positional = [argument for argument in released if argument[1]]
+        assert now[name][: len(positional)] == positional, name
+        old, new = ({key: default for key, _, default in a} for a in (released, now[name]))
+        assert old.items() <= new.items(), name
+        assert "required" not in [new[key] for key in new.keys() - old.keys()], name
+
+
+def test_the_program_names_every_function_and_argument():
+    used = defaultdict(set)
+    for node in ast.walk(ast.parse(Path(program.__file__).read_text("utf-8"))):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+            used[node.func.attr] |= {"called", *(keyword.arg for keyword in node.keywords)}
+    for name, arguments in SIGNATURES.items():
+        assert {"called", *(key for key, *_ in arguments)} <= used[name.split(".")[-1]], name

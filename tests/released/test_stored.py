@@ -1,0 +1,96 @@
+"""What a release stored opens whole. Only here may a test rely on the layout inside the files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import program
+import tbmlmc as tb
+from stored_runs import RUNS
+from tbmlmc.sampler import LatticeSampler
+
+RELEASE = Path(__file__).parent / "1b8113f"
+LEVEL_FIELDS = ("size", "samples", "exact", "solver", "seconds", "mean", "variance", "stderr")
+
+
+def contents(path):
+    with np.load(path) as arrays:
+        return json.loads(
+            arrays["header"].tobytes(), object_hook=lambda e: arrays.get(e.get("__array__"), e)
+        )["data"]
+
+
+def held(path):
+    """The number of samples of each term in a checkpoint."""
+    return {tuple(r["term"].values()): r["tally"]["count"] for r in contents(path)["ledger"]}
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The number of the first new sample of each term."""
+    firsts, draw = {}, LatticeSampler.draw
+
+    def watched(self, term, start, *rest):
+        firsts.setdefault((term.size, term.coupled, term.against_random_k, term.exhaustive), start)
+        return draw(self, term, start, *rest)
+
+    monkeypatch.setattr(LatticeSampler, "draw", watched)
+    return firsts
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_result_opens_whole(name, tmp_path):
+    path = RELEASE / f"{name}.result.npz"
+    result, data = tb.load(path), contents(path)
+    for field in ("name", "unit", "energies", "mean", "stderr", "seed", "seconds", "versions"):
+        np.testing.assert_equal(getattr(result, field), data[field])
+    for level, stored in zip(result.levels, data["levels"], strict=True):
+        for field in (*LEVEL_FIELDS, "fine_mean", "fine_variance", "fine_seconds"):
+            np.testing.assert_equal(getattr(level, field), stored[field])
+    for field, value in (data["error"] or {}).items():
+        assert getattr(result.error, field) == value
+    assert list(result.channels) == data["channels"]
+    assert data["description"]["model"]["name"] in str(result)
+    if name != "function":
+        assert result.problem.solver == data["description"]["solver"]
+    result.to_csv(tmp_path / "result.csv")
+    result.save(tmp_path / "again.npz")
+    np.testing.assert_equal(contents(tmp_path / "again.npz"), data)
+
+
+@pytest.mark.parametrize("name", ["idos-dense", "projected-dense", "function", "estimate"])
+def test_a_result_is_plotted(name, tmp_path):
+    result = tb.load(RELEASE / f"{name}.result.npz")
+    lines = result.plot(tmp_path / "result.svg").axes[0].lines
+    assert any(np.isin(line.get_ydata(), result.mean).all() for line in lines)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path):
+    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
+    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+    resumed = RUNS[name](checkpoint=path)
+    assert drawn.keys() & before.keys()
+    assert all(first >= before.get(term, 0) for term, first in drawn.items())
+    assert not contents(path)["shelved"]
+    assert [lv.samples for lv in resumed.levels] == [lv.samples for lv in expected.levels]
+    assert resumed.converged == expected.converged
+    # The Chebyshev solver works in float, which each instruction set rounds in its own way.
+    rounding = 1e-5 if "chebyshev" in name else 1e-9
+    np.testing.assert_allclose(
+        [resumed.mean, resumed.stderr], [expected.mean, expected.stderr], rtol=0, atol=rounding
+    )
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_folder_of_a_job_is_shown_and_goes_on(drawn, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(RELEASE / "custom", tmp_path / "custom").parent)
+    assert "Finished" in program.command("show custom")
+    job = (program.JOBS / "custom.toml").read_text("utf-8")
+    Path("longer.toml").write_text(job.replace("12]", "15]"), "utf-8")
+    program.command("run longer.toml --out custom")
+    assert drawn == {(8, True, False, False): 12}
+    assert tb.load("custom/result.npz").levels[1].samples == 15
