@@ -12,7 +12,7 @@ import tbmlmc as tb
 from common import graphene, mos2, seconds
 from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions
-from tbmlmc.sampler import draw_marks
+from tbmlmc.sampling.sampler import draw_marks
 
 SAMPLES = 20
 

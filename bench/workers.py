@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import tbmlmc as tb
 from common import mos2, seconds
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.workers import batch_limit
+from tbmlmc.running.workers import batch_limit
 
 PROBLEM, SIZES, SAMPLES = mos2(), [8, 16, 32], [400, 100, 16]
 ROUNDS, CORES = 2, 1000
@@ -39,7 +39,7 @@ def cluster(workers: int) -> LocalCluster:
 
 def driver_seconds(client: Client, batch: int, batches: int) -> float:
     """The processor time of this process, which holds the driver and the scheduler, per batch."""
-    with mock.patch("tbmlmc.workers.Elsewhere._batch_size", return_value=batch):
+    with mock.patch("tbmlmc.running.workers.Elsewhere._batch_size", return_value=batch):
         before = time.process_time()
         tb.mlmc(PROBLEM, [1, 2], [1, batch * batches], seed=1, executor=client)
     return (time.process_time() - before) / batches

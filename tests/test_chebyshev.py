@@ -165,7 +165,7 @@ def test_a_sample_and_its_blocks_share_their_probe_noise(monkeypatch):
 def test_threads_and_batches_change_no_bit(monkeypatch):
     problem = tb.Problem(tb.graphene(s=0), BOX, SMOOTH, solver="chebyshev")
     first = tb.mlmc(problem, [8, 16], [9, 5], seed=1, threads=1)
-    monkeypatch.setattr("tbmlmc.sampler.LatticeSampler.batch_size", lambda *_: 2)
+    monkeypatch.setattr("tbmlmc.sampling.sampler.LatticeSampler.batch_size", lambda *_: 2)
     np.testing.assert_array_equal(
         tb.mlmc(problem, [8, 16], [9, 5], seed=1, threads=2).mean, first.mean
     )

@@ -15,9 +15,10 @@ import scipy.stats
 
 import plain
 import tbmlmc as tb
-from tbmlmc import archive, run
-from tbmlmc.checkpoint import Checkpoint
-from tbmlmc.sampler import LatticeSampler
+from tbmlmc.running import run
+from tbmlmc.running.checkpoint import Checkpoint
+from tbmlmc.sampling.sampler import LatticeSampler
+from tbmlmc.support import archive
 
 FORK = multiprocessing.get_context("fork")
 IDOS = tb.IDoS(np.linspace(-2.5, 2.5, 21), 0.2)

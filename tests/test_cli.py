@@ -7,8 +7,8 @@ import pytest
 import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
-from tbmlmc.job.reader import read_jobs
-from tbmlmc.sampler import LatticeSampler
+from tbmlmc.cli.job.reader import read_jobs
+from tbmlmc.sampling.sampler import LatticeSampler
 
 JOB = (Path(__file__).parent / "data" / "job-v1.toml").read_text("utf-8")
 SWEEP = '\n[sweep]\nparameter = "Disorder.P"\nvalues = [0.2, 1.0]\n'
@@ -173,7 +173,7 @@ def test_show_beside_a_live_run_and_after_an_interruption(tmp_path, monkeypatch,
 
     monkeypatch.setattr(LatticeSampler, "draw", watched)
     monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 8)
-    monkeypatch.setattr("tbmlmc.run._SAVES_PER_BATCH", 0)
+    monkeypatch.setattr("tbmlmc.running.run._SAVES_PER_BATCH", 0)
     assert run(tmp_path, JOB.encode()) == 130
     assert main(["show", str(out), "--plot", str(tmp_path / "now.png")]) == 0
     printed = capsys.readouterr()

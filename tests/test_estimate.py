@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
-from tbmlmc.adaptive.allocation import cheapest_counts
-from tbmlmc.adaptive.extrapolation import shrunk_variances
+from tbmlmc.estimators.extrapolation import shrunk_variances
+from tbmlmc.statistics.allocation import cheapest_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:high kurtosis")
 

@@ -9,8 +9,9 @@ import pytest
 import plain
 import tbmlmc as tb
 from answers import ENERGIES, EXACT_MEANS
-from tbmlmc import cache, progress, sampler
-from tbmlmc.blocks import cut_into_blocks
+from tbmlmc.running import progress
+from tbmlmc.sampling import cache, sampler
+from tbmlmc.sampling.blocks import cut_into_blocks
 from tbmlmc.solvers.selection import Solvers
 
 

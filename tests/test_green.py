@@ -148,7 +148,7 @@ def test_scattered_energies_and_empty_cells():
 def test_threads_batches_and_instruction_sets_change_nothing(monkeypatch):
     problem = plain.small_problem(solver="green")
     first = tb.mlmc(problem, [4, 8], [30, 4], seed=1, threads=1)
-    monkeypatch.setattr("tbmlmc.sampler._BATCH_BYTES", 10_000)
+    monkeypatch.setattr("tbmlmc.sampling.sampler._BATCH_BYTES", 10_000)
     for variant in VARIANTS:
         monkeypatch.setenv("TBMLMC_SIMD", variant)
         again = tb.mlmc(problem, [4, 8], [30, 4], seed=1, threads=2)

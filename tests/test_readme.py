@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tbmlmc.job.reader import read_jobs
+from tbmlmc.cli.job.reader import read_jobs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

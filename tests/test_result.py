@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import plain
 import tbmlmc as tb
-from tbmlmc import archive
-from tbmlmc.derivative import derivative
-from tbmlmc.description import rebuild
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.tally import Tally
+from tbmlmc.results.derivative import derivative
+from tbmlmc.sampling.description import rebuild
+from tbmlmc.statistics.tally import Tally
+from tbmlmc.support import archive
 
 DATA = Path(__file__).parent / "data"
 

@@ -3,8 +3,8 @@ import pytest
 
 import plain
 import tbmlmc as tb
+from tbmlmc.models.symmetry import point_operations
 from tbmlmc.protocol import Reductions
-from tbmlmc.symmetry import point_operations
 
 
 def strained_graphene():

@@ -4,10 +4,10 @@ import pytest
 import plain
 import tbmlmc as tb
 from answers import MOS2_N32
-from tbmlmc.blocks import cut_into_blocks
-from tbmlmc.controls import Controls
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.tally import Tally
+from tbmlmc.sampling.blocks import cut_into_blocks
+from tbmlmc.sampling.controls import Controls
+from tbmlmc.statistics.tally import Tally
 
 IDOS = tb.IDoS(np.linspace(-6, 12, 25) + 0.1, smoothing=0.3)
 

@@ -6,8 +6,8 @@ import pytest
 
 import plain
 import tbmlmc as tb
-from tbmlmc.job.reader import read_jobs
-from tbmlmc.symmetry import point_operations
+from tbmlmc.cli.job.reader import read_jobs
+from tbmlmc.models.symmetry import point_operations
 from wannier_files import write
 
 K = np.random.default_rng(0).random((4, 3))

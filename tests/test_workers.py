@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
-from tbmlmc.sampler import LatticeSampler
+from tbmlmc.sampling.sampler import LatticeSampler
 
 ANDERSON = tb.Problem(
     plain.chain(),

@@ -6,22 +6,22 @@ The public interface is what `__all__` lists here, in `analysis` and in `plots`.
 from importlib.metadata import version as _version
 
 from . import analysis, plots
-from .adaptive.driver import estimate
-from .converters import from_pybinding, from_pythtb, from_sisl
 from .disorder.configuration import Configuration
 from .disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vacancies
-from .estimators import mlmc, monte_carlo
-from .functions import Function
-from .geometry import cut_hoppings, ribbon, stack
-from .kpoints import RandomK, RhombusGrid, UniformGrid
-from .materials.honeycomb import graphene
-from .materials.tmd import tmd
-from .model import Model
-from .observables import Conductivity, IDoS, ProjectedDoS
-from .problem import Problem
-from .result import Result
-from .storage import load
-from .wannier90.reader import read_wannier90
+from .estimators.adaptive import estimate
+from .estimators.fixed import mlmc, monte_carlo
+from .models.converters import from_pybinding, from_pythtb, from_sisl
+from .models.geometry import cut_hoppings, ribbon, stack
+from .models.kpoints import RandomK, RhombusGrid, UniformGrid
+from .models.materials.honeycomb import graphene
+from .models.materials.tmd import tmd
+from .models.model import Model
+from .models.wannier90.reader import read_wannier90
+from .observables.function import Function
+from .observables.idos import Conductivity, IDoS, ProjectedDoS
+from .results.result import Result
+from .results.storage import load
+from .sampling.problem import Problem
 
 __version__ = _version("tbmlmc")
 

@@ -3,7 +3,7 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .arrays import Flags, Floats
+from .support.arrays import Flags, Floats
 
 class Model:
     """Rows of `indices` are (R1, R2, R3, row, column), and rows of `values` are (H, S)."""

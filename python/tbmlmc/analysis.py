@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from . import checks
-from .adaptive.allocation import cheapest_counts
-from .adaptive.norms import mean_square
-from .arrays import Flags, Floats
-from .result import Level, Result
+from .results.result import Level, Result
+from .statistics.allocation import cheapest_counts
+from .statistics.norms import mean_square
+from .support import checks
+from .support.arrays import Flags, Floats
 
 __all__ = ["Complexity", "Rate", "Rates", "fit_rates", "optimal_samples", "work_ratio"]
 

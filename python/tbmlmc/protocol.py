@@ -8,8 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats, Integers
+from .support import checks
+from .support.arrays import Floats, Integers
 
 Report = Callable[[float], None]
 """Takes the fraction done of the current piece of work."""

@@ -10,7 +10,7 @@ import pytest
 import program
 import tbmlmc as tb
 from stored_runs import RUNS
-from tbmlmc.sampler import LatticeSampler
+from tbmlmc.sampling.sampler import LatticeSampler
 
 RELEASE = Path(__file__).parent / "1b8113f"
 LEVEL_FIELDS = ("size", "samples", "exact", "solver", "seconds", "mean", "variance", "stderr")

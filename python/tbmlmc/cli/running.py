@@ -7,11 +7,12 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from .. import locks, machine, plots
-from ..adaptive.driver import INTERRUPTED
-from ..checkpoint import FILE_NAME
-from ..job.reader import Job, read_jobs
-from ..result import Result
+from .. import plots
+from ..estimators.adaptive import INTERRUPTED
+from ..results.result import Result
+from ..running.checkpoint import FILE_NAME
+from ..support import locks, machine
+from .job.reader import Job, read_jobs
 
 FOLDER_LOCK = ".lock"
 RESULT_NAME = "result.npz"

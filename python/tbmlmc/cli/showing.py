@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
-from .. import locks, plots
-from ..checkpoint import FILE_NAME, Checkpoint
-from ..result import Result
-from ..storage import load
+from .. import plots
+from ..results.result import Result
+from ..results.storage import load
+from ..running.checkpoint import FILE_NAME, Checkpoint
+from ..support import locks
 from .running import FOLDER_LOCK, RESULT_NAME
 
 

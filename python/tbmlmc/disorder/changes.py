@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Flags, Floats, Integers
-from ..model import Model, onsite_block
+from ..models.model import Model, onsite_block
+from ..support.arrays import Complexes, Flags, Floats, Integers
 from .configuration import Configuration
 from .kinds import Anderson, Disorder, Displacements, Substitution
 

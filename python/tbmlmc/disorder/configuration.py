@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Floats, Integers
-from ..model import Model
+from ..models.model import Model
+from ..support.arrays import Flags, Floats, Integers
 
 _VACUUM = 8.0
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..model import Model
+from ..models.model import Model
+from ..support import checks
 
 Selection = str | Sequence[str] | None
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .. import checks
-from ..arrays import Complexes, Flags, Floats
-from ..model import Model
+from ..models.model import Model
+from ..support import checks
+from ..support.arrays import Complexes, Flags, Floats
 from .changes import Changes
 from .configuration import Configuration, checked_pattern
 from .kinds import Anderson, Clusters, Disorder, Displacements, Substitution, Vacancies

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import checks
 from ..analysis import fit_rates
-from ..arrays import Floats
-from ..derivative import derivative
-from ..description import rebuild
-from ..differences import differences
-from ..problem import pristine_values
-from ..result import Curve, FilePath, Result
-from ..summary import title as default_title
+from ..results.derivative import derivative
+from ..results.result import Curve, FilePath, Result
+from ..results.summary import title as default_title
+from ..sampling.description import rebuild
+from ..sampling.problem import pristine_values
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.differences import differences
 from .canvas import finish, literal, new_figure
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Floats
 from ..disorder.configuration import checked_pattern, lattice_positions
-from ..kpoints import hexagonal_corner
-from ..model import Model
-from ..result import FilePath
+from ..models.kpoints import hexagonal_corner
+from ..models.model import Model
+from ..results.result import FilePath
+from ..support import checks
+from ..support.arrays import Floats
 from .canvas import finish, literal, new_figure
 
 if TYPE_CHECKING:

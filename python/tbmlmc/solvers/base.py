@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
-from ..arrays import Floats, Integers
 from ..disorder.changes import Changes
 from ..disorder.rule import Defects
-from ..model import Model
+from ..models.model import Model
 from ..protocol import Report
+from ..support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

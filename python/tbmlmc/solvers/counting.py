@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats, Integers
 from ..disorder.changes import Changes
-from ..kpoints import spread_points
-from ..model import Model
-from ..observables import IDoS, ProjectedDoS
+from ..models.kpoints import spread_points
+from ..models.model import Model
+from ..observables.idos import IDoS, ProjectedDoS
 from ..protocol import Report
+from ..support.arrays import Floats, Integers
 from .base import Setup
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
 from ..protocol import Report
+from ..support.arrays import Floats
 from .base import Setup, Workload
 
 # LAPACK indexes a matrix with 32-bit integers.

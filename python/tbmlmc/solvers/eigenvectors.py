@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
 from ..disorder.changes import Changes
 from ..disorder.rule import Defects
-from ..kpoints import spread_points
-from ..model import Model
-from ..observables import Conductivity, ProjectedDoS
+from ..models.kpoints import spread_points
+from ..models.model import Model
+from ..observables.idos import Conductivity, ProjectedDoS
 from ..protocol import Report
+from ..support.arrays import Floats
 from .base import Draws, Setup
 from .counting import ascending_smoothing
 

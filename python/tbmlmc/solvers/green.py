@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
 from ..protocol import Report
+from ..support.arrays import Floats
 from .base import Workload
 from .counting import Counting
 

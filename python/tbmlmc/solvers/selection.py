@@ -2,13 +2,13 @@
 
 import math
 
-from .. import machine
-from ..arrays import Floats
 from ..disorder.changes import Changes
 from ..disorder.rule import Defects
-from ..model import Model
-from ..observables import Conductivity, IDoS, Observable
+from ..models.model import Model
+from ..observables.idos import Conductivity, IDoS, Observable
 from ..protocol import Report
+from ..support import machine
+from ..support.arrays import Floats
 from .base import Density, Draws, Setup, Solver, Workload
 from .chebyshev import Chebyshev
 from .counting import Counting

@@ -1,1 +1,0 @@
-"""`estimate`: continuation multilevel Monte Carlo, which finds its own sizes and sample counts."""

@@ -1,0 +1,165 @@
+"""Makes the library's objects from tables, whose `kind` names a function or class."""
+
+import functools
+import runpy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...models.geometry import cut_hoppings, ribbon, stack
+from ...models.materials.honeycomb import graphene
+from ...models.materials.tmd import tmd
+from ...models.model import Model
+from ...models.wannier90.reader import read_wannier90
+from ...observables.function import Function
+from ...observables.idos import MOST_ENERGIES
+from ...sampling import description
+from ...support import checks
+from ...support.arrays import Floats
+from .tables import call, select
+
+_RANGES = ("energies", "photon_energies", "chemical_potential")
+_COMPLEX = ("value", "overlap", "onsite", "shift")
+
+
+@dataclass
+class Builder:
+    """Makes the objects of tables. It reads the values that TOML cannot spell directly."""
+
+    folder: Path
+    notes: list[str] = field(default_factory=list)
+
+    def model(self, table: Any) -> Model:
+        return self.build(
+            "model", table, _MODELS | {"cut": self._cut, "python": self._python_model}
+        )
+
+    def observable(self, table: Any) -> Any:
+        return self.build("observable", table, description.OBSERVABLES | {"python": self._function})
+
+    def build(self, name: str, table: Any, kinds: Mapping[str, Callable[..., Any]]) -> Any:
+        factory, arguments = select(name, table, kinds)
+        try:
+            return factory(**{key: self._value(key, value) for key, value in arguments.items()})
+        except ValueError as error:
+            raise ValueError(f"in [{name}]: {error}") from None
+
+    def _value(self, key: str, value: Any) -> Any:
+        if key in ("model", "like"):
+            return self.model(value)
+        if key == "layers":
+            return [self.model(layer) for layer in checks.sequence(key, value)]
+        if key in ("seedname", "file"):
+            return self.folder / checks.text(key, value)
+        if key in _RANGES and isinstance(value, dict):
+            return call(key, _energy_range, value)
+        if key in _COMPLEX:
+            return _with_complex_numbers(key, value)
+        if key == "distribution":
+            checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
+            parameters = {name.lower(): entry for name, entry in value.items()}
+            return description.distribution(parameters.pop("name", ""), **parameters)
+        return value
+
+    def _python_model(self, file: Path, function: str, arguments: Any = None) -> Model:
+        build = _load(file, function, arguments)
+        try:
+            model = build()
+        except Exception as error:
+            raise ValueError(f"{function} failed: {type(error).__name__}: {error}") from None
+        checks.instance(f"what {function} returns", model, Model, "tb.graphene()")
+        return model
+
+    def _function(
+        self,
+        file: Path,
+        function: str,
+        arguments: Any = None,
+        name: str | None = None,
+        unit: str = "",
+        energies: Any = None,
+    ) -> Function:
+        return Function(_load(file, function, arguments), name or function, unit, energies)
+
+    def _cut(self, model: Model, below: float) -> Model:
+        thinned, error = cut_hoppings(model, below)
+        self.notes.append(
+            f"Cutting hoppings below {below} eV moves the bands by up to {error:.2g} eV."
+        )
+        return thinned
+
+
+def _load(file: Path, function: str, arguments: Any) -> Callable[..., Any]:
+    checks.instance("arguments", arguments, dict | None, "a table {key = value}")
+    try:
+        names = runpy.run_path(str(file))
+    except Exception as error:
+        raise ValueError(f"the file {file} failed: {type(error).__name__}: {error}") from None
+    functions = {name: value for name, value in names.items() if callable(value)}
+    return functools.partial(
+        functions[checks.choice("function", function, functions)], **arguments or {}
+    )
+
+
+def _energy_range(start: float, stop: float, count: int) -> Floats:
+    count = checks.integer("the count of energies", count, most=MOST_ENERGIES)
+    return np.linspace(checks.number("start", start), checks.number("stop", stop), count)
+
+
+def _custom_model(
+    vectors: Any, sites: Any, hoppings: Any = (), overlaps: Any = (), name: str = "model"
+) -> Model:
+    model = Model(vectors, name)
+    _add_each("sites", model.add_site, sites)
+    _add_each("hoppings", model.add_hopping, hoppings)
+    _add_each("overlaps", model.add_overlap, overlaps)
+    return model
+
+
+def _stacked_model(layers: Any, shifts: Any, hoppings: Any = (), vectors: Any = None) -> Model:
+    model = stack(layers, shifts, vectors=vectors)
+    _add_each("hoppings", model.add_hopping, hoppings)
+    return model
+
+
+def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
+    for number, table in enumerate(checks.sequence(key, tables), 1):
+        checks.instance(f"each of {key}", table, dict, "a table {key = value}")
+        try:
+            call(
+                key,
+                add,
+                {
+                    k: _with_complex_numbers(k, v) if k.lower() in _COMPLEX else v
+                    for k, v in table.items()
+                },
+            )
+        except ValueError as error:
+            raise ValueError(f"in entry {number} of {key}: {error}") from None
+
+
+_MODELS: dict[str, Callable[..., Model]] = {
+    "graphene": graphene,
+    "tmd": tmd,
+    "custom": _custom_model,
+    "wannier90": read_wannier90,
+    "ribbon": ribbon,
+    "stack": _stacked_model,
+}
+
+
+def _with_complex_numbers(key: str, value: Any) -> Any:
+    """TOML has none, so they are written as text like "0.1+0.2j"."""
+    if isinstance(value, list):
+        return [_with_complex_numbers(key, item) for item in value]
+    if not isinstance(value, str):
+        return value
+    try:
+        return complex(value.replace(" ", "").lower().replace("i", "j"))
+    except ValueError:
+        raise ValueError(
+            f'{key} must be a number, or text like "0.1+0.2j", not {value!r}.'
+        ) from None

@@ -1,0 +1,134 @@
+"""Reads a job file."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...estimators.adaptive import estimate
+from ...estimators.fixed import mlmc, monte_carlo
+from ...estimators.forecast import Forecast, forecast
+from ...observables.idos import IDoS
+from ...results.result import Result
+from ...sampling import description
+from ...sampling.problem import Problem
+from ...support import checks
+from ...support.textfile import read_text
+from .builder import Builder
+from .sweep import variations
+from .tables import known_keys, select, spelling
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+JOB_VERSION = 1
+_REQUIRED = ("model", "disorder", "observable")
+_OPTIONAL = (
+    "version",
+    "title",
+    "solver",
+    "accuracy",
+    "dos_step",
+    "filling",
+    "kpoints",
+    "estimator",
+    "sweep",
+)
+_ESTIMATORS: dict[str, Callable[..., Result]] = {
+    "estimate": estimate,
+    "mlmc": mlmc,
+    "monte_carlo": monte_carlo,
+}
+# These belong to the command line, since they don't change the result.
+_RUN_OPTIONS = ("problem", "threads", "progress", "checkpoint", "executor")
+
+
+@dataclass(frozen=True)
+class Job:
+    label: str
+    """Of its value in a sweep. Otherwise empty."""
+    title: str | None
+    problem: Problem
+    estimator: Callable[..., Result]
+    settings: dict[str, Any]
+    dos_step: float | None
+    filling: float | None
+    notes: list[str]
+
+    def run(self, **options: Any) -> Result:
+        return self.estimator(self.problem, **self.settings, **options)
+
+    def forecast(self, threads: int, pilot: bool) -> Forecast:
+        """Raises a ValueError if the job cannot run."""
+        arguments = inspect.signature(self.estimator).bind(self.problem, **self.settings)
+        arguments.apply_defaults()
+        try:
+            return forecast(self.problem, arguments.arguments, threads, pilot)
+        except ValueError as error:
+            raise ValueError(
+                f"in [estimator]{self.label and f' for {self.label}'}: {error}"
+            ) from None
+
+
+def read_jobs(path: Path) -> list[Job]:
+    """One job, or one for each value of its sweep."""
+    text = read_text(path)
+    try:
+        document = _top_level(tomllib.loads(text))
+        if "sweep" not in document:
+            return [_job("", document, path.parent)]
+        sweep = document.pop("sweep")
+        return [
+            _job(label, _top_level(changed), path.parent)
+            for label, changed in variations(document, sweep).items()
+        ]
+    except RecursionError:
+        raise ValueError(f"{path}: its values are nested too deeply.") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _top_level(document: dict[str, Any]) -> dict[str, Any]:
+    # First, because a newer format may have keys that this version does not know.
+    version = document.get(spelling(document, "version"), JOB_VERSION)
+    if checks.integer("version", version) > JOB_VERSION:
+        raise ValueError(f"job format {version} is newer than this tbmlmc; upgrade to run it.")
+    return {"estimator": {}} | known_keys("the job", document, (*_REQUIRED, *_OPTIONAL), _REQUIRED)
+
+
+def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
+    builder = Builder(folder)
+    several = isinstance(top["disorder"], list)
+    disorder = [
+        builder.build("disorder", t, description.DISORDERS)
+        for t in (top["disorder"] if several else [top["disorder"]])
+    ]
+    parts = {
+        "model": builder.model(top["model"]),
+        "disorder": disorder if several else disorder[0],
+        "observable": builder.observable(top["observable"]),
+    }
+    if "kpoints" in top:
+        parts["kpoints"] = builder.build("kpoints", top["kpoints"], description.KPOINTS)
+    table = top["estimator"]
+    if isinstance(table, dict):
+        table = {spelling(table, "kind"): "estimate"} | table
+    estimator, settings = select("estimator", table, _ESTIMATORS, _RUN_OPTIONS)
+    problem = Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top})
+    for key in ("dos_step", "filling"):
+        if key in top and not isinstance(problem.observable, IDoS):
+            raise ValueError(f"{key} only applies to the observable idos.")
+    return Job(
+        label,
+        checks.text("title", top["title"]) if "title" in top else None,
+        problem,
+        estimator,
+        settings,
+        checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
+        checks.positive("filling", top["filling"]) if "filling" in top else None,
+        builder.notes,
+    )

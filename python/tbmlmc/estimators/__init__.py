@@ -1,0 +1,1 @@
+"""Which samples to draw, and how large the error of their sum is."""

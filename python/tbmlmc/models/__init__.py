@@ -1,0 +1,1 @@
+"""Tight-binding models, and the ways to get one."""

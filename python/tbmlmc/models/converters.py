@@ -1,0 +1,130 @@
+"""Models from other tight-binding packages. None of those is imported here."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Complexes
+from .model import Cell, Model, Site
+
+_ANGSTROM_PER_NM = 10
+
+
+def from_pybinding(lattice: Any) -> Model:
+    """From a `pybinding.Lattice`, whose lengths are in nm. Modifiers are not part of a lattice.
+
+    The matrix elements are the same. pybinding's Bloch phase has the other sign: its k is our -k.
+    """
+    _require(lattice, ("sublattices", "hoppings", "vectors"), "a pybinding.Lattice")
+    by_id = sorted(lattice.sublattices.items(), key=lambda item: item[1].unique_id)
+    onsite = [np.atleast_2d(sublattice.energy) for _, sublattice in by_id]
+    sites = [
+        (name, _ANGSTROM_PER_NM * np.array(sublattice.position, float), len(block))
+        for (name, sublattice), block in zip(by_id, onsite, strict=True)
+    ]
+    terms = _Terms(len(lattice.vectors), onsite)
+    for family in lattice.hoppings.values():
+        for term in family.terms:
+            terms.add(
+                term.from_id, term.to_id, term.relative_index[: terms.dimension], family.energy
+            )
+    vectors = _ANGSTROM_PER_NM * np.array(lattice.vectors, float)
+    return Model.from_blocks(vectors, sites, terms.matrices, name="pybinding model")
+
+
+def from_pythtb(model: Any) -> Model:
+    """From a PythTB model, version 1 or 2, with its lengths taken as Å.
+
+    PythTB knows no atoms, so orbitals at one position become one site: "site0", "site1" and so on.
+    """
+    if hasattr(model, "lat_vecs"):
+        lattice, orbitals, periodic = model.lat_vecs, model.orb_vecs, list(model.periodic_dirs)
+        energies, zero = model.onsite, [0] * len(model.lat_vecs)
+        keys = ("amplitude", "from_orbital", "to_orbital")
+        hoppings = [
+            [*(h[key] for key in keys), h.get("lattice_vector", zero)] for h in model.hoppings
+        ]
+        if getattr(model, "parameters", None):
+            raise ValueError("the PythTB model has free parameters; give them values first.")
+    else:
+        _require(model, ("_lat", "_orb", "_per", "_hoppings"), "a PythTB model")
+        lattice, orbitals, periodic = model._lat, model._orb, list(model._per)
+        energies, hoppings = model._site_energies, model._hoppings
+    if not periodic:
+        raise ValueError("the PythTB model has no periodic direction.")
+    positions = np.asarray(orbitals) @ lattice
+    places = [tuple(position) for position in positions.round(6).tolist()]
+    order = sorted(range(len(places)), key=lambda orbital: places.index(places[orbital]))
+    terms = _Terms(len(periodic), [np.atleast_2d(energies[orbital]) for orbital in order])
+    for value, source, target, cell in hoppings:
+        terms.add(order.index(source), order.index(target), np.atleast_1d(cell)[periodic], value)
+    spins = len(np.atleast_2d(energies[0]))
+    sites = [
+        (f"site{index}", positions[places.index(place)], spins * places.count(place))
+        for index, place in enumerate(dict.fromkeys(places))
+    ]
+    return Model.from_blocks(
+        np.asarray(lattice)[periodic], sites, terms.matrices, name="PythTB model"
+    )
+
+
+def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
+    """From a `sisl.Hamiltonian`, with its overlap. A spin-polarised one needs `spin`, 0 or 1.
+
+    Atoms become sites such as "C1", "C2". Directions without neighbouring cells are not periodic.
+    """
+    _require(hamiltonian, ("geometry", "Hk", "Sk", "spin"), "a sisl.Hamiltonian")
+    if hamiltonian.spin.is_polarized != (spin is not None):
+        raise ValueError("give spin=0 or spin=1 for a spin-polarised Hamiltonian, and only then.")
+    options = {} if spin is None else {"spin": checks.integer("spin", spin, 0, 1)}
+    geometry = hamiltonian.geometry
+    counts = np.array(geometry.lattice.nsc)
+    periodic = np.flatnonzero(counts > 1)
+    if len(periodic) == 0:
+        raise ValueError("the sisl Hamiltonian has no periodic direction: nsc is [1, 1, 1].")
+    cells = np.array(list(itertools.product(*(range(-(n // 2), n // 2 + 1) for n in counts))))
+
+    # Going through H(k) leaves sisl's storage of spins, which has changed before, to sisl.
+    def in_real_space(at: Any, **options: int) -> dict[Cell, Complexes]:
+        matrices = [at(k=k, format="array", dtype=np.complex128, **options) for k in cells / counts]
+        phases = np.exp(-2j * np.pi * cells @ (cells / counts).T) / len(cells)
+        blocks = np.tensordot(phases, matrices, 1).round(12)
+        return dict(zip(map(tuple, cells[:, periodic].tolist()), blocks, strict=True))
+
+    h = in_real_space(hamiltonian.Hk, **options)
+    s = None if hamiltonian.orthogonal else in_real_space(hamiltonian.Sk)
+    spins = len(next(iter(h.values()))) // geometry.no
+    sites = [
+        Site(f"{atom.symbol}{index + 1}", tuple(geometry.xyz[index]), spins * atom.no, atom.symbol)
+        for index, atom in enumerate(geometry.atoms)
+    ]
+    return Model.from_blocks(geometry.cell[periodic], sites, h, s, "sisl model")
+
+
+class _Terms:
+    """Adds up hoppings between blocks, with their Hermitian partners, into whole matrices."""
+
+    def __init__(self, dimension: int, onsite: list[Any]) -> None:
+        self.dimension = dimension
+        edges = np.cumsum([0, *map(len, onsite)])
+        self._rows = list(itertools.starmap(slice, itertools.pairwise(edges)))
+        self.matrices: dict[Cell, Complexes] = defaultdict(
+            lambda: np.zeros((edges[-1],) * 2, complex)
+        )
+        for rows, block in zip(self._rows, onsite, strict=True):
+            self.matrices[(0,) * dimension][rows, rows] = block
+
+    def add(self, source: int, target: int, cell: Any, value: Any) -> None:
+        steps, block = np.array(cell, int), np.atleast_2d(value)
+        self.matrices[tuple(steps.tolist())][self._rows[source], self._rows[target]] += block
+        self.matrices[tuple((-steps).tolist())][self._rows[target], self._rows[source]] += (
+            block.conj().T
+        )
+
+
+def _require(given: Any, attributes: tuple[str, ...], what: str) -> None:
+    if not all(hasattr(given, name) for name in attributes):
+        raise ValueError(f"expected {what}, not {given!r:.80}.")

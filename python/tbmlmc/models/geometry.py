@@ -1,0 +1,221 @@
+"""New models from old ones: ribbons, stacks of layers, and models without their weak hoppings."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.arrays import Floats, Integers
+from .kpoints import hexagonal_corner, spread_points
+from .model import Cell, Model, Site
+
+_TOLERANCE = 1e-4
+_MOST_SITES = 5000
+
+
+class _Member(NamedTuple):
+    """A site of the old model in one of its cells, as a site of the new one."""
+
+    site: int
+    cell: Integers
+    name: str
+    labels: tuple[str, ...]
+
+
+def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") -> Model:
+    """A strip of a 2D model, periodic along `direction` only, with `width` primitive cells across.
+
+    `direction` is "zigzag", "armchair" or a lattice vector such as (1, 0). For graphene, `width`
+    counts zigzag chains or dimer lines. The cut goes where the least hopping crosses it. Site A of
+    row 3 is named "A_3" and keeps "A" as a label. Sites that lost a nearest neighbour have the
+    label "edge".
+    """
+    checks.instance("model", model, Model, "tb.graphene()")
+    if model.dimension != 2:
+        raise ValueError(f"a ribbon is cut from a 2D model, and this one is {model.dimension}D.")
+    width = checks.integer("width", width, most=max(_MOST_SITES // len(model._select(None)), 1))
+    along = _direction(model, direction)
+    reach = range(-abs(along).max(), abs(along).max() + 1)
+    across = next(
+        np.array(c)
+        for c in itertools.product(reach, repeat=2)
+        if along[0] * c[1] - along[1] * c[0] == 1
+    )
+    basis = np.array([along, across])
+    to_rows = np.linalg.pinv(basis @ model.vectors)[:, 1]
+    heights = model._positions() @ to_rows
+
+    bonds = [
+        (a, b, np.linalg.norm(vector), heights[a] + vector @ to_rows, np.sum(np.abs(block) ** 2))
+        for (a, b, cell), block in model._hoppings.items()
+        if (vector := _bond_vector(model, a, b, cell)).any() and block.any()
+    ]
+
+    def rows_of(height: Any, cut: float) -> Any:
+        return np.floor(height - cut + _TOLERANCE).astype(int)
+
+    def severed(cut: float) -> float:
+        crossings = (
+            abs(rows_of(end, cut) - rows_of(heights[a], cut)) * w for a, _, _, end, w in bonds
+        )
+        return round(sum(crossings), 9)
+
+    cut = min(heights, key=severed)
+    members, to_length = [], model.vectors[0] * along[0] + model.vectors[1] * along[1]
+    for row, (index, site) in itertools.product(range(width), enumerate(model.sites)):
+        steps = row - rows_of(heights[index], cut)
+        own = [(length, end) for a, _, length, end, _ in bonds if a == index]
+        nearest = [end for length, end in own if length < 1.1 * min(own)[0]]
+        is_edge = any(not 0 <= rows_of(end + steps, cut) < width for end in nearest)
+        position = site.position + steps * across @ model.vectors
+        cell = (
+            steps * across
+            - math.floor(position @ to_length / (to_length @ to_length) + _TOLERANCE) * along
+        )
+        labels = (site.name, *site.labels, *(["edge"] if is_edge else []))
+        members.append(_Member(index, cell, f"{site.name}_{row}", labels))
+    strip = Model([to_length], f"{model.name} ribbon")
+    _copy_into(strip, model, basis, members, np.zeros(3))
+    return strip
+
+
+def stack(
+    layers: Sequence[Model],
+    shifts: ArrayLike,
+    hopping: Callable[[Site, Site, Floats], ArrayLike | None] | None = None,
+    reach: float = 5.0,
+    vectors: ArrayLike | None = None,
+) -> Model:
+    """Commensurate layers as one model, each moved by its Cartesian row of `shifts`.
+
+    `hopping(lower, upper, vector)` gives the hopping from a site to one of a later layer that lies
+    at `vector` from it, within `reach` Å, or None. More can be set with `add_hopping`.
+    `vectors` is a lattice that all layers share, by default the first layer's. Site A of the second
+    layer is named "A_2", with the labels "A" and "layer2"; "A_2_0" and so on if it repeats.
+    """
+    layers, offsets = checks.sequence("layers", layers), checks.array("shifts", shifts)
+    if not layers or offsets.shape != (len(layers), 3):
+        raise ValueError("shifts must have a row (x, y, z) for each of one or more layers.")
+    for layer in layers:
+        checks.instance("a layer", layer, Model, "tb.graphene()")
+    name = " / ".join(layer.name for layer in layers)
+    whole, starts = Model(layers[0].vectors if vectors is None else vectors, name), [0]
+    for number, (layer, offset) in enumerate(zip(layers, offsets, strict=True), 1):
+        basis = np.rint(whole.vectors @ np.linalg.pinv(layer.vectors)).astype(int)
+        if layer.dimension != whole.dimension or not np.allclose(
+            basis @ layer.vectors, whole.vectors, atol=1e-3
+        ):
+            raise ValueError(
+                f"layer {number} is not commensurate with {whole.vectors.round(4).tolist()}. "
+                "Strain it to match, or pass a lattice that all layers share as vectors=."
+            )
+        cells = _cells_inside(basis)
+        members = [
+            _Member(
+                index,
+                cell,
+                f"{layer.sites[index].name}_{number}" + (f"_{copy}" if len(cells) > 1 else ""),
+                (layer.sites[index].name, *layer.sites[index].labels, f"layer{number}"),
+            )
+            for copy, cell in enumerate(cells)
+            for index in layer._select(None)
+        ]
+        _copy_into(whole, layer, basis, members, offset)
+        starts.append(len(whole.sites))
+    if hopping is not None:
+        _couple_layers(whole, starts, hopping, checks.positive("reach", reach))
+    return whole
+
+
+def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
+    """The model without hoppings weaker than `below` eV, and the band error in eV that this causes.
+
+    The error is the largest at 200 k-points spread over the zone. On-site blocks are kept.
+    """
+    checks.instance("model", model, Model, "tb.graphene()")
+    below, thinned = checks.positive("below", below), model._checked_copy()
+    for (a, b, cell), block in model._hoppings.items():
+        if a != b or any(cell):
+            thinned._hoppings[a, b, cell] = np.where(np.abs(block) < below, 0, block)
+            if not thinned._hoppings[a, b, cell].any():
+                del thinned._hoppings[a, b, cell]
+    thinned._assembled = None
+    k = spread_points(200, model.dimension)
+    return thinned, float(np.abs(thinned.bands(k) - model.bands(k)).max())
+
+
+def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
+    if not isinstance(direction, str):
+        steps = model._cell(direction)
+        if math.gcd(*steps) != 1 or max(map(abs, steps)) > 100:
+            raise ValueError(
+                f"direction must be a shortest lattice vector, like (1, 2), not {steps}."
+            )
+        return np.array(steps)
+    name, corner = (
+        checks.choice("direction", direction, ("zigzag", "armchair")),
+        hexagonal_corner(model),
+    )
+    if corner is None:
+        raise ValueError(f"{name} needs a hexagonal lattice. Give a lattice vector such as (1, 0).")
+    return np.array([1, 0] if name == "zigzag" else [int(np.sign(corner[1])), 2])
+
+
+def _bond_vector(model: Model, source: int, target: int, cell: Cell) -> Floats:
+    return (
+        np.add(cell @ model.vectors, model._sites[target].position) - model._sites[source].position
+    )
+
+
+def _cells_inside(basis: Integers) -> Integers:
+    """One cell of the old lattice for each place in the new lattice's cell."""
+    if abs(np.linalg.det(basis)) > _MOST_SITES:
+        raise ValueError(f"the shared cell holds more than {_MOST_SITES:,} cells of a layer.")
+    ranges = (range(np.minimum(c, 0).sum(), np.maximum(c, 0).sum() + 1) for c in basis.T)
+    cells = np.array(list(itertools.product(*ranges)))
+    return cells[np.all(np.floor(cells @ np.linalg.inv(basis) + 1e-9) == 0, axis=1)]
+
+
+def _copy_into(
+    new: Model, old: Model, basis: Integers, members: list[_Member], shift: Floats
+) -> None:
+    """Adds the members and the bonds among them. The first rows of `basis` are the new lattice."""
+    inverse, periodic = np.linalg.inv(basis), basis[: new.dimension]
+
+    def locate(site: int, cell: Integers) -> tuple[tuple[int, ...], Integers]:
+        image = np.floor(cell @ inverse + 1e-9)[: new.dimension].astype(int)
+        return (site, *(cell - image @ periodic).tolist()), image
+
+    places = {}
+    copies: dict[int, list[tuple[int, Integers]]] = {}
+    for member in members:
+        site, (key, image) = old.sites[member.site], locate(member.site, member.cell)
+        places[key] = (len(new._sites), image)
+        copies.setdefault(member.site, []).append((len(new._sites), member.cell))
+        position = site.position + member.cell @ old.vectors + shift
+        new.add_site(member.name, position, np.zeros(site.orbitals), site.element, member.labels)
+    for source, target in ((old._hoppings, new._hoppings), (old._overlaps, new._overlaps)):
+        for (a, b, offset), block in source.items():
+            for index, cell in copies.get(a, []):
+                key, image = locate(b, cell + offset)
+                if key in places:
+                    target[index, places[key][0], tuple((image - places[key][1]).tolist())] = block
+    new._rounding = max(new._rounding, old._rounding)
+
+
+def _couple_layers(
+    model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
+) -> None:
+    positions, sites, dual = model._positions(), model.sites, np.linalg.pinv(model.vectors)
+    extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
+    layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
+    for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):
+        vectors = positions + cell @ model.vectors - positions[:, None]
+        is_near = (np.linalg.norm(vectors, axis=2) <= reach) & (layer_of[:, None] < layer_of)
+        for a, b in np.argwhere(is_near).tolist():
+            if (value := hopping(sites[a], sites[b], vectors[a, b])) is not None:
+                model.add_hopping(sites[a].name, sites[b].name, cell, value)

@@ -1,0 +1,33 @@
+"""λ L·S on real p and d orbitals, with the spin as the faster index."""
+
+import numpy as np
+
+from ...support.arrays import Complexes
+
+_PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# (L_k)_ij = -i ε_kij on (x, y, z).
+_VECTOR: Complexes = -1j * np.cross(np.eye(3)[:, None], np.eye(3)).astype(complex)
+
+
+def on_p(strength: float) -> Complexes:
+    """For p_z, p_x, p_y."""
+    order = [2, 0, 1]
+    return _coupling(strength, _VECTOR[:, order][:, :, order])
+
+
+def on_d(strength: float) -> Complexes:
+    """For d_xz, d_yz, d_z², d_xy, d_x²-y². As quadratic forms, they turn by a commutator."""
+    x, y, z = np.eye(3)
+    mixed = [np.outer(a, b) + np.outer(b, a) for a, b in ((x, z), (y, z), (x, y))]
+    forms = np.array([*mixed[:2], np.diag([-1, -1, 2]), mixed[2], np.diag([1, -1, 0])])
+    forms /= np.linalg.norm(forms, axis=(1, 2), keepdims=True)
+    turned = _VECTOR[:, None] @ forms - forms @ _VECTOR[:, None]
+    return _coupling(strength, np.einsum("mij,knij->kmn", forms, turned))
+
+
+def _coupling(strength: float, momentum: Complexes) -> Complexes:
+    return (
+        strength
+        / 2
+        * np.sum([np.kron(*pair) for pair in zip(momentum, _PAULI, strict=True)], axis=0)
+    )

@@ -1,0 +1,152 @@
+"""Monolayer transition-metal dichalcogenides in the 11-band model of Fang et al.
+
+The orbitals, numbered as in Phys. Rev. B 92, 205108:
+
+                       on M                          on X
+    odd in z       1 d_xz, 2 d_yz                3 p_z,  4 p_x,  5 p_y
+    even in z      6 d_z², 7 d_xy, 8 d_x²-y²     9 p_z, 10 p_x, 11 p_y
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from ...support import checks
+from ...support.arrays import Complexes, Floats
+from ..model import Model, Site
+from . import tmd_parameters
+from .honeycomb import SECOND_SITE, honeycomb_vectors
+from .spin_orbit import on_d, on_p
+
+Table = Mapping[Any, float]
+
+_ORBITALS = {"M": np.array([1, 2, 6, 7, 8]) - 1, "X": np.array([3, 4, 5, 9, 10, 11]) - 1}
+_POSITIONS = {"M": np.zeros(2), "X": SECOND_SITE}
+# The pairs that the mirror x -> -x treats alike, so that T_ij = T_ji along a1.
+_SYMMETRIC_PAIRS = {(3, 5), (6, 8), (9, 11)}
+# Table, source site, target site, and the bond in lattice coordinates.
+_BONDS = (
+    ("t1", "M", "M", (1, 0)),
+    ("t1", "X", "X", (1, 0)),
+    ("t5", "X", "M", (1 / 3, 2 / 3)),
+    ("t6", "X", "M", (-2 / 3, -4 / 3)),
+)
+# Rows: the odd, then the even p_z, p_x, p_y. Columns: those of the top, then of the bottom atom.
+_MIRROR = np.diag([1, -1, -1])
+_PARITY_FROM_ATOMS = np.block([[np.eye(3), _MIRROR], [np.eye(3), -_MIRROR]]) / np.sqrt(2)
+_TURN_LATTICE = np.array([[0, -1], [1, -1]])
+
+
+def tmd(
+    name: str,
+    *,
+    basis: str = "parity",
+    spin_orbit: bool = False,
+    a: float | None = None,
+    onsite: ArrayLike | None = None,
+    t1: Table | None = None,
+    t5: Table | None = None,
+    t6: Table | None = None,
+) -> Model:
+    """MoS2, MoSe2, WS2 or WSe2, on sites `M` (the metal) and `X` (the pair of chalcogen atoms).
+
+    With `basis="atomic"` the pair is two sites, `X_top` and `X_bottom`, which also answer to `X`
+    and to their element. They are placed a/2 from the plane, as in an ideal prism. `spin_orbit`
+    adds λ L·S on each atom, and doubles the orbitals.
+
+    The other keywords override the published parameters. `onsite` lists 11 energies. The tables
+    replace single hoppings by orbital pair, as in `t1={(1, 1): -0.2}` or `t1={"1,1": -0.2}`.
+    """
+    name = checks.choice("material name", name, tmd_parameters.MATERIALS)
+    column = tmd_parameters.MATERIALS.index(name)
+    vectors = honeycomb_vectors(tmd_parameters.LATTICE_CONSTANT[column] if a is None else a)
+    published = [row[column] for row in tmd_parameters.ONSITE]
+    energies = checks.array("onsite", published if onsite is None else onsite)
+    if energies.shape != (11,):
+        raise ValueError(f"onsite must list 11 energies, but its shape is {energies.shape}.")
+
+    metal, chalcogen = re.findall("[A-Z][a-z]?", name)
+    model = Model(vectors, name)
+    for site, orbitals in _ORBITALS.items():
+        model.add_site(
+            site, _POSITIONS[site] @ vectors, energies[orbitals], metal if site == "M" else None
+        )
+    overrides = {"t1": t1, "t5": t5, "t6": t6}
+    turn = _orbital_turn()
+    for table, source, target, direction in _BONDS:
+        hopping, bond = _hopping_matrix(table, column, overrides[table]), np.array(direction)
+        for _ in range(3):
+            cell = np.rint(_POSITIONS[source] + bond - _POSITIONS[target]).tolist()
+            block = hopping[np.ix_(_ORBITALS[source], _ORBITALS[target])]
+            model.add_hopping(source, target, cell, np.where(np.abs(block) < 1e-15, 0, block))
+            hopping, bond = turn @ hopping @ turn.T, _TURN_LATTICE @ bond
+    if checks.flag("spin_orbit", spin_orbit):
+        model = _with_spin(model, column)
+    is_atomic = checks.choice("basis", basis, ("parity", "atomic")) == "atomic"
+    return _on_atoms(model, chalcogen) if is_atomic else model
+
+
+def _with_spin(model: Model, column: int) -> Model:
+    on_atom = on_p(tmd_parameters.SPIN_ORBIT_CHALCOGEN[column])
+    mixing = np.kron(_PARITY_FROM_ATOMS, np.eye(2))
+    coupling = block_diag(
+        on_d(tmd_parameters.SPIN_ORBIT_METAL[column]),
+        mixing @ block_diag(on_atom, on_atom) @ mixing.T,
+    )
+    sites = [replace(site, orbitals=2 * site.orbitals) for site in model.sites]
+    return _mapped(model, sites, lambda h, is_home: np.kron(h, np.eye(2)) + is_home * coupling)
+
+
+def _on_atoms(model: Model, element: str) -> Model:
+    metal, pair = model.sites
+    spins, height = metal.orbitals // 5, float(np.linalg.norm(model.vectors[0])) / 2
+    atoms = [
+        Site(f"X_{side}", (*pair.position[:2], z), 3 * spins, element, ("X",))
+        for side, z in (("top", height), ("bottom", -height))
+    ]
+    mixing = np.kron(block_diag(np.eye(5), _PARITY_FROM_ATOMS), np.eye(spins))
+    return _mapped(model, [metal, *atoms], lambda h, _: mixing.T @ h @ mixing)
+
+
+def _mapped(
+    model: Model, sites: list[Site], change: Callable[[Complexes, bool], Complexes]
+) -> Model:
+    blocks = model._blocks()
+    matrices = {
+        tuple(cell): change(h, not any(cell)).round(15)
+        for cell, h in zip(blocks.cells.tolist(), blocks.hamiltonian, strict=True)
+    }
+    return Model.from_blocks(model.vectors, sites, matrices, name=model.name)
+
+
+def _hopping_matrix(table: str, column: int, overrides: Table | None) -> Floats:
+    values = {pair: row[column] for pair, row in tmd_parameters.HOPPINGS[table].items()}
+    pairs = {f"{i},{j}": (i, j) for i, j in values}
+    checks.instance(table, overrides, Mapping | None, "{(9, 6): -0.1}")
+    for key, value in (overrides or {}).items():
+        spelled = str(key).strip("()").replace(" ", "")
+        pair = pairs[checks.choice(f"orbital pair in {table}", spelled, pairs)]
+        values[pair] = checks.number(f"{table}[{key}]", value)
+
+    matrix = np.zeros((11, 11))
+    for (i, j), value in values.items():
+        matrix[i - 1, j - 1] = value
+        if table == "t1" and i != j:
+            matrix[j - 1, i - 1] = value
+            matrix[i - 1, j - 1] = value if (i, j) in _SYMMETRIC_PAIRS else -value
+    return matrix
+
+
+def _orbital_turn() -> Floats:
+    """How the 11 orbitals mix when the plane turns by +120°."""
+    once = np.array([[-1, -np.sqrt(3)], [np.sqrt(3), -1]]) / 2
+    turn = np.eye(11)
+    for pair, rotation in (((1, 2), once), ((4, 5), once), ((10, 11), once), ((8, 7), once.T)):
+        rows = np.array(pair) - 1
+        turn[np.ix_(rows, rows)] = rotation
+    return turn

@@ -1,0 +1,1 @@
+"""The quantities that can be averaged over disorder, one in each file."""

@@ -1,0 +1,1 @@
+"""What an estimator returns, and what can be made of it."""

@@ -1,0 +1,61 @@
+"""Results on disk."""
+
+import csv
+import dataclasses
+import io
+from typing import Any
+
+import numpy as np
+
+from ..support import archive
+from .result import ErrorBudget, FilePath, Level, Result
+
+RESULT_VERSION = 1
+_LEVEL_LISTS = ("levels", "explored")
+_ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
+
+
+def save(result: Result, path: FilePath) -> None:
+    data = _fields(result)
+    for key in _LEVEL_LISTS:
+        data[key] = [_fields(level) for level in data[key]]
+    data["error"] = result.error and _fields(result.error)
+    archive.write(path, "result", RESULT_VERSION, data)
+
+
+def load(path: FilePath) -> Result:
+    """Read a file that `Result.save` wrote."""
+    data = archive.read(path, "result", RESULT_VERSION)
+    try:
+        levels = {key: tuple(_from_fields(Level, lv) for lv in data[key]) for key in _LEVEL_LISTS}
+        error = data["error"] and _from_fields(ErrorBudget, data["error"])
+        return _from_fields(Result, data | levels | {"error": error})
+    except (KeyError, TypeError) as cause:
+        raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
+
+
+def write_csv(result: Result, path: FilePath, step: float | None) -> None:
+    curves = result._curves(step)
+    header = [f"{result._axis} [eV]" if result._has_energies else "index"]
+    columns = [curves[0].energies]
+    for curve in curves:
+        # Our own units stay plain ASCII, which opens the same in every spreadsheet.
+        unit = f" [{curve.unit.translate(_ASCII_UNITS)}]" if curve.unit else ""
+        # A spreadsheet would run a name that starts like a formula.
+        name = "'" + curve.name if curve.name.lstrip().startswith(tuple("=+-@")) else curve.name
+        name = name.replace("σ_", "sigma_") if result._axis != "energy" else name
+        header += [f"{name}{unit}", f"{name} stderr{unit}"]
+        columns += [curve.mean, curve.stderr]
+    first_line = io.StringIO()
+    csv.writer(first_line).writerow(header)
+    with archive.replacing(path) as file:
+        file.write(first_line.getvalue().removesuffix("\r\n").encode() + b"\n")
+        np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter=",")
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {f.name.lstrip("_"): getattr(record, f.name) for f in dataclasses.fields(record)}
+
+
+def _from_fields(cls: Any, data: dict[str, Any]) -> Any:
+    return cls(**{f.name: data[f.name.lstrip("_")] for f in dataclasses.fields(cls)})

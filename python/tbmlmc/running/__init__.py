@@ -1,0 +1,1 @@
+"""Draws the samples of a plan, here or on workers, and keeps them safe."""

@@ -1,0 +1,143 @@
+"""The state of a run on disk, from which it goes on exactly as if it had never stopped."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import glob
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..protocol import Plan, Quantity, Term
+from ..results.result import Result
+from ..statistics.ledger import Ledger, Record
+from ..support import archive, locks
+from ..support.differences import differences
+
+CHECKPOINT_VERSION = 1
+FILE_NAME = "checkpoint.npz"
+_MOST_DIFFERENCES = 6
+
+
+@dataclass
+class State:
+    seed: int
+    problem: dict[str, Any]
+    reductions: dict[str, bool]
+    quantity: Quantity
+    ledger: Ledger = field(default_factory=Ledger)
+    shelved: list[Record] = field(default_factory=list)
+    """Samples of methods that this run does not use. A later one may."""
+    goal: dict[str, Any] | None = None
+    """The settings of `estimate` that `plan` was made for."""
+    plan: Plan = field(default_factory=dict)
+    terms: list[Term] = field(default_factory=list)
+    """Those of the present sum, coarsest first."""
+    seconds: float = 0.0
+
+    def snapshot(self) -> Result | None:
+        """The sum over the levels that have samples so far, if the coarsest has any."""
+        levels = []
+        for term in self.terms:
+            if self.ledger.count(term) < (self.plan[term] if term.exhaustive else 1):
+                break
+            levels.append(self.ledger.level(term, not self.ledger.is_blind(term)))
+        if not levels:
+            return None
+        return Result._from_levels(self.quantity, self.problem, levels, self.seed, self.seconds)
+
+
+class Checkpoint:
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
+        # Resolved, so that a link is written through, and the run may change its folder.
+        self.path = (Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)).resolve()
+        self._lock = self.path.with_name(f".{self.path.name}.lock")
+        self._previous = self.path.with_name(f"{self.path.name}.previous")
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        with locks.exclusive(self._lock, f"the checkpoint {self.path}"):
+            yield
+
+    @property
+    def is_in_use(self) -> bool:
+        return locks.is_locked(self._lock)
+
+    def read(self) -> State | None:
+        if not self.path.exists():
+            return None
+        try:
+            return _state(archive.read(self.path, "checkpoint", CHECKPOINT_VERSION))
+        except (KeyError, TypeError) as error:
+            cause = f"{self.path} is damaged: the entry {error} is missing or wrong."
+        except archive.Damaged as error:
+            cause = str(error)
+        if self._previous.exists():
+            cause += f" The save before it is {self._previous.name}; rename that to go on from it."
+        raise ValueError(f"{cause} To start again, remove the file.")
+
+    def write(self, state: State) -> None:
+        try:
+            self._keep_previous()
+            archive.write(self.path, "checkpoint", CHECKPOINT_VERSION, _data(state))
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"cannot save the checkpoint {self.path}: {error.strerror}. What was saved before "
+                "is whole; mend the cause and run again to go on from there.",
+            ) from None
+
+    def remove_drafts(self) -> None:
+        """Those that a killed run left behind."""
+        for draft in self.path.parent.glob(f".{glob.escape(self.path.name)}.{'?' * 8}.tmp"):
+            draft.unlink(missing_ok=True)
+
+    def require_same(self, stored: State, wanted: State) -> None:
+        old, new = (_identity(state) for state in (stored, wanted))
+        found = list(differences(old, new))
+        # A model's name is only a label.
+        if any(not line.startswith("model.name") for line in found):
+            rest = ["..."] * (len(found) > _MOST_DIFFERENCES)
+            raise ValueError(
+                f"the checkpoint {self.path} belongs to another problem:\n  "
+                + "\n  ".join(found[:_MOST_DIFFERENCES] + rest)
+                + "\nIt was left as it is. Choose another path, or remove it to start again."
+            )
+
+    def _keep_previous(self) -> None:
+        """A second name costs no time. Not every file system has them."""
+        with contextlib.suppress(OSError):
+            self._previous.unlink(missing_ok=True)
+            os.link(self.path, self._previous)
+
+
+def _data(state: State) -> dict[str, Any]:
+    return vars(state) | {
+        "quantity": vars(state.quantity),
+        "ledger": [record.state() for record in state.ledger.records.values()],
+        "shelved": [record.state() for record in state.shelved],
+        "plan": [[dataclasses.asdict(term), count] for term, count in state.plan.items()],
+        "terms": [dataclasses.asdict(term) for term in state.terms],
+    }
+
+
+def _state(data: dict[str, Any]) -> State:
+    parts: dict[str, Any] = {
+        "quantity": Quantity(**data["quantity"]),
+        "ledger": Ledger(map(Record.from_state, data["ledger"])),
+        "shelved": list(map(Record.from_state, data["shelved"])),
+        "plan": {Term(**term): count for term, count in data["plan"]},
+        "terms": [Term(**term) for term in data["terms"]],
+    }
+    return State(**data | parts)
+
+
+def _identity(state: State) -> dict[str, Any]:
+    disorder = state.problem["disorder"]
+    alone = disorder[0] if isinstance(disorder, list) and len(disorder) == 1 else disorder
+    return state.problem | {"disorder": alone, "seed": state.seed} | state.reductions

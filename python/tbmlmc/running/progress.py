@@ -1,0 +1,76 @@
+"""Progress with a time estimate: a bar on a terminal, plain lines in a log."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+
+from tqdm import tqdm
+
+from ..protocol import Report
+from ..support import checks
+
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} elapsed, about {remaining} left"
+_FIRST_LINE_SECONDS = 2.0
+_LINE_SECONDS = 15.0
+
+
+class OutOfTime(Exception):
+    """Raised from a report once the deadline has passed."""
+
+
+class Progress:
+    """Counts modelled work. `show=None` shows it only where somebody is watching."""
+
+    def __init__(self, show: bool | None) -> None:
+        watched = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        show = watched if show is None else checks.flag("progress", show)
+        self.deadline: float | None = None
+        """On the clock of time.monotonic."""
+        self.note = ""
+        self._total = 0.0
+        self._done = 0.0
+        self._started = time.monotonic()
+        self._next_line = self._started + _FIRST_LINE_SECONDS if show else float("inf")
+        self._bar = None
+        if show and watched:
+            self._bar = tqdm(total=1.0, bar_format=_BAR, delay=1, leave=False, smoothing=0)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def expect(self, work: float) -> None:
+        """Announce the work from now on, as far as it is known."""
+        self._total = self._done + work
+
+    @contextlib.contextmanager
+    def step(self, label: str, work: float) -> Iterator[Report]:
+        yield lambda fraction: self._show(label, self._done + fraction * work)
+        self._done += work
+        self._show(label, self._done)
+
+    def _show(self, label: str, done: float) -> None:
+        fraction = min(done / self._total, 1.0)
+        now = time.monotonic()
+        if self.deadline is not None and now > self.deadline:
+            raise OutOfTime
+        label = f"{self.note}, this round at {label}" if self.note else label
+        if self._bar is not None:
+            self._bar.set_description_str(label, refresh=False)
+            self._bar.update(min(fraction, 1 - 1e-9) - self._bar.n)
+        elif now >= self._next_line and fraction > 0:
+            elapsed = now - self._started
+            left = tqdm.format_interval(elapsed * (1 - fraction) / fraction)
+            print(
+                f"{label}: {fraction:.0%} done, {tqdm.format_interval(elapsed)} elapsed, "
+                f"about {left} left",
+                file=sys.stderr,
+                flush=True,
+            )
+            self._next_line = now + _LINE_SECONDS

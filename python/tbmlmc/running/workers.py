@@ -1,0 +1,202 @@
+"""Where batches of samples are drawn: in this process, or by an executor's workers."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import math
+import os
+import pickle
+import secrets
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from ..protocol import Reductions, Samplable, Sampler, Samples, Term
+from ..support import archive, machine
+from .progress import Progress
+
+Arrivals = Generator[tuple[Term, Samples], None, None]
+"""Batches as they become ready. Those of one term come in the order of their samples."""
+
+# In modelled seconds. A shorter batch would spend a large part of its time with the scheduler.
+_SHORTEST_BATCH = 0.1
+# What the scheduler and the driver take for a batch, with a wide margin.
+_SECONDS_PER_WORKER = 0.03
+# For each worker: one batch to run and one to follow it, and as many that wait for a straggler.
+_OPEN_BATCHES = 2
+_UNREDUCED_BATCHES = 4
+_UNREDUCED_BYTES = 2**32
+
+
+class Workers(Protocol):
+    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals: ...
+
+
+class Here:
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler = sampler
+
+    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
+        for term, numbers in ranges.items():
+            cost, step = self._sampler.cost(term), self._sampler.batch_size(term)
+            for start, stop in _batches(numbers, step):
+                with progress.step(f"N = {term.size}", cost * (stop - start)) as report:
+                    yield term, self._sampler.draw(term, start, stop, report)
+
+
+class Recipe:
+    """What a worker builds its sampler from. It is packed once, and unpacked once per worker."""
+
+    def __init__(self, problem: Samplable, seed: int, threads: int, reductions: Reductions) -> None:
+        self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
+        self._parts: Any = (problem, seed, threads, reductions)
+        self._packed, self._version = b"", archive.versions()["tbmlmc"]
+
+    def sampler(self) -> Sampler:
+        if (installed := archive.versions()["tbmlmc"]) != self._version:
+            raise ValueError(
+                f"a worker has tbmlmc {installed}, and the driver {self._version}. "
+                "Install the same version everywhere."
+            )
+        problem, *arguments = self._parts or pickle.loads(self._packed)
+        return problem._sampler(*arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # cloudpickle comes with Dask, and can send lambdas and the functions of a script.
+        packer = (
+            importlib.import_module("cloudpickle")
+            if importlib.util.find_spec("cloudpickle")
+            else pickle
+        )
+        try:
+            self._packed = self._packed or packer.dumps(self._parts)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ValueError(
+                f"the problem cannot be sent to another process ({error}). Define your function "
+                "at the top level of a module, or install cloudpickle."
+            ) from None
+        return vars(self) | {"_parts": None}
+
+
+_worker = threading.local()
+
+
+def draw_batch(recipe: Recipe, term: Term, start: int, stop: int) -> Samples:
+    """Runs on a worker, which keeps its sampler and that one's cache from batch to batch."""
+    if getattr(_worker, "token", None) != recipe.token:
+        _worker.sampler, _worker.token = recipe.sampler(), recipe.token
+    # The limit acts on a whole process, so the user's own is left alone.
+    is_away = recipe.home != _this_process()
+    with threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext():
+        sampler: Sampler = _worker.sampler
+        parts = _batches(range(start, stop), sampler.batch_size(term))
+        return Samples.joined([sampler.draw(term, *part, lambda _: None) for part in parts])
+
+
+def _batches(numbers: range, step: int) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + step, numbers.stop)) for start in numbers[::step])
+
+
+def _this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
+    """With many workers, batches grow longer than on one machine, to spare the scheduler."""
+    by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / sampler.cost(term))
+    by_memory = _UNREDUCED_BYTES / (
+        _UNREDUCED_BATCHES * workers * 16 * len(sampler.quantity.energies)
+    )
+    return math.ceil(min(by_time, by_memory))
+
+
+class Elsewhere:
+    def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe) -> None:
+        distributed = sys.modules.get("distributed")
+        self._client = (
+            executor if distributed and isinstance(executor, distributed.Client) else None
+        )
+        if self._client is None and not isinstance(executor, Executor):
+            raise ValueError(
+                "executor must be a concurrent.futures.Executor or a Dask client, "
+                f"not {executor!r:.80}."
+            )
+        self._executor: Executor = executor.get_executor(pure=False) if self._client else executor
+        self._sampler, self._recipe = sampler, recipe
+        self._workers, self._counted_at = 1, -math.inf
+
+    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
+        costs = {term: self._sampler.cost(term) for term in ranges}
+        # The slowest samples start first, and the quick ones fill the gaps at the end.
+        left = {term: ranges[term] for term in sorted(ranges, key=lambda term: -costs[term])}
+        total, done = sum(costs[term] * len(numbers) for term, numbers in left.items()), 0.0
+        queues: dict[Term, deque[Future[Samples]]] = {term: deque() for term in left}
+        label = "N = " + ", ".join(str(size) for size in sorted({term.size for term in left}))
+        try:
+            with progress.step(label, total) as report:
+                while left or any(queues.values()):
+                    running = self._submit(left, ranges, queues)
+                    if not any(queue and queue[0].done() for queue in queues.values()):
+                        wait(running, 0.2, FIRST_COMPLETED)
+                        self._submit(left, ranges, queues)
+                    for term, queue in queues.items():
+                        while queue and queue[0].done():
+                            samples = queue.popleft().result()
+                            done += costs[term] * len(samples.fine)
+                            yield term, samples
+                    report(done / total)
+        finally:
+            for queue in queues.values():
+                for future in queue:
+                    future.cancel()
+
+    def _submit(
+        self,
+        left: dict[Term, range],
+        whole: dict[Term, range],
+        queues: dict[Term, deque[Future[Samples]]],
+    ) -> list[Future[Samples]]:
+        """Hands out batches while there is room, and returns those that are not done."""
+        workers = self._worker_count()
+        unreduced = [future for queue in queues.values() for future in queue]
+        running = [future for future in unreduced if not future.done()]
+        room = min(
+            _OPEN_BATCHES * workers - len(running), _UNREDUCED_BATCHES * workers - len(unreduced)
+        )
+        while left and room > 0:
+            term, numbers = next(iter(left.items()))
+            batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]
+            running.append(
+                self._executor.submit(draw_batch, self._recipe, term, batch.start, batch.stop)
+            )
+            queues[term].append(running[-1])
+            left[term], room = numbers[len(batch) :], room - 1
+            if not left[term]:
+                del left[term]
+        return running
+
+    def _batch_size(self, term: Term, left: dict[Term, range], count: int, workers: int) -> int:
+        """Batches shrink with the work that is left, so that the workers finish together."""
+        sampler, cost = self._sampler, self._sampler.cost(term)
+        share = sum(sampler.cost(t) * len(numbers) for t, numbers in left.items()) / (2 * workers)
+        least = min(
+            max(sampler.least_batch(term), _SHORTEST_BATCH / cost), math.ceil(count / workers)
+        )
+        return min(math.ceil(max(share / cost, least)), batch_limit(sampler, term, workers))
+
+    def _worker_count(self) -> int:
+        """A cluster may grow and shrink during a run."""
+        if self._client is None:
+            return getattr(self._executor, "_max_workers", None) or machine.thread_count(None)
+        if time.monotonic() > self._counted_at + 2:
+            self._workers = max(sum(self._client.nthreads().values()), 1)
+            self._counted_at = time.monotonic()
+        return self._workers

@@ -1,0 +1,1 @@
+"""The top of the physics: a problem, and its numbered samples."""

@@ -1,0 +1,29 @@
+"""Cuts supercells into the 2^d blocks on which the control variate is computed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..support.arrays import Integers
+
+
+def cut_into_blocks(marks: NDArray[Any], partitions: int = 1) -> NDArray[Any]:
+    """From (samples, N, ..., N, slots) to (samples, partitions·2^d, N/2, ..., N/2, slots).
+
+    A second partition is shifted by N/4, so that its cuts run through the first one's blocks.
+    """
+    if partitions == 2:
+        shifted = np.roll(marks, marks.shape[1] // 4, tuple(range(1, marks.ndim - 1)))
+        return np.concatenate([cut_into_blocks(marks), cut_into_blocks(shifted)], axis=1)
+    samples, *cells, slots = marks.shape
+    d, half = len(cells), cells[0] // 2
+    split = marks.reshape(samples, *(2, half) * d, slots)
+    order = (0, *range(1, 2 * d, 2), *range(2, 2 * d + 1, 2), 2 * d + 1)
+    return split.transpose(order).reshape(samples, 2**d, *(half,) * d, slots)
+
+
+def block_origins(size: int, dimension: int, blocks: int) -> Integers:
+    """The first cell of each block that `cut_into_blocks` makes of a supercell of this size."""
+    corners = size // 2 * np.array(list(np.ndindex((2,) * dimension)))
+    return np.vstack([corners, (corners - size // 4) % size])[:blocks]

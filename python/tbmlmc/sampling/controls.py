@@ -1,0 +1,95 @@
+"""Counts of defects and of close pairs of them: control variates whose mean is known to be zero."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..disorder.rule import Marks, Rule
+from ..models.model import Model
+from ..support.arrays import Floats
+
+_MOST_KINDS = 4
+_SHELLS = 4
+_MOST_SLOTS_FOR_PAIRS = 48
+
+Pair = tuple[int, int, tuple[int, ...]]
+"""Two slots, and the cell of the second as seen from the first."""
+
+
+class Controls:
+    """With z = a mark less its mean: Σ z for each kind, then Σ z z' for each shell of pairs.
+
+    Continuous marks u add Σ (u - 1/2)² - 1/12, for their spread. Marks are independent, so all
+    have mean zero. They are per cell, and in order of usefulness.
+    """
+
+    def __init__(self, model: Model, rule: Rule) -> None:
+        self._rule = rule
+        self._dimension = model.dimension
+        slots = np.flatnonzero(rule.rarity).tolist()
+        kind_of = _kinds(model, rule, slots)
+        self._kinds = [[s for s in slots if kind_of[s] == k] for k in sorted({*kind_of.values()})]
+        self._spreads = [kind for kind in self._kinds if rule.is_continuous[kind[0]]]
+        self._shells = _shells(model, rule, kind_of) if len(slots) <= _MOST_SLOTS_FOR_PAIRS else []
+
+    def values(self, marks: Marks) -> Floats:
+        """A row for each supercell in `marks`, of shape (count, *cells, slots)."""
+        size, cells = marks.shape[1], tuple(range(1, marks.ndim - 1))
+        centred = self._rule.centred(marks)
+        fields = [centred[..., kind].sum(axis=-1) for kind in self._kinds]
+        fields += [((marks[..., kind] - 0.5) ** 2 - 1 / 12).sum(axis=-1) for kind in self._spreads]
+        for shell in self._shells:
+            fields.append(np.zeros(marks.shape[:-1]))
+            for first, second, cell in shell:
+                # In a small supercell a site can be its own neighbour, and z² has a mean.
+                if first != second or any(step % size for step in cell):
+                    other = np.roll(centred[..., second], np.negative(cell), cells)
+                    fields[-1] += centred[..., first] * other
+        means = [field.reshape(len(marks), -1).mean(axis=1) for field in fields]
+        return np.reshape(means, (len(fields), len(marks))).T
+
+    def of_difference(self, fine: Floats, blocks: Floats) -> Floats:
+        """For Q - Q^CV. The blocks have the same counts, but other pairs at the cuts."""
+        counts = len(self._kinds) + len(self._spreads)
+        return np.hstack([fine[:, :counts], (fine - blocks)[:, counts:]])
+
+    def rates(self, size: int, coupled: bool) -> Floats:
+        """For each control, how many of the things that it counts a sample has on average."""
+        rarity, at_cuts = self._rule.rarity, min(1, 2 / size) if coupled else 1
+        cells = size**self._dimension
+        counts = [cells * rarity[kind].sum() for kind in (*self._kinds, *self._spreads)]
+        # In a small cell, a shell meets the same pair of sites several times.
+        all_pairs = (cells * rarity.sum()) ** 2 / 2
+        pairs = [cells * sum(rarity[a] * rarity[b] for a, b, _ in s) for s in self._shells]
+        return np.array(counts + [at_cuts * min(rate, all_pairs) for rate in pairs], float)
+
+
+def _kinds(model: Model, rule: Rule, slots: list[int]) -> dict[int, tuple[int, int]]:
+    """The slots of one disorder share a coefficient if their sites look alike."""
+    blocks, rows = model._blocks(), model._site_slices()
+    onsite = blocks.hamiltonian[blocks.home].diagonal().real
+    energies = {slot: onsite[rows[rule.slots[slot].site]] for slot in slots}
+    for digits in (2, -1, -9):
+        looks = {slot: (len(e), round(e.mean(), digits)) for slot, e in energies.items()}
+        distinct = sorted(set(looks.values()))
+        if len(distinct) <= _MOST_KINDS:
+            break
+    return {
+        slot: (rule.slots[slot].part, min(distinct.index(look), _MOST_KINDS - 1))
+        for slot, look in looks.items()
+    }
+
+
+def _shells(model: Model, rule: Rule, kind_of: dict[int, tuple[int, int]]) -> list[list[Pair]]:
+    positions = model._positions()[[slot.site for slot in rule.slots]]
+    reach = (_SHELLS, 3, 1)[model.dimension - 1]
+    shells: dict[Any, list[Pair]] = defaultdict(list)
+    for cell in itertools.product(range(-reach, reach + 1), repeat=model.dimension):
+        distances = np.linalg.norm(positions + cell @ model.vectors - positions[:, None], axis=2)
+        for a, b in itertools.product(kind_of, repeat=2):
+            if (cell, b) > ((0,) * model.dimension, a) and rule.slots[a].axis == rule.slots[b].axis:
+                kinds = tuple(sorted((kind_of[a], kind_of[b])))
+                shells[round(distances[a, b], 2), kinds].append((a, b, cell))
+    return [shells[key] for key in sorted(shells)[:_SHELLS]]
