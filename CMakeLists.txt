@@ -34,16 +34,15 @@ include(GNUInstallDirs)
 include(cmake/Lapack.cmake)
 
 add_library(tbmlmc STATIC
-  cpp/src/batch.cpp
-  cpp/src/bipartite.cpp
-  cpp/src/blas_threads.cpp
   cpp/src/chebyshev/bounds.cpp
   cpp/src/chebyshev/chebyshev.cpp
   cpp/src/chebyshev/layout.cpp
   cpp/src/chebyshev/recursion.cpp
   cpp/src/chebyshev/sector.cpp
   cpp/src/chebyshev/series.cpp
-  cpp/src/execution.cpp
+  cpp/src/dense/bipartite.cpp
+  cpp/src/dense/idos.cpp
+  cpp/src/dense/spectrum.cpp
   cpp/src/green/coarse_counts.cpp
   cpp/src/green/counter.cpp
   cpp/src/green/defect_matrix.cpp
@@ -52,18 +51,19 @@ add_library(tbmlmc STATIC
   cpp/src/green/quadrature.cpp
   cpp/src/green/table_layout.cpp
   cpp/src/green/unfolded.cpp
-  cpp/src/idos.cpp
-  cpp/src/idos_table.cpp
-  cpp/src/kpoints.cpp
-  cpp/src/lapack.cpp
-  cpp/src/model.cpp
+  cpp/src/lattice/batch.cpp
+  cpp/src/lattice/kpoints.cpp
+  cpp/src/lattice/model.cpp
+  cpp/src/lattice/structure.cpp
+  cpp/src/lattice/supercell.cpp
+  cpp/src/lattice/symmetry.cpp
+  cpp/src/linalg/blas_threads.cpp
+  cpp/src/linalg/lapack.cpp
+  cpp/src/linalg/singular_values.cpp
+  cpp/src/parallel/execution.cpp
+  cpp/src/parallel/idos_table.cpp
   cpp/src/simd/dispatch.cpp
-  cpp/src/singular_values.cpp
-  cpp/src/smoothing.cpp
-  cpp/src/spectrum.cpp
-  cpp/src/structure.cpp
-  cpp/src/supercell.cpp
-  cpp/src/symmetry.cpp
+  cpp/src/smoothing/smoothing.cpp
   cpp/src/vectors/bipartite_states.cpp
   cpp/src/vectors/conductivity.cpp
   cpp/src/vectors/eigenstates.cpp
@@ -73,7 +73,7 @@ add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
 set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(tbmlmc PUBLIC cxx_std_20)
 target_compile_definitions(tbmlmc PRIVATE ${TBMLMC_LAPACK_DEFINITIONS})
-target_include_directories(tbmlmc PUBLIC
+target_include_directories(tbmlmc PRIVATE cpp/src PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(tbmlmc PRIVATE Threads::Threads ${TBMLMC_LAPACK_LIBRARIES})

@@ -6,8 +6,8 @@
 #include <cstdio>
 #include <random>
 
-#include "blas_threads.hpp"
-#include "lapack_symbols.hpp"
+#include "linalg/blas_threads.hpp"
+#include "linalg/lapack_symbols.hpp"
 #include "models.hpp"
 #include "simd/kernels.hpp"
 #include "simd/pack_buffer.hpp"

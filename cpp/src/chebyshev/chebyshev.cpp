@@ -7,8 +7,8 @@
 #include <numbers>
 #include <stdexcept>
 
-#include "../idos_table.hpp"
-#include "../ordered_sum.hpp"
+#include "parallel/idos_table.hpp"
+#include "parallel/ordered_sum.hpp"
 #include "recursion.hpp"
 #include "series.hpp"
 #include "tbmlmc/supercell.hpp"

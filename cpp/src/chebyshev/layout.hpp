@@ -8,8 +8,8 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "../simd/kernels.hpp"
 #include "sector.hpp"
+#include "simd/kernels.hpp"
 
 namespace tbmlmc::chebyshev {
 

@@ -4,9 +4,9 @@
 #include <cstring>
 #include <type_traits>
 
-#include "../bloch.hpp"
-#include "../simd/pack_buffer.hpp"
+#include "lattice/bloch.hpp"
 #include "probes.hpp"
+#include "simd/pack_buffer.hpp"
 #include "stencil_matrix.hpp"
 
 #ifdef __SSE__

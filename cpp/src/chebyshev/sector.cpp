@@ -7,9 +7,9 @@
 #include <stdexcept>
 #include <tuple>
 
-#include "../bloch.hpp"
-#include "../lapack.hpp"
-#include "../structure.hpp"
+#include "lattice/bloch.hpp"
+#include "lattice/structure.hpp"
+#include "linalg/lapack.hpp"
 #include "tbmlmc/chebyshev.hpp"
 #include "tbmlmc/supercell.hpp"
 

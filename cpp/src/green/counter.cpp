@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "../bloch.hpp"
-#include "../lapack.hpp"
+#include "lattice/bloch.hpp"
+#include "linalg/lapack.hpp"
 
 namespace tbmlmc::green {
 namespace {

@@ -6,9 +6,9 @@
 #include <span>
 #include <vector>
 
-#include "../simd/kernels.hpp"
-#include "../simd/pack_buffer.hpp"
 #include "defect_matrix.hpp"
+#include "simd/kernels.hpp"
+#include "simd/pack_buffer.hpp"
 #include "table_layout.hpp"
 #include "tbmlmc/execution.hpp"
 #include "unfolded.hpp"

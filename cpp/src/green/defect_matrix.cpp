@@ -5,7 +5,7 @@
 #include <set>
 #include <stdexcept>
 
-#include "../bloch.hpp"
+#include "lattice/bloch.hpp"
 
 namespace tbmlmc::green {
 namespace {

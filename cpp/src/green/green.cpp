@@ -5,9 +5,9 @@
 #include <numbers>
 #include <stdexcept>
 
-#include "../idos_table.hpp"
 #include "counter.hpp"
 #include "histogram.hpp"
+#include "parallel/idos_table.hpp"
 #include "quadrature.hpp"
 
 namespace tbmlmc {

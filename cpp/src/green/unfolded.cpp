@@ -4,9 +4,9 @@
 #include <cmath>
 #include <map>
 
-#include "../bloch.hpp"
-#include "../lapack.hpp"
-#include "../simd/pack_buffer.hpp"
+#include "lattice/bloch.hpp"
+#include "linalg/lapack.hpp"
+#include "simd/pack_buffer.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::green {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "../simd/kernels.hpp"
+#include "simd/kernels.hpp"
 #include "tbmlmc/execution.hpp"
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"

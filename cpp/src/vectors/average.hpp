@@ -4,9 +4,9 @@
 #include <deque>
 #include <numeric>
 
-#include "../kpoint_tasks.hpp"
-#include "../ordered_sum.hpp"
 #include "eigenstates.hpp"
+#include "parallel/kpoint_tasks.hpp"
+#include "parallel/ordered_sum.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::vectors {

@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "../bloch.hpp"
 #include "eigenstates.hpp"
+#include "lattice/bloch.hpp"
 
 namespace tbmlmc::vectors {
 namespace {

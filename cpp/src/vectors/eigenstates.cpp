@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "../bloch.hpp"
+#include "lattice/bloch.hpp"
 
 namespace tbmlmc::vectors {
 namespace {

@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
-#include "../bipartite.hpp"
-#include "../lapack.hpp"
+#include "dense/bipartite.hpp"
+#include "linalg/lapack.hpp"
 #include "tbmlmc/idos.hpp"
 
 namespace tbmlmc::vectors {

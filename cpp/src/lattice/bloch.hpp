@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "matrix.hpp"
+#include "linalg/matrix.hpp"
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"
 

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <optional>
 
-#include "bloch.hpp"
-#include "lapack.hpp"
-#include "singular_values.hpp"
-#include "structure.hpp"
+#include "lattice/bloch.hpp"
+#include "lattice/structure.hpp"
+#include "linalg/lapack.hpp"
+#include "linalg/singular_values.hpp"
 
 namespace tbmlmc {
 namespace {

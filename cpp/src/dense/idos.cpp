@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "idos_table.hpp"
-#include "kpoint_tasks.hpp"
+#include "parallel/idos_table.hpp"
+#include "parallel/kpoint_tasks.hpp"
 #include "tbmlmc/spectrum.hpp"
 #include "tbmlmc/supercell.hpp"
 

@@ -1,8 +1,8 @@
 #include "tbmlmc/spectrum.hpp"
 
 #include "bipartite.hpp"
-#include "bloch.hpp"
-#include "lapack.hpp"
+#include "lattice/bloch.hpp"
+#include "linalg/lapack.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc {

@@ -7,7 +7,7 @@
 #include <future>
 #include <stdexcept>
 
-#include "blas_threads.hpp"
+#include "linalg/blas_threads.hpp"
 
 namespace tbmlmc {
 
