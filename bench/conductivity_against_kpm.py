@@ -14,7 +14,7 @@ import scipy.stats
 import tbmlmc as tb
 from peer import lattice_of, onsite_energies
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import haldane
 
 POTENTIALS, TEMPERATURE, WIDTH, BOUND = np.array([-3.0, -1.5, 0, 1.5, 3]), 3000, 0.2, 13.2

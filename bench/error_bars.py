@@ -22,7 +22,7 @@ import scipy.stats
 
 import tbmlmc as tb
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import chain, infinite_chain_idos, lloyd_idos
 
 NORMS = {"rms": lambda x: np.sqrt(np.mean(x**2)), "max": lambda x: np.abs(x).max()}

@@ -14,7 +14,7 @@ import numpy as np
 import tbmlmc as tb
 from common import mos2, seconds
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from wannier_files import write
 
 

@@ -7,8 +7,8 @@ import scipy.stats
 
 import plain
 import tbmlmc as tb
+from defects import GEOMETRIES, disorders, matrices
 from tbmlmc.cli import main
-from test_disorder import GEOMETRIES, disorders, matrices
 
 ENERGIES = np.array([3.0, -2, 0.1, 0.1, 1, -0.6])
 

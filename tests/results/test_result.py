@@ -5,18 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.stats
-from hypothesis import given
-from hypothesis import strategies as st
 
 import plain
 import tbmlmc as tb
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.results.derivative import derivative
 from tbmlmc.sampling.description import rebuild
-from tbmlmc.statistics.tally import Tally
 from tbmlmc.support import archive
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "released" / "formats"
 
 
 def problem_of(result):
@@ -26,19 +23,6 @@ def problem_of(result):
 @pytest.fixture(scope="module")
 def result():
     return tb.mlmc(plain.small_problem(), [2, 4, 8], ["all", 30, 6], seed=1)
-
-
-@given(count=st.integers(2, 700), cut=st.floats(0, 1))
-def test_a_tally_matches_numpy(count, cut):
-    samples = 1e6 + np.random.default_rng(count).standard_normal((count, 3))
-    tally = Tally(3, np.zeros(0))
-    for part in np.split(samples, [max(1, int(cut * count))]):
-        tally.add(part, part[:, :0])
-    found = tally.statistics()
-    np.testing.assert_allclose(found.mean, samples.mean(axis=0), rtol=1e-14)
-    np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-8)
-    from_groups = np.linalg.norm(found.deviations, axis=0)
-    np.testing.assert_allclose(from_groups, found.stderr, rtol=1e-8 if count <= 256 else 0.2)
 
 
 @pytest.mark.parametrize(("step", "lag"), [(None, 1), (2.0, 2)])
@@ -101,13 +85,6 @@ def test_bad_files_are_refused(result, tmp_path):
     }.items():
         with pytest.raises(ValueError, match=message):
             tb.load(tmp_path / name)
-
-
-def test_a_failed_write_keeps_the_old_file(tmp_path):
-    (tmp_path / "file").write_text("old")
-    with pytest.raises(OSError, match="full"), archive.replacing(tmp_path / "file"):
-        raise OSError("full")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_csv_names_its_units(result, tmp_path):

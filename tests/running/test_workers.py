@@ -107,7 +107,7 @@ def test_a_dask_cluster_changes_no_bit_even_when_a_worker_is_killed(client, tmp_
     for run in RUNS.values():
         plain.assert_same(run(executor=client), run())
 
-    job = Path(__file__).parent / "data" / "job-v1.toml"
+    job = Path(__file__).parents[1] / "released" / "formats" / "job-v1.toml"
     for folder, flags in (("here", []), ("there", ["--scheduler", client.scheduler.address])):
         assert main(["run", str(job), "--out", str(tmp_path / folder), *flags]) == 0
     plain.assert_same(*(tb.load(tmp_path / folder / "result.npz") for folder in ("here", "there")))

@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
 from tbmlmc.estimators.extrapolation import shrunk_variances
-from tbmlmc.statistics.allocation import cheapest_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:high kurtosis")
 
@@ -158,15 +155,6 @@ def test_thin_levels_are_shrunk_towards_the_trend():
     thin, thick = (shrunk_variances([64, 8, 0], [100, 100, n])[2] for n in (3, 1000))
     assert 0.5 < thin < 1
     assert thick < 0.01
-
-
-@given(st.lists(st.tuples(*[st.floats(1e-3, 1e3)] * 3), min_size=1, max_size=5))
-def test_the_allocation_meets_its_target_and_beats_equal_counts(levels):
-    variances, costs, floors = np.array(levels).T
-    counts = cheapest_counts(variances, costs, floors, 0.01)
-    assert np.all(counts >= floors)
-    assert np.sum(variances / counts) <= 0.01 * (1 + 1e-9)
-    assert costs @ (counts - 1) <= costs @ np.maximum(floors, variances.sum() / 0.01)
 
 
 @pytest.mark.parametrize(

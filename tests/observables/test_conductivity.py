@@ -11,9 +11,9 @@ from scipy.special import expit, wofz
 
 import plain
 import tbmlmc as tb
+from defects import GEOMETRIES, disorders, matrices
 from tbmlmc.cli import main
 from tbmlmc.protocol import Reductions
-from test_disorder import GEOMETRIES, disorders, matrices
 
 BOLTZMANN = 8.617333262e-5
 

@@ -10,7 +10,7 @@ from tbmlmc.cli import main
 from tbmlmc.cli.job.reader import read_jobs
 from tbmlmc.sampling.sampler import LatticeSampler
 
-JOB = (Path(__file__).parent / "data" / "job-v1.toml").read_text("utf-8")
+JOB = (Path(__file__).parents[1] / "released" / "formats" / "job-v1.toml").read_text("utf-8")
 SWEEP = '\n[sweep]\nparameter = "Disorder.P"\nvalues = [0.2, 1.0]\n'
 FULL = """
 title = "every kind of value"
@@ -46,7 +46,7 @@ samples = [3, 2]
 seed = 1
 controls = true
 """
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 
 
 @pytest.fixture(scope="module")

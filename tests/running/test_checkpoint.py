@@ -227,7 +227,7 @@ def test_a_full_disk_keeps_what_was_good(path):
 
 
 def test_the_stored_sample_of_format_1_goes_on(path, drawn):
-    shutil.copy(Path(__file__).parent / "data" / "checkpoint-v1.npz", path)
+    shutil.copy(Path(__file__).parents[1] / "released" / "formats" / "checkpoint-v1.npz", path)
     resumed = tb.mlmc(plain.small_problem(), [2, 4], ["all", 9], checkpoint=path)
     assert sum(drawn) == 3
     fresh = tb.mlmc(plain.small_problem(), [2, 4], ["all", 9], seed=11)

@@ -9,91 +9,13 @@ from hypothesis import strategies as st
 
 import plain
 import tbmlmc as tb
+from defects import BOX, GEOMETRIES, KINDS, disorders, matrices
 from tbmlmc import _core
 from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.solvers.counting import Counting
 
 IDOS = tb.IDoS(np.linspace(-7, 9, 33) + 0.01, smoothing=0.4)
-BOX = scipy.stats.uniform(-1, 2)
-GEOMETRIES = {
-    "chain": plain.random_model(1, 1),
-    "sheet": plain.random_model(2, 2, overlap=True),
-    "solid": plain.random_model(3, 3),
-    "ribbon": tb.ribbon(plain.random_model(4, 2), 2, (1, 1)),
-    "bilayer": tb.stack(
-        [plain.random_model(5)] * 2,
-        [(0, 0, 0), (0, 0, 1)],
-        lambda a, b, _: np.full((a.orbitals, b.orbitals), 0.1),
-        1.2,
-    ),
-}
-
-
-def other_atoms(model):
-    blocks = model._blocks()
-    cells = list(map(tuple, blocks.cells.tolist()))
-    h, s = (
-        dict(zip(cells, m, strict=True)) for m in (0.6 * blocks.hamiltonian.conj(), blocks.overlap)
-    )
-    return tb.Model.from_blocks(model.vectors, model.sites, h, s)
-
-
-def disorders(model):
-    first, last = model.sites[0].name, model.sites[-1].name
-    kinds = {
-        "vacancies": [tb.Vacancies({first: 0.3, last: 0.1})],
-        "clusters": [tb.Clusters(0.3, [first, (last, (1,) * model.dimension)])],
-        "shift": [tb.Substitution(0.3, last, shift=-1.5)],
-        "impurity": [tb.Substitution(0.3, last, onsite=[[1, 0.5j], [-0.5j, 0]], hopping_scale=0.7)],
-        "alloy": [tb.Substitution(0.3, first, like=other_atoms(model))],
-        "anderson": [tb.Anderson(BOX)],
-        "displacements": [tb.Displacements((0.03, 0.02, 0.05), beta=1.0, sites=last)],
-    }
-    return kinds | {"all": [part for parts in kinds.values() for part in parts]}
-
-
-KINDS = list(disorders(GEOMETRIES["chain"]))
-
-
-def matrices(problem, configuration, k):
-    """H and S bond by bond, straight from the documented rules."""
-    model, size, blocks = problem.model, configuration.size, problem.model._blocks()
-    rows, shape = model._site_slices(), configuration.vacant.shape[:-1]
-    substitutions = [part for part in problem.disorder if isinstance(part, tb.Substitution)]
-    beta = sum(part.beta for part in problem.disorder if isinstance(part, tb.Displacements))
-    whole = np.zeros((2, *shape, model.orbitals, *shape, model.orbitals), complex)
-    for cell in np.ndindex(shape):
-        for r, a, b in np.ndindex(len(blocks.cells), len(rows), len(rows)):
-            offset = blocks.cells[r]
-            ends = (*cell, a), (*((cell + offset) % size), b)
-            h, s = (m[r, rows[a], rows[b]] for m in (blocks.hamiltonian, blocks.overlap))
-            host, factor, is_onsite = h, 1.0, a == b and not offset.any()
-            for number, part in enumerate(substitutions, 1):
-                new = sum(configuration.substituent[end] == number for end in ends)
-                if new and part.like:
-                    chosen = sum(model.sites[end[-1]].name in part.sites for end in ends)
-                    h = h + (0.6 * host.conj() - host) * new / chosen
-                elif new and is_onsite:
-                    h = part.onsite if part.shift is None else h + part.shift * np.eye(len(h))
-                elif new:
-                    factor *= part.hopping_scale**new
-            if is_onsite:
-                h, stretch = h + configuration.onsite[ends[0]] * np.eye(len(h)), 1
-            else:
-                rest = offset @ model.vectors + model.sites[b].position - model.sites[a].position
-                moved = (
-                    rest
-                    + configuration.displacements[ends[1]]
-                    - configuration.displacements[ends[0]]
-                )
-                stretch = np.exp(-beta * (np.linalg.norm(moved) / np.linalg.norm(rest) - 1))
-            phase = stretch * np.exp(2j * np.pi * np.dot(k, offset) / size)
-            whole[(slice(None), *cell, rows[a], *ends[1][:-1], rows[b])] += phase * np.array(
-                [factor * h, s]
-            )
-    keep = ~configuration.vacant[..., model._site_of_orbital()].ravel()
-    return whole.reshape(2, len(keep), len(keep))[:, keep][:, :, keep]
 
 
 def levels(problem, configuration, k):

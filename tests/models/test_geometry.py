@@ -90,7 +90,7 @@ def test_bad_geometry_is_refused(action, message):
 
 
 def test_the_example_bilayers():
-    models = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "bilayers.py"))
+    models = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "bilayers.py"))
     corner = [1 / 3, 1 / 3]
     np.testing.assert_allclose(
         models["bernal_bilayer"]().bands(corner)[0], [-0.48, 0, 0, 0.48], atol=1e-9

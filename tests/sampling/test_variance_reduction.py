@@ -7,7 +7,6 @@ from answers import MOS2_N32
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.sampling.blocks import cut_into_blocks
 from tbmlmc.sampling.controls import Controls
-from tbmlmc.statistics.tally import Tally
 
 IDOS = tb.IDoS(np.linspace(-6, 12, 25) + 0.1, smoothing=0.3)
 
@@ -40,20 +39,6 @@ def test_random_k_with_controls_is_unbiased_with_true_errors(solver, exact):
     assert stated == pytest.approx(np.mean(errors**2), rel=0.15)
 
 
-def test_a_nonlinear_control_leaves_no_bias_where_a_plain_fit_would():
-    random, ours, plain_fit = np.random.default_rng(0), [], []
-    for _ in range(3000):
-        x = random.poisson(2.0, (12, 1)) - 2.0
-        y = x + x**2 - 2
-        tally = Tally(1, np.array([100.0]))
-        tally.add(y, x)
-        ours.append(tally.statistics().mean[0])
-        plain_fit.append(np.polynomial.polynomial.polyfit(x[:, 0], y[:, 0], 1)[0])
-    noise = np.std(ours) / np.sqrt(len(ours))
-    assert abs(np.mean(ours)) < 3 * noise
-    assert abs(np.mean(plain_fit)) > 10 * noise
-
-
 @pytest.mark.parametrize("size", [1, 2])
 def test_the_controls_have_mean_zero_even_where_a_site_is_its_own_neighbour(size):
     case = problem()
@@ -61,14 +46,6 @@ def test_the_controls_have_mean_zero_even_where_a_site_is_its_own_neighbour(size
     values = Controls(case.model, case._rule).values(np.array(patterns))
     assert np.abs(values).max() > 0.1
     np.testing.assert_allclose(np.array(weights) @ values, 0, atol=1e-14)
-
-
-def test_a_single_pair_does_not_spoil_an_exact_count():
-    counts = np.array([0, 1, 0, 0, 1, 0, 2, 0, 1, 0, 0, 0])
-    controls = np.column_stack([counts - 0.4, (counts == 2) - 0.3 * counts + 0.07])
-    tally = Tally(1, np.array([100.0, 100.0]))
-    tally.add(7.0 - counts[:, None], controls)
-    assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)
 
 
 def test_controls_remove_most_variance_and_can_be_turned_off():

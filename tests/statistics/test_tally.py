@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tbmlmc.statistics.tally import Tally
+
+
+@given(count=st.integers(2, 700), cut=st.floats(0, 1))
+def test_a_tally_matches_numpy(count, cut):
+    samples = 1e6 + np.random.default_rng(count).standard_normal((count, 3))
+    tally = Tally(3, np.zeros(0))
+    for part in np.split(samples, [max(1, int(cut * count))]):
+        tally.add(part, part[:, :0])
+    found = tally.statistics()
+    np.testing.assert_allclose(found.mean, samples.mean(axis=0), rtol=1e-14)
+    np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-8)
+    from_groups = np.linalg.norm(found.deviations, axis=0)
+    np.testing.assert_allclose(from_groups, found.stderr, rtol=1e-8 if count <= 256 else 0.2)
+
+
+def test_a_nonlinear_control_leaves_no_bias_where_a_plain_fit_would():
+    random, ours, plain_fit = np.random.default_rng(0), [], []
+    for _ in range(3000):
+        x = random.poisson(2.0, (12, 1)) - 2.0
+        y = x + x**2 - 2
+        tally = Tally(1, np.array([100.0]))
+        tally.add(y, x)
+        ours.append(tally.statistics().mean[0])
+        plain_fit.append(np.polynomial.polynomial.polyfit(x[:, 0], y[:, 0], 1)[0])
+    noise = np.std(ours) / np.sqrt(len(ours))
+    assert abs(np.mean(ours)) < 3 * noise
+    assert abs(np.mean(plain_fit)) > 10 * noise
+
+
+def test_a_single_pair_does_not_spoil_an_exact_count():
+    counts = np.array([0, 1, 0, 0, 1, 0, 2, 0, 1, 0, 0, 0])
+    controls = np.column_stack([counts - 0.4, (counts == 2) - 0.3 * counts + 0.07])
+    tally = Tally(1, np.array([100.0, 100.0]))
+    tally.add(7.0 - counts[:, None], controls)
+    assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)
