@@ -19,7 +19,8 @@ void bind_idos(py::module_& module) {
       .value("unbiased", NodeRule::unbiased);
   py::class_<Smoothing>(module, "Smoothing")
       .def(py::init<std::vector<double>, double, Kernel>(), py::arg("energies"), py::arg("width"),
-           py::arg("kernel"));
+           py::arg("kernel"))
+      .def("reach", &Smoothing::reach);
 
   module.def(
       "idos_by_diagonalisation",
@@ -63,6 +64,7 @@ void bind_idos(py::module_& module) {
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("settings"),
       py::arg("threads"), py::arg("progress"));
   module.def("overlap_maps_energies", &overlap_maps_energies, py::arg("model"));
+  module.def("float_meets_accuracy", &float_meets_accuracy, py::arg("model"), py::arg("accuracy"));
   module.def("chebyshev_resolution", &chebyshev_resolution, py::arg("kernel"),
              py::arg("squared_error"));
 

@@ -40,6 +40,9 @@ struct ChebyshevResult {
 /// S = 1 + r (H - e). An eigenvalue x of H then gives the level x / (1 + r (x - e)).
 [[nodiscard]] bool overlap_maps_energies(const Model& model);
 
+/// Whether the rounding of float stays well below this accuracy.
+[[nodiscard]] bool float_meets_accuracy(const Model& model, double accuracy);
+
 /// Throws std::invalid_argument unless the overlap maps energies in every configuration.
 [[nodiscard]] ChebyshevResult idos_by_chebyshev(const Model& model, const Batch& batch,
                                                 const Smoothing& smoothing,

@@ -2,12 +2,11 @@
 #pragma once
 
 #include <array>
-#include <complex>
 #include <vector>
 
-namespace tbmlmc {
+#include "tbmlmc/complex.hpp"
 
-using Complex = std::complex<double>;
+namespace tbmlmc {
 
 /// A cell in lattice coordinates. Directions that are not periodic stay zero.
 using Cell = std::array<int, 3>;

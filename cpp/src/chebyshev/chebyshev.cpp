@@ -153,7 +153,7 @@ private:
     }
     recursion.steps = std::max(static_cast<int>(moments / 2) + 1, 8);
     recursion.in_float = !settings_.always_double && moments < most_float_moments &&
-                         settings_.accuracy >= float_accuracy * model_.orbitals();
+                         float_meets_accuracy(model_, settings_.accuracy);
     job.first_packs = {0};
     for (const KPoint& point : kpoints_[job.group]) {
       const std::size_t per_pack = recursion.probes_per_pack(point.k);
@@ -225,6 +225,10 @@ private:
 
 } // namespace
 } // namespace chebyshev
+
+bool float_meets_accuracy(const Model& model, double accuracy) {
+  return accuracy >= chebyshev::float_accuracy * model.orbitals();
+}
 
 ChebyshevResult idos_by_chebyshev(const Model& model, const Batch& batch,
                                   const Smoothing& smoothing, const ChebyshevSettings& settings,

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "matrix.hpp"
-#include "tbmlmc/model.hpp"
 
 namespace tbmlmc::lapack {
 

@@ -5,7 +5,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "tbmlmc/model.hpp"
+#include "tbmlmc/complex.hpp"
 
 namespace tbmlmc {
 
