@@ -78,10 +78,10 @@ def supercell_matrix(
 ) -> np.ndarray:
     """From one block for each cell of a two-dimensional model."""
     size, total = len(vacant), 0
-    for cell, part in zip(model._blocks().cells, parts, strict=True):
+    for cell, part in zip(model.lattice.blocks.cells, parts, strict=True):
         x, y = (np.roll(np.eye(size), step, axis=1) for step in cell)
         total = total + np.kron(np.kron(x, y), part * np.exp(2j * np.pi * k @ cell / size))
-    keep = np.flatnonzero(~vacant[..., model._site_of_orbital()])
+    keep = np.flatnonzero(~vacant[..., model.lattice.site_of_orbital])
     return total[np.ix_(keep, keep)]
 
 
@@ -90,7 +90,7 @@ def plain_seconds(problem: tb.Problem, vacant: np.ndarray, timed_points: int) ->
 
     Only the eigensolver is timed, which favours the baseline.
     """
-    size, blocks = len(vacant), problem.model._blocks()
+    size, blocks = len(vacant), problem.model.lattice.blocks
     kpoints = problem.kpoints._points(problem.model, size)
     times = []
     with threadpool_limits(1):

@@ -30,8 +30,8 @@ def plain(h: np.ndarray, slopes: list[np.ndarray], observable: tb.Conductivity) 
 
 
 def matrices(problem: tb.Problem, vacant: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, list]:
-    model, blocks = problem.model, problem.model._blocks()
-    places = model._positions()[model._site_of_orbital()]
+    model, blocks = problem.model, problem.model.lattice.blocks
+    places = model.lattice.positions[model.lattice.site_of_orbital]
     bonds = (blocks.cells @ model.vectors)[:, None, None] + places - places[:, None]
     axes = sorted({"xyz".index(axis) for axis in problem.observable.component})
     parts = [blocks.hamiltonian, *(1j * bonds[..., axis] * blocks.hamiltonian for axis in axes)]

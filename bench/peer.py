@@ -18,7 +18,7 @@ VECTORS = 16
 
 def lattice_of(model: tb.Model) -> pb.Lattice:
     lattice = pb.Lattice(*(model.vectors / 10))
-    blocks, rows = model._blocks(), model._site_slices()
+    blocks, rows = model.lattice.blocks, model.lattice.site_slices
     hamiltonian = blocks.hamiltonian.real if blocks.is_real else blocks.hamiltonian
     matrices = dict(zip(map(tuple, blocks.cells.tolist()), hamiltonian, strict=True))
     home = (0,) * model.dimension

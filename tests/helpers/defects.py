@@ -22,7 +22,7 @@ GEOMETRIES = {
 
 
 def other_atoms(model):
-    blocks = model._blocks()
+    blocks = model.lattice.blocks
     cells = list(map(tuple, blocks.cells.tolist()))
     h, s = (
         dict(zip(cells, m, strict=True)) for m in (0.6 * blocks.hamiltonian.conj(), blocks.overlap)
@@ -49,8 +49,8 @@ KINDS = list(disorders(GEOMETRIES["chain"]))
 
 def matrices(problem, configuration, k):
     """H and S bond by bond, straight from the documented rules."""
-    model, size, blocks = problem.model, configuration.size, problem.model._blocks()
-    rows, shape = model._site_slices(), configuration.vacant.shape[:-1]
+    model, size, blocks = problem.model, configuration.size, problem.model.lattice.blocks
+    rows, shape = model.lattice.site_slices, configuration.vacant.shape[:-1]
     substitutions = [part for part in problem.disorder if isinstance(part, tb.Substitution)]
     beta = sum(part.beta for part in problem.disorder if isinstance(part, tb.Displacements))
     whole = np.zeros((2, *shape, model.orbitals, *shape, model.orbitals), complex)
@@ -83,5 +83,5 @@ def matrices(problem, configuration, k):
             whole[(slice(None), *cell, rows[a], *ends[1][:-1], rows[b])] += phase * np.array(
                 [factor * h, s]
             )
-    keep = ~configuration.vacant[..., model._site_of_orbital()].ravel()
+    keep = ~configuration.vacant[..., model.lattice.site_of_orbital].ravel()
     return whole.reshape(2, len(keep), len(keep))[:, keep][:, :, keep]

@@ -55,7 +55,7 @@ def random_pattern(seed, model, size, p):
 
 def supercell_matrices(model, vacant, k):
     """H and S with a Bloch phase on every bond, where the core has it on the boundary only."""
-    size, n, blocks = len(vacant), model.orbitals, model._blocks()
+    size, n, blocks = len(vacant), model.orbitals, model.lattice.blocks
     shape = vacant.shape[:-1]
     matrices = np.zeros((2, *shape, n, *shape, n), complex)
     for cell in np.ndindex(shape):

@@ -5,12 +5,12 @@ import numpy as np
 
 def write(seed, model, cells=None, order=None, hamiltonian="hr", centres="xyz", height=20.0):
     """Orbital n of the files is orbital `order[n]` of the model, on its site in cell `cells[n]`."""
-    count, blocks, d = model.orbitals, model._blocks(), model.dimension
+    count, blocks, d = model.orbitals, model.lattice.blocks, model.dimension
     order = np.arange(count) if order is None else np.array(order)
     cells = np.zeros((count, 3), int) if cells is None else np.array(cells)
     lattice = np.vstack([model.vectors, height * np.eye(3)[d:]])
     positions = np.array([site.position for site in model.sites])
-    places = positions[model._site_of_orbital()[order]] + cells @ lattice + 0.02
+    places = positions[model.lattice.site_of_orbital[order]] + cells @ lattice + 0.02
     matrices = {}
     for cell, h in zip(np.pad(blocks.cells, ((0, 0), (0, 3 - d))), blocks.hamiltonian, strict=True):
         for m, n in np.ndindex(count, count):

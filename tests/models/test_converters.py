@@ -71,7 +71,7 @@ def test_sisl(spin):
     np.testing.assert_allclose(
         model.bands(K), [theirs.eigh([*k, 0], **options) for k in K], atol=1e-10
     )
-    assert model._select(["C"]) == [0, 1]
+    assert model.lattice.select(["C"]) == [0, 1]
 
 
 @pytest.mark.parametrize("convert", [tb.from_pybinding, tb.from_pythtb, tb.from_sisl])

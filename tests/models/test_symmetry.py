@@ -40,7 +40,7 @@ CASES = [
 
 @pytest.mark.parametrize(("model", "order"), CASES)
 def test_the_point_group_is_found_from_the_data(model, order):
-    assert len(point_operations(model)) == order
+    assert len(point_operations(model.lattice)) == order
 
 
 @pytest.mark.parametrize("model", [model for model, _ in CASES])

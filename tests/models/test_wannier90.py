@@ -7,6 +7,7 @@ import pytest
 import plain
 import tbmlmc as tb
 from tbmlmc.cli.job.reader import read_jobs
+from tbmlmc.models.lattice import Site
 from tbmlmc.models.symmetry import point_operations
 from wannier_files import write
 
@@ -16,9 +17,9 @@ REAL_FILES = os.environ.get("TBMLMC_WANNIER90_FILES")
 
 
 def crystal(dimension=3):
-    source = plain.random_model(1, dimension, (2, 1))._blocks()
+    source = plain.random_model(1, dimension, (2, 1)).lattice.blocks
     sites = [("Ga", (0, 0, 0), 2), ("As", (1.5, 1.4, 1.3), 1)]
-    sites = [tb.model.Site(name, place, count, name) for name, place, count in sites]
+    sites = [Site(name, place, count, name) for name, place, count in sites]
     matrices = dict(zip(map(tuple, source.cells.tolist()), source.hamiltonian, strict=True))
     return tb.Model.from_blocks(4 * np.eye(3)[:dimension], sites, matrices)
 
@@ -46,13 +47,17 @@ def test_centres_in_other_cells_give_the_same_idos_with_vacancies(
 def test_the_order_of_the_indices(tmp_path):
     read = tb.read_wannier90(write(tmp_path / "a", crystal()))
     np.testing.assert_allclose(
-        read._blocks().hamiltonian, crystal()._blocks().hamiltonian, atol=1e-6
+        read.lattice.blocks.hamiltonian, crystal().lattice.blocks.hamiltonian, atol=1e-6
     )
 
 
 def test_mos2_keeps_its_reductions(tmp_path):
     read = tb.read_wannier90(write(tmp_path / "a", tb.tmd("MoS2")))
-    assert (read.dimension, read._blocks().is_real, len(point_operations(read))) == (2, True, 6)
+    assert (read.dimension, read.lattice.blocks.is_real, len(point_operations(read.lattice))) == (
+        2,
+        True,
+        6,
+    )
     assert tb.Problem(read, tb.Vacancies(0), IDOS)._solvers().setup.per_component().tolist() == [
         5,
         6,
@@ -183,7 +188,9 @@ def test_an_explicit_mapping_in_a_job_file(tmp_path):
     """)
     job = read_jobs(tmp_path / "job.toml")[0]
     np.testing.assert_allclose(
-        job.problem.model._blocks().hamiltonian, crystal()._blocks().hamiltonian, atol=1e-6
+        job.problem.model.lattice.blocks.hamiltonian,
+        crystal().lattice.blocks.hamiltonian,
+        atol=1e-6,
     )
     assert "moves the bands" in job.notes[0]
 

@@ -50,9 +50,9 @@ def kubo(h, s, slopes, observable):
 def by_numpy(problem, configuration, points):
     """Velocities come from differences of H(k) with the true positions in its phases."""
     model, size, observable = problem.model, configuration.size, problem.observable
-    orbitals = model._site_of_orbital()
+    orbitals = model.lattice.site_of_orbital
     present = ~configuration.vacant[..., orbitals]
-    in_cell = (model._positions() + configuration.displacements)[..., orbitals, :][present]
+    in_cell = (model.lattice.positions + configuration.displacements)[..., orbitals, :][present]
 
     def slopes(k, axis):
         step = 1e-5 * size * model.vectors[:, axis] / (2 * np.pi)
@@ -140,7 +140,7 @@ def test_graphene_has_the_universal_conductivity(kernel):
 
 def chern_number(model, count=24):
     """Of the lower band, from the Berry phases of plaquettes (Fukui, Hatsugai and Suzuki)."""
-    h = model._blocks().at(plain.uniform_points(2, count))[0]
+    h = model.lattice.blocks.at(plain.uniform_points(2, count))[0]
     u = np.linalg.eigh(h)[1][..., 0].reshape(count, count, -1)
     x, y = (np.sum(u.conj() * np.roll(u, -1, axis), axis=-1) for axis in (0, 1))
     return -np.angle(x * np.roll(y, -1, 0) / np.roll(x, -1, 1) / y).sum() / (2 * np.pi)
@@ -176,7 +176,7 @@ def test_the_sum_rule():
 
     def in_field(k, field):
         """H(k), when the hoppings get the phases of a small vector potential."""
-        x = model._positions()[np.nonzero(~configuration.vacant)[-1], 0]
+        x = model.lattice.positions[np.nonzero(~configuration.vacant)[-1], 0]
         shifted = k + field * 3 * model.vectors[:, 0] / (2 * np.pi)
         return matrices(problem, configuration, shifted)[0] * np.exp(1j * field * (x - x[:, None]))
 

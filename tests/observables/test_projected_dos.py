@@ -25,7 +25,7 @@ def test_each_orbital_matches_numpy(geometry, solver):
     configuration = problem.configuration(size, seed=2)
     h, s = matrices(problem, configuration, np.zeros(model.dimension))
     levels, states = scipy.linalg.eigh(h, s)
-    orbital = np.nonzero(~configuration.vacant[..., model._site_of_orbital()])[-1]
+    orbital = np.nonzero(~configuration.vacant[..., model.lattice.site_of_orbital])[-1]
     weights = (np.arange(model.orbitals)[:, None] == orbital) @ (states.conj() * (s @ states)).real
     expected = weights @ scipy.stats.norm.pdf(levels[:, None], ENERGIES, 0.3) / configuration.cells
     np.testing.assert_allclose(problem.evaluate(configuration), expected.ravel(), atol=1e-9)

@@ -33,11 +33,11 @@ class Changes:
         models = [model, *(part.like for part in self._substitutions if part.like)]
         if any(other.dimension != model.dimension for other in models):
             raise ValueError("the model that a Substitution is like has another dimension.")
-        self._cells = np.unique(np.vstack([other._blocks().cells for other in models]), axis=0)
+        self._cells = np.unique(np.vstack([other.lattice.blocks.cells for other in models]), axis=0)
         h, s = self._matrices(model)
         deltas = [self._delta(part, h, s) for part in self._substitutions]
 
-        site_of = model._site_of_orbital()
+        site_of = model.lattice.site_of_orbital
         is_home = np.all(self._cells == 0, axis=1)[:, None, None]
         is_onsite = is_home & (site_of[:, None] == site_of)
         is_bond = ~is_onsite & np.any([h != 0, s != 0, *(delta != 0 for delta in deltas)], axis=0)
@@ -131,7 +131,7 @@ class Changes:
         return float(np.bincount(self._rows, sizes, 1).max())
 
     def _bond_vectors(self) -> Floats:
-        positions = self._model._positions()
+        positions = self._model.lattice.positions
         return (
             self._offsets @ self._model.vectors
             + positions[self._targets]
@@ -152,11 +152,14 @@ class Changes:
         return touched * (1 + is_coupled)
 
     def _chosen(self, part: Substitution | Anderson | Displacements) -> Flags:
-        return np.isin(np.arange(len(self._model.sites)), self._model._select(part.sites))
+        return np.isin(np.arange(len(self._model.sites)), self._model.lattice.select(part.sites))
 
     def _matrices(self, model: Model) -> Complexes:
         """H and S on the cells of all the models."""
-        blocks, layer = model._blocks(), {tuple(c): i for i, c in enumerate(self._cells.tolist())}
+        blocks, layer = (
+            model.lattice.blocks,
+            {tuple(c): i for i, c in enumerate(self._cells.tolist())},
+        )
         matrices = np.zeros((2, len(layer), model.orbitals, model.orbitals), complex)
         matrices[:, [layer[tuple(c)] for c in blocks.cells.tolist()]] = (
             blocks.hamiltonian,
@@ -179,12 +182,12 @@ class Changes:
                 raise ValueError(
                     "the model that a Substitution is like must have the same overlap."
                 )
-            chosen = self._chosen(part)[model._site_of_orbital()]
+            chosen = self._chosen(part)[model.lattice.site_of_orbital]
             return (other_h - h) * (chosen[:, None] | chosen)
         delta, home = np.zeros_like(h), np.all(self._cells == 0, axis=1).argmax()
         given: Any = part.shift if part.onsite is None else part.onsite
-        for site in model._select(part.sites) if given is not None else []:
-            rows, count = model._site_slices()[site], model.sites[site].orbitals
+        for site in model.lattice.select(part.sites) if given is not None else []:
+            rows, count = model.lattice.site_slices[site], model.sites[site].orbitals
             label = f"the new on-site energy of site {model.sites[site].name!r}"
             block = onsite_block(label, np.full(count, given) if np.ndim(given) == 0 else given)
             if len(block) != count:

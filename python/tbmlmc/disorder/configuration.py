@@ -43,7 +43,7 @@ class Configuration:
     @property
     def positions(self) -> Floats:
         """Cartesian, in Å, with the displacements, and for vacant sites too."""
-        return lattice_positions(self.model, self.size) + self.displacements
+        return self.model.lattice.supercell_positions(self.size) + self.displacements
 
     def to_ase(self) -> Any:
         """The atoms that are there, as `ase.Atoms`. Open directions get 8 Å of vacuum a side."""
@@ -65,15 +65,10 @@ class Configuration:
         positions = self.positions[present]
         for axis in range(d, 3):
             cell[axis] *= np.sign(np.linalg.det(cell))
-            heights = lattice_positions(self.model, 1).reshape(-1, 3) @ cell[axis]
+            heights = self.model.lattice.positions @ cell[axis]
             positions = positions + (_VACUUM - heights.min()) * cell[axis]
             cell[axis] *= np.ptp(heights) + 2 * _VACUUM
         return Atoms(list(symbols[present]), positions, cell=cell, pbc=np.arange(3) < d)
-
-
-def lattice_positions(model: Model, size: int) -> Floats:
-    cells = np.moveaxis(np.indices((size,) * model.dimension), 0, -1) @ model.vectors
-    return cells[..., None, :] + model._positions()
 
 
 def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.model import Model
+from ..models.model import Model, checked_copy
 from ..support import checks
 
 Selection = str | Sequence[str] | None
@@ -84,7 +84,7 @@ class Substitution:
                 vars(self)[name] = checks.array(name, getattr(self, name), complex)
         if self.like is not None:
             checks.instance("like", self.like, Model, 'tb.tmd("WS2")')
-            vars(self).update(like=self.like._checked_copy())
+            vars(self).update(like=checked_copy(self.like))
         vars(self).update(
             p=checks.probability("p", self.p),
             sites=_selection(self.sites),

@@ -143,7 +143,7 @@ class Rule:
                 *(
                     1 + j
                     for j, p in enumerate(self._substitutions)
-                    if site in self._model._select(p.sites)
+                    if site in self._model.lattice.select(p.sites)
                 ),
             ]
             if not np.isin(fields["substituent"][..., site], known).all():
@@ -174,7 +174,8 @@ class Rule:
             for member in part.members:
                 name, cell = (member, home) if isinstance(member, str) else member
                 self._removals += [
-                    (len(self.slots), s, model._cell(cell)) for s in model._select([name])
+                    (len(self.slots), s, model.lattice.cell(cell))
+                    for s in model.lattice.select([name])
                 ]
             self.slots.append(Slot(index, self._removals[-1][1], part.p))
         elif isinstance(part, Substitution):
@@ -182,11 +183,14 @@ class Rule:
         else:
             axes = [0] if isinstance(part, Anderson) else np.flatnonzero(part.sigma).tolist() or [0]
             self.slots += [
-                Slot(index, s, np.nan, a) for s in model._select(part.sites) for a in axes
+                Slot(index, s, np.nan, a) for s in model.lattice.select(part.sites) for a in axes
             ]
 
     def _add_substitution(self, index: int, part: Substitution) -> None:
-        sites, left = self._model._select(part.sites), 1 - self.substitution_rates.sum(axis=0)
+        sites, left = (
+            self._model.lattice.select(part.sites),
+            1 - self.substitution_rates.sum(axis=0),
+        )
         if np.any(part.p > left[sites] + 1e-12):
             raise ValueError("the probabilities of the substitutions on one site add up to over 1.")
         # An earlier substitution wins, so this one is drawn for the sites that are left.
@@ -199,10 +203,10 @@ class Rule:
 
 def _chances(vacancies: Vacancies, model: Model) -> dict[int, float]:
     if not isinstance(vacancies.p, Mapping):
-        return dict.fromkeys(model._select(vacancies.sites), vacancies.p)
+        return dict.fromkeys(model.lattice.select(vacancies.sites), vacancies.p)
     chances: dict[int, float] = {}
     for name, p in vacancies.p.items():
-        for site in model._select([name]):
+        for site in model.lattice.select([name]):
             if chances.setdefault(site, p) != p:
                 raise ValueError(f"site {model.sites[site].name!r} is given two different p.")
     return chances

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..support import checks
 from ..support.arrays import Complexes
-from .model import Cell, Model, Site
+from .lattice import Cell, Site
+from .model import Model
 
 _ANGSTROM_PER_NM = 10
 
@@ -50,9 +51,10 @@ def from_pythtb(model: Any) -> Model:
         if getattr(model, "parameters", None):
             raise ValueError("the PythTB model has free parameters; give them values first.")
     else:
-        _require(model, ("_lat", "_orb", "_per", "_hoppings"), "a PythTB model")
-        lattice, orbitals, periodic = model._lat, model._orb, list(model._per)
-        energies, hoppings = model._site_energies, model._hoppings
+        # Version 1 has no public names for most of these.
+        names = ("_lat", "_orb", "_per", "_site_energies", "_hoppings")
+        _require(model, names, "a PythTB model")
+        lattice, orbitals, periodic, energies, hoppings = (getattr(model, name) for name in names)
     if not periodic:
         raise ValueError("the PythTB model has no periodic direction.")
     positions = np.asarray(orbitals) @ lattice

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..support import checks
 from ..support.arrays import Floats, Integers
 from .kpoints import hexagonal_corner, spread_points
-from .model import Cell, Model, Site
+from .lattice import Bonds, Cell, Lattice, Site
+from .model import Model, checked_copy
 
 _TOLERANCE = 1e-4
 _MOST_SITES = 5000
@@ -37,7 +39,9 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
     checks.instance("model", model, Model, "tb.graphene()")
     if model.dimension != 2:
         raise ValueError(f"a ribbon is cut from a 2D model, and this one is {model.dimension}D.")
-    width = checks.integer("width", width, most=max(_MOST_SITES // len(model._select(None)), 1))
+    width = checks.integer(
+        "width", width, most=max(_MOST_SITES // len(model.lattice.select(None)), 1)
+    )
     along = _direction(model, direction)
     reach = range(-abs(along).max(), abs(along).max() + 1)
     across = next(
@@ -47,12 +51,12 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
     )
     basis = np.array([along, across])
     to_rows = np.linalg.pinv(basis @ model.vectors)[:, 1]
-    heights = model._positions() @ to_rows
+    heights = model.lattice.positions @ to_rows
 
     bonds = [
         (a, b, np.linalg.norm(vector), heights[a] + vector @ to_rows, np.sum(np.abs(block) ** 2))
-        for (a, b, cell), block in model._hoppings.items()
-        if (vector := _bond_vector(model, a, b, cell)).any() and block.any()
+        for (a, b, cell), block in model.lattice.hoppings.items()
+        if (vector := _bond_vector(model.lattice, a, b, cell)).any() and block.any()
     ]
 
     def rows_of(height: Any, cut: float) -> Any:
@@ -122,7 +126,7 @@ def stack(
                 (layer.sites[index].name, *layer.sites[index].labels, f"layer{number}"),
             )
             for copy, cell in enumerate(cells)
-            for index in layer._select(None)
+            for index in layer.lattice.select(None)
         ]
         _copy_into(whole, layer, basis, members, offset)
         starts.append(len(whole.sites))
@@ -137,20 +141,20 @@ def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     The error is the largest at 200 k-points spread over the zone. On-site blocks are kept.
     """
     checks.instance("model", model, Model, "tb.graphene()")
-    below, thinned = checks.positive("below", below), model._checked_copy()
-    for (a, b, cell), block in model._hoppings.items():
-        if a != b or any(cell):
-            thinned._hoppings[a, b, cell] = np.where(np.abs(block) < below, 0, block)
-            if not thinned._hoppings[a, b, cell].any():
-                del thinned._hoppings[a, b, cell]
-    thinned._assembled = None
+    below, thinned, kept = checks.positive("below", below), checked_copy(model), {}
+    for (a, b, cell), block in model.lattice.hoppings.items():
+        is_onsite = a == b and not any(cell)
+        strong = block if is_onsite else np.where(np.abs(block) < below, 0, block)
+        if is_onsite or strong.any():
+            kept[a, b, cell] = strong
+    thinned.lattice = replace(thinned.lattice, hoppings=kept)
     k = spread_points(200, model.dimension)
     return thinned, float(np.abs(thinned.bands(k) - model.bands(k)).max())
 
 
 def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
     if not isinstance(direction, str):
-        steps = model._cell(direction)
+        steps = model.lattice.cell(direction)
         if math.gcd(*steps) != 1 or max(map(abs, steps)) > 100:
             raise ValueError(
                 f"direction must be a shortest lattice vector, like (1, 2), not {steps}."
@@ -165,10 +169,9 @@ def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
     return np.array([1, 0] if name == "zigzag" else [int(np.sign(corner[1])), 2])
 
 
-def _bond_vector(model: Model, source: int, target: int, cell: Cell) -> Floats:
-    return (
-        np.add(cell @ model.vectors, model._sites[target].position) - model._sites[source].position
-    )
+def _bond_vector(lattice: Lattice, source: int, target: int, cell: Cell) -> Floats:
+    start, end = lattice.sites[source].position, lattice.sites[target].position
+    return np.add(cell @ lattice.vectors, end) - start
 
 
 def _cells_inside(basis: Integers) -> Integers:
@@ -194,23 +197,28 @@ def _copy_into(
     copies: dict[int, list[tuple[int, Integers]]] = {}
     for member in members:
         site, (key, image) = old.sites[member.site], locate(member.site, member.cell)
-        places[key] = (len(new._sites), image)
-        copies.setdefault(member.site, []).append((len(new._sites), member.cell))
+        places[key] = (len(new.sites), image)
+        copies.setdefault(member.site, []).append((len(new.sites), member.cell))
         position = site.position + member.cell @ old.vectors + shift
         new.add_site(member.name, position, np.zeros(site.orbitals), site.element, member.labels)
-    for source, target in ((old._hoppings, new._hoppings), (old._overlaps, new._overlaps)):
-        for (a, b, offset), block in source.items():
+
+    def copied(bonds: Bonds) -> Bonds:
+        found = {}
+        for (a, b, offset), block in bonds.items():
             for index, cell in copies.get(a, []):
                 key, image = locate(b, cell + offset)
                 if key in places:
-                    target[index, places[key][0], tuple((image - places[key][1]).tolist())] = block
-    new._rounding = max(new._rounding, old._rounding)
+                    found[index, places[key][0], tuple((image - places[key][1]).tolist())] = block
+        return found
+
+    new.lattice.add(copied(old.lattice.hoppings), copied(old.lattice.overlaps))
+    new.lattice.rounding = max(new.lattice.rounding, old.lattice.rounding)
 
 
 def _couple_layers(
     model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
 ) -> None:
-    positions, sites, dual = model._positions(), model.sites, np.linalg.pinv(model.vectors)
+    positions, sites, dual = model.lattice.positions, model.sites, np.linalg.pinv(model.vectors)
     extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
     layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
     for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Complexes, Flags, Floats, Integers
-from .model import Model
+from .lattice import Lattice
 
 # The search grows with the cube of this; larger models make do with translations.
 _MOST_UNKNOWNS = 600
@@ -24,14 +24,14 @@ class PointOperation:
     shifts: Integers
 
 
-def point_operations(model: Model) -> list[PointOperation]:
+def point_operations(lattice: Lattice) -> list[PointOperation]:
     """The operations that leave H and S unchanged, up to a change of basis on each site."""
-    count = len(model.sites)
-    if count > _MOST_SITES or sum(site.orbitals**2 for site in model.sites) > _MOST_UNKNOWNS:
+    count = len(lattice.sites)
+    if count > _MOST_SITES or sum(site.orbitals**2 for site in lattice.sites) > _MOST_UNKNOWNS:
         found = []
     else:
-        found = [op for op in _geometric_operations(model) if _preserves_matrices(model, op)]
-    return found or [identity(model.dimension, count)]
+        found = [op for op in _geometric_operations(lattice) if _preserves_matrices(lattice, op)]
+    return found or [identity(lattice.dimension, count)]
 
 
 def identity(dimension: int, sites: int) -> PointOperation:
@@ -57,16 +57,16 @@ def _lattice_rotations(vectors: Floats) -> Integers:
     return matrices[error < _POSITION_TOLERANCE * metric.diagonal().min()]
 
 
-def _geometric_operations(model: Model) -> Iterator[PointOperation]:
-    positions = model._positions()
-    orbitals = np.array([site.orbitals for site in model.sites])
-    reduced = positions @ np.linalg.pinv(model.vectors)
-    across = positions - reduced @ model.vectors
+def _geometric_operations(lattice: Lattice) -> Iterator[PointOperation]:
+    positions = lattice.positions
+    orbitals = np.array([site.orbitals for site in lattice.sites])
+    reduced = positions @ np.linalg.pinv(lattice.vectors)
+    across = positions - reduced @ lattice.vectors
     across -= across.mean(axis=0)
     flips = (1, -1) if np.abs(across).max() > _POSITION_TOLERANCE else (1,)
     indices = np.arange(len(positions))
     for rotation, flip, first in itertools.product(
-        _lattice_rotations(model.vectors), flips, indices
+        _lattice_rotations(lattice.vectors), flips, indices
     ):
         offsets = ((reduced - reduced[0]) @ rotation.T + reduced[first])[:, None] - reduced
         matches: Flags = (
@@ -79,22 +79,22 @@ def _geometric_operations(model: Model) -> Iterator[PointOperation]:
             yield PointOperation(rotation, sites, np.rint(offsets[indices, sites]).astype(int))
 
 
-def _preserves_matrices(model: Model, operation: PointOperation) -> bool:
+def _preserves_matrices(lattice: Lattice, operation: PointOperation) -> bool:
     """Looks for a unitary U, block-diagonal in the sites, with U H U† = H after the operation.
 
     H(k) at a few generic k stands for all H(R).
     """
     random = np.random.default_rng(0)
-    k = random.random((8, model.dimension))
-    site_of = model._site_of_orbital()
-    rows = model._site_slices()
-    moved = np.concatenate([np.arange(model.orbitals)[rows[site]] for site in operation.sites])
+    k = random.random((8, lattice.dimension))
+    site_of = lattice.site_of_orbital
+    rows = lattice.site_slices
+    moved = np.concatenate([np.arange(lattice.orbitals)[rows[site]] for site in operation.sites])
     gauge = np.tile(np.exp(2j * np.pi * k @ operation.shifts[site_of].T), (2, 1))
-    before = np.concatenate(model._blocks().at(k @ operation.rotation))
-    after = np.concatenate(model._blocks().at(k))[:, moved][:, :, moved]
+    before = np.concatenate(lattice.blocks.at(k @ operation.rotation))
+    after = np.concatenate(lattice.blocks.at(k))[:, moved][:, :, moved]
     after = gauge[:, :, None] * after * gauge.conj()[:, None, :]
-    rounding = model._rounding * np.sqrt(len(model._blocks().cells))
-    tolerance = (1e-12 * np.abs(before).max() + rounding) * model.orbitals
+    rounding = lattice.rounding * np.sqrt(len(lattice.blocks.cells))
+    tolerance = (1e-12 * np.abs(before).max() + rounding) * lattice.orbitals
     if np.abs(np.linalg.eigvalsh(before) - np.linalg.eigvalsh(after)).max() > tolerance:
         return False
 
@@ -106,7 +106,7 @@ def _preserves_matrices(model: Model, operation: PointOperation) -> bool:
         gram -= 2 * b[i][:, i] * a[j, j[:, None]]
     values, vectors = np.linalg.eigh(gram)
     null = vectors[:, values <= 1e-10 * np.abs(before).max() ** 2 + len(before) * tolerance**2]
-    generic = np.zeros((model.orbitals, model.orbitals), complex)
+    generic = np.zeros((lattice.orbitals, lattice.orbitals), complex)
     generic[i, j] = null @ random.standard_normal(null.shape[1])
     unitary = np.zeros_like(generic)
     for block in rows:

@@ -95,7 +95,7 @@ class ProjectedDoS(_Smoothed):
             vars(self)["onto"] = checks.choice("value of onto", onto, ("sites", "orbitals"))
 
     def _channels(self, model: Model) -> dict[str, list[int]]:
-        rows = [list(range(part.start, part.stop)) for part in model._site_slices()]
+        rows = [list(range(part.start, part.stop)) for part in model.lattice.site_slices]
         of_sites = {site.name: own for site, own in zip(model.sites, rows, strict=True)}
         if self.onto == "sites":
             return of_sites
@@ -104,7 +104,7 @@ class ProjectedDoS(_Smoothed):
 
         def orbitals(member: str | int) -> list[int]:
             if isinstance(member, str):
-                return [row for site in model._select([member]) for row in rows[site]]
+                return [row for site in model.lattice.select([member]) for row in rows[site]]
             return [checks.integer("an orbital in onto", member, 0, model.orbitals - 1)]
 
         return {

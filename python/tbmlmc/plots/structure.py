@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.configuration import checked_pattern, lattice_positions
+from ..disorder.configuration import checked_pattern
 from ..models.kpoints import hexagonal_corner
 from ..models.model import Model
 from ..results.result import FilePath
@@ -50,8 +50,8 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     checks.instance("model", model, Model, "tb.graphene()")
     flags = checked_pattern(model, vacant)
     size = len(flags)
-    basis = model._positions()
-    positions = lattice_positions(model, size)
+    basis = model.lattice.positions
+    positions = model.lattice.supercell_positions(size)
     figure, (panel,) = new_figure(path, f"{model.name}, N = {size}", (8, 5))
     area = min(60.0, 20_000 / flags.size)
 

@@ -68,7 +68,7 @@ class Controls:
 
 def _kinds(model: Model, rule: Rule, slots: list[int]) -> dict[int, tuple[int, int]]:
     """The slots of one disorder share a coefficient if their sites look alike."""
-    blocks, rows = model._blocks(), model._site_slices()
+    blocks, rows = model.lattice.blocks, model.lattice.site_slices
     onsite = blocks.hamiltonian[blocks.home].diagonal().real
     energies = {slot: onsite[rows[rule.slots[slot].site]] for slot in slots}
     for digits in (2, -1, -9):
@@ -83,7 +83,7 @@ def _kinds(model: Model, rule: Rule, slots: list[int]) -> dict[int, tuple[int, i
 
 
 def _shells(model: Model, rule: Rule, kind_of: dict[int, tuple[int, int]]) -> list[list[Pair]]:
-    positions = model._positions()[[slot.site for slot in rule.slots]]
+    positions = model.lattice.positions[[slot.site for slot in rule.slots]]
     reach = (_SHELLS, 3, 1)[model.dimension - 1]
     shells: dict[Any, list[Pair]] = defaultdict(list)
     for cell in itertools.product(range(-reach, reach + 1), repeat=model.dimension):

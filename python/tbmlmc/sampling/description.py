@@ -14,7 +14,8 @@ import scipy
 
 from ..disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vacancies
 from ..models.kpoints import RandomK, RhombusGrid, UniformGrid
-from ..models.model import Model, Site
+from ..models.lattice import Site
+from ..models.model import Model
 from ..observables.function import Function
 from ..observables.idos import Conductivity, IDoS, ProjectedDoS
 from ..support import checks
@@ -46,7 +47,7 @@ _KINDS = {cls: kind for kind, cls in _CLASSES.items()}
 def describe(part: Any) -> Any:
     """Nested dictionaries and lists of text, numbers and arrays. Code leaves only its name."""
     if isinstance(part, Model):
-        blocks = part._blocks()
+        blocks = part.lattice.blocks
         return {
             "kind": "model",
             "name": part.name,

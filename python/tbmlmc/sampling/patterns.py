@@ -153,12 +153,12 @@ class PatternEvaluator(SolverEvaluator):
             return [identity(self._model.dimension, len(self._rule.slots))]
         if self._solvers.setup.needs_vectors:
             return [identity(self._model.dimension, len(self._model.sites))]
-        return point_operations(self._model)
+        return point_operations(self._model.lattice)
 
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:
         if size not in self._operations:
             kpoints = self.kpoints(size)
-            is_real = self._model._blocks().is_real
+            is_real = self._model.lattice.blocks.is_real
             extra = 3 - self._model.dimension
             self._operations[size] = [
                 _core.PointOperation(

@@ -12,7 +12,7 @@ from ..disorder.configuration import Configuration
 from ..disorder.kinds import Disorder
 from ..disorder.rule import Rule
 from ..models.kpoints import RandomK, UniformGrid
-from ..models.model import Model
+from ..models.model import Model, checked_copy
 from ..observables.function import Function
 from ..observables.idos import Observable
 from ..protocol import Reductions, Sampler
@@ -58,7 +58,7 @@ class Problem:
         checks.instance("observable", observable, Observable | Function, "tb.IDoS(energies)")
         checks.instance("kpoints", self.kpoints, RandomK | UniformGrid, "tb.RandomK()")
         self.kpoints._grid(self.model, 1)._offsets(self.model)
-        model = self.model._checked_copy()
+        model = checked_copy(self.model)
         vars(self).update(
             model=model,
             disorder=parts if is_list else self.disorder,

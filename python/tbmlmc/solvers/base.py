@@ -93,8 +93,8 @@ class Setup(ABC):
     def __init__(self, model: Model, changes: Changes | None = None) -> None:
         self.model = model
         self.changes = changes
-        self.site_of = model._site_of_orbital()
-        blocks = model._blocks()
+        self.site_of = model.lattice.site_of_orbital
+        blocks = model.lattice.blocks
         self.is_real = blocks.is_real and (changes is None or changes.are_real)
         self.has_overlap = blocks.has_overlap
 

@@ -98,7 +98,7 @@ class Chebyshev:
 
     def memory(self, load: Workload) -> float:
         setup = self._setup
-        reach = np.abs(setup.model._blocks().cells).max(axis=0)
+        reach = np.abs(setup.model.lattice.blocks.cells).max(axis=0)
         halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
         extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
         fields = 8 * len(setup.changes.stencil) if setup.changes else 0

@@ -43,9 +43,11 @@ class Transport(Setup):
         super().__init__(model, changes)
         self._observable, self._area = observable, model.cell_area
         # Velocities need positions. This raises if a file left them open.
-        model._select(None)
+        model.lattice.select(None)
         vectors = np.pad(model.vectors, ((0, 3 - model.dimension), (0, 0)))
-        self._geometry = _core.Geometry(vectors.tolist(), model._positions()[self.site_of].tolist())
+        self._geometry = _core.Geometry(
+            vectors.tolist(), model.lattice.positions[self.site_of].tolist()
+        )
         self._potentials = np.atleast_1d(observable.chemical_potential)
         self._settings = _core.ConductivitySettings(
             observable.photon_energies.tolist(),

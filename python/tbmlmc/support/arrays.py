@@ -1,4 +1,4 @@
-"""Type aliases for the arrays that pass between modules."""
+"""The arrays that pass between modules."""
 
 from typing import Any
 
@@ -9,3 +9,8 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
+
+
+def in_3d(rows: NDArray[Any]) -> NDArray[Any]:
+    """With zeros up to three components along the last axis."""
+    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, 3 - rows.shape[-1])])

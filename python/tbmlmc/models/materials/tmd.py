@@ -18,7 +18,8 @@ from scipy.linalg import block_diag
 
 from ...support import checks
 from ...support.arrays import Complexes, Floats
-from ..model import Model, Site
+from ..lattice import Site
+from ..model import Model
 from . import tmd_parameters
 from .honeycomb import SECOND_SITE, honeycomb_vectors
 from .spin_orbit import on_d, on_p
@@ -116,7 +117,7 @@ def _on_atoms(model: Model, element: str) -> Model:
 def _mapped(
     model: Model, sites: list[Site], change: Callable[[Complexes, bool], Complexes]
 ) -> Model:
-    blocks = model._blocks()
+    blocks = model.lattice.blocks
     matrices = {
         tuple(cell): change(h, not any(cell)).round(15)
         for cell, h in zip(blocks.cells.tolist(), blocks.hamiltonian, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.arrays import Floats, Integers
-from ..model import Site
+from ..lattice import Site
 from .structure import Atom
 
 _FARTHEST_CENTRE = 1.5

@@ -61,9 +61,9 @@ def read_wannier90(
         model = Model.from_blocks(lattice[axes], assignment.sites, matrices, name=source.name[:-7])
     except ValueError as error:
         raise ValueError(f"{files.get('_wsvec.dat', source)}: {error}") from None
-    model._rounding, model._unknown_sites = elements.rounding, assignment.doubt
+    model.lattice.rounding, model.lattice.unknown_sites = elements.rounding, assignment.doubt
     if vectors is None:
-        model._unknown_lattice = (
+        model.lattice.unknown_vectors = (
             f"the lattice is unknown, since there is no {seedname}.win with it."
         )
     return model

@@ -1,0 +1,187 @@
+"""A model as checked data, which is how the other layers take it."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Complexes, Floats, Integers
+
+Cell = tuple[int, ...]
+Bonds = dict[tuple[int, int, Cell], Complexes]
+"""Blocks by source site, target site and cell, with both directions of each bond."""
+_FARTHEST_CELL = 10**6
+
+
+@dataclass(frozen=True)
+class Site:
+    """An atom, or any group of orbitals that a defect affects as one."""
+
+    name: str
+    position: tuple[float, float, float]
+    """Cartesian, in Å."""
+    orbitals: int
+    element: str | None = None
+    labels: tuple[str, ...] = ()
+    """Further names by which disorder can choose it, such as "edge"."""
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """H(R) and S(R) for each cell R in `cells`, with Hermitian partners and the diagonal of S."""
+
+    cells: Integers
+    hamiltonian: Complexes
+    overlap: Complexes
+
+    def at(self, k: Floats) -> tuple[Complexes, Complexes]:
+        """H(k) = Σ_R H(R) exp(2πi k·R), and S(k) likewise, for reduced k of shape (nk, dim)."""
+        phases = np.exp(2j * np.pi * k @ self.cells.T)
+        return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
+
+    @property
+    def home(self) -> int:
+        """The index of R = 0."""
+        return int(np.all(self.cells == 0, axis=1).argmax())
+
+    @property
+    def has_overlap(self) -> bool:
+        is_home = np.arange(len(self.cells))[:, None, None] == self.home
+        return not np.array_equal(self.overlap, is_home * np.eye(self.overlap.shape[-1]))
+
+    @property
+    def is_real(self) -> bool:
+        return not (self.hamiltonian.imag.any() or self.overlap.imag.any())
+
+
+@dataclass(eq=False)
+class Lattice:
+    vectors: Floats
+    sites: list[Site] = field(default_factory=list)
+    hoppings: Bonds = field(default_factory=dict)
+    overlaps: Bonds = field(default_factory=dict)
+    # What a file may leave open: its rounding, and why the sites or the vectors are unknown.
+    rounding: float = 0.0
+    unknown_sites: str | None = None
+    unknown_vectors: str | None = None
+    _blocks: Blocks | None = field(default=None, init=False)
+
+    def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:
+        """The only way to change the sites and bonds, since it keeps `blocks` true."""
+        self.sites += sites
+        self.hoppings |= hoppings
+        self.overlaps |= overlaps
+        self._blocks = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def orbitals(self) -> int:
+        return sum(site.orbitals for site in self.sites)
+
+    @property
+    def cell_area(self) -> float:
+        if self.unknown_vectors:
+            raise ValueError(self.unknown_vectors)
+        return float(np.sqrt(np.linalg.det(self.vectors @ self.vectors.T)))
+
+    @property
+    def positions(self) -> Floats:
+        return np.array([site.position for site in self.sites])
+
+    @property
+    def site_of_orbital(self) -> Integers:
+        return np.repeat(np.arange(len(self.sites)), [site.orbitals for site in self.sites])
+
+    @property
+    def site_slices(self) -> list[slice]:
+        edges = np.cumsum([0, *(site.orbitals for site in self.sites)]).tolist()
+        return list(itertools.starmap(slice, itertools.pairwise(edges)))
+
+    @property
+    def blocks(self) -> Blocks:
+        if not self.sites:
+            raise ValueError("the model has no sites; add one with add_site.")
+        if self._blocks is None:
+            home = (0,) * self.dimension
+            cells = sorted({home, *(key[2] for key in (*self.hoppings, *self.overlaps))})
+            layer, rows = {cell: index for index, cell in enumerate(cells)}, self.site_slices
+            matrices = np.zeros((2, len(cells), self.orbitals, self.orbitals), complex)
+            for matrix, bonds in zip(matrices, (self.hoppings, self.overlaps), strict=True):
+                for (source, target, cell), block in bonds.items():
+                    matrix[layer[cell], rows[source], rows[target]] = block
+            self._blocks = Blocks(np.array(cells), *matrices)
+        return self._blocks
+
+    def select(self, names: Sequence[str] | None) -> list[int]:
+        """The sites that have one of these names, elements or labels; by default all."""
+        if self.unknown_sites:
+            raise ValueError(self.unknown_sites)
+        answers_to = [(s.name, *([s.element] if s.element else []), *s.labels) for s in self.sites]
+        known = dict.fromkeys(name for own in answers_to for name in own)
+        wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
+        return [index for index, own in enumerate(answers_to) if wanted & set(own)]
+
+    def cell(self, given: Any) -> Cell:
+        steps = np.atleast_1d(checks.array("cell", given))
+        if steps.shape != (self.dimension,):
+            raise ValueError(
+                f"a cell has {self.dimension} whole-number coordinates, not {given!r}."
+            )
+        return tuple(
+            checks.integer("a cell coordinate", step, -_FARTHEST_CELL, _FARTHEST_CELL)
+            for step in steps.tolist()
+        )
+
+    def supercell_positions(self, size: int) -> Floats:
+        cells = np.moveaxis(np.indices((size,) * self.dimension), 0, -1) @ self.vectors
+        return cells[..., None, :] + self.positions
+
+    def bands(self, points: Floats) -> Floats:
+        has_overlap, energies = self.blocks.has_overlap, np.empty((len(points), self.orbitals))
+        step = max(1, 2**20 // max(self.orbitals**2, len(self.blocks.cells)))
+        for start in range(0, len(points), step):
+            chunk = points[start : start + step]
+            h, s = self.blocks.at(chunk)
+            if has_overlap:
+                _require_positive_definite(s, chunk)
+                root = np.linalg.inv(np.linalg.cholesky(s))
+                h = root @ h @ root.conj().swapaxes(1, 2)
+            energies[start : start + step] = np.linalg.eigvalsh(h)
+        return energies
+
+    def checked_copy(self) -> Lattice:
+        """A copy that later additions leave alone, once the overlap has been checked."""
+        if self.blocks.has_overlap:
+            # A multiple of 6 holds the symmetry points, where S(k) usually has its extremes.
+            axis = np.arange(0, 1, 1 / {1: 192, 2: 24, 3: 6}[self.dimension])
+            mesh = np.array(list(itertools.product(axis, repeat=self.dimension)))
+            for chunk in np.array_split(mesh, 24):
+                _require_positive_definite(self.blocks.at(chunk)[1], chunk)
+        twin = copy.copy(self)
+        twin.sites, twin.hoppings, twin.overlaps = (
+            [*self.sites],
+            {**self.hoppings},
+            {**self.overlaps},
+        )
+        return twin
+
+
+def _require_positive_definite(overlaps: Complexes, k: Floats) -> None:
+    smallest = np.linalg.eigvalsh(overlaps)[:, 0]
+    worst = int(np.argmin(smallest))
+    if smallest[worst] <= 1e-12:
+        where = ", ".join(f"{x:.3g}" for x in k[worst])
+        raise ValueError(
+            f"the overlap matrix is not positive definite at k = ({where}) "
+            f"(smallest eigenvalue {smallest[worst]:.2f}).\n"
+            "Check the overlaps: on a honeycomb lattice |s| must stay below 1/3."
+        )
