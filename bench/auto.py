@@ -19,10 +19,10 @@ SAMPLES = 20
 
 def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     """Measured and modelled."""
-    sampler = problem._sampler(1, 1, Reductions())
-    load = sampler._patterns.load(size)
+    sampler = problem.sampler(1, Reductions())
+    load = sampler._evaluator.load(size)
     marks = draw_marks(problem._rule, problem.model, 1, size, 0, SAMPLES)
-    distinct = np.unique(sampler._patterns.canonical(marks), axis=0)
+    distinct = np.unique(sampler._evaluator.canonical(marks), axis=0)
     solvers = problem._solvers()
     modelled = solvers.pick(load).seconds(load)
     merged = (load.kpoints + 1) / 2

@@ -37,7 +37,9 @@ for model, disorder, nk, counts, fermi_level, span in CASES:
         panel = next(panels)
         draw_curve(panel, result, f"N = {max(counts)}")
         panel.set(
-            title=f"{model.name}, {name}", xlabel=f"{result._axis} (eV)", ylabel="σ_xx (e²/h)"
+            title=f"{model.name}, {name}",
+            xlabel=f"{result.details.axis} (eV)",
+            ylabel="σ_xx (e²/h)",
         )
         panel.legend()
 if len(sys.argv) > 1:

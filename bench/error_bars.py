@@ -114,7 +114,7 @@ def report(
     print(
         f"| {case.material} | {case.p} | {case.tolerance} {case.norm} "
         f"| {np.median([run.levels[-1].size for run in runs]):.0f} "
-        f"| {', '.join(sorted({lv.solver for run in runs for lv in run._all_levels}))} "
+        f"| {', '.join(sorted({lv.solver for run in runs for lv in run.details.explored}))} "
         f"| {np.mean([run.converged for run in runs]):.0%} | {np.mean(errors < 1):.0%} "
         f"| {np.median(errors):.2f} | {uncertainty / case.tolerance:.2f} | {np.mean(inside):.1%} |",
         flush=True,

@@ -36,8 +36,8 @@ for name, base, sizes in [CASES[int(number)] for number in sys.argv[1:]] or CASE
             s: dataclasses.replace(base, observable=idos, solver=s)
             for s in ("auto", "dense", "green", "chebyshev")
         }
-        samplers = {s: problem._sampler(1, 1, Reductions()) for s, problem in problems.items()}
-        picked = samplers.pop("auto").solver(size)
+        samplers = {s: problem.sampler(1, Reductions()) for s, problem in problems.items()}
+        picked = samplers.pop("auto").method(Term(size)).solver
         limit, products = FAR_BEHIND * samplers[picked].cost(Term(size)), {}
         for solver, sampler in samplers.items():
             if sampler.cost(Term(size)) < limit:

@@ -49,7 +49,7 @@ def project(client: Client) -> None:
     per_batch = driver_seconds(client, 1, 300)
     per_sample = (driver_seconds(client, 200, 20) - per_batch) / 199
     print(f"driver: {1e3 * per_batch:.1f} ms a batch, {1e6 * per_sample:.0f} µs a sample")
-    sampler = PROBLEM._sampler(1, 1, Reductions())
+    sampler = PROBLEM.sampler(1, Reductions())
     for level in tb.mlmc(PROBLEM, SIZES, SAMPLES, seed=1, executor=client).levels:
         term = Term(level.size, level.size > SIZES[0])
         batch = batch_limit(sampler, term, CORES)

@@ -6,8 +6,12 @@ The public interface is what `__all__` lists here, in `analysis` and in `plots`.
 from importlib.metadata import version as _version
 
 from . import analysis, plots
+from .disorder.anderson import Anderson
+from .disorder.clusters import Clusters
 from .disorder.configuration import Configuration
-from .disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vacancies
+from .disorder.displacements import Displacements
+from .disorder.substitution import Substitution
+from .disorder.vacancies import Vacancies
 from .estimators.adaptive import estimate
 from .estimators.fixed import mlmc, monte_carlo
 from .models.converters import from_pybinding, from_pythtb, from_sisl
@@ -17,10 +21,11 @@ from .models.materials.honeycomb import graphene
 from .models.materials.tmd import tmd
 from .models.model import Model
 from .models.wannier90.reader import read_wannier90
+from .observables.conductivity import Conductivity
 from .observables.function import Function
-from .observables.idos import Conductivity, IDoS, ProjectedDoS
-from .results.result import Result
-from .results.storage import load
+from .observables.idos import IDoS
+from .observables.projected_dos import ProjectedDoS
+from .results.result import Result, load
 from .sampling.problem import Problem
 
 __version__ = _version("tbmlmc")

@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .results.result import Level, Result
+from .protocol import Level
+from .results.contents import all_levels
+from .results.result import Result
 from .statistics.allocation import cheapest_counts
 from .statistics.norms import mean_square
 from .support import checks
@@ -83,12 +85,12 @@ def fit_rates(result: Result, window: Window = None, min_size: int = 1) -> Rates
     error of each point with the scatter about the fitted line.
     """
     inside = _energies_in(result, window)
-    levels = [level for level in result._all_levels if level.size >= min_size]
-    coupled = [level for level in levels if level is not result._all_levels[0]]
+    levels = [level for level in all_levels(result) if level.size >= min_size]
+    coupled = [level for level in levels if level is not all_levels(result)[0]]
     return Rates(
         W=_decay([(lv.size, *_mean_norm(lv, inside)) for lv in coupled]),
-        S=_decay([_variance(lv, lv.fine_variance, lv._fine_deviations, inside) for lv in levels]),
-        D=_decay([_variance(lv, lv.variance, lv._deviations, inside) for lv in coupled]),
+        S=_decay([_variance(lv, lv.fine_variance, lv.fine_deviations, inside) for lv in levels]),
+        D=_decay([_variance(lv, lv.variance, lv.deviations, inside) for lv in coupled]),
         C=_decay(
             [
                 (lv.size, lv.samples / lv.fine_seconds, _TIMING_ERROR)
@@ -189,7 +191,7 @@ def _variance(
 def _mean_norm(level: Level, inside: Flags) -> tuple[float, float]:
     """The RMS of the level's true mean, and its relative error."""
     square, spread = mean_square(
-        level.mean[inside], level.stderr[inside], level._deviations[:, inside]
+        level.mean[inside], level.stderr[inside], level.deviations[:, inside]
     )
     if not square > 0:
         return math.nan, math.nan

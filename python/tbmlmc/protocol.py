@@ -1,4 +1,4 @@
-"""All that the estimators know of a problem: numbered samples of a term, and their cost."""
+"""All that the statistics know of the physics: numbered samples of a term, and their cost."""
 
 import dataclasses
 import math
@@ -8,7 +8,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .support import checks
 from .support.arrays import Floats, Integers
 
 Report = Callable[[float], None]
@@ -58,10 +57,24 @@ class Reductions:
     largest_bias: float = math.inf
     """What a solver that can trade time for bias should stay below."""
 
-    def __post_init__(self) -> None:
-        for name in ("controls", "shifted"):
-            if getattr(self, name) is not None:
-                vars(self)[name] = checks.flag(name, getattr(self, name))
+
+@dataclass(frozen=True)
+class Method:
+    """How the samples of a term are computed."""
+
+    solver: str
+    setting: str
+    """Samples may be pooled if they agree in this."""
+    cost: float
+    """Core-seconds per sample from a model, so that plans do not depend on the clock."""
+    bias: float = 0.0
+    """The RMS error of the solver that does not average out."""
+    least_batch: int = 1
+    """Fewer samples than this waste work that they could share."""
+    events: float = 0.0
+    """The mean of `Samples.events` for one sample."""
+    control_rates: Sequence[float] = ()
+    """For each control, how many of the things that it counts a sample has on average."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,36 @@ class Samples:
         return self.fine if self.coarse is None else self.fine - self.coarse
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Level:
+    """One term of the estimator: Q on the coarsest level, and Q - Q^CV on the others.
+
+    Arrays have one value per energy. An unknown variance or error is NaN.
+    """
+
+    size: int
+    samples: int
+    """If `exact`, the number of configurations that differ up to symmetry."""
+    exact: bool
+    solver: str
+    mean: Floats
+    variance: Floats
+    """Of one sample."""
+    stderr: Floats
+    seconds: float
+    """Wall time for the whole level. With an executor, the sum over its workers."""
+    fine_mean: Floats
+    """This and the next two are for Q alone, without its control variate."""
+    fine_variance: Floats
+    fine_seconds: float
+    deviations: Floats
+    """Internal, like the next: rows whose outer products add up to the covariance of `mean`."""
+    fine_deviations: Floats
+
+    def __repr__(self) -> str:
+        return f"<Level N = {self.size}: {self.samples} samples by {self.solver}>"
+
+
 class Sampler(Protocol):
     """Sample m of a size depends on the seed, the size and m, and on nothing else."""
 
@@ -117,40 +160,19 @@ class Sampler(Protocol):
     def quantity(self) -> Quantity:
         """Its number of values may only be right once a sample has been drawn."""
 
-    def check(self, term: Term) -> None:
-        """Raise a ValueError if the term cannot be computed, without starting on it."""
+    def check(self, term: Term) -> float:
+        """The bytes that drawing takes. Raises a ValueError if the term cannot be computed."""
 
-    def solver(self, size: int) -> str: ...
-
-    def method(self, term: Term) -> str:
-        """Samples of a term may be pooled if they agree in this."""
-
-    def solver_bias(self, size: int) -> float:
-        """The RMS error of the solver that does not average out."""
-
-    def control_rates(self, term: Term) -> Floats:
-        """For each control, how many of the things that it counts a sample has on average."""
-
-    def cost(self, term: Term) -> float:
-        """Core-seconds per sample from a model, so that plans do not depend on the clock."""
-
-    def expected_events(self, size: int) -> float:
-        """The mean of `Samples.events` for one sample."""
-
-    def memory(self, term: Term) -> float:
-        """The bytes that drawing takes."""
+    def method(self, term: Term) -> Method: ...
 
     def outcome_count(self, term: Term) -> int:
         """The number of samples of an exhaustive term."""
 
     def batch_size(self, term: Term) -> int: ...
 
-    def least_batch(self, term: Term) -> int:
-        """Fewer samples than this waste work that they could share."""
-
-    def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples: ...
+    def draw(self, term: Term, start: int, stop: int, seed: int, report: Report) -> Samples: ...
 
 
 @runtime_checkable
 class Samplable(Protocol):
-    def _sampler(self, seed: int, threads: int | None, reductions: Reductions) -> Sampler: ...
+    def sampler(self, threads: int, reductions: Reductions) -> Sampler: ...

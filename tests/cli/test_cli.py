@@ -84,7 +84,7 @@ def test_a_job_as_people_save_it_runs_the_same(content, tmp_path, expected):
     (tmp_path / "job.toml").write_bytes(content)
     job = read_jobs(tmp_path / "job.toml")[0]
     assert job.title.lower() == "chaîne"
-    np.testing.assert_array_equal(job.run().mean, expected)
+    np.testing.assert_array_equal(job.estimator(2).result(False, None, None).mean, expected)
 
 
 @pytest.mark.parametrize(
@@ -164,12 +164,12 @@ def test_a_bad_sweep_is_refused_before_any_work(old, new, message, tmp_path, cap
 def test_show_beside_a_live_run_and_after_an_interruption(tmp_path, monkeypatch, capsys):
     draw, out = LatticeSampler.draw, tmp_path / "out" / "é"
 
-    def watched(self, term, start, stop, report):
+    def watched(self, term, start, stop, seed, report):
         if term.coupled and start > 0:
             assert main(["show", str(out)]) == 0
             assert run(tmp_path, JOB.encode()) == 2
             raise KeyboardInterrupt
-        return draw(self, term, start, stop, report)
+        return draw(self, term, start, stop, seed, report)
 
     monkeypatch.setattr(LatticeSampler, "draw", watched)
     monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 8)
@@ -210,7 +210,9 @@ def test_a_job_reaches_python_code_and_complex_numbers(tmp_path):
         'estimator = { kind = "monte_carlo", size = 1, samples = "all" }',
         "utf-8",
     )
-    assert read_jobs(tmp_path / "job.toml")[0].run().mean == pytest.approx([0.25])
+    assert read_jobs(tmp_path / "job.toml")[0].estimator(2).result(
+        False, None, None
+    ).mean == pytest.approx([0.25])
     (tmp_path / "job.toml").write_text(JOB.replace("-1.0", '"0.5 + 1i"'), "utf-8")
     assert read_jobs(tmp_path / "job.toml")[0].problem.model.bands([0.25]) == pytest.approx(-2)
 

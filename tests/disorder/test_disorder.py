@@ -13,7 +13,7 @@ from defects import BOX, GEOMETRIES, KINDS, disorders, matrices
 from tbmlmc import _core
 from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.solvers.counting import Counting
+from tbmlmc.solvers.setup import Setup
 
 IDOS = tb.IDoS(np.linspace(-7, 9, 33) + 0.01, smoothing=0.4)
 
@@ -73,7 +73,7 @@ def test_green_counts_with_changed_elements(seed, kind, shape, twist, density):
     exact = levels(problem, configuration, k)
     pristine = plain.eigenvalues(model, np.zeros_like(configuration.vacant), k)
     nodes = np.concatenate([pristine, pristine + 2e-6, exact + 1e-7, exact - 1e-7, [-99, 99]])
-    setup = Counting(model, IDOS, changes)
+    setup = Setup(problem._rule)
     defects = Defects(configuration.vacant[None, None], changes and changes.values(configuration))
     found = _core.count_eigenvalues(
         setup.core_model, setup.batch(defects, k[None, None]), list(nodes)
@@ -88,10 +88,10 @@ def test_the_control_variate_has_the_mean_of_the_size_below(geometry, kind):
     model = GEOMETRIES[geometry]
     half = 2 if model.dimension == 1 else 1
     problem = tb.Problem(model, disorders(model)[kind], IDOS, tb.UniformGrid(2 * half), "dense")
-    sampler = problem._sampler(1, None, Reductions())
+    sampler = problem.sampler(2, Reductions())
     if kind in ("anderson", "displacements", "all"):
-        coarse = sampler.draw(Term(2 * half, coupled=True), 0, 150, lambda _: None).coarse
-        below = sampler.draw(Term(half), 0, 600, lambda _: None).fine
+        coarse = sampler.draw(Term(2 * half, coupled=True), 0, 150, 1, lambda _: None).coarse
+        below = sampler.draw(Term(half), 0, 600, 1, lambda _: None).fine
         noise = np.sqrt(coarse.var(axis=0) / 150 + below.var(axis=0) / 600).max()
         assert np.abs(coarse.mean(axis=0) - below.mean(axis=0)).max() < 3.5 * noise + 1e-12
     elif (geometry, kind) != ("solid", "vacancies"):
@@ -136,7 +136,7 @@ def test_marks_have_their_distributions():
 def test_dilute_substitutions_get_the_green_solver_and_dense_disorder_does_not():
     def picked(disorder):
         problem = tb.Problem(tb.tmd("MoS2"), disorder, IDOS)
-        return problem._sampler(1, 1, Reductions()).solver(16)
+        return problem.sampler(1, Reductions()).method(Term(16)).solver
 
     assert picked(tb.Substitution(0.03, "M", shift=0.5)) == "green"
     assert picked(tb.Substitution(0.003, "M", like=tb.tmd("WS2"))) == "green"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbmlmc.protocol import Quantity, Samples
+from tbmlmc.protocol import Method, Quantity, Samples
 
 
 class PowerLaws:
@@ -20,36 +20,22 @@ class PowerLaws:
         self.bias, self.mismatch, self.outliers, self.on_draw = bias, mismatch, outliers, on_draw
         self.drawn = []
 
-    def _sampler(self, seed, threads, reductions):
-        self.random = np.random.default_rng(seed)
+    def sampler(self, threads, reductions):
+        self.random = None
         return self
 
     def check(self, term):
-        pass
-
-    def solver(self, size):
-        return "none"
-
-    def method(self, term):
-        return "none"
-
-    def solver_bias(self, size):
         return 0.0
 
-    def control_rates(self, term):
-        return np.zeros(0)
-
-    def cost(self, term):
-        return 1e-6 * term.size**4
-
-    def expected_events(self, size):
-        return 0
+    def method(self, term):
+        return Method("none", "none", 1e-6 * term.size**4)
 
     def batch_size(self, term):
         return 100
 
-    def draw(self, term, start, stop, report):
+    def draw(self, term, start, stop, seed, report):
         self.on_draw(term)
+        self.random = self.random or np.random.default_rng(seed)
         self.drawn += [(term, index) for index in range(start, stop)]
         n, count = term.size, stop - start
         noise = self.random.standard_normal((2, count, 20))
@@ -57,5 +43,5 @@ class PowerLaws:
         fine = 1 - self.bias * n**-1.5 + noise[0] / n
         correction = self.bias * (2**1.5 - 1) * n**-1.5 + self.mismatch
         coarse = fine - correction + noise[1] * n**-1.5 if term.coupled else None
-        seconds, nothing = count * self.cost(term), np.zeros((count, 0))
+        seconds, nothing = count * self.method(term).cost, np.zeros((count, 0))
         return Samples(fine, coarse, nothing, nothing, np.zeros(count, int), seconds, seconds)

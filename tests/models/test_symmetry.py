@@ -51,7 +51,7 @@ def test_a_canonical_pattern_has_the_same_idos(model):
     for grid in grids:
         problem = plain.small_problem(model=model, kpoints=grid)
         patterns = np.array([plain.random_pattern(seed, model, 3, 0.3) for seed in range(8)])
-        canonical = problem._sampler(0, 1, Reductions())._patterns.canonical(patterns)
+        canonical = problem.sampler(1, Reductions())._evaluator.canonical(patterns)
         assert not np.array_equal(canonical, patterns)
         for before, after in zip(patterns, canonical, strict=True):
             np.testing.assert_allclose(

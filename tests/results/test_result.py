@@ -10,14 +10,9 @@ import plain
 import tbmlmc as tb
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.results.derivative import derivative
-from tbmlmc.sampling.description import rebuild
 from tbmlmc.support import archive
 
 DATA = Path(__file__).parents[1] / "released" / "formats"
-
-
-def problem_of(result):
-    return tb.Problem(**{key: rebuild(value) for key, value in result._description.items()})
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +23,7 @@ def result():
 @pytest.mark.parametrize(("step", "lag"), [(None, 1), (2.0, 2)])
 def test_the_dos_error_is_that_of_the_samples_derivatives(step, lag):
     problem = plain.small_problem()
-    samples = problem._sampler(3, 1, Reductions()).draw(Term(4, False), 0, 40, lambda _: None).fine
+    samples = problem.sampler(1, Reductions()).draw(Term(4, False), 0, 40, 3, lambda _: None).fine
     slopes = (samples[:, 2 * lag :] - samples[:, : -2 * lag]) / lag
     dos = tb.monte_carlo(problem, 4, 40, seed=3).dos(step)
     np.testing.assert_allclose(dos.mean[lag:-lag], slopes.mean(axis=0), atol=1e-12)
@@ -53,13 +48,13 @@ def test_save_and_load_keep_everything(result, tmp_path):
     np.testing.assert_equal(
         dataclasses.asdict(tb.load(tmp_path / "estimated")), dataclasses.asdict(estimated)
     )
-    rebuilt = problem_of(loaded)
+    rebuilt = loaded.problem
     np.testing.assert_array_equal(rebuilt.pristine(), plain.small_problem().pristine())
 
 
 def test_format_1_still_opens_and_its_seed_still_means_the_same(tmp_path):
     stored = tb.load(DATA / "result-v1.npz")
-    problem = problem_of(stored)
+    problem = stored.problem
     again = tb.mlmc(problem, [2, 4], ["all", 6], seed=stored.seed)
     np.testing.assert_allclose(stored.mean, again.mean, atol=1e-10)
     np.testing.assert_allclose(stored.dos().stderr, again.dos().stderr, atol=1e-10)
@@ -113,6 +108,4 @@ def test_every_kind_of_disorder_is_kept_in_a_result(tmp_path):
     result.save(tmp_path / "result")
     loaded = tb.load(tmp_path / "result")
     assert "t (df = 5.0, scale = 0.2)" in str(loaded)
-    np.testing.assert_array_equal(
-        tb.monte_carlo(problem_of(loaded), 3, 4, seed=1).mean, result.mean
-    )
+    np.testing.assert_array_equal(tb.monte_carlo(loaded.problem, 3, 4, seed=1).mean, result.mean)

@@ -41,9 +41,9 @@ def drawn(monkeypatch):
     """Small batches, and the number of samples in each."""
     counts, draw = [], LatticeSampler.draw
 
-    def counted(self, term, start, stop, report):
+    def counted(self, term, start, stop, seed, report):
         counts.append(stop - start)
-        return draw(self, term, start, stop, report)
+        return draw(self, term, start, stop, seed, report)
 
     monkeypatch.setattr(LatticeSampler, "draw", counted)
     monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 13)
@@ -93,9 +93,9 @@ def test_only_the_batch_in_flight_is_lost(path, drawn, monkeypatch):
     monkeypatch.setattr(run, "_SAVES_PER_BATCH", 0)
     draw, on_disk = LatticeSampler.draw, []
 
-    def watched(self, term, start, stop, report):
+    def watched(self, term, start, stop, seed, report):
         on_disk.append(saved(path) == start)
-        return draw(self, term, start, stop, report)
+        return draw(self, term, start, stop, seed, report)
 
     monkeypatch.setattr(LatticeSampler, "draw", watched)
     tb.monte_carlo(CHAIN, 4, 60, checkpoint=path)

@@ -66,10 +66,10 @@ def test_pools_change_no_bit_even_when_forked_after_openmp(name):
 def test_batches_that_finish_out_of_order(monkeypatch, tmp_path):
     expected, draw, finished = RUNS["grid"](), LatticeSampler.draw, []
 
-    def uneven(self, term, start, stop, report):
+    def uneven(self, term, start, stop, seed, report):
         time.sleep(0.2 * (start == 0))
         finished.append(start)
-        return draw(self, term, start, stop, report)
+        return draw(self, term, start, stop, seed, report)
 
     monkeypatch.setattr(LatticeSampler, "draw", uneven)
     monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 7)

@@ -11,7 +11,7 @@ import tbmlmc as tb
 from tbmlmc import _core
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.solvers import chebyshev
-from tbmlmc.solvers.counting import Counting
+from tbmlmc.solvers.base import core_smoothing
 
 VARIANTS = _core.available_instruction_sets()
 SMOOTH = tb.IDoS(np.linspace(-7, 9, 41), 0.2, kernel="gaussian")
@@ -24,15 +24,14 @@ def rms(values):
 
 def solve(problem, configuration, k, **options):
     """One configuration at one k, with the counts of recursions that diverged or were too short."""
-    setup = Counting(problem.model, problem.observable, problem._rule.changes)
+    solvers = problem._solvers()
+    setup, smoothing = solvers.setup, core_smoothing(solvers.request.primitive)
     defects = problem._rule.defects_of(configuration)._replace(
         vacant=configuration.vacant[None, None]
     )
     chosen = _core.ChebyshevSettings(**{"accuracy": 1e-4, "period": configuration.size} | options)
     batch = setup.batch(defects, np.array([[k]], float))
-    table, _, *redone = _core.idos_by_chebyshev(
-        setup.core_model, batch, setup.smoothing, chosen, 2, None
-    )
+    table, _, *redone = _core.idos_by_chebyshev(setup.core_model, batch, smoothing, chosen, 2, None)
     return table[0], *redone
 
 
@@ -147,7 +146,7 @@ def test_random_probes_are_unbiased_in_samples_and_in_their_blocks(kpoints, peri
 
     def draw(solver):
         problem = tb.Problem(model, [BOX, tb.Vacancies(0.2)], idos, kpoints, solver)
-        return problem._sampler(1, 2, Reductions()).draw(Term(6, True), 0, 400, lambda _: None)
+        return problem.sampler(2, Reductions()).draw(Term(6, True), 0, 400, 1, lambda _: None)
 
     noisy, exact = draw("chebyshev"), draw("dense")
     assert np.std(noisy.fine - exact.fine) > 4e-4
@@ -203,7 +202,8 @@ def test_a_general_overlap_is_avoided_or_refused(model, disorder, reason):
     with pytest.raises(ValueError, match=reason):
         tb.Problem(model, disorder, SMOOTH, solver="chebyshev")
     assert (
-        tb.Problem(model, disorder, SMOOTH)._sampler(1, 1, Reductions()).solver(128) != "chebyshev"
+        tb.Problem(model, disorder, SMOOTH).sampler(1, Reductions()).method(Term(128)).solver
+        != "chebyshev"
     )
 
 

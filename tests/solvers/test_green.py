@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import plain
 import tbmlmc as tb
 from tbmlmc import _core
-from tbmlmc.disorder.rule import Defects
-from tbmlmc.solvers.counting import Counting
+from tbmlmc.disorder.rule import Defects, Rule
+from tbmlmc.solvers.setup import Setup
 
 VARIANTS = _core.available_instruction_sets()
 
@@ -21,7 +21,7 @@ def lieb():
 
 
 def counts(model, vacant, k, nodes, variant):
-    setup = Counting(model, tb.IDoS([0]))
+    setup = Setup(Rule((), model))
     batch = setup.batch(Defects(vacant[None, None], None), np.array([[k]], float))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TBMLMC_SIMD", variant)
@@ -188,11 +188,12 @@ def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
     patterns = np.array([plain.random_pattern(0, model, 8, 0.4)] * 6)
     for pattern, row in zip(patterns, (7, 1, 5, 5, 0, 3), strict=True):
         pattern[row:] = plain.random_pattern(row, model, 8, 0.1 * row)[row:]
-    setup = Counting(model, tb.IDoS(np.linspace(-5, 5, 21), 0.1))
+    setup = Setup(Rule((), model))
+    smoothing = _core.Smoothing(np.linspace(-5, 5, 21), 0.1, _core.Kernel.cubic)
 
     def solve(vacant):
         batch = setup.batch(Defects(vacant[None], None), np.array([[[0.1, 0.3]]]))
-        arguments = (setup.smoothing, 0.05, _core.NodeRule.unbiased, 1, None)
+        arguments = (smoothing, 0.05, _core.NodeRule.unbiased, 1, None)
         return _core.idos_by_counting(setup.core_model, batch, *arguments)
 
     np.testing.assert_array_equal(solve(patterns), [solve(one[None])[0] for one in patterns])

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from ..estimators.adaptive import INTERRUPTED
 from ..results.result import Result
 from ..running.checkpoint import FILE_NAME
+from ..running.run import task_threads
 from ..support import locks, machine
 from .job.reader import Job, read_jobs
 
@@ -22,14 +22,14 @@ _CONNECT_SECONDS = 15
 def dry_run(path: Path, threads: int | None) -> None:
     for job in read_jobs(path):
         _introduce(job)
-        print(job.forecast(machine.thread_count(threads), pilot=True))
+        print(job.estimator(machine.thread_count(threads)).forecast())
 
 
 def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progress: bool) -> bool:
     """False if a tolerance was not met."""
     jobs, results = read_jobs(path), {}
-    for job in jobs:
-        job.forecast(machine.thread_count(threads), pilot=False)
+    # All are checked before the first runs, and each is dropped with its caches once it has run.
+    estimators = [job.estimator(task_threads(threads, scheduler)) for job in jobs]
     with locks.exclusive(out / FOLDER_LOCK, f"the folder {out}"), _cluster(scheduler) as client:
         _require_same_kind(out, is_sweep=bool(jobs[0].label))
         for job in jobs:
@@ -37,10 +37,10 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progr
             folder = out / job.label
             if (folder / FILE_NAME).exists():
                 print(f"Found the checkpoint {folder / FILE_NAME}.")
-            options = {"threads": threads, "progress": progress, "executor": client}
-            results[job.label] = result = job.run(checkpoint=folder / FILE_NAME, **options)
+            estimator = estimators.pop(0)
+            results[job.label] = result = estimator.result(progress, folder / FILE_NAME, client)
             _write(job, result, folder)
-            if result.error and result.error.message.startswith(INTERRUPTED):
+            if estimator.was_interrupted:
                 raise KeyboardInterrupt
         if jobs[0].label:
             with _optional("comparison"):

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from .. import plots
-from ..results.result import Result
-from ..results.storage import load
+from ..results.result import Result, load, result_of
 from ..running.checkpoint import FILE_NAME, Checkpoint
 from ..support import locks
 from .running import FOLDER_LOCK, RESULT_NAME
@@ -61,7 +60,7 @@ def _summarise(folder: Path) -> Result | None:
         print("Running." if is_live else "Stopped before its end; run it again to go on.")
         for term, count in state.plan.items():
             print(f"  N = {term.size}: {state.ledger.count(term):,} of {count:,} planned samples")
-        result = state.snapshot()
+        result = result_of(state, levels) if (levels := state.levels()) else None
     if result:
         print(result)
     return result

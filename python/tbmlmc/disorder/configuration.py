@@ -1,17 +1,17 @@
 """The defects of one supercell, as a user sees them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..models.lattice import Lattice
 from ..models.model import Model
 from ..support.arrays import Flags, Floats, Integers
 
 _VACUUM = 8.0
+ARRAYS = ("substituent", "onsite", "displacements")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,8 @@ class Configuration:
     """In Å, with a last axis for x, y and z."""
     _new_elements: tuple[tuple[str | None, ...], ...] = field(repr=False)
     """For the host and each Substitution, the element on each site."""
+    extras: dict[str, Floats] = field(repr=False, default_factory=dict)
+    """Internal: the arrays of further kinds of disorder, by name."""
 
     @property
     def size(self) -> int:
@@ -71,9 +73,13 @@ class Configuration:
         return Atoms(list(symbols[present]), positions, cell=cell, pbc=np.arange(3) < d)
 
 
-def checked_pattern(model: Model, vacant: ArrayLike) -> Flags:
+def arrays_of(configuration: Configuration) -> dict[str, Any]:
+    return {name: getattr(configuration, name) for name in ARRAYS} | configuration.extras
+
+
+def checked_pattern(lattice: Lattice, vacant: ArrayLike) -> Flags:
     flags = np.asarray(vacant)
-    sites, dimension = len(model.sites), model.dimension
+    sites, dimension = len(lattice.sites), lattice.dimension
     if flags.size == 0 or flags.shape != (*flags.shape[:1] * dimension, sites):
         raise ValueError(f"vacant must have shape ({'N, ' * dimension}{sites}), not {flags.shape}.")
     if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():

@@ -5,17 +5,23 @@ import time
 import warnings
 from typing import Any
 
-from ..protocol import Plan, Samplable
-from ..results.result import ErrorBudget, FilePath, Result
+from ..protocol import Plan, Reductions, Samplable
+from ..results.contents import ErrorBudget
+from ..results.result import Result, result_of
 from ..running.progress import OutOfTime
-from ..running.run import Run, running
+from ..running.run import Run, task_threads
 from ..support import checks
+from ..support.archive import FilePath
 from . import diagnostics
-from .goal import Goal
-from .ladder import LEAST_SAMPLES
-from .planner import Planner, Stop
+from .base import LARGEST_SIZE, Estimator
+from .forecast import forecast
+from .ladder import LEAST_SAMPLES, SOLVER_ERROR_IN_NORM
+from .planner import FIRST_LEVELS, WITHIN_TOLERANCE, Goal, Planner, Stop
 
-INTERRUPTED = "the run was interrupted."
+# In modelled core-seconds.
+_FORECAST_PILOT = 3.0
+# The rounds that find the size and bound the bias cost about as much as the last.
+_SEARCH_FACTOR = 2
 
 
 def estimate(
@@ -44,20 +50,50 @@ def estimate(
     is returned with `converged` false. `result.error` has the parts of the error and the reason.
     The other arguments are those of `mlmc`.
     """
-    goal, deadline = Goal.checked(tolerance, confidence, norm, max_size), None
-    if max_seconds is not None:
-        deadline = time.monotonic() + checks.positive("max_seconds", max_seconds)
-    reductions = goal.reductions(controls, shifted)
-    with running(problem, reductions, seed, threads, progress, checkpoint, executor) as run:
-        planner = Planner(run, goal, deadline is not None)
-        stop = refine(run, planner, deadline)
-        state = planner.ladder.assess()
+    settings = tolerance, confidence, norm, max_seconds, max_size, controls, shifted, seed
+    estimator = Adaptive(problem, *settings, task_threads(threads, executor))
+    return estimator.result(progress, checkpoint, executor)
+
+
+class Adaptive(Estimator):
+    def __init__(
+        self,
+        problem: Samplable,
+        tolerance: float,
+        confidence: float,
+        norm: str,
+        max_seconds: float | None,
+        max_size: int | None,
+        controls: bool,
+        shifted: bool,
+        seed: int | None,
+        threads: int,
+    ) -> None:
+        started = time.monotonic()
+        self._goal = goal = Goal(
+            checks.positive("tolerance", tolerance),
+            checks.fraction("confidence", confidence),
+            checks.choice("norm", norm, SOLVER_ERROR_IN_NORM),
+            LARGEST_SIZE if max_size is None else checks.integer("max_size", max_size),
+        )
+        seconds = math.inf if max_seconds is None else checks.positive("max_seconds", max_seconds)
+        # A solver may take up a third of the tolerance.
+        largest_bias = goal.tolerance / 3 / SOLVER_ERROR_IN_NORM[goal.norm]
+        self._run = Run(problem, Reductions(controls, shifted, largest_bias), seed, threads)
+        self._planner = Planner(self._run, goal, has_deadline=max_seconds is not None)
+        self._seconds_left = seconds - (time.monotonic() - started)
+
+    def result(self, progress: bool | None, checkpoint: FilePath | None, executor: Any) -> Result:
+        goal, deadline = self._goal, time.monotonic() + self._seconds_left
+        with self._run.opened(progress, checkpoint, executor):
+            stop = self._refine(deadline)
+            state = self._planner.ladder.assess()
         doubts = [
             *diagnostics.heavy_tails(state.levels),
             *diagnostics.failed_telescoping(state.all_levels),
         ]
         for doubt in doubts:
-            warnings.warn(doubt, stacklevel=2)
+            warnings.warn(doubt, stacklevel=3)
         budget = ErrorBudget(
             tolerance=goal.tolerance,
             confidence=goal.confidence,
@@ -67,41 +103,57 @@ def estimate(
             kgrid_bias=state.kgrid_bias,
             solver_bias=state.solver_bias,
             converged=stop is None and state.total <= goal.tolerance,
-            message="\n".join([stop or "the error is within the tolerance.", *doubts]),
+            message="\n".join([stop or WITHIN_TOLERANCE, *doubts]),
         )
-        return run.result(state.levels, budget, state.all_levels)
+        return result_of(self._run.state, state.levels, budget, state.all_levels)
 
+    def forecast(self) -> str:
+        run, planner = self._run, self._planner
+        first = [planner.pilot(i) for i in range(FIRST_LEVELS) if i == 0 or not planner.obstacle(i)]
+        plan = {term: count for part in first for term, count in part.items()}
+        if run.cost(plan) > _FORECAST_PILOT:
+            remark = "These are only the first samples, from which the run plans the rest."
+            return forecast(run, plan, remark)
+        planner.has_deadline = True
+        with run.opened(progress=False):
+            self._refine(math.inf, _FORECAST_PILOT)
+        remark = (
+            "The time includes the search for the size. All is extrapolated from a short pilot, "
+            "and may be off severalfold."
+        )
+        return forecast(run, planner.forecast(planner.ladder.assess()), remark, _SEARCH_FACTOR)
 
-def refine(
-    run: Run, planner: Planner, deadline: float | None, allowance: float = math.inf
-) -> str | None:
-    """Samples until the tolerance is met, and returns None, or else the reason for stopping.
+    def _refine(self, deadline: float, allowance: float = math.inf) -> str | None:
+        """Samples until the tolerance is met, and returns None, or else the reason for stopping.
 
-    `allowance` limits the modelled core-seconds.
-    """
-    ladder, kept = planner.ladder, run.state
-    # Each plan follows from the samples of the last, so a resumed run first finishes that one.
-    if kept.goal != vars(planner.goal):
-        kept.goal, kept.plan = vars(planner.goal), planner.pilot(0)
-    kept.terms = [ladder.term(i, coupled=True) for i in range(max(ladder.height, 1))]
-    try:
-        # However short the time, there has to be something to return.
-        run.execute({ladder.term(0, coupled=False): LEAST_SAMPLES})
-        run.progress.deadline = deadline
-        step: Plan | Stop = kept.plan
-        while not isinstance(step, Stop):
-            kept.plan, allowance = step, allowance - run.cost(step)
-            if allowance < 0:
-                return "the allowance ran out."
-            run.execute(step)
-            state = ladder.assess()
-            kept.terms = [ladder.term(i, i > state.base) for i in range(state.base, ladder.height)]
-            run.progress.note = f"error {state.total:.1e} of {planner.tolerance:.1e}"
-            step = planner.next_step(state)
-        return None if state.total <= planner.tolerance else step.reason
-    except OutOfTime:
-        return "max_seconds ran out."
-    except KeyboardInterrupt:
-        if ladder.height == 0:
-            raise
-        return INTERRUPTED
+        `allowance` limits the modelled core-seconds.
+        """
+        run, planner, tolerance = self._run, self._planner, self._goal.tolerance
+        ladder, kept = planner.ladder, run.state
+        # Each plan follows from the samples of the last, so a resumed run first finishes that one.
+        if kept.goal != vars(self._goal):
+            kept.goal, kept.plan = vars(self._goal), planner.pilot(0)
+        kept.terms = [ladder.term(i, coupled=True) for i in range(max(ladder.height, 1))]
+        try:
+            # However short the time, there has to be something to return.
+            run.execute({ladder.term(0, coupled=False): LEAST_SAMPLES})
+            run.progress.deadline = deadline
+            step: Plan | Stop = kept.plan
+            while not isinstance(step, Stop):
+                kept.plan, allowance = step, allowance - run.cost(step)
+                if allowance < 0:
+                    return "the allowance ran out."
+                run.execute(step)
+                state = ladder.assess()
+                used = range(state.base, ladder.height)
+                kept.terms = [ladder.term(i, coupled=i > state.base) for i in used]
+                run.progress.note = f"error {state.total:.1e} of {tolerance:.1e}"
+                step = planner.next_step(state)
+            return None if state.total <= tolerance else step.reason
+        except OutOfTime:
+            return "max_seconds ran out."
+        except KeyboardInterrupt:
+            if ladder.height == 0:
+                raise
+            self.was_interrupted = True
+            return "the run was interrupted."

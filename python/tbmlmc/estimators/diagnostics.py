@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..results.result import Level
+from ..protocol import Level
 
 _LEAST_KURTOSIS = 8
 # Above a kurtosis of samples / this, about this many samples make up the variance.
@@ -16,7 +16,7 @@ _STANDARD_ERRORS = 4
 def heavy_tails(levels: Sequence[Level]) -> Iterator[str]:
     total = sum(np.mean(level.stderr**2) for level in levels)
     for level in levels:
-        squares = np.mean(level._deviations**2, axis=1)
+        squares = np.mean(level.deviations**2, axis=1)
         if squares.sum() > max(0.05 * total, _rounding(level) ** 2):
             kurtosis = np.mean((squares / squares.mean()) ** 2)
             if kurtosis > max(_LEAST_KURTOSIS, len(squares) / _FEW_SAMPLES):
@@ -30,7 +30,7 @@ def failed_telescoping(levels: Sequence[Level]) -> Iterator[str]:
     """Checks that each control variate has the mean of the size below, within the noise."""
     for below, level in itertools.pairwise(levels):
         gap = np.sqrt(np.mean((level.fine_mean - level.mean - below.fine_mean) ** 2))
-        rows = np.vstack([level._fine_deviations, level._deviations, below._fine_deviations])
+        rows = np.vstack([level.fine_deviations, level.deviations, below.fine_deviations])
         noise = np.sqrt(np.sum(rows**2, axis=0).mean())
         if gap > _STANDARD_ERRORS * noise + _rounding(level):
             yield (

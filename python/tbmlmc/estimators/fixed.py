@@ -5,15 +5,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from ..protocol import Plan, Reductions, Samplable, Sampler, Term
-from ..results.result import FilePath, Level, Result
-from ..running.run import Run, running, tally_bytes
+from ..protocol import Plan, Reductions, Samplable, Term
+from ..results.result import Result, result_of
+from ..running.run import Run, task_threads
 from ..support import checks
+from ..support.archive import FilePath
+from .base import LARGEST_SIZE, MOST_SAMPLES, Estimator
+from .forecast import forecast
 
 SampleCount = int | Literal["all"]
-
-MOST_SAMPLES = 10**9
-LARGEST_SIZE = 10**7
 
 
 def monte_carlo(
@@ -32,18 +32,8 @@ def monte_carlo(
 
     This is `mlmc` with one level; see there for the arguments.
     """
-    size = checks.integer("size", size, most=LARGEST_SIZE)
-    return mlmc(
-        problem,
-        [size],
-        [samples],
-        controls=controls,
-        seed=seed,
-        threads=threads,
-        progress=progress,
-        checkpoint=checkpoint,
-        executor=executor,
-    )
+    estimator = one_level(problem, size, samples, controls, seed, task_threads(threads, executor))
+    return estimator.result(progress, checkpoint, executor)
 
 
 def mlmc(
@@ -75,40 +65,69 @@ def mlmc(
     them. `executor` is a `concurrent.futures.Executor` or a Dask client that draws the samples;
     `threads` then counts for each of its tasks, and is 1 by default. Neither changes the result.
     """
-    levels, reductions = checked_levels(sizes, samples), Reductions(controls, shifted)
-    with running(problem, reductions, seed, threads, progress, checkpoint, executor) as run:
-        plan = fixed_plan(run.sampler, levels)
-        run.state.goal, run.state.plan, run.state.terms = None, plan, list(plan)
-        run.execute(plan)
-        return run.result([_level(run, term, count) for term, count in plan.items()])
+    threads = task_threads(threads, executor)
+    estimator = Fixed(problem, sizes, samples, controls, shifted, seed, threads)
+    return estimator.result(progress, checkpoint, executor)
 
 
-def _level(run: Run, term: Term, count: int) -> Level:
-    held, is_blind = run.ledger.count(term), run.ledger.is_blind(term)
-    if held > count:
-        warnings.warn(
-            f"the checkpoint holds {held} samples at size {term.size}, more than the {count} that "
-            "were asked for. All of them are used.",
-            stacklevel=4,
-        )
-    if is_blind and held > 1:
-        warnings.warn(
-            f"none of the {held} samples at size {term.size} holds a defect, so the error is "
-            "unknown. Take more samples.",
-            stacklevel=4,
-        )
-    return run.ledger.level(term, error_is_known=not is_blind)
+def one_level(
+    problem: Samplable,
+    size: int,
+    samples: Any,
+    controls: bool | None,
+    seed: int | None,
+    threads: int,
+) -> Estimator:
+    size = checks.integer("size", size, most=LARGEST_SIZE)
+    return Fixed(problem, [size], [samples], controls, None, seed, threads)
 
 
-def fixed_plan(sampler: Sampler, levels: dict[Term, int | None]) -> Plan:
-    """Raises a ValueError if any level cannot be computed."""
-    tally_bytes(sampler, len(levels))
-    for term in levels:
-        sampler.check(term)
-    return {term: count or sampler.outcome_count(term) for term, count in levels.items()}
+class Fixed(Estimator):
+    def __init__(
+        self,
+        problem: Samplable,
+        sizes: Any,
+        samples: Any,
+        controls: bool | None,
+        shifted: bool | None,
+        seed: int | None,
+        threads: int,
+    ) -> None:
+        self._counts = _checked_levels(sizes, samples)
+        self._run = Run(problem, Reductions(controls, shifted), seed, threads)
+        self._run.tally_bytes(len(self._counts))
+        for term in self._counts:
+            self._run.sampler.check(term)
+
+    def result(self, progress: bool | None, checkpoint: FilePath | None, executor: Any) -> Result:
+        run, plan = self._run, self._plan()
+        with run.opened(progress, checkpoint, executor):
+            run.state.goal, run.state.plan, run.state.terms = None, plan, list(plan)
+            run.execute(plan)
+        for term, count in plan.items():
+            if (held := run.ledger.count(term)) > count:
+                warnings.warn(
+                    f"the checkpoint holds {held} samples at size {term.size}, more than the "
+                    f"{count} that were asked for. All of them are used.",
+                    stacklevel=3,
+                )
+            if run.ledger.is_blind(term) and held > 1:
+                warnings.warn(
+                    f"none of the {held} samples at size {term.size} holds a defect, so the error "
+                    "is unknown. Take more samples.",
+                    stacklevel=3,
+                )
+        return result_of(run.state, run.state.levels())
+
+    def forecast(self) -> str:
+        remark = "Times are modelled for a 2 GHz core, from the start of the job."
+        return forecast(self._run, self._plan(), remark)
+
+    def _plan(self) -> Plan:
+        return {t: n or self._run.sampler.outcome_count(t) for t, n in self._counts.items()}
 
 
-def checked_levels(sizes: Any, samples: Any) -> dict[Term, int | None]:
+def _checked_levels(sizes: Any, samples: Any) -> dict[Term, int | None]:
     """The terms, and their counts with None for "all"."""
     sizes = [
         checks.integer("a size in sizes", n, most=LARGEST_SIZE)

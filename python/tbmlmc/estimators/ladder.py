@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..protocol import Sampler, Term
-from ..results.result import Level
+from ..protocol import Level, Sampler, Term
 from ..statistics import norms
 from ..statistics.ledger import Ledger
 from ..support.arrays import Floats
@@ -98,7 +97,7 @@ class Ladder:
         base = min(errors, key=errors.__getitem__)
         corrections = [norms.mean_bounds(level, self._norm) for level in coupled]
         bias = extrapolation.cell_bias(corrections)
-        solver_bias = max(self._sampler.solver_bias(level.size) for level in plain[base:])
+        solver_bias = max(self._sampler.method(Term(lv.size)).bias for lv in plain[base:])
         return Assessment(
             plain,
             coupled,

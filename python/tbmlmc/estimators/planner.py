@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..protocol import Plan, Term
-from ..running.run import Run, tally_bytes
+from ..running.run import Run
 from ..statistics.allocation import cheapest_counts
 from ..support.arrays import Floats
-from .goal import Goal
+from .base import MOST_SAMPLES
 from .ladder import LEAST_BASE_SAMPLES, LEAST_SAMPLES, Assessment, Ladder
 
 FIRST_LEVELS = 3
@@ -28,7 +28,15 @@ _MARGIN = 0.97
 # In modelled core-seconds: about twelve days.
 _OUT_OF_REACH = 1e6
 _LEVELS_TO_JUDGE_REACH = 5
-_MOST_SAMPLES = 10**9
+WITHIN_TOLERANCE = "the error is within the tolerance."
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    confidence: float
+    norm: str
+    max_size: int
 
 
 @dataclass(frozen=True)
@@ -40,12 +48,12 @@ class Planner:
     def __init__(self, run: Run, goal: Goal, has_deadline: bool) -> None:
         """Raises a ValueError if not even the smallest size can be computed."""
         self.sampler, self.cost = run.sampler, run.cost
-        self.goal, self.tolerance, self.max_size = goal, goal.tolerance, goal.max_size
+        self.tolerance, self.max_size = goal.tolerance, goal.max_size
         self.has_deadline = has_deadline
         self.ladder = Ladder(
             run.sampler, run.ledger, goal.norm, goal.confidence, self._first_size()
         )
-        tally_bytes(self.sampler, 2 * FIRST_LEVELS)
+        run.tally_bytes(2 * FIRST_LEVELS)
         self.sampler.check(self.ladder.term(0, coupled=False))
         self._skip_small_sizes()
 
@@ -103,7 +111,7 @@ class Planner:
         if self.sampler.has_kgrid and self.ladder.count(check) < LEAST_SAMPLES:
             return {check: max(LEAST_SAMPLES, min(self._pilot_count(check) // 2, 32))}
         if state.total <= self.tolerance:
-            return Stop("the error is within the tolerance.")
+            return Stop(WITHIN_TOLERANCE)
         can_judge = height >= _LEVELS_TO_JUDGE_REACH and not (obstacle or self.has_deadline)
         if can_judge and self._hopeful_cost(state) > _OUT_OF_REACH:
             return Stop(_TOO_LONG)
@@ -145,12 +153,12 @@ class Planner:
         return {term: min(count, thin.get(term, count)) for term, count in plan.items()}
 
     def _pilot_count(self, term: Term) -> int:
-        count = min(max(_PILOT_SECONDS / self.sampler.cost(term), _LEAST_PILOT), _MOST_PILOT)
-        events = self.sampler.expected_events(term.size)
+        method = self.sampler.method(term)
+        count = min(max(_PILOT_SECONDS / method.cost, _LEAST_PILOT), _MOST_PILOT)
         # Defects too rare to matter at this tolerance need not be seen.
-        if events > 0 and self.sampler.largest_effect > self.tolerance / 20:
-            count = max(count, _PILOT_EVENTS / events)
-        return math.ceil(min(count, _MOST_SAMPLES))
+        if method.events > 0 and self.sampler.largest_effect > self.tolerance / 20:
+            count = max(count, _PILOT_EVENTS / method.events)
+        return math.ceil(min(count, MOST_SAMPLES))
 
     def _cheapest(self, state: Assessment, top: int, budget: float) -> Plan:
         """The best choice of coarsest level and counts for a statistical error of `budget`."""
@@ -165,7 +173,7 @@ class Planner:
             terms = [self.ladder.term(i, coupled=i > base) for i in range(base, top + 1)]
             floors = [self.ladder.count(term) or self._pilot_count(term) for term in terms]
             floors[0] = max(floors[0], LEAST_BASE_SAMPLES)
-            costs = np.array([self.sampler.cost(term) for term in terms])
+            costs = np.array([self.sampler.method(term).cost for term in terms])
             counts = cheapest_counts(state.variances(base, top), costs, np.array(floors), target)
             plans.append(dict(zip(terms, map(int, counts), strict=True)))
         best = min(plans, key=self.cost)

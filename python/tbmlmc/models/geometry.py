@@ -160,11 +160,8 @@ def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
                 f"direction must be a shortest lattice vector, like (1, 2), not {steps}."
             )
         return np.array(steps)
-    name, corner = (
-        checks.choice("direction", direction, ("zigzag", "armchair")),
-        hexagonal_corner(model),
-    )
-    if corner is None:
+    name = checks.choice("direction", direction, ("zigzag", "armchair"))
+    if (corner := hexagonal_corner(model.vectors)) is None:
         raise ValueError(f"{name} needs a hexagonal lattice. Give a lattice vector such as (1, 0).")
     return np.array([1, 0] if name == "zigzag" else [int(np.sign(corner[1])), 2])
 

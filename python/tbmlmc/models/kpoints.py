@@ -7,7 +7,8 @@ import numpy as np
 
 from ..support import checks
 from ..support.arrays import Floats
-from .model import Model
+from ..support.inputs import Input
+from .lattice import Lattice
 
 MOST_KPOINTS = 4_000_000
 
@@ -20,22 +21,9 @@ class RandomK:
     at least 2048, 64 or 16 in one, two or three dimensions.
     """
 
-    def _grid(self, model: Model, size: int) -> "UniformGrid":
-        least = (2048, 64, 16)[model.dimension - 1]
-        return UniformGrid(size * math.ceil(least / size))
 
-    def _pristine_grid(self, model: Model) -> "UniformGrid":
-        """As fine as a few seconds allow."""
-        points = min(2e5, 1e9 / (model.orbitals**3 + 30 * model.orbitals**2))
-        return UniformGrid(max(2, round(points ** (1 / model.dimension))))
-
-    def _first_size(self, model: Model) -> int:
-        is_large = model.orbitals * 8**model.dimension > 4000
-        return 1 if is_large else 4 if model.dimension == 1 else 2
-
-
-@dataclass(frozen=True)
-class UniformGrid:
+@dataclass(init=False, unsafe_hash=True)
+class UniformGrid(Input):
     """K points along each direction, Γ among them, with N·K = `nk` on a supercell of size N.
 
     Every size then unfolds to the same points of the primitive zone.
@@ -43,30 +31,39 @@ class UniformGrid:
 
     nk: int
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "nk", checks.integer("nk", self.nk, most=MOST_KPOINTS))
+    def __init__(self, nk: int) -> None:
+        self.nk = checks.integer("nk", nk, most=MOST_KPOINTS)
 
-    def _grid(self, model: Model, size: int) -> "UniformGrid":
-        return self
 
-    def _pristine_grid(self, model: Model) -> "UniformGrid":
-        return self
+class RhombusGrid(UniformGrid):
+    """The paper's grid for hexagonal lattices: three rhombi of K x K points, with N·K = `nk`."""
 
-    def _first_size(self, model: Model) -> int:
-        odd_part = self.nk // (self.nk & -self.nk)
-        return odd_part if odd_part in (3, 5) else 2 if self.nk % 8 == 0 else 1
 
-    def _offsets(self, model: Model) -> Floats:
-        """The copies of the grid, in units of its spacing."""
-        return np.zeros((1, model.dimension))
+KPOINTS = {"random": RandomK, "rhombus": RhombusGrid, "uniform": UniformGrid}
 
-    def _count(self, model: Model, size: int) -> int:
+
+class Grid:
+    """A grid on one lattice."""
+
+    def __init__(self, given: UniformGrid, lattice: Lattice) -> None:
+        self.nk, self._dimension = given.nk, lattice.dimension
+        # The copies of the grid, in units of its spacing.
+        self._offsets = np.zeros((1, lattice.dimension))
+        if isinstance(given, RhombusGrid):
+            if (corner := hexagonal_corner(lattice.vectors)) is None:
+                raise ValueError(
+                    "RhombusGrid needs two lattice vectors of equal length at 60° or 120°. "
+                    "Use UniformGrid for this lattice."
+                )
+            self._offsets = np.outer(np.arange(3), corner)
+
+    def count(self, size: int) -> int:
         if self.nk % size:
             raise ValueError(
                 f"the grid's NK = {self.nk} is not divisible by the size N = {size}. "
                 f"Choose a multiple of every size, such as {-(-self.nk // size) * size}."
             )
-        count = len(self._offsets(model)) * (self.nk // size) ** model.dimension
+        count = len(self._offsets) * (self.nk // size) ** self._dimension
         if count > MOST_KPOINTS:
             raise ValueError(
                 f"NK = {self.nk} gives {count:,} k-points at size {size}, too many for memory; "
@@ -74,31 +71,29 @@ class UniformGrid:
             )
         return count
 
-    def _points(self, model: Model, size: int) -> Floats:
-        count, per_axis = self._count(model, size), self.nk // size
-        mesh = np.indices((per_axis,) * model.dimension).reshape(model.dimension, -1).T
-        return ((mesh + self._offsets(model)[:, None]) / per_axis).reshape(count, -1)
+    def points(self, size: int) -> Floats:
+        count, per_axis = self.count(size), self.nk // size
+        mesh = np.indices((per_axis,) * self._dimension).reshape(self._dimension, -1).T
+        return ((mesh + self._offsets[:, None]) / per_axis).reshape(count, -1)
 
 
-@dataclass(frozen=True)
-class RhombusGrid(UniformGrid):
-    """The paper's grid for hexagonal lattices: three rhombi of K x K points, with N·K = `nk`."""
-
-    def _offsets(self, model: Model) -> Floats:
-        corner = hexagonal_corner(model)
-        if corner is None:
-            raise ValueError(
-                "RhombusGrid needs two lattice vectors of equal length at 60° or 120°. "
-                "Use UniformGrid for this lattice."
-            )
-        return np.outer(np.arange(3), corner)
+def evaluation_grid(lattice: Lattice, size: int) -> Grid:
+    """What stands in for a random k in a single configuration."""
+    least = (2048, 64, 16)[lattice.dimension - 1]
+    return Grid(UniformGrid(size * math.ceil(least / size)), lattice)
 
 
-def hexagonal_corner(model: Model) -> Floats | None:
+def pristine_grid(lattice: Lattice) -> Grid:
+    """As fine as a few seconds allow."""
+    points = min(2e5, 1e9 / (lattice.orbitals**3 + 30 * lattice.orbitals**2))
+    return Grid(UniformGrid(max(2, round(points ** (1 / lattice.dimension)))), lattice)
+
+
+def hexagonal_corner(vectors: Floats) -> Floats | None:
     """The zone corner K next to M = (1/2, 0), or None unless the lattice is hexagonal."""
-    metric = model.vectors @ model.vectors.T
+    metric = vectors @ vectors.T
     shape = np.abs(metric) / metric[0, 0]
-    if model.dimension != 2 or not np.allclose(shape, [[1, 0.5], [0.5, 1]], atol=1e-3):
+    if len(vectors) != 2 or not np.allclose(shape, [[1, 0.5], [0.5, 1]], atol=1e-3):
         return None
     return np.array([1, -np.sign(metric[0, 1])]) / 3
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..support import checks
-from ..support.arrays import Complexes, Floats, Integers
+from ..support.arrays import Complexes, Flags, Floats, Integers
 
 Cell = tuple[int, ...]
 Bonds = dict[tuple[int, int, Cell], Complexes]
@@ -44,6 +44,17 @@ class Blocks:
         """H(k) = Σ_R H(R) exp(2πi k·R), and S(k) likewise, for reduced k of shape (nk, dim)."""
         phases = np.exp(2j * np.pi * k @ self.cells.T)
         return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
+
+    def on(self, cells: Integers) -> Blocks:
+        """The same matrices on a longer list of cells."""
+        layer = {tuple(cell): index for index, cell in enumerate(cells.tolist())}
+        matrices = np.zeros((2, len(cells), *self.overlap.shape[1:]), complex)
+        matrices[:, [layer[tuple(c)] for c in self.cells.tolist()]] = self.hamiltonian, self.overlap
+        return Blocks(cells, *matrices)
+
+    @property
+    def is_used(self) -> Flags:
+        return (self.hamiltonian != 0) | (self.overlap != 0)
 
     @property
     def home(self) -> int:

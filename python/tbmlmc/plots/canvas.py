@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..results.result import FilePath
 from ..support import archive
+from ..support.archive import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

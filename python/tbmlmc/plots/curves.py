@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis import fit_rates
+from ..results.contents import Curve, all_levels
 from ..results.derivative import derivative
-from ..results.result import Curve, FilePath, Result
+from ..results.result import Result, curves_of
 from ..results.summary import title as default_title
 from ..sampling.description import rebuild
 from ..sampling.problem import pristine_values
 from ..support import checks
+from ..support.archive import FilePath
 from ..support.arrays import Floats
 from ..support.differences import differences
 from .canvas import finish, literal, new_figure
@@ -32,10 +34,8 @@ def plot_result(
 ) -> Figure:
     """The curves with bands of ±1.96 standard errors, beside the pristine ones."""
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    title = title or default_title(result)
-    if result._channels:
-        return finish(_channel_figure(result, path, title), path)
-    return finish(_figure({"with defects": result}, path, step, title), path)
+    draw = _FIGURES[result.details.row.figure if result.details.row else "curves"]
+    return finish(draw({"with defects": result}, path, step, title or default_title(result)), path)
 
 
 def plot_comparison(
@@ -48,12 +48,14 @@ def plot_comparison(
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
     for result in results.values():
         checks.instance("result", result, Result, "what tb.mlmc returns")
-    kinds = {(r.unit, r._axis, *r._channels) for r in results.values()}
+    kinds = {(r.unit, r.details.axis, *r.details.channels) for r in results.values()}
     if len(kinds) != 1:
         raise ValueError(
             "results must hold one or more results, with one unit and one kind of axis."
         )
-    models = dict.fromkeys(result._description["model"]["name"] for result in results.values())
+    models = dict.fromkeys(
+        result.details.description["model"]["name"] for result in results.values()
+    )
     return finish(_figure(results, path, step, title or ", ".join(models)), path)
 
 
@@ -61,25 +63,28 @@ def _figure(
     results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
 ) -> Figure:
     first = next(iter(results.values()))
-    curves = first._curves(step)
+    curves = curves_of(first, step)
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
     shared = all(_same_crystal(first, result) for result in results.values())
     order = np.argsort(curves[0].energies)
     for panel, values in zip(axes, _pristine(first, step) if shared else [], strict=False):
         panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
     for label, result in results.items():
-        for panel, curve in zip(axes, result._curves(step), strict=False):
+        for panel, curve in zip(axes, curves_of(result, step), strict=False):
             draw_curve(panel, curve, literal(str(label)))
     names = ", ".join(dict.fromkeys(result.name for result in results.values()))
     for panel, curve in zip(axes, curves, strict=True):
         name = names if curve is first else curve.name
-        panel.set_xlabel(f"{first._axis} (eV)" if first._has_energies else "index")
+        panel.set_xlabel(f"{first.details.axis} (eV)" if first.details.has_energies else "index")
         panel.set_ylabel(literal(name + (f" ({curve.unit})" if curve.unit else "")))
     _add_legend(axes[0])
     return figure
 
 
-def _channel_figure(result: Result, path: FilePath | None, title: str) -> Figure:
+def _channel_figure(
+    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
+) -> Figure:
+    (result,) = results.values()
     figure, (panel,) = new_figure(path, title, (8, 4.5))
     for curve, pristine in zip(result.channels.values(), _pristine(result, None), strict=True):
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
@@ -90,6 +95,9 @@ def _channel_figure(result: Result, path: FilePath | None, title: str) -> Figure
     return figure
 
 
+_FIGURES = {"curves": _figure, "channels": _channel_figure}
+
+
 def _add_legend(panel: Any) -> None:
     """Named one by one, or matplotlib would hide a label that starts with an underscore."""
     lines = [line for line in panel.lines if not line.get_label().startswith(("_child", "_noleg"))]
@@ -97,21 +105,20 @@ def _add_legend(panel: Any) -> None:
 
 
 def _same_crystal(a: Result, b: Result) -> bool:
-    parts = ("model", "observable")
-    return not any(
-        differences({p: a._description[p] for p in parts}, {p: b._description[p] for p in parts})
-    )
+    one, other = a.details.description, b.details.description
+    return not any(any(differences(one[part], other[part])) for part in ("model", "observable"))
 
 
 def _pristine(result: Result, step: float | None) -> list[Floats]:
     """One array for each of the result's curves. A user's function is not at hand."""
-    if result._description["observable"]["kind"] == "function":
+    details = result.details
+    if details.row is None:
         return []
-    model, observable, kpoints = (rebuild(result._description[part]) for part in _PRISTINE_PARTS)
+    model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
     values = pristine_values(model, observable, kpoints, None)
-    if len(result._curves(step)) > 1 and result._is_idos:
+    if details.is_cumulative and len(curves_of(result, step)) > 1:
         return [values, derivative(result.energies, step)(values)]
-    return np.split(values, max(len(result._channels), 1))
+    return np.split(values, len(details.channels) or 1)
 
 
 def draw_curve(panel: Any, curve: Curve, label: str) -> Any:
@@ -128,7 +135,7 @@ def draw_curve(panel: Any, curve: Curve, label: str) -> Any:
 
 def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:
     """Variance, mean correction and cost per sample against size, with the fitted rates."""
-    rates, levels = fit_rates(result), result._all_levels
+    rates, levels = fit_rates(result), all_levels(result)
     sampled = [level for level in levels if not level.exact]
     figure, axes = new_figure(path, title or default_title(result), (11, 3.8), columns=3)
     series = (

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..disorder.configuration import checked_pattern
 from ..models.kpoints import hexagonal_corner
 from ..models.model import Model
-from ..results.result import FilePath
 from ..support import checks
+from ..support.archive import FilePath
 from ..support.arrays import Floats
 from .canvas import finish, literal, new_figure
 
@@ -48,7 +48,7 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     from matplotlib.collections import LineCollection
 
     checks.instance("model", model, Model, "tb.graphene()")
-    flags = checked_pattern(model, vacant)
+    flags = checked_pattern(model.lattice, vacant)
     size = len(flags)
     basis = model.lattice.positions
     positions = model.lattice.supercell_positions(size)
@@ -77,7 +77,7 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
 
 
 def _default_route(model: Model) -> Route:
-    corner = hexagonal_corner(model)
+    corner = hexagonal_corner(model.vectors)
     if corner is not None:
         return [("Γ", (0, 0)), ("M", (0.5, 0)), ("K", corner), ("Γ", (0, 0))]
     points = np.tril(np.full((model.dimension + 1, model.dimension), 0.5), -1)

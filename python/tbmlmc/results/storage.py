@@ -7,43 +7,44 @@ from typing import Any
 
 import numpy as np
 
+from ..protocol import Level
 from ..support import archive
-from .result import ErrorBudget, FilePath, Level, Result
+from ..support.archive import FilePath
+from .contents import Contents, Curve, Details, ErrorBudget
 
 RESULT_VERSION = 1
 _LEVEL_LISTS = ("levels", "explored")
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
 
 
-def save(result: Result, path: FilePath) -> None:
-    data = _fields(result)
-    for key in _LEVEL_LISTS:
-        data[key] = [_fields(level) for level in data[key]]
-    data["error"] = result.error and _fields(result.error)
+def save(result: Contents, path: FilePath) -> None:
+    data: dict[str, Any] = _fields(result) | {"error": result.error and _fields(result.error)}
+    data |= _fields(data.pop("details"))
+    data |= {key: list(map(_fields, data[key])) for key in _LEVEL_LISTS}
     archive.write(path, "result", RESULT_VERSION, data)
 
 
-def load(path: FilePath) -> Result:
-    """Read a file that `Result.save` wrote."""
+def read(path: FilePath) -> Contents:
     data = archive.read(path, "result", RESULT_VERSION)
     try:
-        levels = {key: tuple(_from_fields(Level, lv) for lv in data[key]) for key in _LEVEL_LISTS}
+        data |= {key: tuple(_from_fields(Level, lv) for lv in data[key]) for key in _LEVEL_LISTS}
         error = data["error"] and _from_fields(ErrorBudget, data["error"])
-        return _from_fields(Result, data | levels | {"error": error})
+        return _from_fields(
+            Contents, data | {"error": error, "details": _from_fields(Details, data)}
+        )
     except (KeyError, TypeError) as cause:
         raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 
 
-def write_csv(result: Result, path: FilePath, step: float | None) -> None:
-    curves = result._curves(step)
-    header = [f"{result._axis} [eV]" if result._has_energies else "index"]
+def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
+    header = [f"{details.axis} [eV]" if details.has_energies else "index"]
     columns = [curves[0].energies]
     for curve in curves:
         # Our own units stay plain ASCII, which opens the same in every spreadsheet.
         unit = f" [{curve.unit.translate(_ASCII_UNITS)}]" if curve.unit else ""
         # A spreadsheet would run a name that starts like a formula.
         name = "'" + curve.name if curve.name.lstrip().startswith(tuple("=+-@")) else curve.name
-        name = name.replace("σ_", "sigma_") if result._axis != "energy" else name
+        name = name.replace("σ_", "sigma_") if details.axis != "energy" else name
         header += [f"{name}{unit}", f"{name} stderr{unit}"]
         columns += [curve.mean, curve.stderr]
     first_line = io.StringIO()
@@ -54,8 +55,8 @@ def write_csv(result: Result, path: FilePath, step: float | None) -> None:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {f.name.lstrip("_"): getattr(record, f.name) for f in dataclasses.fields(record)}
+    return {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
 
 
 def _from_fields(cls: Any, data: dict[str, Any]) -> Any:
-    return cls(**{f.name: data[f.name.lstrip("_")] for f in dataclasses.fields(cls)})
+    return cls(**{f.name: data[f.name] for f in dataclasses.fields(cls)})

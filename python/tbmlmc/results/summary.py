@@ -4,22 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from .result import Result
+from .contents import Contents
 
 
-def summary(result: Result) -> str:
-    energies, problem = result._curves(None)[0].energies, result._description
+def summary(result: Contents) -> str:
+    details, problem = result.details, result.details.description
+    energies = np.split(result.energies, len(details.channels) or 1)[0]
     lines = [f"{result.name} of {title(result)}" + (f", in {result.unit}" if result.unit else "")]
-    if result._has_energies:
+    if details.has_energies:
         span = f"from {energies.min():g} to {energies.max():g}"
         lines += [
-            f"  {result._axis}: {len(energies)} values {span} eV"
+            f"  {details.axis}: {len(energies)} values {span} eV"
             if len(energies) > 1
-            else f"  {result._axis}: {energies[0]:g} eV"
+            else f"  {details.axis}: {energies[0]:g} eV"
         ]
     if len(result.mean) == 1:
         lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
-    if problem["observable"]["kind"] != "function":
+    if details.row:
         lines += [f"  {_phrase(problem['observable'])}; k-points: {_phrase(problem['kpoints'])}"]
     lines += [
         f"  seed {result.seed}",
@@ -51,8 +52,8 @@ def summary(result: Result) -> str:
     return "\n".join(lines)
 
 
-def title(result: Result) -> str:
-    problem = result._description
+def title(result: Contents) -> str:
+    problem = result.details.description
     return f"{problem['model']['name']} with {_phrase(problem['disorder'])}"
 
 

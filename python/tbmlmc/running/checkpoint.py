@@ -11,8 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..protocol import Plan, Quantity, Term
-from ..results.result import Result
+from ..protocol import Level, Plan, Quantity, Term
 from ..statistics.ledger import Ledger, Record
 from ..support import archive, locks
 from ..support.differences import differences
@@ -38,16 +37,14 @@ class State:
     """Those of the present sum, coarsest first."""
     seconds: float = 0.0
 
-    def snapshot(self) -> Result | None:
-        """The sum over the levels that have samples so far, if the coarsest has any."""
+    def levels(self) -> list[Level]:
+        """Those of the present sum, as far as they have samples."""
         levels = []
         for term in self.terms:
             if self.ledger.count(term) < (self.plan[term] if term.exhaustive else 1):
                 break
             levels.append(self.ledger.level(term, not self.ledger.is_blind(term)))
-        if not levels:
-            return None
-        return Result._from_levels(self.quantity, self.problem, levels, self.seed, self.seconds)
+        return levels
 
 
 class Checkpoint:

@@ -27,7 +27,7 @@ class Progress:
     def __init__(self, show: bool | None) -> None:
         watched = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
         show = watched if show is None else checks.flag("progress", show)
-        self.deadline: float | None = None
+        self.deadline = float("inf")
         """On the clock of time.monotonic."""
         self.note = ""
         self._total = 0.0
@@ -58,7 +58,7 @@ class Progress:
     def _show(self, label: str, done: float) -> None:
         fraction = min(done / self._total, 1.0)
         now = time.monotonic()
-        if self.deadline is not None and now > self.deadline:
+        if now > self.deadline:
             raise OutOfTime
         label = f"{self.note}, this round at {label}" if self.note else label
         if self._bar is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.util
 import math
 import os
 import pickle
@@ -15,7 +14,9 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any, Protocol
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -36,28 +37,26 @@ _UNREDUCED_BATCHES = 4
 _UNREDUCED_BYTES = 2**32
 
 
-class Workers(Protocol):
-    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals: ...
+def cost_of(sampler: Sampler, ranges: dict[Term, range]) -> float:
+    return sum(sampler.method(term).cost * len(numbers) for term, numbers in ranges.items())
 
 
-class Here:
-    def __init__(self, sampler: Sampler) -> None:
-        self._sampler = sampler
-
-    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
-        for term, numbers in ranges.items():
-            cost, step = self._sampler.cost(term), self._sampler.batch_size(term)
-            for start, stop in _batches(numbers, step):
-                with progress.step(f"N = {term.size}", cost * (stop - start)) as report:
-                    yield term, self._sampler.draw(term, start, stop, report)
+def draw_here(
+    sampler: Sampler, ranges: dict[Term, range], seed: int, progress: Progress
+) -> Arrivals:
+    for term, numbers in ranges.items():
+        for start, stop in _batches(numbers, sampler.batch_size(term)):
+            work = sampler.method(term).cost * (stop - start)
+            with progress.step(f"N = {term.size}", work) as report:
+                yield term, sampler.draw(term, start, stop, seed, report)
 
 
 class Recipe:
     """What a worker builds its sampler from. It is packed once, and unpacked once per worker."""
 
-    def __init__(self, problem: Samplable, seed: int, threads: int, reductions: Reductions) -> None:
+    def __init__(self, problem: Samplable, threads: int, reductions: Reductions) -> None:
         self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
-        self._parts: Any = (problem, seed, threads, reductions)
+        self._parts: Any = (problem, reductions)
         self._packed, self._version = b"", archive.versions()["tbmlmc"]
 
     def sampler(self) -> Sampler:
@@ -66,16 +65,12 @@ class Recipe:
                 f"a worker has tbmlmc {installed}, and the driver {self._version}. "
                 "Install the same version everywhere."
             )
-        problem, *arguments = self._parts or pickle.loads(self._packed)
-        return problem._sampler(*arguments)
+        problem, reductions = self._parts or pickle.loads(self._packed)
+        return problem.sampler(self.threads, reductions)
 
     def __getstate__(self) -> dict[str, Any]:
         # cloudpickle comes with Dask, and can send lambdas and the functions of a script.
-        packer = (
-            importlib.import_module("cloudpickle")
-            if importlib.util.find_spec("cloudpickle")
-            else pickle
-        )
+        packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
         try:
             self._packed = self._packed or packer.dumps(self._parts)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -89,7 +84,7 @@ class Recipe:
 _worker = threading.local()
 
 
-def draw_batch(recipe: Recipe, term: Term, start: int, stop: int) -> Samples:
+def draw_batch(recipe: Recipe, term: Term, numbers: range, seed: int) -> Samples:
     """Runs on a worker, which keeps its sampler and that one's cache from batch to batch."""
     if getattr(_worker, "token", None) != recipe.token:
         _worker.sampler, _worker.token = recipe.sampler(), recipe.token
@@ -97,8 +92,8 @@ def draw_batch(recipe: Recipe, term: Term, start: int, stop: int) -> Samples:
     is_away = recipe.home != _this_process()
     with threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext():
         sampler: Sampler = _worker.sampler
-        parts = _batches(range(start, stop), sampler.batch_size(term))
-        return Samples.joined([sampler.draw(term, *part, lambda _: None) for part in parts])
+        parts = _batches(numbers, sampler.batch_size(term))
+        return Samples.joined([sampler.draw(term, *part, seed, lambda _: None) for part in parts])
 
 
 def _batches(numbers: range, step: int) -> Iterator[tuple[int, int]]:
@@ -111,7 +106,9 @@ def _this_process() -> tuple[str, int]:
 
 def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
     """With many workers, batches grow longer than on one machine, to spare the scheduler."""
-    by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / sampler.cost(term))
+    by_time = max(
+        sampler.batch_size(term), workers * _SECONDS_PER_WORKER / sampler.method(term).cost
+    )
     by_memory = _UNREDUCED_BYTES / (
         _UNREDUCED_BATCHES * workers * 16 * len(sampler.quantity.energies)
     )
@@ -119,7 +116,7 @@ def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
 
 
 class Elsewhere:
-    def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe) -> None:
+    def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe, seed: int) -> None:
         distributed = sys.modules.get("distributed")
         self._client = (
             executor if distributed and isinstance(executor, distributed.Client) else None
@@ -130,14 +127,14 @@ class Elsewhere:
                 f"not {executor!r:.80}."
             )
         self._executor: Executor = executor.get_executor(pure=False) if self._client else executor
-        self._sampler, self._recipe = sampler, recipe
+        self._sampler, self._recipe, self._seed = sampler, recipe, seed
         self._workers, self._counted_at = 1, -math.inf
 
     def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
-        costs = {term: self._sampler.cost(term) for term in ranges}
+        costs = {term: self._sampler.method(term).cost for term in ranges}
         # The slowest samples start first, and the quick ones fill the gaps at the end.
         left = {term: ranges[term] for term in sorted(ranges, key=lambda term: -costs[term])}
-        total, done = sum(costs[term] * len(numbers) for term, numbers in left.items()), 0.0
+        total, done = cost_of(self._sampler, left), 0.0
         queues: dict[Term, deque[Future[Samples]]] = {term: deque() for term in left}
         label = "N = " + ", ".join(str(size) for size in sorted({term.size for term in left}))
         try:
@@ -174,9 +171,7 @@ class Elsewhere:
         while left and room > 0:
             term, numbers = next(iter(left.items()))
             batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]
-            running.append(
-                self._executor.submit(draw_batch, self._recipe, term, batch.start, batch.stop)
-            )
+            running.append(self._executor.submit(draw_batch, self._recipe, term, batch, self._seed))
             queues[term].append(running[-1])
             left[term], room = numbers[len(batch) :], room - 1
             if not left[term]:
@@ -185,12 +180,12 @@ class Elsewhere:
 
     def _batch_size(self, term: Term, left: dict[Term, range], count: int, workers: int) -> int:
         """Batches shrink with the work that is left, so that the workers finish together."""
-        sampler, cost = self._sampler, self._sampler.cost(term)
-        share = sum(sampler.cost(t) * len(numbers) for t, numbers in left.items()) / (2 * workers)
+        method, share = self._sampler.method(term), cost_of(self._sampler, left) / (2 * workers)
         least = min(
-            max(sampler.least_batch(term), _SHORTEST_BATCH / cost), math.ceil(count / workers)
+            max(method.least_batch, _SHORTEST_BATCH / method.cost), math.ceil(count / workers)
         )
-        return min(math.ceil(max(share / cost, least)), batch_limit(sampler, term, workers))
+        wanted = math.ceil(max(share / method.cost, least))
+        return min(wanted, batch_limit(self._sampler, term, workers))
 
     def _worker_count(self) -> int:
         """A cluster may grow and shrink during a run."""

@@ -46,6 +46,8 @@ class ValueCache:
 
 def means_of_runs(values: list[Floats], length: int) -> Floats:
     """The mean of each `length` consecutive arrays, without a copy of them all."""
+    if length == 1:
+        return np.array(values)
     means = np.zeros((len(values) // length, len(values[0])))
     for index, value in enumerate(values):
         means[index // length] += value / length

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder.rule import Marks, Rule
-from ..models.model import Model
+from ..disorder.part import Marks
+from ..disorder.rule import Rule
 from ..support.arrays import Floats
 
 _MOST_KINDS = 4
@@ -25,14 +25,13 @@ class Controls:
     have mean zero. They are per cell, and in order of usefulness.
     """
 
-    def __init__(self, model: Model, rule: Rule) -> None:
-        self._rule = rule
-        self._dimension = model.dimension
+    def __init__(self, rule: Rule) -> None:
+        self._rule, self._dimension = rule, rule.lattice.dimension
         slots = np.flatnonzero(rule.rarity).tolist()
-        kind_of = _kinds(model, rule, slots)
+        kind_of = _kinds(rule, slots)
         self._kinds = [[s for s in slots if kind_of[s] == k] for k in sorted({*kind_of.values()})]
         self._spreads = [kind for kind in self._kinds if rule.is_continuous[kind[0]]]
-        self._shells = _shells(model, rule, kind_of) if len(slots) <= _MOST_SLOTS_FOR_PAIRS else []
+        self._shells = _shells(rule, kind_of) if len(slots) <= _MOST_SLOTS_FOR_PAIRS else []
 
     def values(self, marks: Marks) -> Floats:
         """A row for each supercell in `marks`, of shape (count, *cells, slots)."""
@@ -55,7 +54,7 @@ class Controls:
         counts = len(self._kinds) + len(self._spreads)
         return np.hstack([fine[:, :counts], (fine - blocks)[:, counts:]])
 
-    def rates(self, size: int, coupled: bool) -> Floats:
+    def rates(self, size: int, coupled: bool) -> list[float]:
         """For each control, how many of the things that it counts a sample has on average."""
         rarity, at_cuts = self._rule.rarity, min(1, 2 / size) if coupled else 1
         cells = size**self._dimension
@@ -63,12 +62,12 @@ class Controls:
         # In a small cell, a shell meets the same pair of sites several times.
         all_pairs = (cells * rarity.sum()) ** 2 / 2
         pairs = [cells * sum(rarity[a] * rarity[b] for a, b, _ in s) for s in self._shells]
-        return np.array(counts + [at_cuts * min(rate, all_pairs) for rate in pairs], float)
+        return counts + [at_cuts * min(rate, all_pairs) for rate in pairs]
 
 
-def _kinds(model: Model, rule: Rule, slots: list[int]) -> dict[int, tuple[int, int]]:
+def _kinds(rule: Rule, slots: list[int]) -> dict[int, tuple[int, int]]:
     """The slots of one disorder share a coefficient if their sites look alike."""
-    blocks, rows = model.lattice.blocks, model.lattice.site_slices
+    blocks, rows = rule.lattice.blocks, rule.lattice.site_slices
     onsite = blocks.hamiltonian[blocks.home].diagonal().real
     energies = {slot: onsite[rows[rule.slots[slot].site]] for slot in slots}
     for digits in (2, -1, -9):
@@ -77,19 +76,20 @@ def _kinds(model: Model, rule: Rule, slots: list[int]) -> dict[int, tuple[int, i
         if len(distinct) <= _MOST_KINDS:
             break
     return {
-        slot: (rule.slots[slot].part, min(distinct.index(look), _MOST_KINDS - 1))
+        slot: (rule.owners[slot], min(distinct.index(look), _MOST_KINDS - 1))
         for slot, look in looks.items()
     }
 
 
-def _shells(model: Model, rule: Rule, kind_of: dict[int, tuple[int, int]]) -> list[list[Pair]]:
-    positions = model.lattice.positions[[slot.site for slot in rule.slots]]
-    reach = (_SHELLS, 3, 1)[model.dimension - 1]
+def _shells(rule: Rule, kind_of: dict[int, tuple[int, int]]) -> list[list[Pair]]:
+    positions = rule.lattice.positions[[slot.site for slot in rule.slots]]
+    vectors, d = rule.lattice.vectors, rule.lattice.dimension
+    reach = (_SHELLS, 3, 1)[d - 1]
     shells: dict[Any, list[Pair]] = defaultdict(list)
-    for cell in itertools.product(range(-reach, reach + 1), repeat=model.dimension):
-        distances = np.linalg.norm(positions + cell @ model.vectors - positions[:, None], axis=2)
+    for cell in itertools.product(range(-reach, reach + 1), repeat=d):
+        distances = np.linalg.norm(positions + cell @ vectors - positions[:, None], axis=2)
         for a, b in itertools.product(kind_of, repeat=2):
-            if (cell, b) > ((0,) * model.dimension, a) and rule.slots[a].axis == rule.slots[b].axis:
+            if (cell, b) > ((0,) * d, a) and rule.slots[a].axis == rule.slots[b].axis:
                 kinds = tuple(sorted((kind_of[a], kind_of[b])))
                 shells[round(distances[a, b], 2), kinds].append((a, b, cell))
     return [shells[key] for key in sorted(shells)[:_SHELLS]]

@@ -12,36 +12,23 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..disorder.kinds import Anderson, Clusters, Displacements, Substitution, Vacancies
-from ..models.kpoints import RandomK, RhombusGrid, UniformGrid
+from ..disorder.table import DISORDERS
+from ..models.kpoints import KPOINTS
 from ..models.lattice import Site
 from ..models.model import Model
 from ..observables.function import Function
-from ..observables.idos import Conductivity, IDoS, ProjectedDoS
+from ..observables.table import OBSERVABLES
 from ..support import checks
 
-# These names are part of the file formats, for results and jobs alike.
-DISORDERS: dict[str, Any] = {
-    "vacancies": Vacancies,
-    "clusters": Clusters,
-    "substitution": Substitution,
-    "anderson": Anderson,
-    "displacements": Displacements,
-}
-OBSERVABLES: dict[str, Any] = {
-    "idos": IDoS,
-    "projected_dos": ProjectedDoS,
-    "conductivity": Conductivity,
-}
-KPOINTS = {"random": RandomK, "rhombus": RhombusGrid, "uniform": UniformGrid}
-_CLASSES: dict[str, Any] = {
-    **DISORDERS,
-    **OBSERVABLES,
-    **KPOINTS,
-    "function": Function,
-    "site": Site,
-}
-_KINDS = {cls: kind for kind, cls in _CLASSES.items()}
+
+def _classes() -> dict[str, Any]:
+    """By their names in stored files."""
+    rows = {kind: row.given for table in (DISORDERS, OBSERVABLES) for kind, row in table.items()}
+    return {**rows, **KPOINTS, "function": Function, "site": Site}
+
+
+def fields_of(part: Any) -> dict[str, Any]:
+    return {f.name: describe(getattr(part, f.name)) for f in dataclasses.fields(part) if f.init}
 
 
 def describe(part: Any) -> Any:
@@ -57,9 +44,10 @@ def describe(part: Any) -> Any:
             "hamiltonian": blocks.hamiltonian,
             "overlap": blocks.overlap if blocks.has_overlap else None,
         }
-    if type(part) in _KINDS:
-        values = {f.name: describe(getattr(part, f.name)) for f in dataclasses.fields(part)}
-        return {"kind": _KINDS[type(part)]} | values
+    if dataclasses.is_dataclass(part):
+        for kind, cls in _classes().items():
+            if type(part) is cls:
+                return {"kind": kind} | fields_of(part)
     if isinstance(part, Mapping):
         return {"kind": "table", "items": describe(list(part.items()))}
     if isinstance(part, list | tuple):
@@ -116,7 +104,7 @@ def rebuild(data: Any) -> Any:
         return dict(values["items"])
     if kind == "code":
         raise ValueError(f"{values['name']} is code, which a stored result does not keep.")
-    return distribution(**values) if kind == "distribution" else _CLASSES[kind](**values)
+    return distribution(**values) if kind == "distribution" else _classes()[kind](**values)
 
 
 def distribution(name: str, **parameters: float) -> Any:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..disorder.rule import Rule
 from ..protocol import Term
 from ..support.arrays import Flags, Floats
 from .evaluator import Evaluator
@@ -19,7 +18,8 @@ class Outcomes(NamedTuple):
     """Which is the first of its orbit under symmetry."""
 
 
-def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: int) -> None:
+def require_enumerable(evaluator: Evaluator, size: int) -> None:
+    rule, dimension = evaluator.rule, evaluator.rule.lattice.dimension
     if rule.is_continuous.any():
         raise ValueError('"all" cannot list the outcomes of continuous disorder. Give a number.')
     free = size**dimension * int(np.sum(_is_random(rule.probabilities)))
@@ -31,7 +31,8 @@ def require_enumerable(evaluator: Evaluator, rule: Rule, size: int, dimension: i
     evaluator.canonical(np.zeros((1, *(size,) * dimension, len(rule.slots)), bool))
 
 
-def all_outcomes(evaluator: Evaluator, rule: Rule, term: Term, dimension: int) -> Outcomes:
+def all_outcomes(evaluator: Evaluator, term: Term) -> Outcomes:
+    rule, dimension = evaluator.rule, evaluator.rule.lattice.dimension
     chances = np.tile(rule.probabilities, term.size**dimension)
     free = np.flatnonzero(_is_random(chances))
     flat = np.tile(chances == 1, (2 ** len(free), 1))

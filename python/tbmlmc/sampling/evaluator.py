@@ -1,111 +1,110 @@
 """How a sampler turns marks into values: at random k, on a grid, or by a user's function."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 
-from ..disorder.rule import Marks, Rule
-from ..models.model import Model
-from ..protocol import Quantity, Report
-from ..solvers.base import Draws, Workload
+from ..disorder.part import Marks
+from ..disorder.rule import Rule
+from ..protocol import Method, Quantity, Report
 from ..solvers.selection import Solvers
+from ..solvers.setup import Draws, Workload
 from ..support.arrays import Floats
 from .blocks import block_origins
-from .streams import Purpose, uniforms
+from .streams import Address, Purpose
 
 
-class Evaluator(Protocol):
-    shift_gain: float
+class Evaluator(ABC):
+    """Its attributes and `least_size` are as in `Sampler`."""
+
+    quantity: Quantity
+    has_kgrid = False
+    largest_effect = math.inf
+    shift_gain = 1.6
     """By how much a second partition divides the variance of Q - Q^CV, from N = 8 up."""
+    batch_seconds = 2.0
+    """The modelled work per thread in a batch: little, since an interruption loses it."""
 
-    @property
-    def quantity(self) -> Quantity: ...
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self._dimension = rule, rule.lattice.dimension
+        is_large = rule.lattice.orbitals * 8**self._dimension > 4000
+        self.first_size = 1 if is_large else 4 if self._dimension == 1 else 2
 
-    @property
-    def least_size(self) -> int: ...
+    @abstractmethod
+    def method(self, size: int) -> Method: ...
 
-    def check(self, size: int) -> None: ...
+    @abstractmethod
+    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
+        """A row for each sample."""
 
-    def batch_seconds(self, size: int) -> float:
-        """The modelled work per thread that a batch should hold."""
+    @abstractmethod
+    def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
+        """The mean over the second axis, which holds the blocks of each sample."""
 
-    def least_batch(self, size: int) -> int: ...
+    def zone_means(self, marks: Marks, address: Address, report: Report) -> Floats:
+        """Values whose mean has no bias from a k-grid."""
+        return self.values(marks, address, report)
 
-    def memory(self, size: int) -> float: ...
+    @cached_property
+    def least_size(self) -> int:
+        return 1
 
-    def setting(self, size: int) -> str: ...
+    def memory(self, size: int) -> float:
+        """Bytes. Raises a ValueError if the size cannot be computed."""
+        return 0.0
 
-    def solver(self, size: int) -> str: ...
-
-    def bias(self, size: int) -> float: ...
-
-    def cost(self, size: int) -> float: ...
-
-    def blocks_cost(self, size: int, blocks: int) -> float: ...
+    def blocks_cost(self, size: int, blocks: int) -> float:
+        return blocks * self.method(size // 2).cost
 
     def computed(self, size: int, blocks: int) -> float:
         """How many values are computed for a sample and its blocks, in a long run."""
+        return 1 + blocks
 
     def canonical(self, marks: Marks) -> Marks:
         """Patterns that are equal where values must be. Raises unless outcomes can be listed."""
-
-    def values(self, marks: Marks, start: int, report: Report) -> Floats:
-        """A row for each of the samples from number `start` on."""
-
-    def block_means(self, blocks: Marks, start: int, report: Report) -> Floats:
-        """The mean over the second axis, which holds the blocks of each sample."""
+        return marks
 
 
-class SolverEvaluator(ABC):
-    """The part that the evaluators with a solver share."""
-
-    def __init__(self, model: Model, rule: Rule, solvers: Solvers, threads: int, seed: int) -> None:
-        self._seed = seed
-        self._model = model
-        self._rule = rule
-        self._solvers = solvers
-        self._threads = threads
-        self._density = solvers.density(rule.vacancy_rates, rule.substitution_rates)
+class SolverEvaluator(Evaluator):
+    def __init__(self, solvers: Solvers, threads: int) -> None:
+        super().__init__(solvers.rule)
+        self._solvers, self._threads, request = solvers, threads, solvers.request
+        self.quantity, self.largest_effect = request.quantity, request.largest_effect
 
     @abstractmethod
     def load(self, size: int) -> Workload: ...
 
-    @property
-    def quantity(self) -> Quantity:
-        return self._solvers.quantity
-
-    def check(self, size: int) -> None:
-        self._solvers.threads(self.load(size), self._threads)
-
-    @property
+    @cached_property
     def least_size(self) -> int:
-        return self._solvers.setup.least_size
+        return self._solvers.request.least_size()
 
-    def batch_seconds(self, size: int) -> float:
-        """Short, so that little is lost in an interruption, unless the samples share work."""
-        return 120.0 if self.least_batch(size) > 1 else 2.0
-
-    def least_batch(self, size: int) -> int:
-        return 1
+    def method(self, size: int) -> Method:
+        solver = self._solvers.pick(load := self.load(size))
+        bias = solver.bias(load) * self._solvers.request.scale
+        return Method(solver.name, solver.setting(), solver.seconds(load), bias)
 
     def memory(self, size: int) -> float:
         load = self.load(size)
         return self._solvers.threads(load, self._threads) * self._solvers.pick(load).memory(load)
 
-    def setting(self, size: int) -> str:
-        return self._solvers.pick(self.load(size)).setting
+    def _is_random(self, size: int) -> bool:
+        return self._solvers.pick(load := self.load(size)).is_random(load)
 
-    def solver(self, size: int) -> str:
-        return self._solvers.pick(self.load(size)).name
+    def _probes(self, address: Address, blocks: int = 0) -> Draws:
+        """For samples, or else for their blocks, which share their probes."""
+        seeds = (address.uniforms(Purpose.PROBES, 1)[:, 0] * 2**52).astype(np.int64)
+        origins = block_origins(address.size, self._dimension, max(blocks, 1))
+        return Draws(None, seeds, np.tile(origins, (len(seeds), 1, 1)), address.size)
 
-    def bias(self, size: int) -> float:
-        return self._solvers.bias(self.load(size))
+    def _twists(self, address: Address, blocks: int = 0) -> tuple[Floats, Draws]:
+        numbers = address.uniforms(Purpose.TWISTS, 5)
+        draws = self._probes(address, blocks)._replace(node_offsets=numbers[:, 3:])
+        return numbers[:, None, : self._dimension], draws
 
-    def _draws(self, size: int, start: int, count: int, blocks: int = 0) -> Draws:
-        """For samples of this size, or else for their blocks, which share their probes."""
-        d = self._model.dimension
-        numbers = uniforms(self._seed, Purpose.PROBES, size, start, start + count, 1)[:, 0]
-        origins = block_origins(size, d, blocks) if blocks else np.zeros((1, d), int)
-        seeds = (numbers * 2**52).astype(np.int64)
-        return Draws(None, seeds, np.tile(origins, (count, 1, 1)), size)
+    def _means(self, marks: Marks, kpoints: Floats, draws: Draws, report: Report) -> Floats:
+        """Over the second axis, whose configurations share their k-points."""
+        defects, load = self.rule.defects(marks), self.load(marks.shape[2])
+        values = self._solvers.solve(defects, kpoints, load, self._threads, report, draws)
+        return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)

@@ -1,87 +1,56 @@
 """Samples of a problem and of their control variates: the physics side of the protocol."""
 
-from __future__ import annotations
-
-import dataclasses
 import math
 import time
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..disorder.rule import Marks, Rule
-from ..models.kpoints import RandomK
-from ..models.model import Model
-from ..observables.function import Function, FunctionEvaluator
-from ..observables.idos import IDoS, Observable
-from ..protocol import Quantity, Reductions, Report, Samples, Term
-from ..support import machine
+from ..disorder.part import Marks
+from ..disorder.rule import Rule
+from ..protocol import Method, Quantity, Reductions, Report, Samples, Term
+from ..support import checks, machine
 from .blocks import cut_into_blocks
 from .controls import Controls
 from .enumeration import Outcomes, all_outcomes, require_enumerable
 from .evaluator import Evaluator
-from .patterns import PatternEvaluator
-from .streams import Purpose, uniforms
-from .twists import TwistEvaluator
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .streams import Address, Purpose
 
 _BATCH_BYTES = 8 * 2**20
-# Where samples share work, a large batch is worth its memory.
+# Where samples share work, a large batch is worth its memory and its time.
 _SHARING_BATCHES = 10
+_SHARING_SECONDS = 120.0
 
 
-def draw_marks(rule: Rule, model: Model, seed: int, size: int, start: int, stop: int) -> Marks:
-    shape = (*(size,) * model.dimension, len(rule.slots))
-    numbers = uniforms(seed, Purpose.MARKS, size, start, stop, math.prod(shape))
-    return rule.marks(numbers.reshape(-1, *shape))
+def draw_marks(rule: Rule, address: Address) -> Marks:
+    shape = (*(address.size,) * rule.lattice.dimension, len(rule.slots))
+    return rule.marks(address.uniforms(Purpose.MARKS, math.prod(shape)).reshape(-1, *shape))
 
 
-def sample_bytes(rule: Rule, model: Model, size: int) -> float:
-    """With the arrays that are made on the way to the core."""
-    changes = rule.changes.bytes_per_cell if rule.changes else 0
-    return float(size) ** model.dimension * (8 * max(6 * len(rule.slots), model.orbitals) + changes)
+def sample_bytes(rule: Rule, term: Term) -> float:
+    """With the arrays that are made on the way to the core. Raises unless they fit."""
+    per_cell = 8 * max(6 * len(rule.slots), rule.lattice.orbitals)
+    per_cell += rule.changes.bytes_per_cell if rule.changes else 0
+    need = (1 + term.coupled) * float(term.size) ** rule.lattice.dimension * per_cell
+    machine.threads_that_fit(1, need, f"a supercell of size {term.size}")
+    return need
 
 
 class LatticeSampler:
     def __init__(
-        self, problem: Problem, seed: int, threads: int | None, reductions: Reductions
+        self, evaluator: Evaluator, description: dict[str, Any], threads: int, wishes: Reductions
     ) -> None:
-        self._model = model = problem.model
-        self._rule = rule = problem._rule
-        self._seed = seed
-        self._threads = machine.thread_count(threads)
-        self._costs: dict[Term, float] = {}
+        self._evaluator, self._rule, self._threads = evaluator, evaluator.rule, threads
+        self._methods: dict[Term, Method] = {}
         self._outcomes: dict[Term, Outcomes] = {}
-        self._blocks = 2**model.dimension
-        self._evaluator: Evaluator
-        self._patterns: PatternEvaluator | None = None
-        self.largest_effect = math.inf
-        observable = problem.observable
-        if isinstance(observable, Observable):
-            shared = (model, rule, problem._solvers(reductions.largest_bias), self._threads, seed)
-            self._evaluator = self._twists = TwistEvaluator(*shared)
-            if not isinstance(problem.kpoints, RandomK):
-                self._evaluator = self._patterns = PatternEvaluator(*shared, problem.kpoints)
-        else:
-            assert isinstance(observable, Function)
-            self._evaluator = FunctionEvaluator(observable, rule, model.dimension, seed)
-        if isinstance(observable, IDoS):
-            # Eigenvalues interlace, so each row of a defect changes a count by one at most. The
-            # factor allows for the cubic kernel's overshoot.
-            rows = self._twists.load(1).density.rows.sum()
-            self.largest_effect = 1.2 * float(rows) * observable._scale(model)
-
-        self.has_kgrid = self._patterns is not None
-        controls, self._may_shift = (
-            not self.has_kgrid if wish is None else wish
-            for wish in (reductions.controls, reductions.shifted)
-        )
-        self._controls = Controls(model, rule) if controls else None
-        self.reductions = {"controls": controls, "shifted": self._may_shift}
-        self.description = problem._describe()
-        self.first_size = problem.kpoints._first_size(model)
+        self.description, self.largest_effect = description, evaluator.largest_effect
+        self.first_size, self.has_kgrid = evaluator.first_size, evaluator.has_kgrid
+        self.reductions = {
+            name: not self.has_kgrid if wish is None else checks.flag(name, wish)
+            for name, wish in (("controls", wishes.controls), ("shifted", wishes.shifted))
+        }
+        self._controls = Controls(self._rule) if self.reductions["controls"] else None
 
     @property
     def least_size(self) -> int:
@@ -91,98 +60,73 @@ class LatticeSampler:
     def quantity(self) -> Quantity:
         return self._evaluator.quantity
 
-    def check(self, term: Term) -> None:
-        for size in _sizes(term):
-            self._evaluator.check(size)
-        machine.threads_that_fit(1, self._sample_bytes(term), f"a supercell of size {term.size}")
+    def check(self, term: Term) -> float:
+        sizes = (term.size, term.size // 2)[: 1 + term.coupled]
+        need = max(map(self._evaluator.memory, sizes)) + sample_bytes(self._rule, term)
         if term.exhaustive:
-            require_enumerable(self._evaluator, self._rule, term.size, self._model.dimension)
+            require_enumerable(self._evaluator, term.size)
+        return need
 
-    def solver(self, size: int) -> str:
-        return self._evaluator.solver(size)
-
-    def method(self, term: Term) -> str:
-        solvers = ", ".join(self._evaluator.setting(size) for size in _sizes(term))
-        return solvers + (f"; partitions: {self._partitions(term)}" if term.coupled else "")
-
-    def memory(self, term: Term) -> float:
-        return self._sample_bytes(term) + max(map(self._evaluator.memory, _sizes(term)))
-
-    def _sample_bytes(self, term: Term) -> float:
-        return (1 + term.coupled) * sample_bytes(self._rule, self._model, term.size)
-
-    def solver_bias(self, size: int) -> float:
-        return self._evaluator.bias(size)
-
-    def cost(self, term: Term) -> float:
-        if term not in self._costs:
-            self._costs[term] = self._modelled_cost(term)
-        return self._costs[term]
-
-    def _modelled_cost(self, term: Term) -> float:
-        fine = self._evaluator.cost(term.size)
-        if term.against_random_k:
-            return 2 * fine
-        if not term.coupled:
-            return fine
-        return fine + self._evaluator.blocks_cost(term.size, self._partitions(term) * self._blocks)
-
-    def expected_events(self, size: int) -> float:
-        return size**self._model.dimension * float(self._rule.rarity.sum())
-
-    def control_rates(self, term: Term) -> np.ndarray:
-        if self._controls is None or term.against_random_k:
-            return np.zeros(0)
-        return self._controls.rates(term.size, term.coupled)
+    def method(self, term: Term) -> Method:
+        if term not in self._methods:
+            method = self._evaluator.method(term.size)
+            cost, setting = method.cost * (1 + term.against_random_k), method.setting
+            if term.coupled:
+                cost += self._evaluator.blocks_cost(term.size, self._blocks(term))
+                half = self._evaluator.method(term.size // 2)
+                setting += f", {half.setting}; partitions: {self._partitions(term)}"
+            events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
+            counter = None if term.against_random_k else self._controls
+            rates = counter.rates(term.size, term.coupled) if counter else []
+            self._methods[term] = replace(
+                method, setting=setting, cost=cost, events=events, control_rates=rates
+            )
+        return self._methods[term]
 
     def batch_size(self, term: Term) -> int:
-        blocks = self._partitions(term) * self._blocks if term.coupled else 0
-        values = len(self.quantity.energies) * (3 + 2 * self._evaluator.computed(term.size, blocks))
-        allowed = _BATCH_BYTES * (_SHARING_BATCHES if self.least_batch(term) > 1 else 1)
-        sample = 8 * values + self._sample_bytes(term) + 2000
+        method, computed = (
+            self.method(term),
+            self._evaluator.computed(term.size, self._blocks(term)),
+        )
+        allowed, seconds = _BATCH_BYTES, self._evaluator.batch_seconds
+        if method.least_batch > 1:
+            allowed, seconds = allowed * _SHARING_BATCHES, _SHARING_SECONDS
+        values = len(self.quantity.energies) * (3 + 2 * computed)
+        sample = 8 * values + sample_bytes(self._rule, term) + 2000
         # However large the samples, each thread gets one if a tenth of the memory holds them.
         by_memory = max(allowed / sample, min(self._threads, machine.usable_memory() / 10 / sample))
-        by_time = max(self._evaluator.batch_seconds(term.size) / self.cost(term), 1) * self._threads
-        return max(1, math.floor(min(by_memory, by_time)))
-
-    def least_batch(self, term: Term) -> int:
-        return self._evaluator.least_batch(term.size)
+        return max(1, math.floor(min(by_memory, max(seconds / method.cost, 1) * self._threads)))
 
     def outcome_count(self, term: Term) -> int:
         return len(self._all_outcomes(term).marks)
 
-    def draw(self, term: Term, start: int, stop: int, report: Report) -> Samples:
-        if term.exhaustive:
-            marks, chances, is_new = self._all_outcomes(term)
-            samples = self._evaluate(term, marks[start:stop], start, report)
-            return dataclasses.replace(
-                samples, probabilities=chances[start:stop], distinct=int(is_new[start:stop].sum())
-            )
-        marks = draw_marks(self._rule, self._model, self._seed, term.size, start, stop)
-        return self._evaluate(term, marks, start, report)
+    def draw(self, term: Term, start: int, stop: int, seed: int, report: Report) -> Samples:
+        address = Address(seed, term.size, start, stop)
+        if not term.exhaustive:
+            return self._evaluate(term, draw_marks(self._rule, address), address, report)
+        (marks, chances, is_new), own = self._all_outcomes(term), slice(start, stop)
+        samples = self._evaluate(term, marks[own], address, report)
+        return replace(samples, probabilities=chances[own], distinct=int(is_new[own].sum()))
 
     def _all_outcomes(self, term: Term) -> Outcomes:
         if term not in self._outcomes:
-            self._outcomes[term] = all_outcomes(
-                self._evaluator, self._rule, term, self._model.dimension
-            )
+            self._outcomes[term] = all_outcomes(self._evaluator, term)
         return self._outcomes[term]
 
-    def _evaluate(self, term: Term, marks: Marks, start: int, report: Report) -> Samples:
+    def _evaluate(self, term: Term, marks: Marks, address: Address, report: Report) -> Samples:
         started = time.perf_counter()
-        share = self._evaluator.cost(term.size) / self.cost(term)
-        fine = self._evaluator.values(marks, start, _part_of(report, 0, share))
+        share = self.method(Term(term.size)).cost / self.method(term).cost
+        fine = self._evaluator.values(marks, address, _part_of(report, 0, share))
         fine_seconds = time.perf_counter() - started
         counter = None if term.against_random_k else self._controls
         controls = fine_controls = counter.values(marks) if counter else np.zeros((len(marks), 0))
 
         coarse, rest = None, _part_of(report, share, 1 - share)
         if term.against_random_k:
-            assert self._patterns is not None
-            coarse = self._twists.on_shifted_grid(marks, self._patterns, start, rest)
+            coarse = self._evaluator.zone_means(marks, address, rest)
         elif term.coupled:
             blocks = cut_into_blocks(marks, self._partitions(term))
-            coarse = self._evaluator.block_means(blocks, start, rest)
+            coarse = self._evaluator.block_means(blocks, address, rest)
             if counter:
                 of_blocks = counter.values(np.concatenate(blocks)).reshape(*blocks.shape[:2], -1)
                 controls = counter.of_difference(fine_controls, of_blocks.mean(axis=1))
@@ -190,17 +134,16 @@ class LatticeSampler:
         seconds = time.perf_counter() - started
         return Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
 
+    def _blocks(self, term: Term) -> int:
+        return self._partitions(term) * 2**self._rule.lattice.dimension if term.coupled else 0
+
     def _partitions(self, term: Term) -> int:
         """Two where the second saves more variance than it costs."""
-        if not self._may_shift or term.size < 8:
+        if not self.reductions["shifted"] or term.size < 8:
             return 1
-        fine = self._evaluator.cost(term.size)
-        one, two = (fine + self._evaluator.blocks_cost(term.size, n * self._blocks) for n in (1, 2))
+        fine, blocks = self.method(Term(term.size)).cost, 2**self._rule.lattice.dimension
+        one, two = (fine + self._evaluator.blocks_cost(term.size, n * blocks) for n in (1, 2))
         return 2 if two < self._evaluator.shift_gain * one else 1
-
-
-def _sizes(term: Term) -> tuple[int, ...]:
-    return (term.size, term.size // 2)[: 1 + term.coupled]
 
 
 def _part_of(report: Report, start: float, share: float) -> Report:

@@ -1,6 +1,7 @@
 """Random numbers with addresses: any run of samples can be drawn without those before it."""
 
 import enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,23 @@ class Purpose(enum.IntEnum):
     PROBES = 2
 
 
-def uniforms(seed: int, purpose: Purpose, size: int, start: int, stop: int, count: int) -> Floats:
-    """`count` numbers in (0, 1) for each sample from `start` to `stop`."""
-    # NumPy keeps the raw output of a bit generator stable across releases, unlike Generator's.
-    key = np.random.SeedSequence(seed, spawn_key=(purpose, size)).generate_state(2, np.uint64)
-    blocks = -(-count // 4)
-    raw = np.random.Philox(key=key, counter=start * blocks).random_raw((stop - start, 4 * blocks))
-    return ((raw[:, :count] >> np.uint64(12)) + 0.5) * 2.0**-52
+class Address(NamedTuple):
+    """The samples from `start` to `stop` of one size."""
+
+    seed: int
+    size: int
+    start: int
+    stop: int
+
+    def uniforms(self, purpose: Purpose, count: int) -> Floats:
+        """`count` numbers in (0, 1) for each sample."""
+        # NumPy keeps the raw output of a bit generator stable across releases, unlike Generator's.
+        sequence, blocks = (
+            np.random.SeedSequence(self.seed, spawn_key=(purpose, self.size)),
+            -(-count // 4),
+        )
+        bits = np.random.Philox(
+            key=sequence.generate_state(2, np.uint64), counter=self.start * blocks
+        )
+        raw = bits.random_raw((self.stop - self.start, 4 * blocks))
+        return ((raw[:, :count] >> np.uint64(12)) + 0.5) * 2.0**-52

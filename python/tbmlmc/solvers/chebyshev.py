@@ -9,8 +9,8 @@ import numpy as np
 from .. import _core
 from ..protocol import Report
 from ..support.arrays import Floats
-from .base import Workload
 from .counting import Counting
+from .setup import Workload
 
 _PROBES_PER_PACK = 8
 # By dimension: how many cells apart a probe's entries lie, at the least variance per second.
@@ -26,15 +26,12 @@ _TWIST_VARIANCE = 0.3
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
 
-class Chebyshev:
+class Chebyshev(Counting):
     name = "chebyshev"
 
-    def __init__(self, setup: Counting, accuracy: float) -> None:
-        self._setup = setup
-        self._accuracy = accuracy
-        self.setting = f"chebyshev to {accuracy:g}"
+    def setting(self) -> str:
+        return f"chebyshev to {self._accuracy.truncation:g}"
 
-    @cached_property
     def refusal(self) -> str | None:
         setup = self._setup
         if not setup.has_overlap:
@@ -53,11 +50,11 @@ class Chebyshev:
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""
-        setup, d = self._setup, self._setup.model.dimension
+        setup, d = self._setup, self._setup.lattice.dimension
         period = 1
         # Larger cells average more by themselves. A single configuration has no error bar, so its
         # noise must vanish within the accuracy.
-        allowed = (3 if load.has_error_bar else 0.5) * self._accuracy
+        allowed = (3 if load.has_error_bar else 0.5) * self._accuracy.truncation
         while period < load.size and self._probe_variance(load, period) > allowed**2:
             colours = (2 * period) ** d * setup.per_component().max()
             if load.has_error_bar and (period >= _PERIODS[d - 1] or colours > _MOST_COLOURS):
@@ -69,7 +66,7 @@ class Chebyshev:
         return load.has_error_bar and self.period(load) < load.size
 
     def bias(self, load: Workload) -> float:
-        return self._accuracy
+        return self._accuracy.truncation
 
     def noise(self, load: Workload) -> float:
         if not self.is_random(load):
@@ -85,12 +82,12 @@ class Chebyshev:
 
     def seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)
-        moments = self._resolution(load) * self._radius(load) / setup.width + 16
-        colours = setup.per_component() * self.period(load) ** setup.model.dimension
-        lanes = _PROBES_PER_PACK / (1 if self._accuracy >= 3e-6 * setup.model.orbitals else 2)
-        packs = np.ceil(colours * self._row_share / lanes)
+        moments = self._resolution(load) * self._radius(load) / self._width + 16
+        colours = setup.per_component() * self.period(load) ** setup.lattice.dimension
+        in_float = _core.float_meets_accuracy(setup.core_model, self._accuracy.truncation)
+        packs = np.ceil(colours * self._row_share / (_PROBES_PER_PACK / (1 if in_float else 2)))
         varying = len(setup.changes.stencil) if setup.changes else 0
-        terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.model.orbitals
+        terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         padded = cells * (1 + 6 / load.size) * math.ceil(load.size / 8) * 8 / load.size
         step = padded * self._row_share * setup.per_component() * (5e-9 + 6e-10 * terms) + 5e-8
         series = len(packs) * (2e-4 + 1.5e-6 * moments)
@@ -98,7 +95,7 @@ class Chebyshev:
 
     def memory(self, load: Workload) -> float:
         setup = self._setup
-        reach = np.abs(setup.model.lattice.blocks.cells).max(axis=0)
+        reach = np.abs(setup.lattice.blocks.cells).max(axis=0)
         halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
         extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
         fields = 8 * len(setup.changes.stencil) if setup.changes else 0
@@ -107,14 +104,11 @@ class Chebyshev:
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        setup = self._setup
-        values = _core.idos_by_chebyshev(
-            setup.core_model, batch, setup.smoothing, self.settings(load), threads, report
-        )[0]
-        return setup.as_requested(values)
-
-    def settings(self, load: Workload) -> _core.ChebyshevSettings:
-        return _core.ChebyshevSettings(self._accuracy, self.period(load), self._resolution(load))
+        settings = _core.ChebyshevSettings(
+            self._accuracy.truncation, self.period(load), self._resolution(load)
+        )
+        model = self._setup.core_model
+        return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
 
     @cached_property
     def _row_share(self) -> float:
@@ -125,8 +119,8 @@ class Chebyshev:
         setup = self._setup
         if period >= load.size:
             return 0.0
-        per_cell = _PROBE_VARIANCE * setup.model.orbitals / setup.per_component().max()
-        colouring = float(period) ** (setup.model.dimension + 1)
+        per_cell = _PROBE_VARIANCE * setup.lattice.orbitals / setup.per_component().max()
+        colouring = float(period) ** (setup.lattice.dimension + 1)
         return (
             per_cell
             / self._row_share
@@ -136,28 +130,28 @@ class Chebyshev:
     def _disorder(self, load: Workload) -> float:
         """Rows of defects per cell, where a weak change counts as a part of a vacancy."""
         changes, density = self._setup.changes, load.density
-        strength = min(4 * changes.spread(4) / self._setup.bandwidth, 1) if changes else 0
+        strength = min(4 * changes.spread(4) / self._bandwidth, 1) if changes else 0
         return float(
             density.removed.sum() + strength**2 * np.minimum(density.changed_rows, 1).sum()
         )
 
     def _radius(self, load: Workload) -> float:
         changes = self._setup.changes
-        return self._setup.bandwidth / 2 + (
-            changes.spread(self._setup.cells(load)) if changes else 0
-        )
+        return self._bandwidth / 2 + (changes.spread(self._setup.cells(load)) if changes else 0)
 
     def _resolution(self, load: Workload) -> float:
         """A first guess, from the weight of sharp peaks. The core checks each sample."""
         setup = self._setup
-        levels = setup.model.orbitals / (setup.cells(load) * setup.merged_kpoints(load))
+        levels = setup.lattice.orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         # Band edges look sharp on the scale of a wide smoothing.
-        edges = setup.model.orbitals**2 * (setup.width / setup.bandwidth) ** min(
-            setup.model.dimension, 2
+        edges = setup.lattice.orbitals**2 * (self._width / self._bandwidth) ** min(
+            setup.lattice.dimension, 2
         )
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
-        squared_error = (0.65 * self._accuracy) ** 2 * setup.bandwidth / (setup.width * peaks)
+        squared_error = (
+            (0.65 * self._accuracy.truncation) ** 2 * self._bandwidth / (self._width * peaks)
+        )
         # Rounded, so that the last bits of a LAPACK cannot change it.
         return _resolution(
-            getattr(_core.Kernel, setup.observable.kernel), float(f"{squared_error:.2g}")
+            getattr(_core.Kernel, self._primitive.kernel), float(f"{squared_error:.2g}")
         )

@@ -1,13 +1,20 @@
 """The solvers that find every eigenvalue."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .. import _core
+from ..observables.primitives import Counts, Primitive, Trace, VelocityTrace
 from ..protocol import Report
-from ..support.arrays import Floats
-from .base import Setup, Workload
+from ..support.arrays import Floats, in_3d
+from .base import Accuracy, Solver, core_smoothing
+from .setup import Setup, Workload
+
+Sum = Callable[..., Floats]
+"""A sum over the eigenstates in the core, which still lacks the arguments of one call."""
 
 # LAPACK indexes a matrix with 32-bit integers.
 _MOST_ROWS = 46_000
@@ -20,41 +27,61 @@ def _eigenvalue_seconds(rows: Floats) -> float:
     return float(np.sum(1.5e-6 + 4e-7 * rows + 9e-8 * rows**2 + 1.7e-10 * rows**3))
 
 
-class Zhegvd:
-    name = setting = "zhegvd"
-    refusal = None
+def _counts(setup: Setup, counts: Counts) -> Sum:
+    return partial(_core.idos_by_diagonalisation, smoothing=core_smoothing(counts))
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        self._effort = _VECTOR_EFFORT if setup.needs_vectors else 1
+
+def _trace(setup: Setup, trace: Trace) -> Sum:
+    return partial(_core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels)
+
+
+def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
+    lattice, shape = setup.lattice, getattr(_core.LineShape, trace.kernel)
+    # Velocities need positions. This raises if a file left them open.
+    lattice.select(None)
+    vectors = in_3d(lattice.vectors.T).T
+    geometry = _core.Geometry(vectors.tolist(), lattice.positions[setup.site_of].tolist())
+    energies = trace.photon_energies.tolist(), trace.chemical_potentials.tolist()
+    settings = _core.ConductivitySettings(
+        *energies, trace.thermal_energy, trace.broadening, shape, trace.axes
+    )
+    return partial(_core.conductivity, geometry=geometry, settings=settings)
+
+
+_SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
+    Counts: _counts,
+    Trace: _trace,
+    VelocityTrace: _velocity_trace,
+}
+
+
+class Zhegvd(Solver[Primitive]):
+    name = "zhegvd"
+    offers = tuple(_SUMS)
+    is_automatic = False
+
+    def __init__(self, setup: Setup, primitive: Primitive, accuracy: Accuracy) -> None:
+        super().__init__(setup, primitive, accuracy)
+        self._sum = _SUMS[type(primitive)](setup, primitive)
+        self._effort = _VECTOR_EFFORT if primitive.needs_vectors else 1
 
     def seconds(self, load: Workload) -> float:
         return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
-
-    def is_random(self, load: Workload) -> bool:
-        return False
-
-    def bias(self, load: Workload) -> float:
-        return 0.0
-
-    def noise(self, load: Workload) -> float:
-        return 1.0
 
     def memory(self, load: Workload) -> float:
         # Vacancies are not counted on, since a sample may have none.
         rows = self._orbitals().max() * self._setup.cells(load)
         sparse = 200 * self._setup.elements * self._setup.cells(load)
         matrices, most = (
-            (6, _MOST_ROWS_WITH_VECTORS) if self._setup.needs_vectors else (2, _MOST_ROWS)
+            (6, _MOST_ROWS_WITH_VECTORS) if self._primitive.needs_vectors else (2, _MOST_ROWS)
         )
         return matrices * 16 * rows**2 + sparse if rows <= most else float("inf")
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        return self._setup.diagonalise(
-            batch, getattr(_core.Diagonaliser, self.name), threads, report
-        )
+        model, method = self._setup.core_model, getattr(_core.Diagonaliser, self.name)
+        return self._sum(model, batch=batch, method=method, threads=threads, progress=report)
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)
@@ -64,7 +91,8 @@ class Zhegvd:
 
 
 class Dense(Zhegvd):
-    name = setting = "dense"
+    name = "dense"
+    is_automatic = True
 
     def seconds(self, load: Workload) -> float:
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1

@@ -8,28 +8,24 @@ import numpy as np
 from .. import _core
 from ..protocol import Report
 from ..support.arrays import Floats
-from .base import Workload
 from .counting import Counting
+from .setup import Workload
 
-# For each kernel: the integral of g'(x)², and how far it reaches, in units of its width.
-_KERNELS = {"cubic": (9 / 8, 1.0), "gaussian": (1 / (2 * math.sqrt(math.pi)), 8.0)}
+# The integral of g'(x)².
+_ROUGHNESS = {"cubic": 9 / 8, "gaussian": 1 / (2 * math.sqrt(math.pi))}
 _SAFETY = 0.9
 # The measured noise of the unbiased rule over the histogram's, at equal spacing.
 _UNBIASED_NOISE = 1.1
 _LANES = 8
 
 
-class Green:
-    name = setting = "green"
+class Green(Counting):
+    name = "green"
+    shares_tables = True
 
-    def __init__(self, setup: Counting, accuracy: float) -> None:
-        self._setup = setup
-        self._accuracy = accuracy
-        self._width = setup.observable.smoothing
-        self._roughness, reach = _KERNELS[setup.observable.kernel]
-        self._reach = reach * self._width
-        alters_overlap = setup.changes and setup.changes.alter_overlap
-        self.refusal = "displacements in a model with overlap change S" if alters_overlap else None
+    def refusal(self) -> str | None:
+        alters_overlap = self._setup.changes and self._setup.changes.alter_overlap
+        return "displacements in a model with overlap change S" if alters_overlap else None
 
     def spacing(self, load: Workload) -> float:
         """The distance h between nodes at which the RMS error of a sample stays under the accuracy.
@@ -40,45 +36,42 @@ class Green:
         setup, cells = self._setup, self._setup.cells(load)
         if load.is_twisted:
             return self._random_spacing(cells)
-        spread = self._density * self._roughness / self._width
+        spread = self._density * _ROUGHNESS[self._primitive.kernel] / self._width
         independent = cells * setup.merged_kpoints(load)
-        spacing = _SAFETY * self._accuracy * math.sqrt(12 * independent / spread)
+        spacing = _SAFETY * self._accuracy.asked * math.sqrt(12 * independent / spread)
         if self._is_unbiased(load):
             # A flat band errs as one at each k-point, and only the nodes' offsets even that out.
-            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 / self._width / setup.bandwidth)
+            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 / self._width / self._bandwidth)
             if flat_noise > 0:
                 evened = setup.merged_kpoints(load) ** 0.75
-                spacing = min(spacing, self._accuracy * evened / flat_noise)
+                spacing = min(spacing, self._accuracy.asked * evened / flat_noise)
             # A whole number of nodes to a window makes the cubic kernel's two edges cancel.
             nodes = math.ceil(2 * self._width * _UNBIASED_NOISE / min(spacing, self._width))
             return 2 * self._width / nodes
         # The histogram widens the kernel by (h²/24)·DoS', with DoS' taken as that of one step of
         # the DoS's own height per band. Narrow bands, of weight 1/cells, set the last limit.
-        widening_limit = math.sqrt(6 * self._accuracy / (self._density * math.sqrt(spread)))
-        narrow_limit = self._width * min(0.75, 80 * cells * self._accuracy)
+        widening_limit = math.sqrt(6 * self._accuracy.asked / (self._density * math.sqrt(spread)))
+        narrow_limit = self._width * min(0.75, 80 * cells * self._accuracy.asked)
         spacing = min(spacing * self._rigidity(load, spacing), widening_limit, narrow_limit)
         # Rounded, so that the last bits of a LAPACK cannot change it.
         return float(f"{spacing:.3g}")
 
     def _random_spacing(self, cells: float) -> float:
         """As coarse as leaves the nodes' noise near that of the random k, about one state."""
-        width = self._width if self._reach == self._width else 1.5 * self._width
+        width = self._width * (1 if self._primitive.kernel == "cubic" else 1.5)
         # The count bends away from the straight lines between the coarse nodes.
         bending_limit = (0.05 * width**2 / (cells * self._density**2)) ** 0.25
         return 2 * width / math.ceil(2 * width / min(bending_limit, width))
 
-    def is_random(self, load: Workload) -> bool:
-        return False
-
     def bias(self, load: Workload) -> float:
-        return 0.0 if load.is_twisted else self._accuracy
+        return 0.0 if load.is_twisted else self._accuracy.asked
 
     def noise(self, load: Workload) -> float:
         return 1.5 if load.is_twisted else 1.0
 
     def _is_unbiased(self, load: Workload) -> bool:
         # Vacancies cut a chain into pieces, so all its bands are flat.
-        return load.is_twisted or self._setup.model.dimension == 1 or self._setup.cells(load) < 50
+        return load.is_twisted or self._setup.lattice.dimension == 1 or self._setup.cells(load) < 50
 
     def _rigidity(self, load: Workload, spacing: float) -> float:
         """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""
@@ -95,18 +88,18 @@ class Green:
         stride = (_LANES + 1) * self.spacing(load)
         intervals = self._intervals(stride)
         # Only intervals that hold an eigenvalue are divided.
-        occupied = min(intervals, 0.8 * setup.bandwidth / stride + 1)
-        per_interval = cells * bands * stride / setup.bandwidth
+        occupied = min(intervals, 0.8 * self._bandwidth / stride + 1)
+        per_interval = cells * bands * stride / self._bandwidth
         coarse = intervals / _LANES + 1
         passes = coarse + occupied * -np.expm1(-per_interval)
         tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
 
-        factors = sum(_prime_factors(load.size)) * setup.model.dimension
+        factors = sum(_prime_factors(load.size)) * setup.lattice.dimension
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
         unfolding = cells * (5e-7 + 1e-8 * bands**3)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
-        smoothing = 8e-9 * len(setup.energies)
+        smoothing = 8e-9 * len(self._primitive.energies)
         shared = (unfolding + tables * table * (removable > 0)) / load.sharing
         return setup.merged_kpoints(load) * float(
             np.sum(shared + passes * factorisation + smoothing)
@@ -124,17 +117,22 @@ class Green:
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        setup = self._setup
         rule = _core.NodeRule.unbiased if self._is_unbiased(load) else _core.NodeRule.histogram
-        counts = _core.idos_by_counting(
-            setup.core_model, batch, setup.smoothing, self.spacing(load), rule, threads, report
+        return _core.idos_by_counting(
+            self._setup.core_model,
+            batch,
+            self._smoothing,
+            self.spacing(load),
+            rule,
+            threads,
+            report,
         )
-        return setup.as_requested(counts)
 
     def _intervals(self, stride: float) -> float:
         """How many of this length it takes to cover the windows of all energies."""
-        gaps = np.minimum(np.diff(self._setup.energies), 2 * self._reach + stride)
-        return float(gaps.sum() + 2 * self._reach) / stride + 1
+        window = 2 * self._smoothing.reach()
+        gaps = np.minimum(np.diff(self._primitive.energies), window + stride)
+        return float(gaps.sum() + window) / stride + 1
 
     def _removable(self, load: Workload) -> Floats:
         return self._setup.per_component((load.density.rows > 0).astype(float))
@@ -152,13 +150,13 @@ class Green:
     @cached_property
     def _density(self) -> float:
         """The DoS per cell, roughly, in the mean over the requested energies."""
-        setup = self._setup
-        levels, energies = setup.pristine_levels, setup.observable.energies
-        half = max(setup.bandwidth / 100, self._width)
+        levels, energies = self._setup.pristine_levels, self._primitive.energies
+        half = max(self._bandwidth / 100, self._width)
         near = np.searchsorted(levels, energies + half) - np.searchsorted(levels, energies - half)
         # Defects put states into gaps, so a window there does not count as empty.
-        share = max(near.mean() / (2 * half * len(levels)), 0.5 / setup.bandwidth)
-        return setup.model.orbitals * float(share)
+        typical = np.average(near, weights=self._primitive.repeats)
+        share = max(typical / (2 * half * len(levels)), 0.5 / self._bandwidth)
+        return self._setup.lattice.orbitals * float(share)
 
 
 def _prime_factors(number: int) -> list[int]:

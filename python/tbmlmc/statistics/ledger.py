@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..protocol import Sampler, Samples, Term
-from ..results.result import Level
+from ..protocol import Level, Sampler, Samples, Term
 from ..support.arrays import Floats
 from .tally import Tally, WeightedTally
 
@@ -51,13 +50,8 @@ class Ledger:
         """Takes the samples that come next in `term`."""
         plain, start = Term(term.size), self.count(term)
         if samples.probabilities is not None:
-            self._feed(
-                sampler,
-                term,
-                np.hstack([samples.values, samples.fine]),
-                samples.probabilities,
-                samples,
-            )
+            both = np.hstack([samples.values, samples.fine])
+            self._feed(sampler, term, both, samples.probabilities, samples)
             return
         self._feed(sampler, term, samples.values, samples.controls, samples)
         known = self.count(plain) - start
@@ -92,23 +86,19 @@ class Ledger:
             fine_mean=fine.mean,
             fine_variance=fine.variance,
             fine_seconds=record.fine_seconds,
-            _deviations=values.deviations,
-            _fine_deviations=fine.deviations,
+            deviations=values.deviations,
+            fine_deviations=fine.deviations,
         )
 
     def _feed(
         self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples
     ) -> None:
-        width = values.shape[1]
         if term not in self.records:
-            tally = (
-                WeightedTally(width)
-                if term.exhaustive
-                else Tally(width, sampler.control_rates(term))
-            )
-            expects_events = sampler.expected_events(term.size) > 0
+            method, width = sampler.method(term), values.shape[1]
+            rates = np.array(method.control_rates, float)
+            tally = WeightedTally(width) if term.exhaustive else Tally(width, rates)
             self.records[term] = Record(
-                term, sampler.solver(term.size), sampler.method(term), expects_events, tally
+                term, method.solver, method.setting, method.events > 0, tally
             )
         record = self.records[term]
         record.tally.add(values, extra)

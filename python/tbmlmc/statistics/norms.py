@@ -8,10 +8,9 @@ import numpy as np
 import scipy
 from scipy.special import fdtri, stdtr, stdtrit
 
-from ..results.result import Level
+from ..protocol import Level
 from ..support.arrays import Floats
 
-NORMS = ("rms", "max")
 _ONE_SIDED_95 = 1.645
 
 
@@ -48,12 +47,10 @@ def statistical_error(
         return 0.0
     shares /= shares.sum()
     # Welch's degrees of freedom for a sum of sample variances.
-    freedom = 1 / np.sum(shares**2 / [len(level._deviations) - 1 for level in levels])
+    freedom = 1 / np.sum(shares**2 / [len(level.deviations) - 1 for level in levels])
     if norm == "max":
         return _largest_noise(np.sqrt(variance[variance > 0]), freedom, confidence)
-    rows = np.vstack(
-        [np.sqrt(x) * lv._deviations for x, lv in zip(inflations, levels, strict=True)]
-    )
+    rows = np.vstack([np.sqrt(x) * lv.deviations for x, lv in zip(inflations, levels, strict=True)])
     gram = _gram(rows)
     # The squared norm is nearly χ², with as many terms as the noise has independent modes.
     modes = 1 / np.sum((gram / np.trace(gram)) ** 2)
@@ -87,11 +84,11 @@ def mean_square(mean: Floats, stderr: Floats, deviations: Floats) -> tuple[float
 
 def mean_bounds(level: Level, norm: str) -> Bounds:
     if norm == "max":
-        margin = -stdtrit(len(level._deviations) - 1, 0.05 / len(level.mean)) * level.stderr
+        margin = -stdtrit(len(level.deviations) - 1, 0.05 / len(level.mean)) * level.stderr
         # Whichever energy has the largest true mean, two standard errors cover that one.
         high = np.max(np.abs(level.mean) + 2 * level.stderr)
         return Bounds(max(float(np.max(np.abs(level.mean) - margin)), 0), float(high))
-    square, spread = mean_square(level.mean, level.stderr, level._deviations)
+    square, spread = mean_square(level.mean, level.stderr, level.deviations)
     # With few energies the spread is itself rough; no bound is tighter than their number allows.
     least_spread = math.sqrt(2 / len(level.mean)) * np.mean(level.stderr**2)
     spread = max(spread, float(least_spread))

@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+FilePath = str | os.PathLike[str]
 _ARRAY = "__array__"
 
 
@@ -34,7 +35,7 @@ def _versions() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def replacing(path: FilePath) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is completely written."""
     target = Path(path)
     if target.is_dir() or not target.parent.is_dir():
@@ -57,7 +58,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
             os.close(folder)
 
 
-def write(path: str | os.PathLike[str], kind: str, format_version: int, data: Any) -> None:
+def write(path: FilePath, kind: str, format_version: int, data: Any) -> None:
     arrays: dict[str, Any] = {}
 
     def set_aside(array: np.ndarray) -> dict[str, str]:
@@ -76,7 +77,7 @@ def write(path: str | os.PathLike[str], kind: str, format_version: int, data: An
         np.savez(file, header=encoded, **arrays)
 
 
-def read(path: str | os.PathLike[str], kind: str, newest_version: int) -> Any:
+def read(path: FilePath, kind: str, newest_version: int) -> Any:
     if not Path(path).is_file():
         raise ValueError(f"there is no file {path}.")
     try:

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,7 +97,11 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def instance(name: str, value: Any, kind: Any, example: str) -> None:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")
+        refuse(name, value, example)
+
+
+def refuse(name: str, value: Any, example: str) -> NoReturn:
+    raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")
 
 
 def seed(value: Any) -> int:

@@ -15,14 +15,22 @@ from ...models.materials.tmd import tmd
 from ...models.model import Model
 from ...models.wannier90.reader import read_wannier90
 from ...observables.function import Function
-from ...observables.idos import MOST_ENERGIES
+from ...observables.request import MOST_ENERGIES
+from ...observables.table import OBSERVABLES
 from ...sampling import description
 from ...support import checks
 from ...support.arrays import Floats
+from ...support.inputs import Forms
 from .tables import call, select
 
-_RANGES = ("energies", "photon_energies", "chemical_potential")
-_COMPLEX = ("value", "overlap", "onsite", "shift")
+# Of the models' arguments, and of a user's function.
+_FORMS: Forms = {
+    **dict.fromkeys(("value", "overlap", "onsite"), "complex"),
+    **dict.fromkeys(("seedname", "file"), "path"),
+    "model": "model",
+    "layers": "models",
+    "energies": "range",
+}
 
 
 @dataclass
@@ -38,30 +46,34 @@ class Builder:
         )
 
     def observable(self, table: Any) -> Any:
-        return self.build("observable", table, description.OBSERVABLES | {"python": self._function})
+        return self.build("observable", table, {**OBSERVABLES, "python": self._function})
 
-    def build(self, name: str, table: Any, kinds: Mapping[str, Callable[..., Any]]) -> Any:
-        factory, arguments = select(name, table, kinds)
+    def build(self, name: str, table: Any, kinds: Mapping[str, Any]) -> Any:
+        """`kinds` holds functions, or the rows of a table."""
+        rows = {getattr(row, "given", row): row for row in kinds.values()}
+        factory, arguments = select(name, table, dict(zip(kinds, rows, strict=True)))
+        forms = getattr(rows[factory], "forms", _FORMS)
         try:
-            return factory(**{key: self._value(key, value) for key, value in arguments.items()})
+            return factory(**{k: self._value(k, v, forms.get(k)) for k, v in arguments.items()})
         except ValueError as error:
             raise ValueError(f"in [{name}]: {error}") from None
 
-    def _value(self, key: str, value: Any) -> Any:
-        if key in ("model", "like"):
-            return self.model(value)
-        if key == "layers":
-            return [self.model(layer) for layer in checks.sequence(key, value)]
-        if key in ("seedname", "file"):
-            return self.folder / checks.text(key, value)
-        if key in _RANGES and isinstance(value, dict):
-            return call(key, _energy_range, value)
-        if key in _COMPLEX:
-            return _with_complex_numbers(key, value)
-        if key == "distribution":
-            checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
-            parameters = {name.lower(): entry for name, entry in value.items()}
-            return description.distribution(parameters.pop("name", ""), **parameters)
+    def _value(self, key: str, value: Any, form: str | None) -> Any:
+        match form:
+            case "model":
+                return self.model(value)
+            case "models":
+                return [self.model(layer) for layer in checks.sequence(key, value)]
+            case "path":
+                return self.folder / checks.text(key, value)
+            case "range" if isinstance(value, dict):
+                return call(key, _energy_range, value)
+            case "complex":
+                return _with_complex_numbers(key, value)
+            case "distribution":
+                checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
+                parameters = {name.lower(): entry for name, entry in value.items()}
+                return description.distribution(parameters.pop("name", ""), **parameters)
         return value
 
     def _python_model(self, file: Path, function: str, arguments: Any = None) -> Model:
@@ -129,14 +141,8 @@ def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
     for number, table in enumerate(checks.sequence(key, tables), 1):
         checks.instance(f"each of {key}", table, dict, "a table {key = value}")
         try:
-            call(
-                key,
-                add,
-                {
-                    k: _with_complex_numbers(k, v) if k.lower() in _COMPLEX else v
-                    for k, v in table.items()
-                },
-            )
+            numbers = {k: v for k, v in table.items() if _FORMS.get(k.lower()) == "complex"}
+            call(key, add, table | {k: _with_complex_numbers(k, v) for k, v in numbers.items()})
         except ValueError as error:
             raise ValueError(f"in entry {number} of {key}: {error}") from None
 

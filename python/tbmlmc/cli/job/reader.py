@@ -1,5 +1,6 @@
 """Reads a job file."""
 
+import functools
 import inspect
 import sys
 from collections.abc import Callable
@@ -7,14 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...estimators.adaptive import estimate
-from ...estimators.fixed import mlmc, monte_carlo
-from ...estimators.forecast import Forecast, forecast
-from ...observables.idos import IDoS
-from ...results.result import Result
-from ...sampling import description
+from ...disorder.table import DISORDERS
+from ...estimators.adaptive import Adaptive, estimate
+from ...estimators.base import Estimator
+from ...estimators.fixed import Fixed, mlmc, monte_carlo, one_level
+from ...models.kpoints import KPOINTS
+from ...observables.table import OBSERVABLES
 from ...sampling.problem import Problem
 from ...support import checks
+from ...support.inputs import row_of
 from ...support.textfile import read_text
 from .builder import Builder
 from .sweep import variations
@@ -38,10 +40,11 @@ _OPTIONAL = (
     "estimator",
     "sweep",
 )
-_ESTIMATORS: dict[str, Callable[..., Result]] = {
-    "estimate": estimate,
-    "mlmc": mlmc,
-    "monte_carlo": monte_carlo,
+# The public function has the names and defaults of the keys.
+_ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
+    estimate: Adaptive,
+    mlmc: Fixed,
+    monte_carlo: one_level,
 }
 # These belong to the command line, since they don't change the result.
 _RUN_OPTIONS = ("problem", "threads", "progress", "checkpoint", "executor")
@@ -53,25 +56,18 @@ class Job:
     """Of its value in a sweep. Otherwise empty."""
     title: str | None
     problem: Problem
-    estimator: Callable[..., Result]
-    settings: dict[str, Any]
+    make_estimator: Callable[..., Estimator]
     dos_step: float | None
     filling: float | None
     notes: list[str]
 
-    def run(self, **options: Any) -> Result:
-        return self.estimator(self.problem, **self.settings, **options)
-
-    def forecast(self, threads: int, pilot: bool) -> Forecast:
+    def estimator(self, threads: int) -> Estimator:
         """Raises a ValueError if the job cannot run."""
-        arguments = inspect.signature(self.estimator).bind(self.problem, **self.settings)
-        arguments.apply_defaults()
         try:
-            return forecast(self.problem, arguments.arguments, threads, pilot)
+            return self.make_estimator(self.problem, threads=threads)
         except ValueError as error:
-            raise ValueError(
-                f"in [estimator]{self.label and f' for {self.label}'}: {error}"
-            ) from None
+            where = f" for {self.label}" if self.label else ""
+            raise ValueError(f"in [estimator]{where}: {error}") from None
 
 
 def read_jobs(path: Path) -> list[Job]:
@@ -104,7 +100,7 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
     builder = Builder(folder)
     several = isinstance(top["disorder"], list)
     disorder = [
-        builder.build("disorder", t, description.DISORDERS)
+        builder.build("disorder", t, DISORDERS)
         for t in (top["disorder"] if several else [top["disorder"]])
     ]
     parts = {
@@ -113,21 +109,23 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
         "observable": builder.observable(top["observable"]),
     }
     if "kpoints" in top:
-        parts["kpoints"] = builder.build("kpoints", top["kpoints"], description.KPOINTS)
+        parts["kpoints"] = builder.build("kpoints", top["kpoints"], KPOINTS)
     table = top["estimator"]
     if isinstance(table, dict):
         table = {spelling(table, "kind"): "estimate"} | table
-    estimator, settings = select("estimator", table, _ESTIMATORS, _RUN_OPTIONS)
+    function, given = select("estimator", table, {f.__name__: f for f in _ESTIMATORS}, _RUN_OPTIONS)
+    parameters = inspect.signature(function).parameters
+    defaults = {key: p.default for key, p in parameters.items() if key not in _RUN_OPTIONS}
     problem = Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top})
+    row = row_of(OBSERVABLES, problem.observable)
     for key in ("dos_step", "filling"):
-        if key in top and not isinstance(problem.observable, IDoS):
+        if key in top and not (row and row.is_cumulative):
             raise ValueError(f"{key} only applies to the observable idos.")
     return Job(
         label,
         checks.text("title", top["title"]) if "title" in top else None,
         problem,
-        estimator,
-        settings,
+        functools.partial(_ESTIMATORS[function], **defaults | given),
         checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
         checks.positive("filling", top["filling"]) if "filling" in top else None,
         builder.notes,

@@ -1,0 +1,69 @@
+"""A random energy on every site."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models.lattice import Lattice
+from ..support.arrays import Flags, Floats
+from .configuration import Configuration
+from .elements import Edit, Elements
+from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
+
+
+@dataclass(init=False, eq=False)
+class Anderson(Disorder):
+    """Add a random energy in eV to each chosen site: one draw for all its orbitals and spins.
+
+    `distribution` is a frozen SciPy distribution, such as `scipy.stats.uniform(-0.5, 1.0)`.
+    """
+
+    distribution: Any
+    sites: tuple[str, ...] | None
+
+    def __init__(self, distribution: Any, sites: Selection = None) -> None:
+        try:
+            quantiles = distribution.ppf(np.array([0.25, 0.5, 0.75]))
+        except (AttributeError, TypeError, ValueError):
+            quantiles = None
+        if np.shape(quantiles) != (3,) or np.ndim(distribution.ppf(0.5)) != 0:
+            raise ValueError(
+                "distribution must be one frozen SciPy distribution, such as "
+                f"scipy.stats.uniform(-0.5, 1.0), not {distribution!r:.80}."
+            )
+        if not np.isfinite(quantiles).all():
+            raise ValueError("the distribution gives NaN; check its parameters, such as the scale.")
+        self.distribution, self.sites = distribution, selection(sites)
+
+
+class AndersonPart(Alteration):
+    given = Anderson
+    forms = {"distribution": "distribution"}
+    array = "onsite"
+    bytes_per_element = 80
+
+    def __init__(self, given: Anderson, lattice: Lattice, earlier: Sequence[Part]) -> None:
+        super().__init__(given, lattice, earlier)
+        self.slots, self._law = [Slot(site) for site in self.sites], given.distribution
+
+    def centred(self, marks: Marks) -> Floats | None:
+        """The energy less its mean, unless the tails are too heavy for a control."""
+        mean, kurtosis = self._law.stats("mk") if hasattr(self._law, "stats") else (0, np.inf)
+        return self._law.ppf(marks) - float(mean) if kurtosis < 10 else None
+
+    def fill(self, marks: Marks, configuration: Configuration) -> None:
+        configuration.onsite[..., self.sites] += self._law.ppf(marks)
+
+    def reach(self, elements: Elements) -> Flags:
+        return elements.is_diagonal & self.is_chosen[elements.sources]
+
+    def apply(self, configuration: Configuration, edit: Edit) -> None:
+        if not self.peers:
+            edit.added.real += edit.at_sources(configuration.onsite) * edit.elements.is_diagonal
+
+    def sizes(self, elements: Elements, cells: float) -> Floats:
+        tail = 0.5 / min(cells + 1, 1e9)
+        low, high = self._law.ppf(np.array([tail, 1 - tail]))
+        return elements.is_diagonal * (high - low) / 2

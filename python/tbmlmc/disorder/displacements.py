@@ -1,0 +1,81 @@
+"""Sites that are moved, and bonds that stretch with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from ..models.lattice import Lattice
+from ..support import checks
+from ..support.arrays import Flags, Floats
+from .configuration import Configuration
+from .elements import Edit, Elements
+from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
+
+
+@dataclass(init=False, eq=False)
+class Displacements(Disorder):
+    """Move each chosen site by a Gaussian step, and let the hoppings follow the bond lengths.
+
+    `sigma` is the standard deviation in Å: one number, or one for each of x, y and z. A bond whose
+    length goes from d0 to d has its hoppings and overlaps multiplied by exp(-beta·(d/d0 - 1)).
+    """
+
+    sigma: tuple[float, ...]
+    beta: float
+    sites: tuple[str, ...] | None
+
+    def __init__(self, sigma: ArrayLike, beta: float, sites: Selection = None) -> None:
+        steps = checks.array("sigma", sigma)
+        if steps.shape not in ((), (3,)) or np.any(steps < 0):
+            raise ValueError(f"sigma must be one or three numbers that are not negative: {steps}.")
+        self.sigma = tuple(np.broadcast_to(steps, 3).tolist())
+        self.beta, self.sites = checks.number("beta", beta), selection(sites)
+
+
+class DisplacementPart(Alteration):
+    given = Displacements
+    array = "displacements"
+    only_stretches = True
+
+    def __init__(self, given: Displacements, lattice: Lattice, earlier: Sequence[Part]) -> None:
+        super().__init__(given, lattice, earlier)
+        if any(peer.beta != given.beta for peer in self.peers):
+            raise ValueError("all Displacements of one problem must have the same beta.")
+        self._lattice, self._sigma, self.beta = lattice, np.array(given.sigma), given.beta
+        self.scales_overlap, axes = bool(self.beta), np.flatnonzero(given.sigma).tolist() or [0]
+        self.slots = [Slot(site, axis=axis) for site in self.sites for axis in axes]
+
+    def centred(self, marks: Marks) -> Floats:
+        return ndtri(marks)
+
+    def fill(self, marks: Marks, configuration: Configuration) -> None:
+        sites, _, axes = map(list, zip(*self.slots, strict=True))
+        configuration.displacements[..., sites, axes] += self._sigma[axes] * ndtri(marks)
+
+    def reach(self, elements: Elements) -> Flags:
+        return elements.bonds_of(self.is_chosen)
+
+    def apply(self, configuration: Configuration, edit: Edit) -> None:
+        if self.beta and not self.peers:
+            bonds, steps = (
+                self._bonds(edit.elements).T,
+                np.moveaxis(configuration.displacements, -1, 0),
+            )
+            changes = (edit.at_targets(step) - edit.at_sources(step) for step in steps)
+            lengths = np.sqrt(sum((x + dx) ** 2 for x, dx in zip(bonds, changes, strict=True)))
+            rest = np.sqrt(sum(x**2 for x in bonds))
+            # Orbitals at one place have no bond that could stretch.
+            strain = np.where(rest > 1e-9, lengths / np.maximum(rest, 1e-9) - 1, 0)
+            edit.stretch *= np.exp(np.minimum(-self.beta * strain, 50))
+
+    def sizes(self, elements: Elements, cells: float) -> Floats:
+        lengths = np.maximum(np.linalg.norm(self._bonds(elements), axis=1), 0.5)
+        strain = 2 * self._sigma.max() / lengths
+        return ~elements.is_onsite * np.abs(elements.h * self.beta) * strain
+
+    def _bonds(self, elements: Elements) -> Floats:
+        cells, positions = elements.offsets @ self._lattice.vectors, self._lattice.positions
+        return cells + positions[elements.targets] - positions[elements.sources]

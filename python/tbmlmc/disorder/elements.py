@@ -1,0 +1,64 @@
+"""Elements in one cell's rows of H and S, and their changes in every cell of a supercell."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..models.lattice import Blocks, Lattice
+from ..support.arrays import Complexes, Flags, Floats, Integers
+from .configuration import Configuration
+
+
+class Elements:
+    """Those that `is_listed` flags in `blocks`. Each array has one entry for each."""
+
+    def __init__(self, lattice: Lattice, blocks: Blocks, is_listed: Flags) -> None:
+        self._cells, site_of = blocks.cells, lattice.site_of_orbital
+        self._where = layers, self.rows, self.columns = np.nonzero(is_listed)
+        self.offsets: Integers = blocks.cells[layers]
+        self.sources, self.targets = site_of[self.rows], site_of[self.columns]
+        self.h, self.s = blocks.hamiltonian[self._where], blocks.overlap[self._where]
+        self.is_onsite: Flags = (layers == blocks.home) & (self.sources == self.targets)
+        self.is_diagonal: Flags = self.is_onsite & (self.rows == self.columns)
+
+    def of(self, other: Blocks) -> Complexes:
+        """The same elements of another H."""
+        return other.on(self._cells).hamiltonian[self._where]
+
+    def bonds_of(self, sites: Flags) -> Flags:
+        return ~self.is_onsite & (sites[self.sources] | sites[self.targets])
+
+
+class Edit:
+    """H becomes (H + added)·scale·stretch, and S becomes S·stretch.
+
+    Arrays have the leading axes of the configuration, then the cells, then the elements.
+    """
+
+    def __init__(self, elements: Elements, configuration: Configuration) -> None:
+        self.elements, d = elements, elements.offsets.shape[1]
+        self._extents = (configuration.size,) * d
+        self._leading = (*configuration.vacant.shape[: -d - 1], configuration.cells)
+        self._values = np.zeros((*self._leading, len(elements.h), 2), complex)
+        self.added = self._values[..., 0]
+        self.scale: Floats | float = 1.0
+        self.stretch: Floats | float = 1.0
+
+    def at_sources(self, on_sites: np.ndarray) -> np.ndarray:
+        return on_sites.reshape(*self._leading, -1)[..., self.elements.sources]
+
+    def at_targets(self, on_sites: np.ndarray) -> np.ndarray:
+        return on_sites.reshape(*self._leading, -1)[..., self._neighbours, self.elements.targets]
+
+    def finished(self) -> Complexes:
+        """The changes, with a last axis for H and S."""
+        if np.ndim(factor := self.scale * self.stretch):
+            self._values[..., 0] = self.added * factor + self.elements.h * (factor - 1)
+            self._values[..., 1] = self.elements.s * (self.stretch - 1)
+        return self._values
+
+    @cached_property
+    def _neighbours(self) -> Integers:
+        cells = np.indices(self._extents).reshape(len(self._extents), -1, 1)
+        ends = tuple(cells + self.elements.offsets.T[:, None])
+        return np.asarray(np.ravel_multi_index(ends, self._extents, "wrap"))

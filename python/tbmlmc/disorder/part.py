@@ -1,0 +1,96 @@
+"""What a kind of disorder tells the rule: its random numbers, and what they do to the lattice."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..models.lattice import Blocks, Cell, Lattice
+from ..support import checks
+from ..support.arrays import Flags, Floats
+from ..support.inputs import Input, Row
+from .configuration import Configuration
+from .elements import Edit, Elements
+
+Marks = NDArray[Any]
+"""Of shape (samples, *cells, slots): flags, or numbers in [0, 1] if some slot is continuous."""
+Selection = str | Sequence[str] | None
+"""A site's name, element or label, or several; by default every site."""
+
+
+class Disorder(Input):
+    """A list of these acts together."""
+
+
+class Slot(NamedTuple):
+    """One independent random number of each cell."""
+
+    site: int
+    probability: float = math.nan
+    """That it is marked. NaN if it is continuous."""
+    axis: int = 0
+
+
+class Part(Row):
+    """One disorder on one lattice. Its methods get the marks of its own slots."""
+
+    slots: list[Slot]
+    removals: Sequence[tuple[int, int, Cell]] = ()
+    """A slot, and a site that its mark removes, with that site's cell."""
+
+    def __init__(self, given: Any, lattice: Lattice, earlier: Sequence[Part]) -> None: ...
+
+    def centred(self, marks: Marks) -> Floats | None:
+        """Numbers of mean zero on which Q depends more linearly than on the marks, if any."""
+        return None
+
+
+class Alteration(Part, ABC):
+    """A disorder that changes elements of H and S, by way of one array of the configuration."""
+
+    array: ClassVar[str]
+    """Its name. It has a value for each site, of shape `value_shape`, and zero changes nothing."""
+    value_shape: tuple[int, ...] = ()
+    rates: Floats | None = None
+    """For each site, the chance that it is changed. None if the chosen ones always are."""
+    delta: Blocks | None = None
+    """What it can add to H, where H may have been zero."""
+    new_elements: tuple[str | None, ...] | None = None
+    only_stretches = False
+    scales_overlap = False
+    bytes_per_element = 200
+    """For the arrays that are made on the way to the core, and the core's own."""
+
+    def __init__(self, given: Any, lattice: Lattice, earlier: Sequence[Part]) -> None:
+        self.sites = lattice.select(given.sites)
+        self.is_chosen = np.isin(np.arange(len(lattice.sites)), self.sites)
+        self.peers: list[Any] = [p for p in earlier if getattr(p, "array", "") == self.array]
+        """The earlier parts that fill the same array."""
+
+    @abstractmethod
+    def fill(self, marks: Marks, configuration: Configuration) -> None: ...
+
+    @abstractmethod
+    def reach(self, elements: Elements) -> Flags:
+        """Which of them it may change."""
+
+    @abstractmethod
+    def apply(self, configuration: Configuration, edit: Edit) -> None: ...
+
+    @abstractmethod
+    def sizes(self, elements: Elements, cells: float) -> Floats:
+        """Roughly the largest change of each in this many cells, in eV."""
+
+
+def selection(sites: Selection) -> tuple[str, ...] | None:
+    if sites is None:
+        return None
+    names = checks.sequence("sites", [sites] if isinstance(sites, str) else sites)
+    if not names:
+        raise ValueError("sites is empty; name a site, or leave it out for every site.")
+    return tuple(checks.text("a site's name", name) for name in names)

@@ -1,0 +1,129 @@
+"""Other atoms in place of the host's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models.lattice import Blocks, Lattice
+from ..models.model import Model, checked_copy, onsite_block
+from ..support import checks
+from ..support.arrays import Complexes, Flags, Floats
+from .configuration import Configuration
+from .elements import Edit, Elements
+from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
+
+
+@dataclass(init=False, eq=False)
+class Substitution(Disorder):
+    """Replace each of the chosen sites by another atom, with probability `p`.
+
+    The new atom is given by `onsite`, its on-site energies or block, or by `shift`, which is added
+    to the host's. `hopping_scale` multiplies each hopping once for each of its ends that is
+    replaced. Or else it is `like` the same site of another model with the same orbitals, hoppings
+    included; a bond between a host and a new atom on the chosen sites then takes the mean.
+
+    Several substitutions on one site exclude each other. `element` names the new atom.
+    """
+
+    p: float
+    sites: tuple[str, ...] | None
+    onsite: Complexes | None
+    shift: Complexes | None
+    hopping_scale: float
+    like: Model | None
+    element: str | None
+
+    def __init__(
+        self,
+        p: float,
+        sites: Selection = None,
+        onsite: ArrayLike | None = None,
+        shift: ArrayLike | None = None,
+        hopping_scale: float = 1.0,
+        like: Model | None = None,
+        element: str | None = None,
+    ) -> None:
+        if sum(x is not None for x in (onsite, shift, like)) > 1:
+            raise ValueError("give only one of onsite, shift and like.")
+        checks.instance("like", like, Model | None, 'tb.tmd("WS2")')
+        self.onsite = None if onsite is None else checks.array("onsite", onsite, complex)
+        self.shift = None if shift is None else checks.array("shift", shift, complex)
+        self.like = like and checked_copy(like)
+        self.p, self.sites = checks.probability("p", p), selection(sites)
+        self.hopping_scale = checks.number("hopping_scale", hopping_scale)
+        self.element = None if element is None else checks.text("element", element)
+
+
+class SubstitutionPart(Alteration):
+    given = Substitution
+    forms = {"onsite": "complex", "shift": "complex", "like": "model"}
+    array = "substituent"
+    delta: Blocks
+    """The change of H if every chosen site were replaced, before `hopping_scale`."""
+
+    def __init__(self, given: Substitution, lattice: Lattice, earlier: Sequence[Part]) -> None:
+        super().__init__(given, lattice, earlier)
+        self._number, self._scale = len(self.peers) + 1, given.hopping_scale
+        self.rates = np.where(self.is_chosen, given.p, 0.0)
+        left = 1 - np.sum([0 * self.rates, *(peer.rates for peer in self.peers)], axis=0)
+        if np.any(given.p > left[self.sites] + 1e-12):
+            raise ValueError("the probabilities of the substitutions on one site add up to over 1.")
+        # An earlier substitution wins, so this one is drawn for the sites that are left.
+        self.slots = [Slot(s, min(given.p / max(left[s], 1e-12), 1)) for s in self.sites]
+        others = [site.element for site in given.like.sites] if given.like else [None] * len(left)
+        self.new_elements = tuple(given.element or element for element in others)
+        self.delta = (
+            self._to_other(given.like.lattice, lattice)
+            if given.like
+            else self._onsite(given, lattice)
+        )
+
+    def fill(self, marks: Marks, configuration: Configuration) -> None:
+        old = configuration.substituent[..., self.sites]
+        configuration.substituent[..., self.sites] = np.where(old == 0, self._number * marks, old)
+
+    def reach(self, elements: Elements) -> Flags:
+        is_scaled = elements.bonds_of(self.is_chosen) & (self._scale != 1)
+        return is_scaled | (elements.of(self.delta) != 0)
+
+    def apply(self, configuration: Configuration, edit: Edit) -> None:
+        e, chosen = edit.elements, self.is_chosen * 1
+        is_new = (configuration.substituent == self._number) * 1
+        ends = edit.at_sources(is_new) + edit.at_targets(is_new)
+        edit.added += e.of(self.delta) * ends / np.maximum(chosen[e.sources] + chosen[e.targets], 1)
+        if self._scale != 1:
+            edit.scale *= np.where(e.is_onsite, 1, self._scale**ends)
+
+    def sizes(self, elements: Elements, cells: float) -> Floats:
+        scaled = ~elements.is_onsite * np.abs(elements.h * (self._scale - 1))
+        return np.abs(elements.of(self.delta)) + scaled
+
+    def _to_other(self, other: Lattice, host: Lattice) -> Blocks:
+        subject = "the model that a Substitution is like"
+        if other.dimension != host.dimension:
+            raise ValueError(f"{subject} has another dimension.")
+        if other.site_slices != host.site_slices:
+            raise ValueError(f"{subject} has other sites or orbitals.")
+        cells = np.unique(np.vstack([host.blocks.cells, other.blocks.cells]), axis=0)
+        old, new = host.blocks.on(cells), other.blocks.on(cells)
+        if not np.allclose(new.overlap, old.overlap, rtol=0, atol=1e-12):
+            raise ValueError(f"{subject} must have the same overlap.")
+        chosen = self.is_chosen[host.site_of_orbital]
+        delta = (new.hamiltonian - old.hamiltonian) * (chosen[:, None] | chosen)
+        return Blocks(cells, delta, 0 * delta)
+
+    def _onsite(self, given: Substitution, host: Lattice) -> Blocks:
+        old = host.blocks.hamiltonian[host.blocks.home]
+        new: Any = given.shift if given.onsite is None else given.onsite
+        delta = np.zeros_like(old)
+        for site in self.sites if new is not None else []:
+            rows, count = host.site_slices[site], host.sites[site].orbitals
+            label = f"the new on-site energy of site {host.sites[site].name!r}"
+            block = onsite_block(label, np.full(count, new) if np.ndim(new) == 0 else new)
+            if len(block) != count:
+                raise ValueError(f"{label} has {len(block)} orbitals, but the site has {count}.")
+            delta[rows, rows] = block - (0 if given.onsite is None else old[rows, rows])
+        return Blocks(np.zeros((1, host.dimension), int), delta[None], 0 * delta[None])

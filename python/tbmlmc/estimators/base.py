@@ -1,0 +1,25 @@
+"""What the command needs of an estimator."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from ..results.result import Result
+from ..support.archive import FilePath
+
+MOST_SAMPLES = 10**9
+LARGEST_SIZE = 10**7
+
+
+class Estimator(ABC):
+    """Making one refuses all that can be refused without a sample. It then serves one call."""
+
+    was_interrupted = False
+    """Whether Ctrl-C cut its result short."""
+
+    @abstractmethod
+    def result(
+        self, progress: bool | None, checkpoint: FilePath | None, executor: Any
+    ) -> Result: ...
+
+    @abstractmethod
+    def forecast(self) -> str: ...

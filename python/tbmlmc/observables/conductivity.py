@@ -1,0 +1,110 @@
+"""The optical and DC conductivity by the Kubo–Greenwood formula."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..disorder.rule import Rule
+from ..models.kpoints import spread_points
+from ..protocol import Quantity
+from ..support import checks
+from ..support.arrays import Floats
+from .primitives import VelocityTrace
+from .request import Observable, Request, axis
+
+_BOLTZMANN = 8.617333262e-5  # eV/K
+_COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
+
+
+@dataclass(init=False, eq=False)
+class Conductivity(Observable):
+    """The real part of one component of the Kubo–Greenwood conductivity, with no spin factor.
+
+        σ_ab(ω) = (e²/h) (2π/A) · mean over k of
+                  Re Σ_nm i (f_n - f_m)/(E_m - E_n) · v^a_nm v^b_mn / (ħω + E_n - E_m + i0)
+        v_nm = <n|∂H/∂k - (E_n + E_m)/2 · ∂S/∂k|m>
+
+    A is the supercell's area, so the unit is e²/h in 2D, e²/h·Å in 1D and e²/(h·Å) in 3D. Double
+    the result for a model without spin. `component` is Cartesian, like "xx", or "xy" for Hall.
+
+    Either `photon_energies` or `chemical_potential` may be a list, in eV; photon energy 0 is DC.
+    `temperature` is in K. A Fermi surface needs some width, so 0 stands for kT = broadening/10.
+    `broadening` is in eV: the standard deviation of the "gaussian" kernel, or the half width of the
+    "lorentzian" one, for which i0 becomes i·broadening.
+    """
+
+    photon_energies: Floats
+    chemical_potential: float | Floats
+    temperature: float
+    broadening: float
+    component: str
+    kernel: str
+
+    def __init__(
+        self,
+        photon_energies: ArrayLike,
+        chemical_potential: ArrayLike = 0.0,
+        temperature: float = 300,
+        broadening: float = 0.05,
+        component: str = "xx",
+        kernel: str = "gaussian",
+    ) -> None:
+        photons = axis("photon_energies", photon_energies)
+        potentials = axis("chemical_potential", chemical_potential)
+        if min(len(photons), len(potentials)) > 1:
+            raise ValueError("only one of photon_energies and chemical_potential may be a list.")
+        for name, least in (("photon_energies", photons.min()), ("temperature", temperature)):
+            if checks.number(name, least) < 0:
+                raise ValueError(f"{name} must not be negative, but there is {least}.")
+        self.photon_energies, self.temperature = photons, float(temperature)
+        self.chemical_potential = potentials if len(potentials) > 1 else float(potentials[0])
+        self.broadening = checks.positive("broadening", broadening)
+        self.component = checks.choice("component", component, _COMPONENTS)
+        self.kernel = checks.choice("kernel", kernel, ("gaussian", "lorentzian"))
+
+
+class ConductivityRequest(Request):
+    given = Conductivity
+    forms = {"photon_energies": "range", "chemical_potential": "range"}
+    primitive: VelocityTrace
+
+    def __init__(self, given: Conductivity, rule: Rule) -> None:
+        self._rule, self._area = rule, rule.lattice.cell_area
+        photons, potentials = given.photon_energies, np.atleast_1d(given.chemical_potential)
+        along = (
+            (potentials, "chemical potential")
+            if len(potentials) > 1
+            else (photons, "photon energy")
+        )
+        unit = ("e²/h·Å", "e²/h", "e²/(h·Å)")[rule.lattice.dimension - 1]
+        self.quantity = Quantity(f"σ_{given.component}", unit, *along)
+        thermal = _BOLTZMANN * given.temperature or given.broadening / 10
+        axes = ["xyz".index(name) for name in given.component]
+        self.primitive = VelocityTrace(
+            photons, potentials, thermal, given.broadening, given.kernel, axes
+        )
+
+    def finish(self, values: Floats) -> Floats:
+        return values / self._area
+
+    def least_size(self) -> int:
+        """The cells that the fastest state at the Fermi level crosses in the time ħ/broadening.
+
+        At a photon energy, that time is shorter: ħ/√(broadening² + (ħω)²).
+        """
+        lattice, changes, trace, step = self._rule.lattice, self._rule.changes, self.primitive, 1e-6
+        count, d = int(np.clip(2e6 / lattice.orbitals**3, 16, 8000)), lattice.dimension
+        k, potentials = spread_points(count + 1, d)[1:], trace.chemical_potentials
+        levels = lattice.bands(k)
+        slopes = [np.abs(lattice.bands(k + step * direction) - levels) for direction in np.eye(d)]
+        speeds = np.max(slopes, axis=0) / (2 * np.pi * step)
+        # A level stands for all that its band reaches on the way to the next k-point.
+        near = 2 * np.pi * speeds * count ** (-1 / d)
+        near += 4 * trace.thermal_energy + 2 * trace.broadening
+        near += changes.spread(4) if changes else 0
+        is_near = np.abs(levels - np.clip(levels, potentials.min(), potentials.max())) < near
+        rate = math.hypot(trace.broadening, trace.photon_energies.min())
+        # Rounded, so that the last bits of a LAPACK cannot change it.
+        return max(math.ceil(round(speeds.max(where=is_near, initial=0) / rate, 2)), 1)

@@ -1,0 +1,92 @@
+"""The density of states on sets of orbitals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..disorder.rule import Rule
+from ..models.lattice import Lattice
+from ..protocol import Quantity
+from ..support import checks
+from .primitives import Trace
+from .request import MOST_ENERGIES
+from .smoothed import OfStates, StatesRequest
+
+Onto = str | Mapping[str, tuple[str | int, ...]]
+
+
+@dataclass(init=False, eq=False)
+class ProjectedDoS(OfStates):
+    """The density of states on each of several sets of orbitals, with no spin factor.
+
+        DoS_c(ε) = (1 / cells) · mean over k of Σ_n Σ_(i in c) Re(u_in* (S u_n)_i) · K(E_n(k) - ε)
+
+    K is the derivative of the step of `IDoS`, whose other arguments these are. `onto` is "sites" or
+    "orbitals" for one channel each, or maps labels to members. A member is a site's name, element
+    or label, or the index of an orbital in the cell, from 0. A result holds the channels one after
+    the other, and `result.channels` has them by label.
+    """
+
+    onto: Onto
+
+    def __init__(
+        self,
+        energies: ArrayLike,
+        smoothing: float = 0.05,
+        onto: str | Mapping[str, str | int | Sequence[str | int]] = "sites",
+        per: str = "cell",
+        kernel: str = "gaussian",
+    ) -> None:
+        super().__init__(energies, smoothing, per, kernel)
+        if isinstance(onto, Mapping) and onto:
+            self.onto = {checks.text("a label in onto", k): _members(k, onto[k]) for k in onto}
+        else:
+            checks.instance("onto", onto, str, '"sites", "orbitals" or {"metal": "M", "d_z2": 2}')
+            self.onto = checks.choice("value of onto", onto, ("sites", "orbitals"))
+
+
+class ProjectedDoSRequest(StatesRequest):
+    given = ProjectedDoS
+    figure = "channels"
+
+    def __init__(self, given: ProjectedDoS, rule: Rule) -> None:
+        super().__init__(given, rule)
+        channels = _channels(given.onto, rule.lattice)
+        if len(channels) * len(given.energies) > MOST_ENERGIES:
+            raise ValueError(
+                f"{len(channels)} channels of {len(given.energies):,} energies are too many; "
+                f"their product must be at most {MOST_ENERGIES:,}."
+            )
+        unit, energies = f"states/(eV·{self._measure})", np.tile(given.energies, len(channels))
+        self.quantity = Quantity("projected DoS", unit, energies, channels=list(channels))
+        self.primitive = Trace(*self._smoothed, list(channels.values()))
+        self._order = (
+            len(self._energies) * np.arange(len(channels))[:, None] + self._order
+        ).ravel()
+
+
+def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:
+    rows = [list(range(part.start, part.stop)) for part in lattice.site_slices]
+    of_sites = {site.name: own for site, own in zip(lattice.sites, rows, strict=True)}
+    if onto == "sites":
+        return of_sites
+    if isinstance(onto, str):
+        return {f"{name} {row}": [row] for name, own in of_sites.items() for row in own}
+
+    def orbitals(member: str | int) -> list[int]:
+        if isinstance(member, str):
+            return [row for site in lattice.select([member]) for row in rows[site]]
+        return [checks.integer("an orbital in onto", member, 0, lattice.orbitals - 1)]
+
+    return {label: sorted({row for m in onto[label] for row in orbitals(m)}) for label in onto}
+
+
+def _members(label: str, given: Any) -> tuple[str | int, ...]:
+    name = f"the channel {label!r} in onto"
+    members = [given] if np.isscalar(given) else checks.sequence(name, given)
+    if not members:
+        raise ValueError(f"{name} is empty.")
+    return tuple(m if isinstance(m, str) else checks.integer(name, m, 0) for m in members)

@@ -1,0 +1,56 @@
+"""What an observable tells the other layers."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..disorder.rule import Rule
+from ..protocol import Quantity
+from ..support import checks
+from ..support.arrays import Floats
+from ..support.inputs import Input, Row
+from .primitives import Primitive
+
+MOST_ENERGIES = 100_000
+
+
+class Observable(Input):
+    """A quantity that a solver computes."""
+
+
+class Request(Row, ABC):
+    """One observable of one lattice with its disorder."""
+
+    figure: ClassVar[Literal["curves", "channels"]] = "curves"
+    is_cumulative: ClassVar[bool] = False
+    """Its result then has a DoS, a Fermi level and a band energy."""
+    quantity: Quantity
+    primitive: Primitive
+    scale = 1.0
+    """One state per cell, in its unit."""
+    largest_effect = math.inf
+    """This and `least_size` are as in `Sampler`."""
+
+    @abstractmethod
+    def __init__(self, given: Any, rule: Rule) -> None: ...
+
+    @abstractmethod
+    def finish(self, values: Floats) -> Floats:
+        """From rows of the primitive, which it may overwrite, to rows of the quantity."""
+
+    def least_size(self) -> int:
+        return 1
+
+
+def axis(name: str, given: ArrayLike) -> Floats:
+    values = np.atleast_1d(checks.array(name, given))
+    if values.ndim != 1 or not 1 <= len(values) <= MOST_ENERGIES:
+        raise ValueError(
+            f"{name} must be a list of 1 to {MOST_ENERGIES:,} numbers, "
+            f"but their shape is {values.shape}."
+        )
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,85 @@
+"""What a result holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..observables.request import Request
+from ..observables.table import OBSERVABLES
+from ..protocol import Level
+from ..support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A mean and its pointwise standard error against energy in eV."""
+
+    name: str
+    unit: str
+    energies: Floats = field(repr=False)
+    mean: Floats = field(repr=False)
+    stderr: Floats = field(repr=False)
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of the error that `estimate` found, in its norm and in the observable's unit."""
+
+    tolerance: float
+    confidence: float
+    norm: str
+    statistical: float
+    """What the sampling error stays below, with probability `confidence`."""
+    cell_bias: float
+    """From the finite supercell. A bias is infinite if the run ended before it could be judged."""
+    kgrid_bias: float
+    solver_bias: float
+    converged: bool
+    message: str
+    """Why the run ended, and any warnings."""
+
+    @property
+    def total(self) -> float:
+        return self.statistical + self.cell_bias + self.kgrid_bias + self.solver_bias
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What files, plots and the analysis need of a result beyond its public attributes."""
+
+    axis: str
+    channels: Sequence[str]
+    description: dict[str, Any]
+    explored: tuple[Level, ...]
+    """From `estimate`: a level for every size that was run, used in the sum or not."""
+
+    @property
+    def row(self) -> type[Request] | None:
+        """None for a user's function."""
+        return OBSERVABLES.get(self.description["observable"]["kind"])
+
+    @property
+    def is_cumulative(self) -> bool:
+        return bool(self.row and self.row.is_cumulative)
+
+    @property
+    def has_energies(self) -> bool:
+        return self.description["observable"].get("energies", ()) is not None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents(Curve):
+    levels: tuple[Level, ...]
+    seed: int
+    seconds: float
+    """Wall time for the whole run, with the earlier ones that it went on from."""
+    versions: dict[str, str]
+    """Of tbmlmc, NumPy, SciPy and Python, when it was computed."""
+    error: ErrorBudget | None
+    """Only `estimate` judges the bias, so this is None for the other estimators."""
+    details: Details
+    """Internal."""
+
+
+def all_levels(result: Contents) -> tuple[Level, ...]:
+    return result.details.explored or result.levels

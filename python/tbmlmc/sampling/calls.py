@@ -1,0 +1,64 @@
+"""Evaluates a user's function, one configuration at a time and without use of any symmetry."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..disorder.part import Marks
+from ..disorder.rule import Rule
+from ..observables.function import Function, call
+from ..protocol import Method, Quantity, Report
+from ..support import checks
+from ..support.arrays import Floats
+from .cache import ValueCache, means_of_runs
+from .evaluator import Evaluator
+from .streams import Address
+
+
+class FunctionEvaluator(Evaluator):
+    batch_seconds = 0.5
+
+    def __init__(self, function: Function, rule: Rule) -> None:
+        super().__init__(rule)
+        self._function, self._cache, axis = function, ValueCache(), function.energies
+        self._knows_width = axis is not None
+        self.quantity = Quantity(
+            function.name, function.unit, np.zeros(1) if axis is None else axis
+        )
+
+    def method(self, size: int) -> Method:
+        seconds = self._function.seconds or (
+            lambda n: 1e-3 + 1e-5 * float(n) ** (2 * self._dimension)
+        )
+        return Method("function", "function", checks.positive(f"seconds({size})", seconds(size)))
+
+    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
+        return self.block_means(marks[:, None], address, report)
+
+    def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
+        marks, count = blocks.reshape(-1, *blocks.shape[2:]), blocks.shape[1]
+
+        def compute(rows: list[int]) -> Iterator[Floats]:
+            for done, row in enumerate(rows):
+                report(done / len(rows))
+                try:
+                    yield self._call(marks[row])
+                except Exception as error:
+                    block = f"block {row % count} of " if count > 1 else ""
+                    raise ValueError(
+                        f"{self._function.name} failed on {block}sample "
+                        f"{address.start + row // count} of the level of size {address.size}, "
+                        f"with seed {address.seed}: {type(error).__name__}: {error}"
+                    ) from error
+
+        if self.rule.is_continuous.any():
+            return means_of_runs(list(compute(list(range(len(marks))))), count)
+        return means_of_runs(self._cache.values(marks, compute), count)
+
+    def _call(self, marks: Marks) -> Floats:
+        values = call(self._function, self.rule.configuration(marks))
+        if not self._knows_width:
+            self.quantity, self._knows_width = self.quantity.with_width(len(values)), True
+        if len(values) != (width := len(self.quantity.energies)):
+            raise ValueError(f"it returned {len(values)} values in place of {width}.")
+        return values

@@ -1,0 +1,102 @@
+"""A lattice and its defects in the core's terms, and the work that is asked of a solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .. import _core
+from ..disorder.rule import Defects, Density, Rule
+from ..models.kpoints import spread_points
+from ..support.arrays import Floats, Integers, in_3d
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The typical configuration of a size."""
+
+    size: int
+    kpoints: int
+    density: Density
+    sharing: float = 1.0
+    """How many different configurations a batch has on one set of k-points."""
+    is_twisted: bool = False
+    """Whether each sample has its own random k, and so its own energy nodes."""
+    has_error_bar: bool = False
+    """Whether it is one of many samples, whose scatter will show a solver's noise."""
+
+
+class Draws(NamedTuple):
+    """The random numbers of the solvers, for each group of a batch."""
+
+    node_offsets: Floats | None
+    probe_seeds: Integers
+    origins: Integers
+    """Of shape (groups, configurations, d): where each lies in the sample that it was cut from."""
+    whole_size: int
+
+
+class Setup:
+    def __init__(self, rule: Rule) -> None:
+        self.lattice, self.changes = lattice, changes = rule.lattice, rule.changes
+        blocks, self.site_of = lattice.blocks, lattice.site_of_orbital
+        self.is_real = blocks.is_real and (changes is None or changes.are_real)
+        self.has_overlap = blocks.has_overlap
+
+        used = np.nonzero(blocks.is_used)
+        indices = np.column_stack([in_3d(blocks.cells)[used[0]], used[1], used[2]])
+        values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
+        self.elements = len(values)
+        self.core_model = _core.Model(lattice.dimension, lattice.orbitals, indices, values)
+        coupled = np.asarray(blocks.is_used.any(axis=0))
+        if changes:
+            coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
+        self._component_of: Integers = connected_components(coupled)[1]
+
+    def batch(self, defects: Defects, kpoints: Floats, draws: Draws | None = None) -> _core.Batch:
+        """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""
+        groups, configurations, size = defects.vacant.shape[:3]
+        removed = defects.vacant[..., self.site_of].reshape(groups, configurations, -1)
+        offsets = [] if draws is None or draws.node_offsets is None else draws.node_offsets.tolist()
+        batch, count = _core.Batch(size, removed, in_3d(kpoints), offsets), groups * configurations
+        batch.may_be_complex = not self.is_real
+        if draws is not None:
+            seeds = np.repeat(draws.probe_seeds, configurations)
+            batch.set_probes(seeds, in_3d(np.concatenate(draws.origins)), draws.whole_size)
+        if self.changes and (changes := defects.changes) is not None:
+            batch.set_changes(self.changes.stencil, changes.reshape(count, *changes.shape[-3:]))
+        if (steps := defects.displacements) is not None and steps.any():
+            batch.set_displacements(steps[..., self.site_of, :].reshape(count, -1, 3))
+        return batch
+
+    def cells(self, load: Workload) -> float:
+        return float(load.size) ** self.lattice.dimension
+
+    def merged_kpoints(self, load: Workload) -> float:
+        return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
+
+    def per_component(self, per_orbital: Floats | None = None) -> Floats:
+        """For each set of coupled orbitals, their number, or the sum of their values."""
+        return np.bincount(self._component_of, per_orbital).astype(float)
+
+    def row_share(self, size: int) -> float:
+        """The share of its rows that a supercell needs: a half if it is bipartite."""
+        if self.changes and not self.changes.only_stretch:
+            return 1.0
+        rows = self.lattice.orbitals * size**self.lattice.dimension
+        return self.core_model.reduced_rows(size) / rows
+
+    @cached_property
+    def pristine_levels(self) -> Floats:
+        """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
+        k = spread_points(max(4000 // self.lattice.orbitals, 2), self.lattice.dimension)
+        return np.sort(self.lattice.bands(k), axis=None)
+
+    @cached_property
+    def flat_weight(self) -> float:
+        """The largest number of pristine bands that are flat at one energy."""
+        levels = self.pristine_levels
+        repeats = np.max(np.searchsorted(levels, levels + 1e-6) - np.arange(len(levels)))
+        return float(repeats * self.lattice.orbitals // len(levels))
