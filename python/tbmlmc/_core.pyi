@@ -1,9 +1,13 @@
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from .support.arrays import Flags, Floats
+
+_Report: TypeAlias = Callable[[float], None] | None
+_Rows: TypeAlias = Sequence[Sequence[float]]
+_Indices: TypeAlias = Sequence[Sequence[int]]
 
 class Model:
     """Rows of `indices` are (R1, R2, R3, row, column), and rows of `values` are (H, S)."""
@@ -20,11 +24,7 @@ class Batch:
     may_be_complex: bool
 
     def __init__(
-        self,
-        size: int,
-        removed: Flags,
-        kpoints: Floats,
-        node_offsets: Sequence[Sequence[float]] = (),
+        self, size: int, removed: Flags, kpoints: Floats, node_offsets: _Rows = ()
     ) -> None: ...
     def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
@@ -54,9 +54,7 @@ class LineShape:
     lorentzian: ClassVar[LineShape]
 
 class Geometry:
-    def __init__(
-        self, lattice_vectors: Sequence[Sequence[float]], positions: Sequence[Sequence[float]]
-    ) -> None: ...
+    def __init__(self, lattice_vectors: _Rows, positions: _Rows) -> None: ...
 
 class ConductivitySettings:
     def __init__(
@@ -80,12 +78,7 @@ class ChebyshevSettings:
     ) -> None: ...
 
 class PointOperation:
-    def __init__(
-        self,
-        rotation: Sequence[Sequence[int]],
-        sites: Sequence[int],
-        shifts: Sequence[Sequence[int]],
-    ) -> None: ...
+    def __init__(self, rotation: _Indices, sites: Sequence[int], shifts: _Indices) -> None: ...
 
 def idos_by_diagonalisation(
     model: Model,
@@ -93,7 +86,7 @@ def idos_by_diagonalisation(
     smoothing: Smoothing,
     method: Diagonaliser,
     threads: int,
-    progress: Callable[[float], None] | None,
+    progress: _Report,
 ) -> Floats: ...
 def canonical_patterns(
     patterns: Flags, dimension: int, size: int, operations: Sequence[PointOperation]
@@ -105,7 +98,7 @@ def idos_by_counting(
     spacing: float,
     rule: NodeRule,
     threads: int,
-    progress: Callable[[float], None] | None,
+    progress: _Report,
 ) -> Floats: ...
 def idos_by_chebyshev(
     model: Model,
@@ -113,7 +106,7 @@ def idos_by_chebyshev(
     smoothing: Smoothing,
     settings: ChebyshevSettings,
     threads: int,
-    progress: Callable[[float], None] | None,
+    progress: _Report,
 ) -> tuple[Floats, float, int, int]:
     """The table, the work, and how many recursions diverged or were too short and were redone."""
 
@@ -124,16 +117,16 @@ def conductivity(
     settings: ConductivitySettings,
     method: Diagonaliser,
     threads: int,
-    progress: Callable[[float], None] | None,
+    progress: _Report,
 ) -> Floats: ...
 def projected_dos(
     model: Model,
     batch: Batch,
     smoothing: Smoothing,
-    channels: Sequence[Sequence[int]],
+    channels: _Indices,
     method: Diagonaliser,
     threads: int,
-    progress: Callable[[float], None] | None,
+    progress: _Report,
 ) -> Floats: ...
 def overlap_maps_energies(model: Model) -> bool: ...
 def float_meets_accuracy(model: Model, accuracy: float) -> bool: ...

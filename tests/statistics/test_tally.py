@@ -9,7 +9,7 @@ from tbmlmc.statistics.tally import Tally
 @given(count=st.integers(2, 700), cut=st.floats(0, 1))
 def test_a_tally_matches_numpy(count, cut):
     samples = 1e6 + np.random.default_rng(count).standard_normal((count, 3))
-    tally = Tally(3, np.zeros(0))
+    tally = Tally.starting_at(samples[0], np.zeros(0))
     for part in np.split(samples, [max(1, int(cut * count))]):
         tally.add(part, part[:, :0])
     found = tally.statistics()
@@ -24,7 +24,7 @@ def test_a_nonlinear_control_leaves_no_bias_where_a_plain_fit_would():
     for _ in range(3000):
         x = random.poisson(2.0, (12, 1)) - 2.0
         y = x + x**2 - 2
-        tally = Tally(1, np.array([100.0]))
+        tally = Tally.starting_at(y[0], np.array([100.0]))
         tally.add(y, x)
         ours.append(tally.statistics().mean[0])
         plain_fit.append(np.polynomial.polynomial.polyfit(x[:, 0], y[:, 0], 1)[0])
@@ -36,6 +36,6 @@ def test_a_nonlinear_control_leaves_no_bias_where_a_plain_fit_would():
 def test_a_single_pair_does_not_spoil_an_exact_count():
     counts = np.array([0, 1, 0, 0, 1, 0, 2, 0, 1, 0, 0, 0])
     controls = np.column_stack([counts - 0.4, (counts == 2) - 0.3 * counts + 0.07])
-    tally = Tally(1, np.array([100.0, 100.0]))
+    tally = Tally.starting_at(np.array([7.0]), np.array([100.0, 100.0]))
     tally.add(7.0 - counts[:, None], controls)
     assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)

@@ -13,11 +13,9 @@ from .running import FOLDER_LOCK, RESULT_NAME
 def show(folder: Path, figure: Path | None) -> None:
     if not folder.is_dir():
         raise ValueError(f"there is no folder {folder}.")
-    parts = (
-        [folder]
-        if _holds_job(folder)
-        else sorted(filter(_holds_job, folder.iterdir()), key=_natural_order)
-    )
+    parts = [folder]
+    if not _holds_job(folder):
+        parts = sorted(filter(_holds_job, folder.iterdir()), key=_natural_order)
     is_live = locks.is_locked(folder / FOLDER_LOCK)
     if not parts and not is_live:
         raise ValueError(

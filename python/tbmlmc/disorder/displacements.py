@@ -60,10 +60,8 @@ class DisplacementPart(Alteration):
 
     def apply(self, configuration: Configuration, edit: Edit) -> None:
         if self.beta and not self.peers:
-            bonds, steps = (
-                self._bonds(edit.elements).T,
-                np.moveaxis(configuration.displacements, -1, 0),
-            )
+            bonds = self._bonds(edit.elements).T
+            steps = np.moveaxis(configuration.displacements, -1, 0)
             changes = (edit.at_targets(step) - edit.at_sources(step) for step in steps)
             lengths = np.sqrt(sum((x + dx) ** 2 for x, dx in zip(bonds, changes, strict=True)))
             rest = np.sqrt(sum(x**2 for x in bonds))

@@ -75,11 +75,8 @@ class SubstitutionPart(Alteration):
         self.slots = [Slot(s, min(given.p / max(left[s], 1e-12), 1)) for s in self.sites]
         others = [site.element for site in given.like.sites] if given.like else [None] * len(left)
         self.new_elements = tuple(given.element or element for element in others)
-        self.delta = (
-            self._to_other(given.like.lattice, lattice)
-            if given.like
-            else self._onsite(given, lattice)
-        )
+        other = given.like and given.like.lattice
+        self.delta = self._to_other(other, lattice) if other else self._onsite(given, lattice)
 
     def fill(self, marks: Marks, configuration: Configuration) -> None:
         old = configuration.substituent[..., self.sites]

@@ -11,7 +11,7 @@ from ..results.result import Result, result_of
 from ..running.progress import OutOfTime
 from ..running.run import Run, task_threads
 from ..support import checks
-from ..support.archive import FilePath
+from ..support.arrays import FilePath
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
 from .forecast import forecast

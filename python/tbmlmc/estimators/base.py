@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from ..results.result import Result
-from ..support.archive import FilePath
+from ..support.arrays import FilePath
 
 MOST_SAMPLES = 10**9
 LARGEST_SIZE = 10**7

@@ -9,7 +9,7 @@ from ..protocol import Plan, Reductions, Samplable, Term
 from ..results.result import Result, result_of
 from ..running.run import Run, task_threads
 from ..support import checks
-from ..support.archive import FilePath
+from ..support.arrays import FilePath
 from .base import LARGEST_SIZE, MOST_SAMPLES, Estimator
 from .forecast import forecast
 

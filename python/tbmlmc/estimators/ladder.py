@@ -114,10 +114,9 @@ class Ladder:
     def _limited(self, bias: float) -> float:
         """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
         terms = [self.term(i, coupled=True) for i in range(self.height)]
-        is_blind = (
-            any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size
-        )
-        return min(math.inf if is_blind else bias, 2 * self._sampler.largest_effect)
+        if any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size:
+            bias = math.inf
+        return min(bias, 2 * self._sampler.largest_effect)
 
     def _kgrid_bias(self) -> float:
         """From the largest size at which the grid has been compared with a shifted one."""

@@ -121,10 +121,9 @@ class _Terms:
 
     def add(self, source: int, target: int, cell: Any, value: Any) -> None:
         steps, block = np.array(cell, int), np.atleast_2d(value)
-        self.matrices[tuple(steps.tolist())][self._rows[source], self._rows[target]] += block
-        self.matrices[tuple((-steps).tolist())][self._rows[target], self._rows[source]] += (
-            block.conj().T
-        )
+        rows, columns = self._rows[source], self._rows[target]
+        self.matrices[tuple(steps.tolist())][rows, columns] += block
+        self.matrices[tuple((-steps).tolist())][columns, rows] += block.conj().T
 
 
 def _require(given: Any, attributes: tuple[str, ...], what: str) -> None:

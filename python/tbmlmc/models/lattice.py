@@ -178,11 +178,8 @@ class Lattice:
             for chunk in np.array_split(mesh, 24):
                 _require_positive_definite(self.blocks.at(chunk)[1], chunk)
         twin = copy.copy(self)
-        twin.sites, twin.hoppings, twin.overlaps = (
-            [*self.sites],
-            {**self.hoppings},
-            {**self.overlaps},
-        )
+        twin.sites = list(self.sites)
+        twin.hoppings, twin.overlaps = dict(self.hoppings), dict(self.overlaps)
         return twin
 
 

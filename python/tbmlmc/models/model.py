@@ -53,16 +53,12 @@ class Model:
         """
         model = cls(vectors, name)
         for site in sites:
-            site_name, position, orbitals, *names = (
-                astuple(site) if isinstance(site, Site) else site
-            )
+            site_name, position, orbitals, *more = astuple(site) if isinstance(site, Site) else site
             count = checks.integer("a site's number of orbitals", orbitals, most=10**4)
-            model.add_site(site_name, position, np.zeros(count), *names)
-        hoppings = _split(model.lattice, "H", hamiltonian)
-        overlaps = (
-            model.lattice.overlaps if overlap is None else _split(model.lattice, "S", overlap)
-        )
-        model.lattice = replace(model.lattice, hoppings=hoppings, overlaps=overlaps)
+            model.add_site(site_name, position, np.zeros(count), *more)
+        model.lattice = replace(model.lattice, hoppings=_split(model.lattice, "H", hamiltonian))
+        if overlap is not None:
+            model.lattice = replace(model.lattice, overlaps=_split(model.lattice, "S", overlap))
         return model
 
     @property

@@ -73,11 +73,9 @@ class ConductivityRequest(Request):
     def __init__(self, given: Conductivity, rule: Rule) -> None:
         self._rule, self._area = rule, rule.lattice.cell_area
         photons, potentials = given.photon_energies, np.atleast_1d(given.chemical_potential)
-        along = (
-            (potentials, "chemical potential")
-            if len(potentials) > 1
-            else (photons, "photon energy")
-        )
+        along = photons, "photon energy"
+        if len(potentials) > 1:
+            along = potentials, "chemical potential"
         unit = ("e²/h·Å", "e²/h", "e²/(h·Å)")[rule.lattice.dimension - 1]
         self.quantity = Quantity(f"σ_{given.component}", unit, *along)
         thermal = _BOLTZMANN * given.temperature or given.broadening / 10

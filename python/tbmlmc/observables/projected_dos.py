@@ -63,9 +63,8 @@ class ProjectedDoSRequest(StatesRequest):
         unit, energies = f"states/(eV·{self._measure})", np.tile(given.energies, len(channels))
         self.quantity = Quantity("projected DoS", unit, energies, channels=list(channels))
         self.primitive = Trace(*self._smoothed, list(channels.values()))
-        self._order = (
-            len(self._energies) * np.arange(len(channels))[:, None] + self._order
-        ).ravel()
+        starts = len(self._energies) * np.arange(len(channels))
+        self._order = (starts[:, None] + self._order).ravel()
 
 
 def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:

@@ -29,12 +29,9 @@ class StatesRequest(Request):
     forms = {"energies": "range"}
 
     def __init__(self, given: OfStates, rule: Rule) -> None:
-        self._measure, lattice = "cell", rule.lattice
-        if given.per == "area":
-            self.scale, self._measure = (
-                1 / lattice.cell_area,
-                ("Å", "Å²", "Å³")[lattice.dimension - 1],
-            )
+        is_per_cell, lattice = given.per == "cell", rule.lattice
+        self.scale = 1.0 if is_per_cell else 1 / lattice.cell_area
+        self._measure = "cell" if is_per_cell else ("Å", "Å²", "Å³")[lattice.dimension - 1]
         self._energies, self._order = np.unique(given.energies, return_inverse=True)
         self._smoothed = self._energies, np.bincount(self._order), given.smoothing, given.kernel
 

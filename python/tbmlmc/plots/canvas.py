@@ -1,15 +1,10 @@
 """Makes and saves figures. matplotlib is imported on first use, because that takes a while."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..support import archive
-from ..support.archive import FilePath
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..support.arrays import Figure, FilePath
 
 
 def new_figure(
@@ -21,9 +16,9 @@ def new_figure(
 
         figure = pyplot.figure(figsize=size, layout="constrained")
     else:
-        from matplotlib.figure import Figure
+        import matplotlib.figure
 
-        figure = Figure(figsize=size, layout="constrained")
+        figure = matplotlib.figure.Figure(figsize=size, layout="constrained")
     figure.suptitle(literal(title), wrap=True)
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 

@@ -1,9 +1,7 @@
 """Figures of results."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +13,9 @@ from ..results.summary import title as default_title
 from ..sampling.description import rebuild
 from ..sampling.problem import pristine_values
 from ..support import checks
-from ..support.archive import FilePath
-from ..support.arrays import Floats
+from ..support.arrays import Figure, FilePath, Floats
 from ..support.differences import differences
 from .canvas import finish, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PRISTINE_PARTS = ("model", "observable", "kpoints")
 

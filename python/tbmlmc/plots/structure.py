@@ -1,10 +1,7 @@
 """Figures of a model: its bands, and a supercell with its vacancies."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +10,8 @@ from ..disorder.configuration import checked_pattern
 from ..models.kpoints import hexagonal_corner
 from ..models.model import Model
 from ..support import checks
-from ..support.archive import FilePath
-from ..support.arrays import Floats
+from ..support.arrays import Figure, FilePath, Floats
 from .canvas import finish, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Route = Sequence[tuple[str, ArrayLike]]
 

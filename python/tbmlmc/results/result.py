@@ -1,9 +1,6 @@
 """What an estimator returns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +9,12 @@ from ..running.checkpoint import State
 from ..sampling.description import rebuild
 from ..sampling.problem import Problem
 from ..support import archive
-from ..support.archive import FilePath
-from ..support.arrays import Floats
+from ..support.arrays import Figure, FilePath, Floats
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
 from .derivative import derivative
 from .filling import Filling, Value
 from .summary import summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Result(Contents):
@@ -116,7 +109,7 @@ def result_of(
     quantity = state.quantity.with_width(len(mean))
     curve = quantity.name, quantity.unit, quantity.energies, mean, stderr
     details = Details(quantity.axis, quantity.channels, state.problem, tuple(explored))
-    versions = archive.versions()
+    versions = dict(archive.versions())
     return Result(*curve, tuple(levels), state.seed, state.seconds, versions, error, details)
 
 

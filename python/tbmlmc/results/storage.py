@@ -9,29 +9,26 @@ import numpy as np
 
 from ..protocol import Level
 from ..support import archive
-from ..support.archive import FilePath
+from ..support.arrays import FilePath
 from .contents import Contents, Curve, Details, ErrorBudget
 
 RESULT_VERSION = 1
-_LEVEL_LISTS = ("levels", "explored")
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
 
 
 def save(result: Contents, path: FilePath) -> None:
-    data: dict[str, Any] = _fields(result) | {"error": result.error and _fields(result.error)}
-    data |= _fields(data.pop("details"))
-    data |= {key: list(map(_fields, data[key])) for key in _LEVEL_LISTS}
+    data = vars(result) | vars(result.details)
+    del data["details"]
     archive.write(path, "result", RESULT_VERSION, data)
 
 
 def read(path: FilePath) -> Contents:
     data = archive.read(path, "result", RESULT_VERSION)
     try:
-        data |= {key: tuple(_from_fields(Level, lv) for lv in data[key]) for key in _LEVEL_LISTS}
-        error = data["error"] and _from_fields(ErrorBudget, data["error"])
-        return _from_fields(
-            Contents, data | {"error": error, "details": _from_fields(Details, data)}
-        )
+        for key in ("levels", "explored"):
+            data[key] = tuple(_from_fields(Level, level) for level in data[key])
+        data["error"] = data["error"] and _from_fields(ErrorBudget, data["error"])
+        return _from_fields(Contents, data | {"details": _from_fields(Details, data)})
     except (KeyError, TypeError) as cause:
         raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 
@@ -52,10 +49,6 @@ def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
     with archive.replacing(path) as file:
         file.write(first_line.getvalue().removesuffix("\r\n").encode() + b"\n")
         np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter=",")
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
 
 
 def _from_fields(cls: Any, data: dict[str, Any]) -> Any:

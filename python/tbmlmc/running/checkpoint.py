@@ -1,7 +1,5 @@
 """The state of a run on disk, from which it goes on exactly as if it had never stopped."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import glob
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
-from ..statistics.ledger import Ledger, Record
+from ..statistics.ledger import Ledger, Record, tally_for
 from ..support import archive, locks
 from ..support.differences import differences
 
@@ -95,8 +93,7 @@ class Checkpoint:
             draft.unlink(missing_ok=True)
 
     def require_same(self, stored: State, wanted: State) -> None:
-        old, new = (_identity(state) for state in (stored, wanted))
-        found = list(differences(old, new))
+        found = list(differences(_identity(stored), _identity(wanted)))
         # A model's name is only a label.
         if any(not line.startswith("model.name") for line in found):
             rest = ["..."] * (len(found) > _MOST_DIFFERENCES)
@@ -114,24 +111,23 @@ class Checkpoint:
 
 
 def _data(state: State) -> dict[str, Any]:
-    return vars(state) | {
-        "quantity": vars(state.quantity),
-        "ledger": [record.state() for record in state.ledger.records.values()],
-        "shelved": [record.state() for record in state.shelved],
-        "plan": [[dataclasses.asdict(term), count] for term, count in state.plan.items()],
-        "terms": [dataclasses.asdict(term) for term in state.terms],
-    }
+    return vars(state) | {"ledger": [*state.ledger.records.values()], "plan": [*state.plan.items()]}
 
 
 def _state(data: dict[str, Any]) -> State:
     parts: dict[str, Any] = {
         "quantity": Quantity(**data["quantity"]),
-        "ledger": Ledger(map(Record.from_state, data["ledger"])),
-        "shelved": list(map(Record.from_state, data["shelved"])),
+        "ledger": Ledger({record.term: record for record in map(_record, data["ledger"])}),
+        "shelved": list(map(_record, data["shelved"])),
         "plan": {Term(**term): count for term, count in data["plan"]},
         "terms": [Term(**term) for term in data["terms"]],
     }
     return State(**data | parts)
+
+
+def _record(data: dict[str, Any]) -> Record:
+    term = Term(**data["term"])
+    return dataclasses.replace(Record(**data), term=term, tally=tally_for(term)(**data["tally"]))
 
 
 def _identity(state: State) -> dict[str, Any]:

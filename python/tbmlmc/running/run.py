@@ -9,7 +9,7 @@ from typing import Any
 from ..protocol import Plan, Reductions, Samplable, Term
 from ..statistics.tally import GROUPS
 from ..support import checks, machine
-from ..support.archive import FilePath
+from ..support.arrays import FilePath
 from ..support.interrupts import exit_on_sigterm, uninterrupted
 from .checkpoint import Checkpoint, State
 from .progress import Progress

@@ -106,27 +106,23 @@ def _this_process() -> tuple[str, int]:
 
 def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
     """With many workers, batches grow longer than on one machine, to spare the scheduler."""
-    by_time = max(
-        sampler.batch_size(term), workers * _SECONDS_PER_WORKER / sampler.method(term).cost
-    )
-    by_memory = _UNREDUCED_BYTES / (
-        _UNREDUCED_BATCHES * workers * 16 * len(sampler.quantity.energies)
-    )
+    cost, sample_bytes = sampler.method(term).cost, 16 * len(sampler.quantity.energies)
+    by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / cost)
+    by_memory = _UNREDUCED_BYTES / (_UNREDUCED_BATCHES * workers * sample_bytes)
     return math.ceil(min(by_time, by_memory))
 
 
 class Elsewhere:
     def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe, seed: int) -> None:
         distributed = sys.modules.get("distributed")
-        self._client = (
-            executor if distributed and isinstance(executor, distributed.Client) else None
-        )
-        if self._client is None and not isinstance(executor, Executor):
+        is_client = distributed and isinstance(executor, distributed.Client)
+        if not (is_client or isinstance(executor, Executor)):
             raise ValueError(
                 "executor must be a concurrent.futures.Executor or a Dask client, "
                 f"not {executor!r:.80}."
             )
-        self._executor: Executor = executor.get_executor(pure=False) if self._client else executor
+        self._client = executor if is_client else None
+        self._executor: Executor = executor.get_executor(pure=False) if is_client else executor
         self._sampler, self._recipe, self._seed = sampler, recipe, seed
         self._workers, self._counted_at = 1, -math.inf
 
@@ -165,9 +161,8 @@ class Elsewhere:
         workers = self._worker_count()
         unreduced = [future for queue in queues.values() for future in queue]
         running = [future for future in unreduced if not future.done()]
-        room = min(
-            _OPEN_BATCHES * workers - len(running), _UNREDUCED_BATCHES * workers - len(unreduced)
-        )
+        room = _OPEN_BATCHES * workers - len(running)
+        room = min(room, _UNREDUCED_BATCHES * workers - len(unreduced))
         while left and room > 0:
             term, numbers = next(iter(left.items()))
             batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]

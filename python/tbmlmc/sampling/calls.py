@@ -32,9 +32,6 @@ class FunctionEvaluator(Evaluator):
         )
         return Method("function", "function", checks.positive(f"seconds({size})", seconds(size)))
 
-    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
-        return self.block_means(marks[:, None], address, report)
-
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         marks, count = blocks.reshape(-1, *blocks.shape[2:]), blocks.shape[1]
 

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -36,18 +35,17 @@ class Evaluator(ABC):
     def method(self, size: int) -> Method: ...
 
     @abstractmethod
-    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
-        """A row for each sample."""
-
-    @abstractmethod
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         """The mean over the second axis, which holds the blocks of each sample."""
+
+    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
+        """A row for each sample."""
+        return self.block_means(marks[:, None], address, report)
 
     def zone_means(self, marks: Marks, address: Address, report: Report) -> Floats:
         """Values whose mean has no bias from a k-grid."""
         return self.values(marks, address, report)
 
-    @cached_property
     def least_size(self) -> int:
         return 1
 
@@ -76,7 +74,6 @@ class SolverEvaluator(Evaluator):
     @abstractmethod
     def load(self, size: int) -> Workload: ...
 
-    @cached_property
     def least_size(self) -> int:
         return self._solvers.request.least_size()
 

@@ -74,9 +74,6 @@ class PatternEvaluator(SolverEvaluator):
             return 1 + blocks
         return (self._distinct(size, 1000) + blocks * self._distinct(size // 2, 1000)) / 1000
 
-    def values(self, marks: Marks, address: Address, report: Report) -> Floats:
-        return self.block_means(marks[:, None], address, report)
-
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         samples, count, size = blocks.shape[:3]
         if self._is_random(size):

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,9 +53,9 @@ class LatticeSampler:
         }
         self._controls = Controls(self._rule) if self.reductions["controls"] else None
 
-    @property
+    @cached_property
     def least_size(self) -> int:
-        return self._evaluator.least_size
+        return self._evaluator.least_size()
 
     @property
     def quantity(self) -> Quantity:
@@ -84,14 +85,13 @@ class LatticeSampler:
         return self._methods[term]
 
     def batch_size(self, term: Term) -> int:
-        method, computed = (
-            self.method(term),
-            self._evaluator.computed(term.size, self._blocks(term)),
-        )
-        allowed, seconds = _BATCH_BYTES, self._evaluator.batch_seconds
+        method, evaluator = self.method(term), self._evaluator
+        allowed, seconds = _BATCH_BYTES, evaluator.batch_seconds
         if method.least_batch > 1:
             allowed, seconds = allowed * _SHARING_BATCHES, _SHARING_SECONDS
-        values = len(self.quantity.energies) * (3 + 2 * computed)
+        values = len(self.quantity.energies) * (
+            3 + 2 * evaluator.computed(term.size, self._blocks(term))
+        )
         sample = 8 * values + sample_bytes(self._rule, term) + 2000
         # However large the samples, each thread gets one if a tenth of the memory holds them.
         by_memory = max(allowed / sample, min(self._threads, machine.usable_memory() / 10 / sample))

@@ -27,12 +27,8 @@ class Address(NamedTuple):
     def uniforms(self, purpose: Purpose, count: int) -> Floats:
         """`count` numbers in (0, 1) for each sample."""
         # NumPy keeps the raw output of a bit generator stable across releases, unlike Generator's.
-        sequence, blocks = (
-            np.random.SeedSequence(self.seed, spawn_key=(purpose, self.size)),
-            -(-count // 4),
-        )
-        bits = np.random.Philox(
-            key=sequence.generate_state(2, np.uint64), counter=self.start * blocks
-        )
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, self.size))
+        key, blocks = sequence.generate_state(2, np.uint64), -(-count // 4)
+        bits = np.random.Philox(key=key, counter=self.start * blocks)
         raw = bits.random_raw((self.stop - self.start, 4 * blocks))
         return ((raw[:, :count] >> np.uint64(12)) + 0.5) * 2.0**-52

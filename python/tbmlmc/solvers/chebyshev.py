@@ -120,38 +120,26 @@ class Chebyshev(Counting):
         if period >= load.size:
             return 0.0
         per_cell = _PROBE_VARIANCE * setup.lattice.orbitals / setup.per_component().max()
-        colouring = float(period) ** (setup.lattice.dimension + 1)
-        return (
-            per_cell
-            / self._row_share
-            / (colouring * setup.cells(load) * setup.merged_kpoints(load))
-        )
+        divisor = float(period) ** (setup.lattice.dimension + 1) * setup.cells(load)
+        return per_cell / self._row_share / (divisor * setup.merged_kpoints(load))
 
     def _disorder(self, load: Workload) -> float:
         """Rows of defects per cell, where a weak change counts as a part of a vacancy."""
-        changes, density = self._setup.changes, load.density
+        changes, own = self._setup.changes, load.density
         strength = min(4 * changes.spread(4) / self._bandwidth, 1) if changes else 0
-        return float(
-            density.removed.sum() + strength**2 * np.minimum(density.changed_rows, 1).sum()
-        )
+        return float(own.removed.sum() + strength**2 * np.minimum(own.changed_rows, 1).sum())
 
     def _radius(self, load: Workload) -> float:
-        changes = self._setup.changes
-        return self._bandwidth / 2 + (changes.spread(self._setup.cells(load)) if changes else 0)
+        changes, cells = self._setup.changes, self._setup.cells(load)
+        return self._bandwidth / 2 + (changes.spread(cells) if changes else 0)
 
     def _resolution(self, load: Workload) -> float:
         """A first guess, from the weight of sharp peaks. The core checks each sample."""
-        setup = self._setup
-        levels = setup.lattice.orbitals / (setup.cells(load) * setup.merged_kpoints(load))
+        setup, orbitals = self._setup, self._setup.lattice.orbitals
+        levels = orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         # Band edges look sharp on the scale of a wide smoothing.
-        edges = setup.lattice.orbitals**2 * (self._width / self._bandwidth) ** min(
-            setup.lattice.dimension, 2
-        )
+        edges = orbitals**2 * (self._width / self._bandwidth) ** min(setup.lattice.dimension, 2)
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
-        squared_error = (
-            (0.65 * self._accuracy.truncation) ** 2 * self._bandwidth / (self._width * peaks)
-        )
+        squared = (0.65 * self._accuracy.truncation) ** 2 * self._bandwidth / (self._width * peaks)
         # Rounded, so that the last bits of a LAPACK cannot change it.
-        return _resolution(
-            getattr(_core.Kernel, self._primitive.kernel), float(f"{squared_error:.2g}")
-        )
+        return _resolution(getattr(_core.Kernel, self._primitive.kernel), float(f"{squared:.2g}"))

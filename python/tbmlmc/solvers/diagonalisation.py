@@ -16,11 +16,9 @@ from .setup import Setup, Workload
 Sum = Callable[..., Floats]
 """A sum over the eigenstates in the core, which still lacks the arguments of one call."""
 
-# LAPACK indexes a matrix with 32-bit integers.
-_MOST_ROWS = 46_000
-_MOST_ROWS_WITH_VECTORS = 32_000
-# Eigenvectors and their use, over the time for eigenvalues alone.
-_VECTOR_EFFORT = 5
+# For eigenvalues alone, and with eigenvectors and their use: the relative time, the matrices that
+# are held, and the most rows, since LAPACK indexes with 32-bit integers.
+_NEEDS = {False: (1, 2, 46_000), True: (5, 6, 32_000)}
 
 
 def _eigenvalue_seconds(rows: Floats) -> float:
@@ -63,7 +61,7 @@ class Zhegvd(Solver[Primitive]):
     def __init__(self, setup: Setup, primitive: Primitive, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._sum = _SUMS[type(primitive)](setup, primitive)
-        self._effort = _VECTOR_EFFORT if primitive.needs_vectors else 1
+        self._effort, self._matrices, self._most_rows = _NEEDS[primitive.needs_vectors]
 
     def seconds(self, load: Workload) -> float:
         return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
@@ -72,10 +70,7 @@ class Zhegvd(Solver[Primitive]):
         # Vacancies are not counted on, since a sample may have none.
         rows = self._orbitals().max() * self._setup.cells(load)
         sparse = 200 * self._setup.elements * self._setup.cells(load)
-        matrices, most = (
-            (6, _MOST_ROWS_WITH_VECTORS) if self._primitive.needs_vectors else (2, _MOST_ROWS)
-        )
-        return matrices * 16 * rows**2 + sparse if rows <= most else float("inf")
+        return self._matrices * 16 * rows**2 + sparse if rows <= self._most_rows else float("inf")
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None

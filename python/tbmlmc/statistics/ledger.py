@@ -1,11 +1,6 @@
 """All samples of a run so far, as running statistics for each term."""
 
-from __future__ import annotations
-
-import dataclasses
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,12 +9,16 @@ from ..support.arrays import Floats
 from .tally import Tally, WeightedTally
 
 
+def tally_for(term: Term) -> type[Tally | WeightedTally]:
+    return WeightedTally if term.exhaustive else Tally
+
+
 @dataclass
 class Record:
     term: Term
     solver: str
     method: str
-    """Samples of another method are not pooled with these."""
+    """The `setting` of its method."""
     expects_events: bool
     tally: Tally | WeightedTally
     events: int = 0
@@ -27,21 +26,12 @@ class Record:
     seconds: float = 0.0
     fine_seconds: float = 0.0
 
-    def state(self) -> dict[str, Any]:
-        return vars(self) | {"term": dataclasses.asdict(self.term), "tally": self.tally.state()}
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Record:
-        term = Term(**state["term"])
-        tally = (WeightedTally if term.exhaustive else Tally).from_state(state["tally"])
-        return dataclasses.replace(cls(**state), term=term, tally=tally)
-
-
+@dataclass
 class Ledger:
     """Samples of Q - Q^CV count towards Q alone as well."""
 
-    def __init__(self, records: Iterable[Record] = ()) -> None:
-        self.records = {record.term: record for record in records}
+    records: dict[Term, Record] = field(default_factory=dict)
 
     def count(self, term: Term) -> int:
         return self.records[term].tally.count if term in self.records else 0
@@ -57,7 +47,7 @@ class Ledger:
         known = self.count(plain) - start
         if term.coupled and known < len(samples.fine):
             seconds = samples.fine_seconds * (1 - known / len(samples.fine))
-            new = dataclasses.replace(
+            new = replace(
                 samples, events=samples.events[known:], seconds=seconds, fine_seconds=seconds
             )
             self._feed(sampler, plain, samples.fine[known:], samples.fine_controls[known:], new)
@@ -94,9 +84,8 @@ class Ledger:
         self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples
     ) -> None:
         if term not in self.records:
-            method, width = sampler.method(term), values.shape[1]
-            rates = np.array(method.control_rates, float)
-            tally = WeightedTally(width) if term.exhaustive else Tally(width, rates)
+            method = sampler.method(term)
+            tally = tally_for(term).starting_at(values[0], np.array(method.control_rates, float))
             self.records[term] = Record(
                 term, method.solver, method.setting, method.events > 0, tally
             )

@@ -1,6 +1,7 @@
-"""Nested plain data in a NumPy .npz file, with a format version and without pickles."""
+"""Nested data and dataclasses in a NumPy .npz file, with a format version and without pickles."""
 
 import contextlib
+import dataclasses
 import functools
 import json
 import os
@@ -8,30 +9,27 @@ import platform
 import secrets
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-FilePath = str | os.PathLike[str]
+from .arrays import FilePath
+
 _ARRAY = "__array__"
+_BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 
 
 class Damaged(ValueError):
     """A file that cannot be read at all."""
 
 
-def versions() -> dict[str, str]:
-    return dict(_versions())
-
-
 @functools.cache
-def _versions() -> dict[str, str]:
-    return {name: version(name) for name in ("tbmlmc", "numpy", "scipy")} | {
-        "python": platform.python_version()
-    }
+def versions() -> Mapping[str, str]:
+    packages = {name: version(name) for name in ("tbmlmc", "numpy", "scipy")}
+    return packages | {"python": platform.python_version()}
 
 
 @contextlib.contextmanager
@@ -61,18 +59,14 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
 def write(path: FilePath, kind: str, format_version: int, data: Any) -> None:
     arrays: dict[str, Any] = {}
 
-    def set_aside(array: np.ndarray) -> dict[str, str]:
-        name = f"array{len(arrays)}"
-        arrays[name] = array
+    def plain(item: Any) -> dict[str, Any]:
+        if dataclasses.is_dataclass(item):
+            return vars(item)
+        arrays[name := f"array{len(arrays)}"] = item
         return {_ARRAY: name}
 
-    header = {
-        "format": f"tbmlmc {kind}",
-        "version": format_version,
-        "written_by": versions(),
-        "data": data,
-    }
-    encoded = np.frombuffer(json.dumps(header, default=set_aside).encode(), np.uint8)
+    header = {"format": f"tbmlmc {kind}", "version": format_version, "written_by": versions()}
+    encoded = np.frombuffer(json.dumps(header | {"data": data}, default=plain).encode(), np.uint8)
     with replacing(path) as file:
         np.savez(file, header=encoded, **arrays)
 
@@ -87,15 +81,7 @@ def read(path: FilePath, kind: str, newest_version: int) -> Any:
                 object_hook=lambda entry: arrays[entry[_ARRAY]] if _ARRAY in entry else entry,
             )
         found, format_version, data = header["format"], int(header["version"]), header["data"]
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        NotImplementedError,
-    ) as error:
+    except (*_BROKEN_ZIP, KeyError, TypeError, ValueError) as error:
         raise Damaged(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
     if found != f"tbmlmc {kind}":
         raise ValueError(f"{path} holds a {found}, not a {kind}.")

@@ -1,10 +1,18 @@
-"""The arrays that pass between modules."""
+"""The arrays and other types that pass between modules."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Figure
+else:
+    # matplotlib takes a while to import.
+    Figure = Any
+
+FilePath = str | os.PathLike[str]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.signedinteger[Any]]

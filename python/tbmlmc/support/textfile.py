@@ -1,8 +1,9 @@
 """Reads text files as editors save them."""
 
 import codecs
-import os
 from pathlib import Path
+
+from .arrays import FilePath
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,7 +13,7 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: FilePath) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines."""
     try:
         raw = Path(path).read_bytes()

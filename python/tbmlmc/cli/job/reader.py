@@ -29,17 +29,8 @@ else:
 
 JOB_VERSION = 1
 _REQUIRED = ("model", "disorder", "observable")
-_OPTIONAL = (
-    "version",
-    "title",
-    "solver",
-    "accuracy",
-    "dos_step",
-    "filling",
-    "kpoints",
-    "estimator",
-    "sweep",
-)
+_SETTINGS = ("version", "title", "solver", "accuracy", "dos_step", "filling")
+_KEYS = (*_REQUIRED, *_SETTINGS, "kpoints", "estimator", "sweep")
 # The public function has the names and defaults of the keys.
 _ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
     estimate: Adaptive,
@@ -93,7 +84,7 @@ def _top_level(document: dict[str, Any]) -> dict[str, Any]:
     version = document.get(spelling(document, "version"), JOB_VERSION)
     if checks.integer("version", version) > JOB_VERSION:
         raise ValueError(f"job format {version} is newer than this tbmlmc; upgrade to run it.")
-    return {"estimator": {}} | known_keys("the job", document, (*_REQUIRED, *_OPTIONAL), _REQUIRED)
+    return {"estimator": {}} | known_keys("the job", document, _KEYS, _REQUIRED)
 
 
 def _job(label: str, top: dict[str, Any], folder: Path) -> Job:

@@ -26,8 +26,4 @@ def on_d(strength: float) -> Complexes:
 
 
 def _coupling(strength: float, momentum: Complexes) -> Complexes:
-    return (
-        strength
-        / 2
-        * np.sum([np.kron(*pair) for pair in zip(momentum, _PAULI, strict=True)], axis=0)
-    )
+    return strength / 2 * np.sum(list(map(np.kron, momentum, _PAULI)), axis=0)

@@ -92,11 +92,8 @@ def hoppings(elements: Elements, wsvec: Path | None) -> Hoppings:
     while index < len(lines):
         lines.require(index + 3, "its last entry is complete")
         text = lines.text[index + 1].strip()
-        counts.append(
-            int(text)
-            if text.isdecimal() and text != "0"
-            else lines.count(index + 1, "the number of shifts")
-        )
+        is_plain = text.isdecimal() and text != "0"
+        counts.append(int(text) if is_plain else lines.count(index + 1, "the number of shifts"))
         heads.append(index)
         index += 2 + counts[-1]
     lines.require(index, "its last entry is complete")
@@ -121,12 +118,8 @@ def hoppings(elements: Elements, wsvec: Path | None) -> Hoppings:
     if (wrong := np.abs(shifts).max(axis=1) > _FARTHEST_CELL).any():
         raise lines.error(np.flatnonzero(is_shift)[wrong.argmax()], "this shift is far too long.")
     own = np.repeat(flat, counts)
-    return Hoppings(
-        elements.cells[layers[own]] + shifts,
-        rows[own],
-        columns[own],
-        values[own] / np.repeat(counts, counts),
-    )
+    shares = values[own] / np.repeat(counts, counts)
+    return Hoppings(elements.cells[layers[own]] + shifts, rows[own], columns[own], shares)
 
 
 def unique_cells(cells: Integers) -> tuple[Integers, Integers]:
@@ -142,10 +135,8 @@ def unique_cells(cells: Integers) -> tuple[Integers, Integers]:
 
 def _read_counts(lines: Lines, index: int) -> tuple[int, Floats, int]:
     """The number of orbitals, the degeneracies, and the line after them."""
-    orbitals, cells = (
-        lines.count(index, "the number of orbitals"),
-        lines.count(index + 1, "the number of R"),
-    )
+    orbitals = lines.count(index, "the number of orbitals")
+    cells = lines.count(index + 1, "the number of R")
     degeneracies: list[float] = []
     index += 2
     while len(degeneracies) < cells:
@@ -175,12 +166,8 @@ def _elements(
     """From rows (m, n, real, imaginary), which lie on the lines `indices[r]` for each R."""
     orbitals = round(indices.shape[1] ** 0.5)
     pairs = table[:, :2]
-    if (
-        wrong := np.any((pairs < 1) | (pairs > orbitals) | (pairs != np.rint(pairs)), axis=1)
-    ).any():
-        raise lines.error(
-            int(indices.flat[wrong.argmax()]), f"orbitals are numbered 1 to {orbitals}."
-        )
+    if (wrong := np.any((pairs < 1) | (pairs > orbitals) | (pairs % 1 != 0), axis=1)).any():
+        raise lines.error(indices.flat[wrong.argmax()], f"orbitals are numbered 1 to {orbitals}.")
     if (wrong := np.any((np.abs(cells) > _FARTHEST_CELL) | (cells % 1 != 0), axis=1)).any():
         raise lines.error(indices[wrong.argmax(), 0], "R must be three small whole numbers.")
     m, n = pairs.T.astype(int) - 1

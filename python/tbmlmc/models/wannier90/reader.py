@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...support import checks, machine
-from ...support.arrays import Flags, Floats, Integers
+from ...support.arrays import FilePath, Flags, Floats, Integers
 from ..model import Model
 from . import mapping
 from .hamiltonian import Elements, Hoppings, hoppings, read_hr, read_tb, unique_cells
@@ -19,7 +19,7 @@ _ACROSS_VACUUM = 2e-5
 
 
 def read_wannier90(
-    seedname: str | os.PathLike[str],
+    seedname: FilePath,
     *,
     sites: Mapping[str, Sequence[int]] | None = None,
     periodic: Sequence[bool] | None = None,
@@ -69,7 +69,7 @@ def read_wannier90(
     return model
 
 
-def _find_files(seedname: str | os.PathLike[str]) -> dict[str, Path]:
+def _find_files(seedname: FilePath) -> dict[str, Path]:
     """By ending, in any letter case. The name of one of the files serves as the seedname too."""
     checks.instance("seedname", seedname, str | os.PathLike, '"folder/seedname"')
     path = Path(seedname)
