@@ -13,6 +13,7 @@ from common import graphene, mos2, seconds
 from tbmlmc.disorder.rule import Defects
 from tbmlmc.protocol import Reductions
 from tbmlmc.sampling.sampler import draw_marks
+from tbmlmc.sampling.streams import Address
 
 SAMPLES = 20
 
@@ -21,7 +22,7 @@ def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     """Measured and modelled."""
     sampler = problem.sampler(1, Reductions())
     load = sampler._evaluator.load(size)
-    marks = draw_marks(problem._rule, problem.model, 1, size, 0, SAMPLES)
+    marks = draw_marks(problem._rule, Address(1, size, 0, SAMPLES))
     distinct = np.unique(sampler._evaluator.canonical(marks), axis=0)
     solvers = problem._solvers()
     modelled = solvers.pick(load).seconds(load)
@@ -32,7 +33,7 @@ def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
     points = np.random.default_rng(0).random(
         (1, int(np.clip(0.2 / per_point / len(timed), 1, 300)), 2)
     )
-    elapsed = seconds(solvers.solve, Defects(timed[None], None), points, load, 1, None)
+    elapsed = seconds(solvers.solve, Defects(timed[None]), points, load, 1, None)
     return elapsed * merged / points.shape[1] * len(distinct) / len(timed), modelled * load.sharing
 
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import tbmlmc as tb
 from tbmlmc import _core
+from tbmlmc.models import Grid
 
 
 def mos2(p: float = 0.05, **options: Any) -> tb.Problem:
@@ -91,7 +92,7 @@ def plain_seconds(problem: tb.Problem, vacant: np.ndarray, timed_points: int) ->
     Only the eigensolver is timed, which favours the baseline.
     """
     size, blocks = len(vacant), problem.model.lattice.blocks
-    kpoints = problem.kpoints._points(problem.model, size)
+    kpoints = Grid(problem.kpoints, problem.model.lattice).points(size)
     times = []
     with threadpool_limits(1):
         for k in np.random.default_rng(0).choice(kpoints, timed_points):

@@ -10,14 +10,16 @@ from threadpoolctl import threadpool_limits
 
 import tbmlmc as tb
 from common import print_blas, seconds, supercell_matrix
+from tbmlmc.models import Grid
 
 SIZE, SAMPLES, ROUNDS = 8, 4, 3
+BOLTZMANN = 8.617333262e-5  # eV/K
 
 
 def plain(h: np.ndarray, slopes: list[np.ndarray], observable: tb.Conductivity) -> np.ndarray:
     levels, states = np.linalg.eigh(h)
     a, *rest = (states.conj().T @ slope @ states for slope in slopes)
-    thermal, gaps = observable._thermal_energy, levels - levels[:, None]
+    thermal, gaps = BOLTZMANN * observable.temperature, levels - levels[:, None]
     f = expit((observable.chemical_potential - levels) / thermal)
     close = np.abs(gaps) < 1e-6
     factor = np.where(close, f * (1 - f) / thermal, (f[:, None] - f) / np.where(close, 1, gaps))
@@ -50,7 +52,9 @@ for top, component, kpoints in (
     observable = tb.Conductivity(np.linspace(0, top, 301), 0.9, component=component)
     problem = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0.05, "X"), observable, kpoints)
     on_grid = isinstance(kpoints, tb.UniformGrid)
-    points = kpoints._points(problem.model, SIZE) if on_grid else np.array([[0.21, 0.37]])
+    points = (
+        Grid(kpoints, problem.model.lattice).points(SIZE) if on_grid else np.array([[0.21, 0.37]])
+    )
     configurations = [problem.configuration(SIZE, 1, m) for m in range(1 if on_grid else SAMPLES)]
     inputs = [matrices(problem, c.vacant, k) for c in configurations for k in points]
     theirs, ours = [], []

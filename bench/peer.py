@@ -12,6 +12,7 @@ import pybinding as pb
 from scipy.integrate import cumulative_trapezoid
 
 import tbmlmc as tb
+from tbmlmc.models import Grid
 
 VECTORS = 16
 
@@ -74,7 +75,7 @@ def kpm_runs(
     a sheet of another shape.
     """
     model, idos = problem.model, problem.observable
-    levels = model.bands(tb.UniformGrid(12)._points(model, 1))
+    levels = model.bands(Grid(tb.UniformGrid(12), model.lattice).points(1))
     bounds = (levels.min() - margin, levels.max() + margin)
     grid = np.arange(bounds[0] + 0.01, bounds[1] - 0.01, idos.smoothing / 2)
     lattice, random = lattice_of(model), np.random.default_rng(1)

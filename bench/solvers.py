@@ -38,10 +38,10 @@ for name, base, sizes in [CASES[int(number)] for number in sys.argv[1:]] or CASE
         }
         samplers = {s: problem.sampler(1, Reductions()) for s, problem in problems.items()}
         picked = samplers.pop("auto").method(Term(size)).solver
-        limit, products = FAR_BEHIND * samplers[picked].cost(Term(size)), {}
+        limit, products = FAR_BEHIND * samplers[picked].method(Term(size)).cost, {}
         for solver, sampler in samplers.items():
-            if sampler.cost(Term(size)) < limit:
-                count = max(SAMPLES, int(1 / sampler.cost(Term(size))))
+            if sampler.method(Term(size)).cost < limit:
+                count = max(SAMPLES, int(1 / sampler.method(Term(size)).cost))
                 (level,) = tb.monte_carlo(problems[solver], size, count, seed=1, threads=2).levels
                 products[solver] = 2 * level.seconds / count * level.variance.mean()
         cells = " | ".join(f"{products[s]:.1e}" if s in products else "" for s in samplers)

@@ -12,21 +12,16 @@ from .disorder.configuration import Configuration
 from .disorder.displacements import Displacements
 from .disorder.substitution import Substitution
 from .disorder.vacancies import Vacancies
-from .estimators.adaptive import estimate
-from .estimators.fixed import mlmc, monte_carlo
+from .estimators import estimate, mlmc, monte_carlo
+from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
 from .models.converters import from_pybinding, from_pythtb, from_sisl
-from .models.geometry import cut_hoppings, ribbon, stack
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
-from .models.materials.honeycomb import graphene
-from .models.materials.tmd import tmd
-from .models.model import Model
-from .models.wannier90.reader import read_wannier90
 from .observables.conductivity import Conductivity
 from .observables.function import Function
 from .observables.idos import IDoS
 from .observables.projected_dos import ProjectedDoS
-from .results.result import Result, load
-from .sampling.problem import Problem
+from .results import Result, load
+from .sampling import Problem
 
 __version__ = _version("tbmlmc")
 

@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike
 from .support.arrays import Flags, Floats
 
 _Report: TypeAlias = Callable[[float], None] | None
-_Rows: TypeAlias = Sequence[Sequence[float]]
-_Indices: TypeAlias = Sequence[Sequence[int]]
 
 class Model:
     """Rows of `indices` are (R1, R2, R3, row, column), and rows of `values` are (H, S)."""
@@ -24,7 +22,7 @@ class Batch:
     may_be_complex: bool
 
     def __init__(
-        self, size: int, removed: Flags, kpoints: Floats, node_offsets: _Rows = ()
+        self, size: int, removed: Flags, kpoints: Floats, node_offsets: ArrayLike = ()
     ) -> None: ...
     def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
@@ -46,7 +44,7 @@ class NodeRule:
     unbiased: ClassVar[NodeRule]
 
 class Smoothing:
-    def __init__(self, energies: Sequence[float], width: float, kernel: Kernel) -> None: ...
+    def __init__(self, energies: ArrayLike, width: float, kernel: Kernel) -> None: ...
     def reach(self) -> float: ...
 
 class LineShape:
@@ -54,17 +52,17 @@ class LineShape:
     lorentzian: ClassVar[LineShape]
 
 class Geometry:
-    def __init__(self, lattice_vectors: _Rows, positions: _Rows) -> None: ...
+    def __init__(self, lattice_vectors: ArrayLike, positions: ArrayLike) -> None: ...
 
 class ConductivitySettings:
     def __init__(
         self,
-        photon_energies: Sequence[float],
-        chemical_potentials: Sequence[float],
+        photon_energies: ArrayLike,
+        chemical_potentials: ArrayLike,
         thermal_energy: float,
         broadening: float,
         line_shape: LineShape,
-        axes: Sequence[int],
+        axes: ArrayLike,
     ) -> None: ...
 
 class ChebyshevSettings:
@@ -78,7 +76,7 @@ class ChebyshevSettings:
     ) -> None: ...
 
 class PointOperation:
-    def __init__(self, rotation: _Indices, sites: Sequence[int], shifts: _Indices) -> None: ...
+    def __init__(self, rotation: ArrayLike, sites: ArrayLike, shifts: ArrayLike) -> None: ...
 
 def idos_by_diagonalisation(
     model: Model,
@@ -123,7 +121,7 @@ def projected_dos(
     model: Model,
     batch: Batch,
     smoothing: Smoothing,
-    channels: _Indices,
+    channels: ArrayLike,
     method: Diagonaliser,
     threads: int,
     progress: _Report,
@@ -131,7 +129,7 @@ def projected_dos(
 def overlap_maps_energies(model: Model) -> bool: ...
 def float_meets_accuracy(model: Model, accuracy: float) -> bool: ...
 def chebyshev_resolution(kernel: Kernel, squared_error: float) -> float: ...
-def count_eigenvalues(model: Model, batch: Batch, energies: Sequence[float]) -> list[int]:
+def count_eigenvalues(model: Model, batch: Batch, energies: ArrayLike) -> list[int]:
     """For the first configuration and k-point of the batch."""
 
 def available_instruction_sets() -> list[str]: ...

@@ -15,12 +15,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .protocol import Level
-from .results.contents import all_levels
-from .results.result import Result
-from .statistics.allocation import cheapest_counts
-from .statistics.norms import mean_square
-from .support import checks
-from .support.arrays import Flags, Floats
+from .results import Result, all_levels
+from .statistics import cheapest_counts, mean_square
+from .support import Flags, Floats, checks
 
 __all__ = ["Complexity", "Rate", "Rates", "fit_rates", "optimal_samples", "work_ratio"]
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .support.arrays import Floats, Integers
+from .support import Floats, Integers
 
 Report = Callable[[float], None]
 """Takes the fraction done of the current piece of work."""

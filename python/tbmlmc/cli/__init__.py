@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..support.interrupts import Terminated, exit_on_sigterm
+from ..support import Terminated, exit_on_sigterm
 from .running import dry_run, run
 from .showing import show
 

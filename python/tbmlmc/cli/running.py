@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from ..results.result import Result
-from ..running.checkpoint import FILE_NAME
-from ..running.run import task_threads
+from ..results import Result
+from ..running import FILE_NAME, task_threads
 from ..support import locks, machine
 from .job.reader import Job, read_jobs
 

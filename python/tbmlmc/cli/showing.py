@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from .. import plots
-from ..results.result import Result, load, result_of
-from ..running.checkpoint import FILE_NAME, Checkpoint
+from ..results import Result, load, result_of
+from ..running import FILE_NAME, Checkpoint
 from ..support import locks
 from .running import FOLDER_LOCK, RESULT_NAME
 

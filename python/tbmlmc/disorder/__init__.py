@@ -1,1 +1,6 @@
 """Disorder, as independent marks on cells and a local rule that makes defects of them."""
+
+from .configuration import Configuration, checked_pattern
+from .part import Disorder, Marks
+from .rule import Defects, Density, Rule
+from .table import DISORDERS

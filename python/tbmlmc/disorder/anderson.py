@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models.lattice import Lattice
-from ..support.arrays import Flags, Floats
+from ..models import Lattice
+from ..support import Flags, Floats
 from .configuration import Configuration
 from .elements import Edit, Elements
 from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.lattice import Lattice
-from ..support.arrays import Complexes, Floats, in_3d
+from ..models import Lattice
+from ..support import Complexes, Floats, in_3d
 from .configuration import Configuration
 from .elements import Edit, Elements
 from .part import Alteration
@@ -39,8 +39,8 @@ class Changes:
         """Roughly the largest norm of the changes that this many cells hold, in eV."""
         e = self._elements
         # Rare changes seldom meet, so only the largest of them counts.
-        rare = [part.sizes(e, cells) for part in self._parts if part.rates is not None]
-        others = (part.sizes(e, cells) for part in self._parts if part.rates is None)
+        rare = [part.sizes(e, cells) for part in self._parts if part.is_rare]
+        others = (part.sizes(e, cells) for part in self._parts if not part.is_rare)
         sizes = sum(others, np.max([np.zeros(len(e.h)), *rare], axis=0))
         return float(np.bincount(e.rows, sizes, 1).max())
 
@@ -48,7 +48,7 @@ class Changes:
         """For each orbital, its share in the rank of the changes per cell, given the rare ones."""
         e, chances = self._elements, rates[self._elements.sources]
         for part in self._parts:
-            chances = chances if part.rates is not None else np.where(part.reach(e), 1, chances)
+            chances = chances if part.is_rare else np.where(part.reach(e), 1, chances)
         own = np.zeros(self._orbitals)
         np.maximum.at(own, e.rows, chances)
         # Each neighbouring site counts once, however many orbitals it has.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..models.lattice import Lattice
+from ..models import Lattice
 from ..support import checks
 from .part import Disorder, Part, Slot
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.lattice import Lattice
-from ..models.model import Model
-from ..support.arrays import Flags, Floats, Integers
+from ..models import Lattice, Model
+from ..support import Flags, Floats, Integers
 
 _VACUUM = 8.0
 ARRAYS = ("substituent", "onsite", "displacements")

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..models.lattice import Lattice
-from ..support import checks
-from ..support.arrays import Flags, Floats
+from ..models import Lattice
+from ..support import Flags, Floats, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
 from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection

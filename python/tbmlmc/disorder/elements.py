@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.lattice import Blocks, Lattice
-from ..support.arrays import Complexes, Flags, Floats, Integers
+from ..models import Blocks, Lattice
+from ..support import Complexes, Flags, Floats, Integers
 from .configuration import Configuration
 
 

@@ -10,10 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.lattice import Blocks, Cell, Lattice
-from ..support import checks
-from ..support.arrays import Flags, Floats
-from ..support.inputs import Input, Row
+from ..models import Blocks, Cell, Lattice
+from ..support import Flags, Floats, Input, Row, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
 
@@ -56,8 +54,9 @@ class Alteration(Part, ABC):
     array: ClassVar[str]
     """Its name. It has a value for each site, of shape `value_shape`, and zero changes nothing."""
     value_shape: tuple[int, ...] = ()
-    rates: Floats | None = None
-    """For each site, the chance that it is changed. None if the chosen ones always are."""
+    is_rare = False
+    """Whether it leaves most sites alone. `rates` then has the chance of each to change."""
+    rates: Floats
     delta: Blocks | None = None
     """What it can add to H, where H may have been zero."""
     new_elements: tuple[str | None, ...] | None = None

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models.model import Model
-from ..support import checks
-from ..support.arrays import Complexes, Flags, Floats, Integers
-from ..support.inputs import row_of
+from ..models import Model
+from ..support import Complexes, Flags, Floats, Integers, checks, row_of
 from .changes import Changes
 from .configuration import ARRAYS, Configuration, arrays_of, checked_pattern
 from .part import Alteration, Disorder, Marks, Part
@@ -33,10 +31,8 @@ class Density:
     removed: Floats
     changed_rows: Floats
     """What its changed elements add to the rank of the defects."""
-
-    @property
-    def rows(self) -> Floats:
-        return self.removed + self.changed_rows
+    rows: Floats
+    """The sum of both."""
 
 
 class Rule:
@@ -44,14 +40,13 @@ class Rule:
         self._model, self.lattice = model, model.lattice
         parts: list[Part] = []
         for given in disorder:
-            row = row_of(DISORDERS, given) or checks.refuse(
-                "disorder", given, "tb.Vacancies(0.05), or a list of such"
-            )
+            row = row_of(DISORDERS, given, "disorder", "tb.Vacancies(0.05), or a list of such")
             parts.append(row(given, self.lattice, parts))
         ends = itertools.accumulate(len(part.slots) for part in parts)
         self._spans = {p: slice(n - len(p.slots), n) for p, n in zip(parts, ends, strict=True)}
         self._removals = [(self._spans[p].start + i, s, c) for p in parts for i, s, c in p.removals]
         self._alterations = [part for part in parts if isinstance(part, Alteration)]
+        self._rare = [part for part in self._alterations if part.is_rare]
         self.changes = Changes(self._alterations, self.lattice) if self._alterations else None
 
         self.slots = [slot for part in parts for slot in part.slots]
@@ -71,15 +66,14 @@ class Rule:
 
     @cached_property
     def density(self) -> Density:
-        rates = [part.rates for part in self._alterations if part.rates is not None]
-        return self._density(self.vacancy_rates, np.minimum(sum(rates, 0 * self.vacancy_rates), 1))
+        rates = sum((part.rates for part in self._rare), 0 * self.vacancy_rates)
+        return self._density(self.vacancy_rates, np.minimum(rates, 1))
 
     def density_in(self, configuration: Configuration) -> Density:
         shape, arrays = (configuration.cells, len(self.lattice.sites)), arrays_of(configuration)
-        rare = [
-            arrays[p.array].reshape(*shape, -1) for p in self._alterations if p.rates is not None
-        ]
-        is_changed = np.concatenate([np.zeros((*shape, 1)), *rare], axis=2).any(axis=2)
+        is_changed = np.zeros(shape, bool)
+        for part in self._rare:
+            is_changed |= arrays[part.array].reshape(*shape, -1).any(axis=2)
         return self._density(configuration.vacant.reshape(shape).mean(0), is_changed.mean(0))
 
     def marks(self, uniforms: Floats) -> Marks:
@@ -125,11 +119,9 @@ class Rule:
 
     def checked(self, given: Any) -> Configuration:
         """A user's configuration, or pattern of vacancies, if this disorder can describe it."""
-        is_whole = isinstance(given, Configuration)
-        result = self._with_vacancies(
-            checked_pattern(self.lattice, given.vacant if is_whole else given)
-        )
-        for name, raw in arrays_of(given).items() if is_whole else ():
+        vacant = given.vacant if isinstance(given, Configuration) else given
+        result = self._with_vacancies(checked_pattern(self.lattice, vacant))
+        for name, raw in arrays_of(given).items() if vacant is not given else ():
             values = checks.array(name, raw)
             blank = arrays_of(result).get(name, 0 * values)
             if values.shape != blank.shape:
@@ -148,7 +140,8 @@ class Rule:
 
     def _density(self, vacancy_rates: Floats, change_rates: Floats) -> Density:
         removed = vacancy_rates[self.lattice.site_of_orbital]
-        return Density(removed, self.changes.rows(change_rates) if self.changes else 0 * removed)
+        changed = self.changes.rows(change_rates) if self.changes else 0 * removed
+        return Density(removed, changed, removed + changed)
 
     def _with_vacancies(self, vacant: Flags) -> Configuration:
         shape, parts = vacant.shape, self._alterations

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.lattice import Blocks, Lattice
-from ..models.model import Model, checked_copy, onsite_block
-from ..support import checks
-from ..support.arrays import Complexes, Flags, Floats
+from ..models import Blocks, Lattice, Model, checked_copy, onsite_block
+from ..support import Complexes, Flags, Floats, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
 from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
@@ -61,6 +59,7 @@ class SubstitutionPart(Alteration):
     given = Substitution
     forms = {"onsite": "complex", "shift": "complex", "like": "model"}
     array = "substituent"
+    is_rare = True
     delta: Blocks
     """The change of H if every chosen site were replaced, before `hopping_scale`."""
 

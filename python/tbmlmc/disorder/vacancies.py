@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..models.lattice import Lattice
+from ..models import Lattice
 from ..support import checks
 from .part import Disorder, Part, Selection, Slot, selection
 

@@ -6,12 +6,9 @@ import warnings
 from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable
-from ..results.contents import ErrorBudget
-from ..results.result import Result, result_of
-from ..running.progress import OutOfTime
-from ..running.run import Run, task_threads
-from ..support import checks
-from ..support.arrays import FilePath
+from ..results import ErrorBudget, Result, result_of
+from ..running import OutOfTime, Run, task_threads
+from ..support import FilePath, checks
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
 from .forecast import forecast

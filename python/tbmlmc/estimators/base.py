@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ..results.result import Result
-from ..support.arrays import FilePath
+from ..results import Result
+from ..support import FilePath
 
 MOST_SAMPLES = 10**9
 LARGEST_SIZE = 10**7

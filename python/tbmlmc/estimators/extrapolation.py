@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..statistics.norms import Bounds
-from ..support.arrays import Floats
+from ..statistics import Bounds
+from ..support import Floats
 
 # Faster decay than this is not counted on, and slower decay would give no bound at all.
 _FASTEST_RATE = 1.5

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from ..protocol import Plan, Reductions, Samplable, Term
-from ..results.result import Result, result_of
-from ..running.run import Run, task_threads
-from ..support import checks
-from ..support.arrays import FilePath
+from ..results import Result, result_of
+from ..running import Run, task_threads
+from ..support import FilePath, checks
 from .base import LARGEST_SIZE, MOST_SAMPLES, Estimator
 from .forecast import forecast
 

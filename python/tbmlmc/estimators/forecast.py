@@ -3,7 +3,7 @@
 import math
 
 from ..protocol import Plan
-from ..running.run import Run
+from ..running import Run
 
 # Python, NumPy and SciPy themselves, and one batch.
 _IDLE_BYTES = 1.5e8

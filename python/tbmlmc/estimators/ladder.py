@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..protocol import Level, Sampler, Term
-from ..statistics import norms
-from ..statistics.ledger import Ledger
-from ..support.arrays import Floats
+from ..statistics import Bounds, Ledger, mean_bounds, statistical_error, typical
+from ..support import Floats
 from . import extrapolation
 
 # Fewer samples than this make a level unfit for any use.
@@ -28,7 +27,7 @@ class Assessment:
     plain_variances: Floats
     """Shrunk, and with one more entry for the next size. Likewise `coupled_variances`."""
     coupled_variances: Floats
-    corrections: list[norms.Bounds]
+    corrections: list[Bounds]
     base: int
     """The index of the coarsest size in the sum with the least error."""
     statistical: float
@@ -61,19 +60,13 @@ class Ladder:
     def __init__(
         self, sampler: Sampler, ledger: Ledger, norm: str, confidence: float, first_size: int
     ) -> None:
-        self._sampler = sampler
-        self._ledger = ledger
-        self._norm = norm
-        self._confidence = confidence
-        self.first_size = first_size
+        self._sampler, self._ledger, self.count = sampler, ledger, ledger.count
+        self._norm, self._confidence, self.first_size = norm, confidence, first_size
         self._levels: dict[Term, Level] = {}
 
     def term(self, index: int, coupled: bool) -> Term:
         """Size number `index`. The first has no control variate."""
         return Term(self.first_size * 2**index, coupled and index > 0)
-
-    def count(self, term: Term) -> int:
-        return self._ledger.count(term)
 
     @property
     def height(self) -> int:
@@ -95,7 +88,7 @@ class Ladder:
             if base == 0 or plain[base].samples >= LEAST_BASE_SAMPLES
         }
         base = min(errors, key=errors.__getitem__)
-        corrections = [norms.mean_bounds(level, self._norm) for level in coupled]
+        corrections = [mean_bounds(level, self._norm) for level in coupled]
         bias = extrapolation.cell_bias(corrections)
         solver_bias = max(self._sampler.method(Term(lv.size)).bias for lv in plain[base:])
         return Assessment(
@@ -125,7 +118,7 @@ class Ladder:
         for size in sorted({term.size for term in self._ledger.records}, reverse=True):
             term = Term(size, against_random_k=True)
             if self.count(term) >= LEAST_SAMPLES:
-                return norms.mean_bounds(self._level(term), self._norm).high
+                return mean_bounds(self._level(term), self._norm).high
         return math.inf
 
     def _level(self, term: Term) -> Level:
@@ -134,11 +127,11 @@ class Ladder:
         return self._levels[term]
 
     def _shrunk(self, levels: list[Level]) -> Floats:
-        measured = [norms.typical(level.variance, self._norm) for level in levels]
+        measured = [typical(level.variance, self._norm) for level in levels]
         return extrapolation.shrunk_variances(measured, [level.samples for level in levels])
 
     def _statistical(self, levels: list[Level], shrunk: list[float]) -> float:
-        measured = np.array([norms.typical(level.variance, self._norm) for level in levels])
+        measured = np.array([typical(level.variance, self._norm) for level in levels])
         # Shrinking may raise an error, but a large measured variance is believed.
         inflations = np.maximum(shrunk / np.where(measured > 0, measured, np.inf), 1)
-        return norms.statistical_error(levels, inflations, self._norm, self._confidence)
+        return statistical_error(levels, inflations, self._norm, self._confidence)

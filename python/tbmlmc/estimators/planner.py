@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..protocol import Plan, Term
-from ..running.run import Run
-from ..statistics.allocation import cheapest_counts
-from ..support.arrays import Floats
+from ..running import Run
+from ..statistics import cheapest_counts
+from ..support import Floats
 from .base import MOST_SAMPLES
 from .ladder import LEAST_BASE_SAMPLES, LEAST_SAMPLES, Assessment, Ladder
 

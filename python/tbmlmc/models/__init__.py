@@ -1,1 +1,19 @@
 """Tight-binding models, and the ways to get one."""
+
+from .geometry import cut_hoppings, ribbon, stack
+from .kpoints import (
+    KPOINTS,
+    Grid,
+    RandomK,
+    UniformGrid,
+    evaluation_grid,
+    hexagonal_corner,
+    pristine_grid,
+    spread_points,
+)
+from .lattice import Blocks, Cell, Lattice, Site
+from .materials.honeycomb import graphene
+from .materials.tmd import tmd
+from .model import Model, checked_copy, onsite_block
+from .symmetry import PointOperation, identity, point_operations, preserves_grid
+from .wannier90.reader import read_wannier90

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Complexes
+from ..support import Complexes, checks
 from .lattice import Cell, Site
 from .model import Model
 

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import checks
-from ..support.arrays import Floats, Integers
+from ..support import Floats, Integers, checks
 from .kpoints import hexagonal_corner, spread_points
 from .lattice import Bonds, Cell, Lattice, Site
 from .model import Model, checked_copy

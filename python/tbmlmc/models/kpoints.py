@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Floats
-from ..support.inputs import Input
+from ..support import Floats, Input, checks
 from .lattice import Lattice
 
 MOST_KPOINTS = 4_000_000

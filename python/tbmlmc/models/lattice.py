@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Complexes, Flags, Floats, Integers
+from ..support import Complexes, Flags, Floats, Integers, checks
 
 Cell = tuple[int, ...]
 Bonds = dict[tuple[int, int, Cell], Complexes]

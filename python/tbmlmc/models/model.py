@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import checks
-from ..support.arrays import Complexes, Floats, in_3d
+from ..support import Complexes, Floats, checks, in_3d
 from .lattice import Bonds, Cell, Lattice, Site
 
 _HERMITIAN_TOLERANCE = 1e-9

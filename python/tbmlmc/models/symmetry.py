@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Complexes, Flags, Floats, Integers
+from ..support import Complexes, Flags, Floats, Integers
 from .lattice import Lattice
 
 # The search grows with the cube of this; larger models make do with translations.

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.rule import Rule
-from ..models.kpoints import spread_points
+from ..disorder import Rule
+from ..models import spread_points
 from ..protocol import Quantity
-from ..support import checks
-from ..support.arrays import Floats
+from ..support import Floats, checks
 from .primitives import VelocityTrace
 from .request import Observable, Request, axis
 

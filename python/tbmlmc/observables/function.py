@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ..disorder.configuration import Configuration
-from ..support import checks
-from ..support.arrays import Floats
-from ..support.inputs import Input
+from ..disorder import Configuration
+from ..support import Floats, Input, checks
 
 
 @dataclass(init=False, eq=False)
@@ -42,7 +40,7 @@ class Function(Input):
         self.function, self.seconds = function, seconds
 
 
-def call(given: Function, configuration: Configuration) -> Floats:
+def checked_call(given: Function, configuration: Configuration) -> Floats:
     values = checks.array(f"what {given.name} returns", given.function(configuration)).ravel()
     if len(values) == 0:
         raise ValueError(f"{given.name} returned no value.")

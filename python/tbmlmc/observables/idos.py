@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..disorder.rule import Rule
+from ..disorder import Rule
 from ..protocol import Quantity
 from .primitives import Counts
 from .smoothed import OfStates, StatesRequest

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..support.arrays import Floats, Integers
+from ..support import Floats, Integers
 
 
 class Primitive:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.rule import Rule
-from ..models.lattice import Lattice
+from ..disorder import Rule
+from ..models import Lattice
 from ..protocol import Quantity
 from ..support import checks
 from .primitives import Trace

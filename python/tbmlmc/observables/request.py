@@ -7,11 +7,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.rule import Rule
+from ..disorder import Rule
 from ..protocol import Quantity
-from ..support import checks
-from ..support.arrays import Floats
-from ..support.inputs import Input, Row
+from ..support import Floats, Input, Row, checks
 from .primitives import Primitive
 
 MOST_ENERGIES = 100_000

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.rule import Rule
-from ..support import checks
-from ..support.arrays import Floats
+from ..disorder import Rule
+from ..support import Floats, checks
 from .request import Observable, Request, axis
 
 

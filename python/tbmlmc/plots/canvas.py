@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..support import archive
-from ..support.arrays import Figure, FilePath
+from ..support import Figure, FilePath, archive
 
 
 def new_figure(

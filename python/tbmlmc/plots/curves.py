@@ -6,15 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis import fit_rates
-from ..results.contents import Curve, all_levels
-from ..results.derivative import derivative
-from ..results.result import Result, curves_of
-from ..results.summary import title as default_title
-from ..sampling.description import rebuild
-from ..sampling.problem import pristine_values
-from ..support import checks
-from ..support.arrays import Figure, FilePath, Floats
-from ..support.differences import differences
+from ..results import Curve, Result, all_levels, curves_of, default_title, derivative
+from ..sampling import pristine_values, rebuild
+from ..support import Figure, FilePath, Floats, checks, differences
 from .canvas import finish, literal, new_figure
 
 _PRISTINE_PARTS = ("model", "observable", "kpoints")

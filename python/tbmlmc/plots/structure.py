@@ -6,11 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.configuration import checked_pattern
-from ..models.kpoints import hexagonal_corner
-from ..models.model import Model
-from ..support import checks
-from ..support.arrays import Figure, FilePath, Floats
+from ..disorder import checked_pattern
+from ..models import Model, hexagonal_corner
+from ..support import Figure, FilePath, Floats, checks
 from .canvas import finish, literal, new_figure
 
 Route = Sequence[tuple[str, ArrayLike]]

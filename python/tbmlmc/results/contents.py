@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..observables.request import Request
-from ..observables.table import OBSERVABLES
+from ..observables import OBSERVABLES, Request
 from ..protocol import Level
-from ..support.arrays import Floats
+from ..support import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Floats
+from ..support import Floats, checks
 
 
 def derivative(energies: Floats, step: float | None) -> Callable[[Floats], Floats]:

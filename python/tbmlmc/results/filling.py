@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Floats
+from ..support import Floats, checks
 
 # Rounding must not decide on which side of a gap the Fermi level falls.
 _PLATEAU = 1e-9

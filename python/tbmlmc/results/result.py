@@ -5,11 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..protocol import Level
-from ..running.checkpoint import State
-from ..sampling.description import rebuild
-from ..sampling.problem import Problem
-from ..support import archive
-from ..support.arrays import Figure, FilePath, Floats
+from ..running import State
+from ..sampling import Problem, rebuild
+from ..support import Figure, FilePath, Floats, archive
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
 from .derivative import derivative

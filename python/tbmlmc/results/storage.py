@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..protocol import Level
-from ..support import archive
-from ..support.arrays import FilePath
+from ..support import FilePath, archive
 from .contents import Contents, Curve, Details, ErrorBudget
 
 RESULT_VERSION = 1

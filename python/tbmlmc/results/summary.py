@@ -6,35 +6,28 @@ import numpy as np
 
 from .contents import Contents
 
+_ROW = "  {:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
+
 
 def summary(result: Contents) -> str:
     details, problem = result.details, result.details.description
     energies = np.split(result.energies, len(details.channels) or 1)[0]
-    lines = [f"{result.name} of {title(result)}" + (f", in {result.unit}" if result.unit else "")]
+    lines = [
+        f"{result.name} of {default_title(result)}" + (f", in {result.unit}" if result.unit else "")
+    ]
     if details.has_energies:
-        span = f"from {energies.min():g} to {energies.max():g}"
-        lines += [
-            f"  {details.axis}: {len(energies)} values {span} eV"
-            if len(energies) > 1
-            else f"  {details.axis}: {energies[0]:g} eV"
-        ]
+        span = f"{len(energies)} values from {energies.min():g} to " * (len(energies) > 1)
+        lines += [f"  {details.axis}: {span}{energies.max():g} eV"]
     if len(result.mean) == 1:
         lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
     if details.row:
         lines += [f"  {_phrase(problem['observable'])}; k-points: {_phrase(problem['kpoints'])}"]
-    lines += [
-        f"  seed {result.seed}",
-        "",
-        f"  {'size':>6} {'samples':>10} {'solver':>10} {'RMS mean':>10} {'variance':>10} "
-        f"{'seconds':>9}",
-    ]
+    header = _ROW.format("size", "samples", "solver", "RMS mean", "variance", "seconds")
+    lines += [f"  seed {result.seed}", "", header]
     for level in result.levels:
-        samples = f"all ({level.samples})" if level.exact else str(level.samples)
-        lines.append(
-            f"  {level.size:>6} {samples:>10} {level.solver:>10} "
-            f"{_figure(np.sqrt(np.mean(level.mean**2))):>10} {_figure(level.variance.mean()):>10} "
-            f"{level.seconds:>9.2f}"
-        )
+        samples = f"all ({level.samples})" if level.exact else level.samples
+        figures = _figure(np.sqrt(np.mean(level.mean**2))), _figure(level.variance.mean())
+        lines += [_ROW.format(level.size, samples, level.solver, *figures, f"{level.seconds:.2f}")]
     lines += [
         "",
         f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
@@ -52,7 +45,7 @@ def summary(result: Contents) -> str:
     return "\n".join(lines)
 
 
-def title(result: Contents) -> str:
+def default_title(result: Contents) -> str:
     problem = result.details.description
     return f"{problem['model']['name']} with {_phrase(problem['disorder'])}"
 

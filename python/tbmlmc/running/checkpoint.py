@@ -4,15 +4,13 @@ import contextlib
 import dataclasses
 import glob
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
-from ..statistics.ledger import Ledger, Record, tally_for
-from ..support import archive, locks
-from ..support.differences import differences
+from ..statistics import Ledger, Record, tally_for
+from ..support import archive, differences, locks
 
 CHECKPOINT_VERSION = 1
 FILE_NAME = "checkpoint.npz"
@@ -54,10 +52,8 @@ class Checkpoint:
         self._lock = self.path.with_name(f".{self.path.name}.lock")
         self._previous = self.path.with_name(f"{self.path.name}.previous")
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        with locks.exclusive(self._lock, f"the checkpoint {self.path}"):
-            yield
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        return locks.exclusive(self._lock, f"the checkpoint {self.path}")
 
     @property
     def is_in_use(self) -> bool:

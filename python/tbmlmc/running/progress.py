@@ -1,7 +1,5 @@
 """Progress with a time estimate: a bar on a terminal, plain lines in a log."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import time
@@ -38,10 +36,7 @@ class Progress:
         if show and watched:
             self._bar = tqdm(total=1.0, bar_format=_BAR, delay=1, leave=False, smoothing=0)
 
-    def __enter__(self) -> Progress:
-        return self
-
-    def __exit__(self, *error: object) -> None:
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 

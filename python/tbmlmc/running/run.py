@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable, Term
-from ..statistics.tally import GROUPS
-from ..support import checks, machine
-from ..support.arrays import FilePath
-from ..support.interrupts import exit_on_sigterm, uninterrupted
+from ..statistics import GROUPS
+from ..support import FilePath, checks, exit_on_sigterm, machine, uninterrupted
 from .checkpoint import Checkpoint, State
 from .progress import Progress
 from .workers import Elsewhere, Recipe, cost_of, draw_here
@@ -44,7 +42,7 @@ class Run:
     ) -> Iterator[None]:
         self._checkpoint = file = None if checkpoint is None else Checkpoint(checkpoint)
         with contextlib.ExitStack() as stack:
-            self.progress = stack.enter_context(Progress(progress))
+            self.progress = stack.enter_context(contextlib.closing(Progress(progress)))
             if file:
                 stack.enter_context(exit_on_sigterm())
                 stack.enter_context(file.locked())

@@ -1,7 +1,5 @@
 """Where batches of samples are drawn: in this process, or by an executor's workers."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import os

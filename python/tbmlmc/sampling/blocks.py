@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Integers
+from ..support import Integers
 
 
 def cut_into_blocks(marks: NDArray[Any], partitions: int = 1) -> NDArray[Any]:

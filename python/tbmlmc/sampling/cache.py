@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats
+from ..support import Flags, Floats
 
 _CACHE_BYTES = 32 * 2**20
 _ENTRY_OVERHEAD_BYTES = 400

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..disorder.part import Marks
-from ..disorder.rule import Rule
-from ..observables.function import Function, call
+from ..disorder import Marks, Rule
+from ..observables import Function, checked_call
 from ..protocol import Method, Quantity, Report
-from ..support import checks
-from ..support.arrays import Floats
+from ..support import Floats, checks
 from .cache import ValueCache, means_of_runs
 from .evaluator import Evaluator
 from .streams import Address
@@ -53,7 +51,7 @@ class FunctionEvaluator(Evaluator):
         return means_of_runs(self._cache.values(marks, compute), count)
 
     def _call(self, marks: Marks) -> Floats:
-        values = call(self._function, self.rule.configuration(marks))
+        values = checked_call(self._function, self.rule.configuration(marks))
         if not self._knows_width:
             self.quantity, self._knows_width = self.quantity.with_width(len(values)), True
         if len(values) != (width := len(self.quantity.energies)):

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder.part import Marks
-from ..disorder.rule import Rule
-from ..support.arrays import Floats
+from ..disorder import Marks, Rule
+from ..support import Floats
 
 _MOST_KINDS = 4
 _SHELLS = 4

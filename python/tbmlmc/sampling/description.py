@@ -12,12 +12,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..disorder.table import DISORDERS
-from ..models.kpoints import KPOINTS
-from ..models.lattice import Site
-from ..models.model import Model
-from ..observables.function import Function
-from ..observables.table import OBSERVABLES
+from ..disorder import DISORDERS
+from ..models import KPOINTS, Model, Site
+from ..observables import OBSERVABLES, Function
 from ..support import checks
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocol import Term
-from ..support.arrays import Flags, Floats
+from ..support import Flags, Floats
 from .evaluator import Evaluator
 
 _MOST_FREE_MARKS = 18

@@ -5,12 +5,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..disorder.part import Marks
-from ..disorder.rule import Rule
+from ..disorder import Marks, Rule
 from ..protocol import Method, Quantity, Report
-from ..solvers.selection import Solvers
-from ..solvers.setup import Draws, Workload
-from ..support.arrays import Floats
+from ..solvers import Draws, Solvers, Workload
+from ..support import Floats
 from .blocks import block_origins
 from .streams import Address, Purpose
 

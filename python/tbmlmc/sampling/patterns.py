@@ -7,14 +7,11 @@ import numpy as np
 from scipy.special import comb, xlog1py, xlogy
 
 from .. import _core
-from ..disorder.part import Marks
-from ..disorder.rule import Defects
-from ..models.kpoints import Grid
-from ..models.symmetry import PointOperation, identity, point_operations, preserves_grid
+from ..disorder import Defects, Marks
+from ..models import Grid, PointOperation, identity, point_operations, preserves_grid
 from ..protocol import Method, Report
-from ..solvers.selection import Solvers
-from ..solvers.setup import Workload
-from ..support.arrays import Flags, Floats, in_3d
+from ..solvers import Solvers, Workload
+from ..support import Flags, Floats, in_3d
 from .cache import ValueCache, means_of_runs
 from .evaluator import SolverEvaluator
 from .streams import Address
@@ -80,9 +77,8 @@ class PatternEvaluator(SolverEvaluator):
             # Equal patterns have different probes, so nothing is shared.
             kpoints = np.tile(self._grid.points(size), (samples, 1, 1))
             return self._means(blocks, kpoints, self._probes(address, count), report)
-        return means_of_runs(
-            self._shared_values(blocks.reshape(-1, *blocks.shape[2:]), report), count
-        )
+        marks = blocks.reshape(-1, *blocks.shape[2:])
+        return means_of_runs(self._shared_values(marks, report), count)
 
     def zone_means(self, marks: Marks, address: Address, report: Report) -> Floats:
         """A randomly shifted grid has the exact integral as its mean."""
@@ -123,22 +119,15 @@ class PatternEvaluator(SolverEvaluator):
 
     @cached_property
     def _model_operations(self) -> list[PointOperation]:
-        if self.rule.changes:
-            return [identity(self._dimension, len(self.rule.slots))]
-        if self._solvers.request.primitive.needs_vectors:
-            return [identity(self._dimension, len(self.rule.lattice.sites))]
-        return point_operations(self.rule.lattice)
+        rule, lattice = self.rule, self.rule.lattice
+        if rule.changes or self._solvers.request.primitive.needs_vectors:
+            return [identity(self._dimension, len(rule.slots if rule.changes else lattice.sites))]
+        return point_operations(lattice)
 
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:
         if size not in self._operations:
             kpoints, is_real = self._grid.points(size), self.rule.lattice.blocks.is_real
-            self._operations[size] = [
-                _core.PointOperation(
-                    np.pad(op.rotation, (0, 3 - self._dimension)).tolist(),
-                    op.sites.tolist(),
-                    in_3d(op.shifts).tolist(),
-                )
-                for op in self._model_operations
-                if preserves_grid(op, kpoints, is_real)
-            ]
+            kept = [op for op in self._model_operations if preserves_grid(op, kpoints, is_real)]
+            padded = [(in_3d(in_3d(op.rotation).T).T, op.sites, in_3d(op.shifts)) for op in kept]
+            self._operations[size] = [_core.PointOperation(*op) for op in padded]
         return self._operations[size]

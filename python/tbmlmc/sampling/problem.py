@@ -3,25 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder.configuration import Configuration
-from ..disorder.part import Disorder
-from ..disorder.rule import Rule
-from ..models.kpoints import Grid, RandomK, UniformGrid, evaluation_grid, pristine_grid
-from ..models.model import Model, checked_copy
-from ..observables.function import Function, call
-from ..observables.request import Observable, Request
-from ..observables.table import OBSERVABLES
+from ..disorder import Configuration, Disorder, Rule
+from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, pristine_grid
+from ..observables import Function, Observable, checked_call
 from ..protocol import Reductions, Sampler, Term
-from ..solvers.selection import Solvers
-from ..solvers.table import SOLVERS
-from ..support import checks
-from ..support.arrays import Flags, Floats
-from ..support.inputs import Input, row_of
+from ..solvers import SOLVERS, Solvers
+from ..support import Flags, Floats, Input, checks
 from .calls import FunctionEvaluator
 from .description import fields_of
 from .evaluator import Evaluator
@@ -69,15 +61,15 @@ class Problem(Input):
         checks.instance("kpoints", kpoints, RandomK | UniformGrid, "tb.RandomK()")
         self.model, self.kpoints = checked_copy(model), kpoints
         self._grid = Grid(kpoints, model.lattice) if isinstance(kpoints, UniformGrid) else None
-        self.solver = checks.choice(
-            "solver", solver, dict.fromkeys(["auto", *(s.name for s in SOLVERS)])
-        )
+        names = dict.fromkeys(["auto", *(row.name for row in SOLVERS)])
+        self.solver = checks.choice("solver", solver, names)
         self.accuracy = checks.positive("accuracy", accuracy)
         is_list = isinstance(disorder, list | tuple) and len(disorder) > 0
-        parts: Any = tuple(disorder) if is_list else (disorder,)  # type: ignore[arg-type]
+        parts = tuple(cast(Any, disorder if is_list else [disorder]))
         self.disorder, self._rule = parts if is_list else parts[0], Rule(parts, self.model)
-        is_code = callable(observable) and not isinstance(observable, type)
-        self.observable = Function(observable) if is_code else observable  # type: ignore[arg-type,assignment]
+        if callable(observable) and not isinstance(observable, type):
+            observable = Function(observable)
+        self.observable = cast(Observable | Function, observable)
         if not isinstance(self.observable, Function):
             # Refuses what does not fit together now, and not at the first use.
             self._solvers()
@@ -101,7 +93,7 @@ class Problem(Input):
         """
         configuration = self._rule.checked(vacant)
         if isinstance(self.observable, Function):
-            return call(self.observable, configuration)
+            return checked_call(self.observable, configuration)
         grid = self._grid or evaluation_grid(self.model.lattice, configuration.size)
         return self._solvers().evaluate(configuration, grid, threads)
 
@@ -113,20 +105,15 @@ class Problem(Input):
 
     def sampler(self, threads: int, reductions: Reductions) -> Sampler:
         """Internal: all that the estimators use of a problem."""
-        evaluator: Evaluator
         if isinstance(self.observable, Function):
-            evaluator = FunctionEvaluator(self.observable, self._rule)
-        elif self._grid:
-            evaluator = PatternEvaluator(
-                self._solvers(reductions.largest_bias), threads, self._grid
-            )
+            evaluator: Evaluator = FunctionEvaluator(self.observable, self._rule)
         else:
-            evaluator = TwistEvaluator(self._solvers(reductions.largest_bias), threads)
+            shared, grid = (self._solvers(reductions.largest_bias), threads), self._grid
+            evaluator = PatternEvaluator(*shared, grid) if grid else TwistEvaluator(*shared)
         return LatticeSampler(evaluator, fields_of(self), threads, reductions)
 
     def _solvers(self, largest_bias: float = math.inf) -> Solvers:
-        request = _request(self.observable, self._rule)
-        return Solvers(self._rule, request, self.solver, self.accuracy, largest_bias)
+        return Solvers(self._rule, self.observable, self.solver, self.accuracy, largest_bias)
 
 
 def pristine_values(
@@ -134,15 +121,8 @@ def pristine_values(
 ) -> Floats:
     rule, lattice = Rule((), model), model.lattice
     grid = Grid(kpoints, lattice) if isinstance(kpoints, UniformGrid) else pristine_grid(lattice)
-    solvers = Solvers(rule, _request(observable, rule), "dense", 1.0)
+    solvers = Solvers(rule, observable, "dense", 1.0, math.inf)
     return solvers.evaluate(rule.checked(_no_vacancy(model)), grid, threads)
-
-
-def _request(observable: object, rule: Rule) -> Request:
-    row = row_of(OBSERVABLES, observable) or checks.refuse(
-        "observable", observable, "tb.IDoS(energies)"
-    )
-    return row(observable, rule)
 
 
 def _no_vacancy(model: Model) -> Flags:

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder.part import Marks
-from ..disorder.rule import Rule
+from ..disorder import Marks, Rule
 from ..protocol import Method, Quantity, Reductions, Report, Samples, Term
 from ..support import checks, machine
 from .blocks import cut_into_blocks

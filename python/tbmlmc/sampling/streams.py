@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support import Floats
 
 
 class Purpose(enum.IntEnum):

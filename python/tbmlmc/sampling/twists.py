@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..disorder.part import Marks
+from ..disorder import Marks
 from ..protocol import Method, Report
-from ..solvers.setup import Draws, Workload
-from ..support.arrays import Floats
+from ..solvers import Draws, Workload
+from ..support import Floats
 from .evaluator import SolverEvaluator
 from .streams import Address
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from .. import _core
-from ..observables.primitives import Primitive, Smoothed
+from ..observables import Primitive, Smoothed
 from ..protocol import Report
-from ..support.arrays import Floats
+from ..support import Floats
 from .setup import Setup, Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
@@ -71,4 +71,4 @@ class Solver(ABC, Generic[Offered]):
 
 def core_smoothing(primitive: Smoothed) -> _core.Smoothing:
     kernel = getattr(_core.Kernel, primitive.kernel)
-    return _core.Smoothing(primitive.energies.tolist(), primitive.width, kernel)
+    return _core.Smoothing(primitive.energies, primitive.width, kernel)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from ..protocol import Report
-from ..support.arrays import Floats
+from ..support import Floats
 from .counting import Counting
 from .setup import Workload
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..observables.primitives import Counts
+from ..observables import Counts
 from .base import Accuracy, Solver, core_smoothing
 from .setup import Setup
 

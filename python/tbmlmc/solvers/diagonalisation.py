@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..observables.primitives import Counts, Primitive, Trace, VelocityTrace
+from ..observables import Counts, Primitive, Trace, VelocityTrace
 from ..protocol import Report
-from ..support.arrays import Floats, in_3d
+from ..support import Floats, in_3d
 from .base import Accuracy, Solver, core_smoothing
 from .setup import Setup, Workload
 
@@ -37,12 +37,9 @@ def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
     lattice, shape = setup.lattice, getattr(_core.LineShape, trace.kernel)
     # Velocities need positions. This raises if a file left them open.
     lattice.select(None)
-    vectors = in_3d(lattice.vectors.T).T
-    geometry = _core.Geometry(vectors.tolist(), lattice.positions[setup.site_of].tolist())
-    energies = trace.photon_energies.tolist(), trace.chemical_potentials.tolist()
-    settings = _core.ConductivitySettings(
-        *energies, trace.thermal_energy, trace.broadening, shape, trace.axes
-    )
+    geometry = _core.Geometry(in_3d(lattice.vectors.T).T, lattice.positions[setup.site_of])
+    energies = trace.photon_energies, trace.chemical_potentials, trace.thermal_energy
+    settings = _core.ConductivitySettings(*energies, trace.broadening, shape, trace.axes)
     return partial(_core.conductivity, geometry=geometry, settings=settings)
 
 

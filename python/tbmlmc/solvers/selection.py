@@ -1,42 +1,33 @@
 """Picks a solver from modelled costs, and runs it."""
 
-import math
 from typing import Any
 
-from ..disorder.configuration import Configuration
-from ..disorder.rule import Defects, Rule
-from ..models.kpoints import Grid
-from ..observables.request import Request
+from ..disorder import Configuration, Defects, Rule
+from ..models import Grid
+from ..observables import OBSERVABLES
 from ..protocol import Report
-from ..support import machine
-from ..support.arrays import Floats
+from ..support import Floats, machine, row_of
 from .base import Accuracy, Solver
 from .setup import Draws, Setup, Workload
 from .table import SOLVERS
 
 
 class Solvers:
-    """Those that can serve a request. `largest_bias` is in the observable's unit."""
+    """Those that can serve an observable. `largest_bias` is in its unit."""
 
     def __init__(
-        self,
-        rule: Rule,
-        request: Request,
-        name: str,
-        accuracy: float,
-        largest_bias: float = math.inf,
+        self, rule: Rule, observable: object, name: str, accuracy: float, largest_bias: float
     ) -> None:
-        self.rule, self.request, self.setup = rule, request, Setup(rule)
+        row = row_of(OBSERVABLES, observable, "observable", "tb.IDoS(energies)")
+        self.rule, self.request, self.setup = rule, row(observable, rule), Setup(rule)
         self._picks: dict[Workload, Solver[Any]] = {}
-        primitive, truncation = request.primitive, accuracy
+        primitive, truncation = self.request.primitive, accuracy
         # In halvings, so that similar tolerances can share their samples.
-        while truncation * request.scale > largest_bias:
+        while truncation * self.request.scale > largest_bias:
             truncation /= 2
-        named = [
-            row for row in SOLVERS if (row.is_automatic if name == "auto" else row.name == name)
-        ]
+        named = [s for s in SOLVERS if (s.is_automatic if name == "auto" else s.name == name)]
         given = self.setup, primitive, Accuracy(accuracy, truncation)
-        offering = [row(*given) for row in named if type(primitive) in row.offers]
+        offering = [solver(*given) for solver in named if type(primitive) in solver.offers]
         self._candidates = [solver for solver in offering if not solver.refusal()]
         if not self._candidates:
             refusal = offering[0].refusal() if offering else f"it gives no {primitive.label}"

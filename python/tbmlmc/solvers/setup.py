@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
-from ..disorder.rule import Defects, Density, Rule
-from ..models.kpoints import spread_points
-from ..support.arrays import Floats, Integers, in_3d
+from ..disorder import Defects, Density, Rule
+from ..models import spread_points
+from ..support import Floats, Integers, in_3d
 
 
 @dataclass(frozen=True)

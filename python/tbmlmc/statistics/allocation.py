@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support import Floats
 
 
 def cheapest_counts(variances: Floats, costs: Floats, floors: Floats, target: float) -> Floats:

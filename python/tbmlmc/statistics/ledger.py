@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..protocol import Level, Sampler, Samples, Term
-from ..support.arrays import Floats
+from ..support import Floats
 from .tally import Tally, WeightedTally
 
 

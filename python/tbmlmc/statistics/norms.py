@@ -9,7 +9,7 @@ import scipy
 from scipy.special import fdtri, stdtr, stdtrit
 
 from ..protocol import Level
-from ..support.arrays import Floats
+from ..support import Floats
 
 _ONE_SIDED_95 = 1.645
 

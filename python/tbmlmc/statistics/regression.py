@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support import Floats
 
 _GROUPS_PER_CONTROL = 4
 # A control that counts something rare only gets a coefficient once a run should hold this many.

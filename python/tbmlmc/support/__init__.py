@@ -1,1 +1,8 @@
 """What every layer may use: checks, files, signals and the machine."""
+
+from . import archive, checks, locks, machine
+from .arrays import Complexes, Figure, FilePath, Flags, Floats, Integers, in_3d
+from .differences import differences
+from .inputs import Forms, Input, Row, row_of
+from .interrupts import Terminated, exit_on_sigterm, uninterrupted
+from .textfile import read_text

@@ -1,9 +1,10 @@
 """Checks of user input. Each returns the clean value or raises a ValueError that names it."""
 
+import contextlib
 import difflib
 import numbers
-from collections.abc import Collection, Iterable
-from typing import Any, NoReturn
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,12 +98,16 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def instance(name: str, value: Any, kind: Any, example: str) -> None:
     if not isinstance(value, kind):
-        refuse(name, value, example)
-
-
-def refuse(name: str, value: Any, example: str) -> NoReturn:
-    raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")
+        raise ValueError(f"{name} must be something like {example}, not {value!r:.80}.")
 
 
 def seed(value: Any) -> int:
     return integer("seed", value, 0, 2**128)
+
+
+@contextlib.contextmanager
+def within(where: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import FrozenInstanceError, dataclass
 from typing import Any, ClassVar, Literal, TypeVar
 
+from . import checks
+
 Forms = Mapping[str, Literal["range", "complex", "distribution", "model", "models", "path"]]
 
 
@@ -27,6 +29,9 @@ class Row:
 AnyRow = TypeVar("AnyRow", bound=Row)
 
 
-def row_of(table: Mapping[str, type[AnyRow]], given: object) -> type[AnyRow] | None:
+def row_of(
+    table: Mapping[str, type[AnyRow]], given: object, name: str, example: str
+) -> type[AnyRow]:
     rows: dict[type, type[AnyRow]] = {row.given: row for row in table.values()}
-    return next((rows[cls] for cls in type(given).__mro__ if cls in rows), None)
+    checks.instance(name, given, tuple(rows), example)
+    return next(rows[cls] for cls in type(given).__mro__ if cls in rows)

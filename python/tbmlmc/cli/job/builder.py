@@ -9,18 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.geometry import cut_hoppings, ribbon, stack
-from ...models.materials.honeycomb import graphene
-from ...models.materials.tmd import tmd
-from ...models.model import Model
-from ...models.wannier90.reader import read_wannier90
-from ...observables.function import Function
-from ...observables.request import MOST_ENERGIES
-from ...observables.table import OBSERVABLES
-from ...sampling import description
-from ...support import checks
-from ...support.arrays import Floats
-from ...support.inputs import Forms
+from ...models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
+from ...observables import MOST_ENERGIES, OBSERVABLES, Function
+from ...sampling import distribution
+from ...support import Floats, Forms, checks
 from .tables import call, select
 
 # Of the models' arguments, and of a user's function.
@@ -53,10 +45,8 @@ class Builder:
         rows = {getattr(row, "given", row): row for row in kinds.values()}
         factory, arguments = select(name, table, dict(zip(kinds, rows, strict=True)))
         forms = getattr(rows[factory], "forms", _FORMS)
-        try:
+        with checks.within(f"in [{name}]"):
             return factory(**{k: self._value(k, v, forms.get(k)) for k, v in arguments.items()})
-        except ValueError as error:
-            raise ValueError(f"in [{name}]: {error}") from None
 
     def _value(self, key: str, value: Any, form: str | None) -> Any:
         match form:
@@ -73,7 +63,7 @@ class Builder:
             case "distribution":
                 checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
                 parameters = {name.lower(): entry for name, entry in value.items()}
-                return description.distribution(parameters.pop("name", ""), **parameters)
+                return distribution(parameters.pop("name", ""), **parameters)
         return value
 
     def _python_model(self, file: Path, function: str, arguments: Any = None) -> Model:
@@ -140,11 +130,9 @@ def _stacked_model(layers: Any, shifts: Any, hoppings: Any = (), vectors: Any = 
 def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
     for number, table in enumerate(checks.sequence(key, tables), 1):
         checks.instance(f"each of {key}", table, dict, "a table {key = value}")
-        try:
+        with checks.within(f"in entry {number} of {key}"):
             numbers = {k: v for k, v in table.items() if _FORMS.get(k.lower()) == "complex"}
             call(key, add, table | {k: _with_complex_numbers(k, v) for k, v in numbers.items()})
-        except ValueError as error:
-            raise ValueError(f"in entry {number} of {key}: {error}") from None
 
 
 _MODELS: dict[str, Callable[..., Model]] = {

@@ -1,26 +1,21 @@
 """Reads a job file."""
 
 import functools
-import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...disorder.table import DISORDERS
-from ...estimators.adaptive import Adaptive, estimate
-from ...estimators.base import Estimator
-from ...estimators.fixed import Fixed, mlmc, monte_carlo, one_level
-from ...models.kpoints import KPOINTS
-from ...observables.table import OBSERVABLES
-from ...sampling.problem import Problem
-from ...support import checks
-from ...support.inputs import row_of
-from ...support.textfile import read_text
+from ...disorder import DISORDERS
+from ...estimators import Adaptive, Estimator, Fixed, estimate, mlmc, monte_carlo, one_level
+from ...models import KPOINTS
+from ...observables import OBSERVABLES
+from ...sampling import Problem
+from ...support import checks, read_text
 from .builder import Builder
 from .sweep import variations
-from .tables import known_keys, select, spelling
+from .tables import defaults_of, known_keys, select, spelling
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -54,29 +49,22 @@ class Job:
 
     def estimator(self, threads: int) -> Estimator:
         """Raises a ValueError if the job cannot run."""
-        try:
+        with checks.within(f"in [estimator] for {self.label}" if self.label else "in [estimator]"):
             return self.make_estimator(self.problem, threads=threads)
-        except ValueError as error:
-            where = f" for {self.label}" if self.label else ""
-            raise ValueError(f"in [estimator]{where}: {error}") from None
 
 
 def read_jobs(path: Path) -> list[Job]:
     """One job, or one for each value of its sweep."""
     text = read_text(path)
-    try:
-        document = _top_level(tomllib.loads(text))
-        if "sweep" not in document:
-            return [_job("", document, path.parent)]
-        sweep = document.pop("sweep")
-        return [
-            _job(label, _top_level(changed), path.parent)
-            for label, changed in variations(document, sweep).items()
-        ]
-    except RecursionError:
-        raise ValueError(f"{path}: its values are nested too deeply.") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    with checks.within(path):
+        try:
+            document = _top_level(tomllib.loads(text))
+            if (sweep := document.pop("sweep", None)) is None:
+                return [_job("", document, path.parent)]
+            changed = variations(document, sweep)
+            return [_job(label, _top_level(changed[label]), path.parent) for label in changed]
+        except RecursionError:
+            raise ValueError("its values are nested too deeply.") from None
 
 
 def _top_level(document: dict[str, Any]) -> dict[str, Any]:
@@ -105,18 +93,16 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
     if isinstance(table, dict):
         table = {spelling(table, "kind"): "estimate"} | table
     function, given = select("estimator", table, {f.__name__: f for f in _ESTIMATORS}, _RUN_OPTIONS)
-    parameters = inspect.signature(function).parameters
-    defaults = {key: p.default for key, p in parameters.items() if key not in _RUN_OPTIONS}
     problem = Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top})
-    row = row_of(OBSERVABLES, problem.observable)
+    cumulative = tuple(row.given for row in OBSERVABLES.values() if row.is_cumulative)
     for key in ("dos_step", "filling"):
-        if key in top and not (row and row.is_cumulative):
+        if key in top and not isinstance(problem.observable, cumulative):
             raise ValueError(f"{key} only applies to the observable idos.")
     return Job(
         label,
         checks.text("title", top["title"]) if "title" in top else None,
         problem,
-        functools.partial(_ESTIMATORS[function], **defaults | given),
+        functools.partial(_ESTIMATORS[function], **defaults_of(function, _RUN_OPTIONS) | given),
         checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
         checks.positive("filling", top["filling"]) if "filling" in top else None,
         builder.notes,

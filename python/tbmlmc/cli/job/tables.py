@@ -26,11 +26,14 @@ def call(where: str, function: Callable[..., Any], table: Any) -> Any:
 def _arguments(
     where: str, function: Callable[..., Any], table: Any, hidden: Collection[str] = ()
 ) -> dict[str, Any]:
-    parameters = [
-        p for p in inspect.signature(function).parameters.values() if p.name not in hidden
-    ]
-    required = [p.name for p in parameters if p.default is p.empty]
-    return known_keys(where, table, [p.name for p in parameters], required)
+    defaults = defaults_of(function, hidden)
+    required = [key for key, default in defaults.items() if default is inspect.Parameter.empty]
+    return known_keys(where, table, list(defaults), required)
+
+
+def defaults_of(function: Callable[..., Any], hidden: Collection[str]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters
+    return {key: parameter.default for key, parameter in parameters.items() if key not in hidden}
 
 
 def known_keys(

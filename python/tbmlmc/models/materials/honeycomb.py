@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...support import checks
-from ...support.arrays import Floats
+from ...support import Floats, checks
 from ..model import Model
 
 # The second site of the cell, in lattice coordinates; the first is at the origin.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.arrays import Complexes
+from ...support import Complexes
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # (L_k)_ij = -i ε_kij on (x, y, z).

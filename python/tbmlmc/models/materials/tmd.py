@@ -16,8 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from ...support import checks
-from ...support.arrays import Complexes, Floats
+from ...support import Complexes, Floats, checks
 from ..lattice import Site
 from ..model import Model
 from . import tmd_parameters

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support.arrays import Complexes, Floats, Integers
+from ...support import Complexes, Floats, Integers
 from .lines import Lines
 
 _HERMITIAN_TOLERANCE = 1e-4

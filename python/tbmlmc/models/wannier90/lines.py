@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support.arrays import Floats
-from ...support.textfile import read_text
+from ...support import Floats, read_text
 
 # Fortran writes D for E, drops the E of a three-digit exponent, and lets columns touch.
 _NUMBER = re.compile(

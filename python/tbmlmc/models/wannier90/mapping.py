@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support import checks
-from ...support.arrays import Floats, Integers
+from ...support import Floats, Integers, checks
 from ..lattice import Site
 from .structure import Atom
 

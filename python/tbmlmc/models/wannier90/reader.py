@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support import checks, machine
-from ...support.arrays import FilePath, Flags, Floats, Integers
+from ...support import FilePath, Flags, Floats, Integers, checks, machine
 from ..model import Model
 from . import mapping
 from .hamiltonian import Elements, Hoppings, hoppings, read_hr, read_tb, unique_cells
@@ -56,11 +55,9 @@ def read_wannier90(
     is_vacuum = is_flat if points is None else mapping.gaps(points, lattice)[0] > mapping.VACUUM
     moved[:, is_flat & is_vacuum] = 0
     axes = _periodic_axes(periodic, terms, moved, is_vacuum)
-    try:
+    with checks.within(files.get("_wsvec.dat", source)):
         matrices = _matrices(terms, moved, axes, assignment.order)
         model = Model.from_blocks(lattice[axes], assignment.sites, matrices, name=source.name[:-7])
-    except ValueError as error:
-        raise ValueError(f"{files.get('_wsvec.dat', source)}: {error}") from None
     model.lattice.rounding, model.lattice.unknown_sites = elements.rounding, assignment.doubt
     if vectors is None:
         model.lattice.unknown_vectors = (

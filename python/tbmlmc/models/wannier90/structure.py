@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.constants import physical_constants
 
-from ...support.arrays import Floats
+from ...support import Floats
 from .lines import Lines
 
 _BOHR = physical_constants["Bohr radius"][0] * 1e10
