@@ -1,5 +1,6 @@
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
 from tbmlmc.cli.job.reader import read_jobs
+from tbmlmc.sampling.enumeration import all_outcomes
 from tbmlmc.sampling.sampler import LatticeSampler
 
 JOB = (Path(__file__).parents[1] / "released" / "formats" / "job-v1.toml").read_text("utf-8")
@@ -248,3 +250,28 @@ def test_limits_are_refused_before_anything_is_allocated(old, new, message, tmp_
     assert code == 2
     assert message in capsys.readouterr().err
     assert peak < 2e7
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_job_builds_its_sampler_once_and_lists_its_outcomes_once(tmp_path):
+    with (
+        mock.patch("tbmlmc.sampling.problem.LatticeSampler", wraps=LatticeSampler) as built,
+        mock.patch("tbmlmc.sampling.sampler.all_outcomes", wraps=all_outcomes) as listed,
+    ):
+        assert run(tmp_path, (JOB + SWEEP).encode()) == 0
+    assert (built.call_count, listed.call_count) == (2, 2)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_ctrl_c_in_estimate_writes_what_there_is_and_ends_the_sweep(tmp_path, monkeypatch):
+    draw, out = LatticeSampler.draw, tmp_path / "out" / "é"
+
+    def interrupted(self, term, *rest):
+        if term.coupled:
+            raise KeyboardInterrupt
+        return draw(self, term, *rest)
+
+    monkeypatch.setattr(LatticeSampler, "draw", interrupted)
+    assert run(tmp_path, (JOB[: JOB.index("[kpoints]")] + SWEEP).encode()) == 130
+    assert tb.load(out / "p=0.2" / "result.npz").converged is False
+    assert not (out / "p=1").exists()
