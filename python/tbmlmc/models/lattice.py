@@ -45,7 +45,9 @@ class Blocks:
         return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
 
     def on(self, cells: Integers) -> Blocks:
-        """The same matrices on a longer list of cells."""
+        """The same matrices on a sorted list of cells that includes its own."""
+        if len(cells) == len(self.cells):
+            return self
         layer = {tuple(cell): index for index, cell in enumerate(cells.tolist())}
         matrices = np.zeros((2, len(cells), *self.overlap.shape[1:]), complex)
         matrices[:, [layer[tuple(c)] for c in self.cells.tolist()]] = self.hamiltonian, self.overlap

@@ -71,4 +71,4 @@ class Solver(ABC, Generic[Offered]):
 
 def core_smoothing(primitive: Smoothed) -> _core.Smoothing:
     kernel = getattr(_core.Kernel, primitive.kernel)
-    return _core.Smoothing(primitive.energies, primitive.width, kernel)
+    return _core.Smoothing(primitive.energies.tolist(), primitive.width, kernel)

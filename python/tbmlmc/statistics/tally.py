@@ -46,6 +46,10 @@ class Tally:
     controls: Floats
     count: int = 0
 
+    def __post_init__(self) -> None:
+        self._room = [np.zeros((GROUPS, rows.shape[1])) for rows in (self.groups, self.controls)]
+        self._room[0][: self.count], self._room[1][: self.count] = self.groups, self.controls
+
     @classmethod
     def starting_at(cls, first: Floats, control_rates: Floats) -> Tally:
         rows = np.zeros((0, len(first))), np.zeros((0, len(control_rates)))
@@ -54,9 +58,8 @@ class Tally:
     def add(self, samples: Floats, controls: Floats) -> None:
         if (width := samples.shape[1]) != len(self.origin):
             raise ValueError(f"some samples have {len(self.origin)} values, and some {width}.")
-        if new := min(self.count + len(samples), GROUPS) - len(self.groups):
-            self.groups = np.pad(self.groups, ((0, new), (0, 0)))
-            self.controls = np.pad(self.controls, ((0, new), (0, 0)))
+        filled = min(self.count + len(samples), GROUPS)
+        self.groups, self.controls = (room[:filled] for room in self._room)
         done = 0
         while done < len(samples):
             first = self.count % GROUPS

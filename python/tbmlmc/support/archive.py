@@ -61,7 +61,7 @@ def write(path: FilePath, kind: str, format_version: int, data: Any) -> None:
 
     def plain(item: Any) -> dict[str, Any]:
         if dataclasses.is_dataclass(item):
-            return vars(item)
+            return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
         arrays[name := f"array{len(arrays)}"] = item
         return {_ARRAY: name}
 

@@ -21,4 +21,4 @@ Flags = NDArray[np.bool_]
 
 def in_3d(rows: NDArray[Any]) -> NDArray[Any]:
     """With zeros up to three components along the last axis."""
-    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, 3 - rows.shape[-1])])
+    return np.concatenate([rows, np.zeros((*rows.shape[:-1], 3 - rows.shape[-1]), rows.dtype)], -1)
