@@ -34,6 +34,7 @@ include(GNUInstallDirs)
 include(cmake/Lapack.cmake)
 
 add_library(tbmlmc STATIC
+  cpp/src/chebyshev/angle_grid.cpp
   cpp/src/chebyshev/bounds.cpp
   cpp/src/chebyshev/chebyshev.cpp
   cpp/src/chebyshev/layout.cpp
@@ -63,6 +64,7 @@ add_library(tbmlmc STATIC
   cpp/src/parallel/execution.cpp
   cpp/src/parallel/idos_table.cpp
   cpp/src/simd/dispatch.cpp
+  cpp/src/smoothing/lorentzian.cpp
   cpp/src/smoothing/smoothing.cpp
   cpp/src/vectors/bipartite_states.cpp
   cpp/src/vectors/conductivity.cpp

@@ -1,7 +1,12 @@
 import os
 from unittest import mock
 
+import signal
+
 import pytest
+
+# A shell starts its background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"

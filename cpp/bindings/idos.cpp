@@ -10,17 +10,22 @@ namespace tbmlmc::bindings {
 void bind_idos(py::module_& module) {
   py::enum_<Kernel>(module, "Kernel")
       .value("cubic", Kernel::cubic)
-      .value("gaussian", Kernel::gaussian);
+      .value("gaussian", Kernel::gaussian)
+      .value("lorentzian", Kernel::lorentzian);
+  py::enum_<Measure>(module, "Measure")
+      .value("count", Measure::count)
+      .value("density", Measure::density);
   py::enum_<Diagonaliser>(module, "Diagonaliser")
       .value("zhegvd", Diagonaliser::zhegvd)
       .value("dense", Diagonaliser::dense);
   py::enum_<NodeRule>(module, "NodeRule")
       .value("histogram", NodeRule::histogram)
-      .value("unbiased", NodeRule::unbiased);
+      .value("unbiased", NodeRule::unbiased)
+      .value("unbiased_halved", NodeRule::unbiased_halved);
   py::class_<Smoothing>(module, "Smoothing")
-      .def(py::init<std::vector<double>, double, Kernel>(), py::arg("energies"), py::arg("width"),
-           py::arg("kernel"))
-      .def("reach", &Smoothing::reach);
+      .def(py::init<std::vector<double>, double, Kernel, Measure>(), py::arg("energies"), py::arg("width"),
+           py::arg("kernel"), py::arg("measure") = Measure::count)
+      .def("core", &Smoothing::core);
 
   module.def(
       "idos_by_diagonalisation",
@@ -47,9 +52,9 @@ void bind_idos(py::module_& module) {
       py::arg("threads"), py::arg("progress"));
 
   py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
-      .def(py::init<double, int, double, double, bool>(), py::arg("accuracy"), py::arg("period"),
+      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>>(), py::arg("accuracy"), py::arg("period"),
            py::arg("resolution") = 0.0, py::arg("margin") = ChebyshevSettings{}.margin,
-           py::arg("always_double") = false);
+           py::arg("always_double") = false, py::arg("channels") = py::list());
   module.def(
       "idos_by_chebyshev",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing,
@@ -58,14 +63,14 @@ void bind_idos(py::module_& module) {
           return idos_by_chebyshev(model, batch, smoothing, settings, execution);
         });
         return py::make_tuple(to_array(std::move(result.table), batch.configuration_count(),
-                                       smoothing.energies().size()),
+                                       std::max<std::size_t>(settings.channels.size(), 1) * smoothing.energies().size()),
                               result.work, result.diverged, result.too_short);
       },
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("settings"),
       py::arg("threads"), py::arg("progress"));
   module.def("overlap_maps_energies", &overlap_maps_energies, py::arg("model"));
   module.def("float_meets_accuracy", &float_meets_accuracy, py::arg("model"), py::arg("accuracy"));
-  module.def("chebyshev_resolution", &chebyshev_resolution, py::arg("kernel"),
+  module.def("chebyshev_resolution", &chebyshev_resolution, py::arg("kernel"), py::arg("measure"),
              py::arg("squared_error"));
 
   module.def(

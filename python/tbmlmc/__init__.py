@@ -17,6 +17,7 @@ from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack
 from .models.converters import from_pybinding, from_pythtb, from_sisl
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
 from .observables.conductivity import Conductivity
+from .observables.dos import DoS
 from .observables.function import Function
 from .observables.idos import IDoS
 from .observables.projected_dos import ProjectedDoS
@@ -31,6 +32,7 @@ __all__ = [
     "Conductivity",
     "Configuration",
     "Displacements",
+    "DoS",
     "Function",
     "IDoS",
     "Model",

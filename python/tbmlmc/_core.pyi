@@ -34,6 +34,11 @@ class Batch:
 class Kernel:
     cubic: ClassVar[Kernel]
     gaussian: ClassVar[Kernel]
+    lorentzian: ClassVar[Kernel]
+
+class Measure:
+    count: ClassVar[Measure]
+    density: ClassVar[Measure]
 
 class Diagonaliser:
     zhegvd: ClassVar[Diagonaliser]
@@ -42,10 +47,11 @@ class Diagonaliser:
 class NodeRule:
     histogram: ClassVar[NodeRule]
     unbiased: ClassVar[NodeRule]
+    unbiased_halved: ClassVar[NodeRule]
 
 class Smoothing:
-    def __init__(self, energies: ArrayLike, width: float, kernel: Kernel) -> None: ...
-    def reach(self) -> float: ...
+    def __init__(self, energies: ArrayLike, width: float, kernel: Kernel, measure: Measure = ...) -> None: ...
+    def core(self) -> float: ...
 
 class LineShape:
     gaussian: ClassVar[LineShape]
@@ -73,6 +79,7 @@ class ChebyshevSettings:
         resolution: float = ...,
         margin: float = ...,
         always_double: bool = ...,
+        channels: ArrayLike = ...,
     ) -> None: ...
 
 class PointOperation:
@@ -128,7 +135,7 @@ def projected_dos(
 ) -> Floats: ...
 def overlap_maps_energies(model: Model) -> bool: ...
 def float_meets_accuracy(model: Model, accuracy: float) -> bool: ...
-def chebyshev_resolution(kernel: Kernel, squared_error: float) -> float: ...
+def chebyshev_resolution(kernel: Kernel, measure: Measure, squared_error: float) -> float: ...
 def count_eigenvalues(model: Model, batch: Batch, energies: ArrayLike) -> list[int]:
     """For the first configuration and k-point of the batch."""
 

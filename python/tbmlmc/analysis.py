@@ -135,7 +135,8 @@ def work_ratio(
     a plain sample too, as in the paper.
     """
     inside, finest = _energies_in(result, window), result.levels[-1]
-    variances = np.array([np.mean(result.stderr[inside] ** 2), finest.fine_variance[inside].mean()])
+    scatter = sum(lv.variance[inside].mean() / lv.samples for lv in result.levels if not lv.exact)
+    variances = np.array([scatter, finest.fine_variance[inside].mean()])
     _require_known(variances)
     if variances[1] == 0:
         raise ValueError("the samples do not vary in this window, so there is no work to compare.")
@@ -187,9 +188,7 @@ def _variance(
 
 def _mean_norm(level: Level, inside: Flags) -> tuple[float, float]:
     """The RMS of the level's true mean, and its relative error."""
-    square, spread = mean_square(
-        level.mean[inside], level.stderr[inside], level.deviations[:, inside]
-    )
+    square, spread = mean_square(level.mean[inside], level.deviations[:, inside])
     if not square > 0:
         return math.nan, math.nan
     return math.sqrt(square), spread / (2 * square)

@@ -12,6 +12,8 @@ from .support import Floats, Integers
 
 Report = Callable[[float], None]
 """Takes the fraction done of the current piece of work."""
+# Far from any seed that is typed or drawn.
+_SURVEY_OFFSET = 0x9E3779B97F4A7C15F39CC060
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,15 @@ class Quantity:
     axis: str = "energy"
     channels: Sequence[str] = ()
     """The names of several curves, whose values follow each other."""
+    event: Floats | float | None = None
+    """How far one rare arrangement moves a value times the number of cells, if that is known.
+
+    It is zero where the value is provably the same in every sample.
+    """
+    dimension: int = 0
+
+    def cells(self, size: int) -> float:
+        return float(size) ** self.dimension
 
     def with_width(self, width: int) -> "Quantity":
         """A user's function only shows how many values it has once it is called."""
@@ -42,6 +53,15 @@ class Term:
     """Instead, Q less the same without the bias of its k-grid."""
     exhaustive: bool = False
     """The samples are then all outcomes, each with its probability."""
+    survey: bool = False
+    """Its samples are drawn apart from all others, to plan with."""
+
+    @property
+    def plain(self) -> "Term":
+        return Term(self.size, survey=self.survey)
+
+    def seed(self, of_run: int) -> int:
+        return (of_run + self.survey * _SURVEY_OFFSET) % (2**128 + 1)
 
 
 Plan = dict[Term, int]
@@ -56,6 +76,8 @@ class Reductions:
     shifted: bool | None = None
     largest_bias: float = math.inf
     """What a solver that can trade time for bias should stay below."""
+    solvers: tuple[tuple[int, str], ...] = ()
+    """Sizes that are to keep their solver, since there are samples of it."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +91,20 @@ class Method:
     """Core-seconds per sample from a model, so that plans do not depend on the clock."""
     bias: float = 0.0
     """The RMS error of the solver that does not average out."""
+    noise: float = 1.0
+    """The modelled factor by which the solver's own noise raises the variance."""
+    is_modelled: bool = True
+    """False if `cost` is a mere guess."""
+    longest_step: float = 0.0
+    """The part of `cost` that one thread may spend without a chance to stop."""
     least_batch: int = 1
     """Fewer samples than this waste work that they could share."""
     events: float = 0.0
     """The mean of `Samples.events` for one sample."""
     control_rates: Sequence[float] = ()
     """For each control, how many of the things that it counts a sample has on average."""
+    leading_controls: int = 0
+    """How many of the first controls may each remove most of the variance."""
 
 
 @dataclass(frozen=True)
@@ -132,8 +162,10 @@ class Level:
     fine_variance: Floats
     fine_seconds: float
     deviations: Floats
-    """Internal, like the next: rows whose outer products add up to the covariance of `mean`."""
+    """Internal, like the rest: rows whose outer products add up to the covariance of `mean`."""
     fine_deviations: Floats
+    event: Floats
+    """How far one rare arrangement in one sample would move `mean`."""
 
     def __repr__(self) -> str:
         return f"<Level N = {self.size}: {self.samples} samples by {self.solver}>"

@@ -4,7 +4,6 @@ import pytest
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
-from tbmlmc.estimators.extrapolation import shrunk_variances
 
 pytestmark = pytest.mark.filterwarnings("ignore:high kurtosis")
 

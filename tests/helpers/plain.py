@@ -136,5 +136,7 @@ def assert_same(result, expected):
         (lv.size, lv.samples) for lv in expected.levels
     ]
     assert (result.seed, result.error) == (expected.seed, expected.error)
-    for name in ("energies", "mean", "stderr", "_deviations"):
+    for name in ("energies", "mean", "stderr"):
         np.testing.assert_array_equal(getattr(result, name), getattr(expected, name))
+    for level, other in zip(result.levels, expected.levels, strict=True):
+        np.testing.assert_array_equal(level.deviations, other.deviations)

@@ -8,7 +8,7 @@ from tbmlmc.protocol import Method, Quantity, Samples
 class PowerLaws:
     """E[Q] = 1 - bias·N^-1.5, with S = 2, D = 3 and C = 4."""
 
-    quantity = Quantity("IDoS", "states/cell", np.arange(20.0))
+    quantity = Quantity("IDoS", "states/cell", np.arange(20.0), event=0.0, dimension=2)
     description = None
     reductions = None
     least_size = 1
@@ -21,7 +21,6 @@ class PowerLaws:
         self.drawn = []
 
     def sampler(self, threads, reductions):
-        self.random = None
         return self
 
     def check(self, term):
@@ -35,10 +34,10 @@ class PowerLaws:
 
     def draw(self, term, start, stop, seed, report):
         self.on_draw(term)
-        self.random = self.random or np.random.default_rng(seed)
         self.drawn += [(term, index) for index in range(start, stop)]
         n, count = term.size, stop - start
-        noise = self.random.standard_normal((2, count, 20))
+        random = np.random.default_rng([seed, n, start])
+        noise = random.standard_normal((2, count, 20))
         noise[:, np.arange(start, stop) == 3] *= 1 + self.outliers
         fine = 1 - self.bias * n**-1.5 + noise[0] / n
         correction = self.bias * (2**1.5 - 1) * n**-1.5 + self.mismatch

@@ -1,4 +1,4 @@
-// The IDoS from Chebyshev moments of probe vectors, in time linear in the number of cells.
+// The count or density of states from Chebyshev moments of probe vectors, in time linear in the number of cells.
 //
 // Each probe has phases on one orbital of every `period`-th cell. Together they give the
 // trace without bias, and exactly once the period reaches the size.
@@ -14,7 +14,7 @@
 namespace tbmlmc {
 
 struct ChebyshevSettings {
-  /// The RMS error of truncation in one configuration, in states per cell. It is judged from the
+  /// The RMS error of truncation in one configuration, in the table's unit. It is judged from the
   /// last moments, and a configuration that misses it is redone with more.
   double accuracy = 1e-4;
   int period = 4;
@@ -24,6 +24,8 @@ struct ChebyshevSettings {
   double margin = 0.01;
   /// Float is otherwise used where its rounding stays well below the accuracy.
   bool always_double = false;
+  /// Lists of the cell's orbitals, as for projected_dos. Without any, the trace is over all.
+  std::vector<std::vector<int>> channels{};
 };
 
 struct ChebyshevResult {
@@ -51,6 +53,6 @@ struct ChebyshevResult {
 
 /// The least resolution at which a peak of one state leaves this integral over energy of the
 /// squared error, in units of the smoothing.
-[[nodiscard]] double chebyshev_resolution(Kernel kernel, double squared_error);
+[[nodiscard]] double chebyshev_resolution(Kernel kernel, Measure measure, double squared_error);
 
 } // namespace tbmlmc

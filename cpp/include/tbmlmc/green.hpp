@@ -28,6 +28,8 @@ enum class NodeRule : std::uint8_t {
   histogram,
   /// No bias at all, in the mean over uniformly random node offsets.
   unbiased,
+  /// The same with twice the coarse nodes. Where the DoS bends, that allows a wider spacing.
+  unbiased_halved,
 };
 
 /// As idos_by_diagonalisation, from counts at energy nodes that are `spacing` apart.

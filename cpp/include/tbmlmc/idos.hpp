@@ -1,4 +1,4 @@
-// The smoothed integrated density of states of a batch of configurations.
+// The smoothed count or density of states of a batch of configurations.
 #pragma once
 
 #include <cstdint>
@@ -18,7 +18,7 @@ enum class Diagonaliser : std::uint8_t {
   dense,
 };
 
-/// States per primitive cell: one row per configuration, one column per energy.
+/// The smoothing's measure per primitive cell: one row per configuration, one column per energy.
 /// A row does not depend on the thread count or on the rest of the batch, to the last bit.
 [[nodiscard]] std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& batch,
                                                           const Smoothing& smoothing,

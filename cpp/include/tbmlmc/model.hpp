@@ -41,6 +41,8 @@ public:
   [[nodiscard]] bool is_real() const;
   /// True unless S is the identity.
   [[nodiscard]] bool has_overlap() const;
+  /// Throws std::invalid_argument unless the lists hold only indices of its orbitals.
+  void require_orbitals(const std::vector<std::vector<int>>& lists) const;
 
 private:
   int dimension_;

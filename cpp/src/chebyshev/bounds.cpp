@@ -59,6 +59,7 @@ struct Outlier {
   int row;
   double energy;
   double coupling;
+  bool is_probed;
 };
 
 /// Leaving one out changes the rest of H by coupling^2 / distance in the trace norm.
@@ -71,7 +72,7 @@ void set_apart(std::vector<Outlier> candidates, double allowed_norm, std::vector
       break;
     }
     is_absent[outlier.row] = true;
-    found.outliers.push_back({outlier.energy, 1});
+    found.outliers.push_back({outlier.energy, outlier.is_probed ? 1.0 : 0.0});
   }
   std::ranges::sort(found.outliers, {}, &State::energy);
 }
@@ -110,17 +111,19 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
     return Disc{base.centre + changes[row].centre, base.radius + changes[row].radius};
   };
 
-  const double asked_low = smoothing.energies().front() - smoothing.reach();
-  const double asked_high = smoothing.energies().back() + smoothing.reach();
+  const double asked_low = smoothing.energies().front() - smoothing.core();
+  const double asked_high = smoothing.energies().back() + smoothing.core();
   std::vector<Outlier> candidates;
   for (int row = 0; row < rows && sector.overlap_ratio == 0 && sector.side.empty(); ++row) {
     const auto [energy, coupling] = disc_of(row);
     const double distance = std::max(asked_low - energy, energy - asked_high) - coupling;
     if (!is_absent[row] && std::min(distance, std::abs(changes[row].centre)) > 10 * coupling) {
-      candidates.push_back({distance, row, energy, coupling});
+      candidates.push_back({distance, row, energy, coupling, sector.is_probed[row % sector.orbitals]});
     }
   }
-  set_apart(std::move(candidates), allowance / smoothing.density(0), is_absent, found);
+  // About the steepest that f gets.
+  const double slope = smoothing.descent(smoothing.measure() == Measure::count ? 0 : 0.7 * smoothing.width());
+  set_apart(std::move(candidates), allowance / slope, is_absent, found);
 
   constexpr double infinity = std::numeric_limits<double>::infinity();
   Range shift{infinity, -infinity};
@@ -132,7 +135,7 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
     }
     cover(shift, changes[row].centre, changes[row].radius);
     cover(found.certain, disc_of(row).centre, disc_of(row).radius);
-    found.surplus += sector.is_probed(row % sector.orbitals) ? -1 : 1;
+    found.surplus += sector.side_of(row % sector.orbitals) == 0 ? -1 : 1;
   }
   if (static_cast<int>(found.absent.size()) == rows) {
     found.certain = found.likely = {sector.onsite, sector.onsite};

@@ -28,7 +28,7 @@ struct Survey {
   [[nodiscard]] Range bounds(const Sector& sector, double margin, double least_radius) const;
 };
 
-/// Setting outliers apart moves the smoothed count of states by `allowance` at most.
+/// Setting outliers apart moves the supercell's sum over states by `allowance` at most.
 [[nodiscard]] Survey survey(const Sector& sector, int cells, const Configuration& configuration,
                             const Smoothing& smoothing, double allowance);
 

@@ -59,13 +59,16 @@ public:
             const ChebyshevSettings& settings)
       : model_(model), batch_(batch), smoothing_(smoothing), settings_(settings),
         cells_(CellGrid(model.dimension(), batch.size).count()),
-        table_(model, batch, smoothing.energies().size()) {}
+        table_(model, batch, smoothing, std::max<std::size_t>(settings.channels.size(), 1)) {}
 
   ChebyshevResult run(const Execution& execution) && {
     // In a task, because only there is BLAS held to one thread.
     run_tasks(1, {}, [&](std::size_t, const StopFlag&) {
       sectors_ = make_sectors(model_, batch_.stencil);
     });
+    if (!settings_.channels.empty()) {
+      sectors_ = split_by_channels(sectors_, settings_.channels);
+    }
     list_jobs();
     run_tasks(jobs_.size(), {execution.threads, {}}, [&](std::size_t index, const StopFlag&) {
       Recursion& recursion = jobs_[index].recursion;
@@ -82,12 +85,16 @@ public:
 
 private:
   [[nodiscard]] double share(const Sector& sector) const {
-    return static_cast<double>(sector.orbitals) / model_.orbitals();
+    return static_cast<double>(sector.is_mirrored ? sector.orbitals : sector.probed_orbitals()) / model_.orbitals();
+  }
+
+  [[nodiscard]] double resolution_for(double loss) const {
+    return chebyshev_resolution(smoothing_.kernel(), smoothing_.measure(), loss);
   }
 
   void list_jobs() {
     const double resolution =
-        std::max(settings_.resolution, chebyshev_resolution(smoothing_.kernel(), 1));
+        std::max(settings_.resolution, resolution_for(1));
     const bool merge = batch_.has_time_reversal(model_);
     for (std::size_t g = 0; g < batch_.groups.size(); ++g) {
       const Group& group = batch_.groups[g];
@@ -189,24 +196,27 @@ private:
     const Sector& sector = *recursion.sector;
     const double weight = total_weight(kpoints_[job.group]);
     // Both sublattices have the same levels, but for the zero modes of the larger one.
-    for (std::size_t n = 0; n < moments.size() && !sector.side.empty(); n += 2) {
+    for (std::size_t n = 0; n < moments.size() && sector.is_mirrored; n += 2) {
       moments[n] = 2 * moments[n] + (n % 4 == 0 ? weight : -weight) * recursion.found.surplus;
     }
     const Series series = sum_series(moments, sector, recursion.bounds, smoothing_, job.resolution);
     const double allowed =
         truncation_share * settings_.accuracy * std::sqrt(share(sector)) * cells_ * weight;
     const double loss =
-        truncation_loss(smoothing_.kernel(), job.resolution) * std::pow(allowed / series.error, 2);
+        truncation_loss(smoothing_.kernel(), smoothing_.measure(), job.resolution) * std::pow(allowed / series.error, 2);
     const double needed =
-        series.error <= allowed ? 0 : chebyshev_resolution(smoothing_.kernel(), loss / 2);
+        series.error <= allowed ? 0 : resolution_for(loss / 2);
     if (needed > job.resolution) {
       // A recursion that starts to diverge would ask for far too many.
       job.resolution = std::min(needed, 4 * job.resolution);
       return;
     }
-    table_.add(job.group, job.configuration, series.counts);
-    if (!recursion.found.outliers.empty()) {
-      table_.add(job.group, job.configuration, smoothing_.count(recursion.found.outliers), weight);
+    const std::vector<State>& outliers = recursion.found.outliers;
+    for (const std::size_t channel : sector.channels) {
+      table_.add(job.group, job.configuration, series.sums, 1, channel);
+      if (!outliers.empty()) {
+        table_.add(job.group, job.configuration, smoothing_.sum(outliers), weight, channel);
+      }
     }
     job.is_done = true;
   }
@@ -237,6 +247,7 @@ ChebyshevResult idos_by_chebyshev(const Model& model, const Batch& batch,
   if (!(settings.accuracy > 0) || settings.period < 1 || !(settings.margin > -1)) {
     throw std::invalid_argument("the chebyshev solver needs a positive accuracy and period");
   }
+  model.require_orbitals(settings.channels);
   return chebyshev::Expansion(model, batch, smoothing, settings).run(execution);
 }
 

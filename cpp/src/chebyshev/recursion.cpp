@@ -65,7 +65,7 @@ public:
         const bool is_absent = absent != recursion_.found.absent.end() &&
                                *absent == index * sector_.orbitals + orbital;
         absent += is_absent ? 1 : 0;
-        if (sector_.is_probed(orbital) && !is_absent && vector - pack * per_pack < per_pack) {
+        if (sector_.is_probed[orbital] && !is_absent && vector - pack * per_pack < per_pack) {
           const Complex phase =
               probes.phase(cell, colour * sector_.local.size() + sector_.global[orbital]);
           const std::size_t place =
@@ -75,7 +75,7 @@ public:
           lanes[0] = static_cast<Real>(phase.real());
           norm += 1;
         }
-        vector += sector_.is_probed(orbital) ? 1 : 0;
+        vector += sector_.is_probed[orbital] ? 1 : 0;
       }
     }
     return norm;

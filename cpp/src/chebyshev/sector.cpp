@@ -103,9 +103,45 @@ std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stenc
     sector.overlap_ratio = overlap_ratio(component.model).value_or(0);
     sector.onsite = common_onsite_energy(component.model).value_or(0);
     sector.side = sublattices(sector, component.model);
+    sector.is_mirrored = !sector.side.empty();
+    for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
+      sector.is_probed.push_back(sector.side_of(orbital) == 0);
+    }
     sector.pristine = band_range(component.model);
   }
   return sectors;
+}
+
+std::vector<Sector> split_by_channels(const std::vector<Sector>& sectors,
+                                      const std::vector<std::vector<int>>& channels) {
+  std::vector<Sector> parts;
+  for (const Sector& sector : sectors) {
+    std::vector<std::vector<std::size_t>> memberships(sector.orbitals);
+    for (std::size_t c = 0; c < channels.size(); ++c) {
+      for (const int orbital : channels[c]) {
+        if (sector.local[orbital] >= 0) {
+          memberships[sector.local[orbital]].push_back(c);
+        }
+      }
+    }
+    std::map<std::pair<std::vector<std::size_t>, int>, std::size_t> known;
+    for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
+      if (memberships[orbital].empty()) {
+        continue;
+      }
+      const int side = sector.side_of(orbital);
+      const auto [entry, is_new] = known.try_emplace({memberships[orbital], side}, parts.size());
+      if (is_new) {
+        Sector& part = parts.emplace_back(sector);
+        part.channels = memberships[orbital];
+        part.is_mirrored = false;
+        part.is_probed.assign(sector.orbitals, false);
+        std::ranges::transform(part.side, part.side.begin(), [=](int own) { return own ^ side; });
+      }
+      parts[entry->second].is_probed[orbital] = true;
+    }
+  }
+  return parts;
 }
 
 void refuse_overlap() {

@@ -33,19 +33,28 @@ struct Sector {
   double onsite = 0;
   /// Of each orbital, if H - onsite only couples two sublattices to each other. Otherwise empty.
   std::vector<int> side;
+  /// The orbitals that the trace runs over. With two sublattices, they all lie on side 0.
+  std::vector<bool> is_probed;
+  /// Whether they are the whole of side 0, and stand for side 1 as well.
+  bool is_mirrored = false;
+  /// Those that this trace adds to.
+  std::vector<std::size_t> channels{0};
   /// The eigenvalues of the pristine H, as far as a mesh of k-points shows them.
   Range pristine;
 
   /// The level of H u = E S u that belongs to an eigenvalue of H.
   [[nodiscard]] double level(double eigenvalue) const;
-  /// On two sublattices, the moments of one follow from those of the other.
-  [[nodiscard]] bool is_probed(int orbital) const { return side.empty() || side[orbital] == 0; }
+  [[nodiscard]] int side_of(int orbital) const { return side.empty() ? 0 : side[orbital]; }
   [[nodiscard]] std::size_t probed_orbitals() const {
-    return side.empty() ? orbitals : std::ranges::count(side, 0);
+    return std::count(is_probed.begin(), is_probed.end(), true);
   }
 };
 
 [[nodiscard]] std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stencil);
+
+/// A copy of a sector for each set of its orbitals that lie in the same channels.
+[[nodiscard]] std::vector<Sector> split_by_channels(const std::vector<Sector>& sectors,
+                                                    const std::vector<std::vector<int>>& channels);
 
 [[noreturn]] void refuse_overlap();
 

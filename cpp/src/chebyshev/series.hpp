@@ -1,4 +1,4 @@
-// From Chebyshev moments to the smoothed count of states, and the error of cutting them off.
+// From Chebyshev moments to the smoothed sum over states, and the error of cutting them off.
 #pragma once
 
 #include <span>
@@ -11,10 +11,10 @@ namespace tbmlmc::chebyshev {
 
 /// The integral over energy of the squared error that a peak of one state leaves at this
 /// resolution, in units of the smoothing.
-[[nodiscard]] double truncation_loss(Kernel kernel, double resolution);
+[[nodiscard]] double truncation_loss(Kernel kernel, Measure measure, double resolution);
 
 struct Series {
-  std::vector<double> counts;
+  std::vector<double> sums;
   /// The RMS of what is cut off, if the moments stay as large as their last half.
   double error = 0;
 };

@@ -64,7 +64,7 @@ private:
                                     layout.place({}, sector.orbitals) +
                                     std::ptrdiff_t{bond.column} * layout.stride();
       Row& row = rows[bond.row];
-      row.side = sector.is_probed(bond.row) ? 0 : 1;
+      row.side = sector.side_of(bond.row);
       for (std::size_t part = 0; part < 2; ++part) {
         const auto value = static_cast<Real>(part == 0 ? scaled.real() : scaled.imag());
         if (recursion.found.varies[b][part]) {

@@ -44,13 +44,13 @@ std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& bat
   batch.validate(model);
   const bool merge = method == Diagonaliser::dense && batch.has_time_reversal(model);
   const KPointTasks tasks(model, batch, merge);
-  IdosTable table(model, batch, smoothing.energies().size());
+  IdosTable table(model, batch, smoothing);
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const KPointTask& task = tasks[index];
     const Configuration& defects = batch.groups[task.group].configurations[task.configuration];
     const auto spectra = prepare(make_supercell(model, batch.size, defects, batch.stencil), method);
     table.add(task.group, task.configuration,
-              smoothing.count(ascending_states(spectra, task.kpoints, stop)));
+              smoothing.sum(ascending_states(spectra, task.kpoints, stop)));
   });
   return std::move(table).finish();
 }

@@ -1,5 +1,6 @@
 #include "coarse_counts.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -8,6 +9,17 @@ namespace tbmlmc::green {
 
 CoarseCounts::CoarseCounts(Counter& counter, const Smoothing& smoothing, double offset,
                            double stride) {
+  if (smoothing.kernel() == Kernel::lorentzian) {
+    cover_tails(smoothing, offset, stride);
+  } else {
+    cover_windows(smoothing, offset, stride);
+  }
+  std::vector<std::size_t> all(counter.configurations());
+  std::iota(all.begin(), all.end(), 0);
+  counts_ = counter.count(nodes_, all);
+}
+
+void CoarseCounts::cover_windows(const Smoothing& smoothing, double offset, double stride) {
   // Indices are doubles, since an energy may lie any number of strides from zero.
   double latest = -std::numeric_limits<double>::infinity();
   for (const double energy : smoothing.energies()) {
@@ -26,9 +38,28 @@ CoarseCounts::CoarseCounts(Counter& counter, const Smoothing& smoothing, double 
       is_needed_.push_back(false);
     }
   }
-  std::vector<std::size_t> all(counter.configurations());
-  std::iota(all.begin(), all.end(), 0);
-  counts_ = counter.count(nodes_, all);
+}
+
+void CoarseCounts::cover_tails(const Smoothing& smoothing, double offset, double stride) {
+  const std::vector<double>& energies = smoothing.energies();
+  const auto step_from = [&](double node) {
+    const auto above = std::ranges::lower_bound(energies, node);
+    const double distance = std::min(std::abs(*(above - (above == energies.end() ? 1 : 0)) - node),
+                                     std::abs(*(above - (above == energies.begin() ? 0 : 1)) - node));
+    const double step = std::max(stride, distance * std::min(stride / smoothing.width(), 0.5));
+    // An energy may be so large that a stride is lost in its rounding.
+    return std::max(step, 1e-14 * std::abs(node));
+  };
+  nodes_ = {energies.front() - offset};
+  while (nodes_.back() > energies.front() - smoothing.reach()) {
+    nodes_.push_back(nodes_.back() - step_from(nodes_.back()));
+  }
+  std::ranges::reverse(nodes_);
+  while (nodes_.back() < energies.back() + smoothing.reach()) {
+    nodes_.push_back(nodes_.back() + step_from(nodes_.back()));
+  }
+  starts_.assign(energies.size(), 0);
+  is_needed_.assign(nodes_.size(), true);
 }
 
 } // namespace tbmlmc::green

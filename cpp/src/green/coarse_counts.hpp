@@ -11,7 +11,8 @@ namespace tbmlmc::green {
 /// How many finer nodes go into one interval. It is the same for every instruction set.
 constexpr int nodes_per_interval = simd::most_lanes;
 
-/// Counts at the points offset + i * stride that are needed to enclose each energy's window.
+/// Counts at the points offset + i * stride that are needed to enclose each energy's window. In the
+/// tails of a Lorentzian, the steps grow with the distance from the nearest energy.
 class CoarseCounts {
 public:
   CoarseCounts(Counter& counter, const Smoothing& smoothing, double offset, double stride);
@@ -26,6 +27,9 @@ public:
   [[nodiscard]] std::size_t first_interval(std::size_t energy) const { return starts_[energy]; }
 
 private:
+  void cover_windows(const Smoothing& smoothing, double offset, double stride);
+  void cover_tails(const Smoothing& smoothing, double offset, double stride);
+
   std::vector<std::size_t> starts_;
   std::vector<double> nodes_;
   std::vector<bool> is_needed_;

@@ -76,7 +76,7 @@ std::vector<double> pristine_count(const green::Counter& counter, const Smoothin
   for (const double level : counter.pristine_levels()) {
     states.push_back({level, 1});
   }
-  return smoothing.count(states);
+  return smoothing.sum(states);
 }
 
 } // namespace
@@ -105,15 +105,18 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                                      const Execution& execution) {
   batch.validate(model);
   if (!std::isfinite(spacing) || spacing < least_spacing ||
-      smoothing.reach() > most_nodes_per_window * spacing) {
+      smoothing.core() > most_nodes_per_window * spacing) {
     throw std::invalid_argument("the green solver's energy nodes would be too close. Use a wider "
                                 "smoothing, a looser accuracy, or the dense solver");
+  }
+  if (rule == NodeRule::histogram && smoothing.kernel() == Kernel::lorentzian) {
+    throw std::invalid_argument("a histogram cannot hold the tails of a Lorentzian");
   }
   const simd::Kernels& kernels = simd::active_kernels();
   const std::vector<Component> components = split_into_components(model, batch.stencil);
   const std::vector<CountingTask> tasks = plan(model, components, batch);
 
-  IdosTable table(model, batch, smoothing.energies().size());
+  IdosTable table(model, batch, smoothing);
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const CountingTask& task = tasks[index];
     green::Counter counter(setting_of(model, batch, *task.component, task.point),
@@ -124,8 +127,8 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                 counter.is_pristine(c) ? pristine_count(counter, smoothing) : counts,
                 task.point.weight);
     };
-    if (rule == NodeRule::unbiased) {
-      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing);
+    if (rule != NodeRule::histogram) {
+      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing, rule == NodeRule::unbiased_halved);
       for (std::size_t c = 0; c < counts.size(); ++c) {
         add(c, counts[c]);
       }
@@ -133,7 +136,7 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
       const auto states = green::histogram(counter, task.component->model, smoothing,
                                            task.offsets[1] * spacing, spacing);
       for (std::size_t c = 0; c < states.size(); ++c) {
-        add(c, smoothing.count(states[c]));
+        add(c, smoothing.sum(states[c]));
       }
     }
   });

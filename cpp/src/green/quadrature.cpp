@@ -1,6 +1,7 @@
 #include "quadrature.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "coarse_counts.hpp"
@@ -10,86 +11,164 @@ namespace {
 
 using Nodes = std::array<double, nodes_per_interval>;
 
-/// What one interval adds at one energy, per unit of its rise and of each node's n - c.
+/// What one interval adds at one energy, per unit of each half's rise and of each node's n - c.
 struct Weights {
-  double rise;
+  std::array<double, 2> rises;
   Nodes residuals;
 };
 
-Weights weights_at(const Smoothing& smoothing, double energy, double low, double stride,
-                   const Nodes& nodes) {
-  Weights weights{smoothing.mean_step(low - energy, stride), {}};
-  for (std::size_t j = 0; j < nodes.size(); ++j) {
-    weights.residuals[j] = stride / nodes_per_interval * smoothing.density(nodes[j] - energy);
+/// The curve c in one interval: two straight pieces.
+struct Control {
+  double base;
+  std::array<double, 2> rises;
+
+  [[nodiscard]] double at(double share) const {
+    return base + 2 * std::min(share, 0.5) * rises[0] + 2 * std::max(share - 0.5, 0.0) * rises[1];
   }
-  return weights;
-}
+};
+
+class Quadrature {
+public:
+  Quadrature(Counter& counter, const Smoothing& smoothing, const NodeOffsets& offsets,
+             double spacing, bool is_halved)
+      : counter_(counter), smoothing_(smoothing), stride_(nodes_per_interval * spacing),
+        coarse_(counter, smoothing, offsets[0] * stride_, stride_),
+        sums_(counter.configurations(), std::vector<double>(smoothing.energies().size())) {
+    for (std::size_t j = 0; j < shares_.size(); ++j) {
+      shares_[j] = (static_cast<double>(j) + offsets[1]) / nodes_per_interval;
+    }
+    if (is_halved) {
+      count_middles();
+    }
+  }
+
+  std::vector<std::vector<double>> run() && {
+    const std::vector<double>& energies = smoothing_.energies();
+    for (std::size_t c = 0; c < sums_.size() && smoothing_.measure() == Measure::count; ++c) {
+      for (std::size_t e = 0; e < energies.size(); ++e) {
+        sums_[c][e] = coarse_.count(c, coarse_.first_interval(e));
+      }
+    }
+    for (std::size_t i = 0; i + 1 < coarse_.nodes().size(); ++i) {
+      low_ = coarse_.nodes()[i];
+      length_ = smoothing_.kernel() == Kernel::lorentzian ? coarse_.nodes()[i + 1] - low_ : stride_;
+      while (last_ < energies.size() && coarse_.first_interval(last_) <= i) {
+        ++last_;
+      }
+      while (first_ < last_ && energies[first_] + smoothing_.reach() <= low_) {
+        ++first_;
+      }
+      occupied_.clear();
+      for (std::size_t c = 0; coarse_.is_needed(i) && c < sums_.size(); ++c) {
+        if (coarse_.count(c, i) != coarse_.count(c, i + 1)) {
+          occupied_.push_back(c);
+        }
+      }
+      if (!occupied_.empty()) {
+        add_nodes(i);
+        add_jumps(i);
+      }
+    }
+    return std::move(sums_);
+  }
+
+private:
+  void count_middles() {
+    std::vector<double> middles(coarse_.nodes().size() - 1);
+    for (std::size_t i = 0; i < middles.size(); ++i) {
+      middles[i] = std::midpoint(coarse_.nodes()[i], coarse_.nodes()[i + 1]);
+    }
+    std::vector<std::size_t> all(sums_.size());
+    std::iota(all.begin(), all.end(), 0);
+    middles_ = counter_.count(middles, all);
+  }
+
+  [[nodiscard]] Control control(std::size_t configuration, std::size_t interval) const {
+    const double low = coarse_.count(configuration, interval);
+    const double high = coarse_.count(configuration, interval + 1);
+    const std::size_t place = configuration * (coarse_.nodes().size() - 1) + interval;
+    const double middle = middles_.empty() ? (low + high) / 2 : middles_[place];
+    return {low, {middle - low, high - middle}};
+  }
+
+  void add_nodes(std::size_t interval) {
+    Nodes nodes{};
+    std::ranges::transform(shares_, nodes.begin(),
+                           [&](double share) { return low_ + share * length_; });
+    const std::vector<int> counts = counter_.count(nodes, occupied_);
+    weights_.clear();
+    for (std::size_t e = first_; e < last_; ++e) {
+      const double energy = smoothing_.energies()[e];
+      const double whole = smoothing_.mean_value(low_ - energy, length_);
+      const double half = middles_.empty() ? whole : smoothing_.mean_value(low_ - energy, length_ / 2);
+      weights_.push_back({{half, 2 * whole - half}, {}});
+      std::ranges::transform(nodes, weights_.back().residuals.begin(), [&](double node) {
+        return length_ / nodes_per_interval * smoothing_.descent(node - energy);
+      });
+    }
+    for (std::size_t row = 0; row < occupied_.size(); ++row) {
+      const Control c = control(occupied_[row], interval);
+      Nodes residuals{};
+      for (std::size_t j = 0; j < nodes.size(); ++j) {
+        residuals[j] = counts[row * nodes.size() + j] - c.at(shares_[j]);
+      }
+      for (std::size_t e = first_; e < last_; ++e) {
+        const Weights& w = weights_[e - first_];
+        sums_[occupied_[row]][e] += std::inner_product(residuals.begin(), residuals.end(),
+                                                       w.residuals.begin(), c.rises[0] * w.rises[0] + c.rises[1] * w.rises[1]);
+      }
+    }
+  }
+
+  void add_jumps(std::size_t interval) {
+    std::vector<double> places;
+    std::vector<std::pair<std::size_t, double>> targets;
+    for (std::size_t e = first_; e < last_ && smoothing_.jump() > 0; ++e) {
+      constexpr double blur = Smoothing::jump_blur;
+      for (const double x : {-1 - blur, -1 + blur, 1 - blur, 1 + blur}) {
+        const double place = smoothing_.energies()[e] + x * smoothing_.width();
+        if (place >= low_ && place < coarse_.nodes()[interval + 1]) {
+          places.push_back(place);
+          targets.emplace_back(e, std::copysign(smoothing_.jump() / 2, -x));
+        }
+      }
+    }
+    if (places.empty()) {
+      return;
+    }
+    const std::vector<int> counts = counter_.count(places, occupied_);
+    for (std::size_t row = 0; row < occupied_.size(); ++row) {
+      const Control c = control(occupied_[row], interval);
+      for (std::size_t j = 0; j < places.size(); ++j) {
+        const double residual = counts[row * places.size() + j] - c.at((places[j] - low_) / length_);
+        sums_[occupied_[row]][targets[j].first] += targets[j].second * residual;
+      }
+    }
+  }
+
+  Counter& counter_;
+  const Smoothing& smoothing_;
+  double stride_;
+  CoarseCounts coarse_;
+  std::vector<std::vector<double>> sums_;
+  Nodes shares_{};
+  std::vector<int> middles_;
+
+  // Of the present interval.
+  double low_ = 0;
+  double length_ = 0;
+  /// The energies from `first_` to `last_` have a window that meets it.
+  std::size_t first_ = 0;
+  std::size_t last_ = 0;
+  std::vector<std::size_t> occupied_;
+  std::vector<Weights> weights_;
+};
 
 } // namespace
 
 std::vector<std::vector<double>> quadrature(Counter& counter, const Smoothing& smoothing,
-                                            const NodeOffsets& offsets, double spacing) {
-  const double stride = nodes_per_interval * spacing;
-  const CoarseCounts coarse(counter, smoothing, offsets[0] * stride, stride);
-  const std::vector<double>& energies = smoothing.energies();
-  std::vector<std::vector<double>> sums(counter.configurations(),
-                                        std::vector<double>(energies.size()));
-  for (std::size_t c = 0; c < sums.size(); ++c) {
-    for (std::size_t e = 0; e < energies.size(); ++e) {
-      sums[c][e] = coarse.count(c, coarse.first_interval(e));
-    }
-  }
-  Nodes shares{};
-  for (std::size_t j = 0; j < shares.size(); ++j) {
-    shares[j] = (static_cast<double>(j) + offsets[1]) / nodes_per_interval;
-  }
-
-  // The energies from `first` to `last` have a window that meets the interval.
-  std::size_t first = 0;
-  std::size_t last = 0;
-  std::vector<Weights> weights;
-  std::vector<std::size_t> occupied;
-  for (std::size_t i = 0; i + 1 < coarse.nodes().size(); ++i) {
-    const double low = coarse.nodes()[i];
-    while (last < energies.size() && coarse.first_interval(last) <= i) {
-      ++last;
-    }
-    while (first < last && energies[first] + smoothing.reach() <= low) {
-      ++first;
-    }
-    occupied.clear();
-    for (std::size_t c = 0; coarse.is_needed(i) && c < sums.size(); ++c) {
-      if (coarse.count(c, i) != coarse.count(c, i + 1)) {
-        occupied.push_back(c);
-      }
-    }
-    if (occupied.empty()) {
-      continue;
-    }
-
-    Nodes nodes{};
-    std::ranges::transform(shares, nodes.begin(),
-                           [&](double share) { return low + share * stride; });
-    const std::vector<int> counts = counter.count(nodes, occupied);
-    weights.clear();
-    for (std::size_t e = first; e < last; ++e) {
-      weights.push_back(weights_at(smoothing, energies[e], low, stride, nodes));
-    }
-    for (std::size_t row = 0; row < occupied.size(); ++row) {
-      const int base = coarse.count(occupied[row], i);
-      const double rise = coarse.count(occupied[row], i + 1) - base;
-      Nodes residuals{};
-      for (std::size_t j = 0; j < nodes.size(); ++j) {
-        residuals[j] = counts[row * nodes.size() + j] - base - rise * shares[j];
-      }
-      for (std::size_t e = first; e < last; ++e) {
-        const Weights& w = weights[e - first];
-        sums[occupied[row]][e] += std::inner_product(residuals.begin(), residuals.end(),
-                                                     w.residuals.begin(), rise * w.rise);
-      }
-    }
-  }
-  return sums;
+                                            const NodeOffsets& offsets, double spacing, bool is_halved) {
+  return Quadrature(counter, smoothing, offsets, spacing, is_halved).run();
 }
 
 } // namespace tbmlmc::green

@@ -1,9 +1,10 @@
-// The smoothed count as an integral over the exact count n(E), by a rule without bias.
+// The sum of f over the states as an integral over the exact count n(E), by a rule without bias.
 //
-// With K = -g' and any curve c,
-//   smoothed count at e = integral of K(E - e) c(E) + h sum over nodes of K(E_j - e) (n - c)(E_j)
+// With D = -f' and any curve c,
+//   sum at e = integral of D(E - e) c(E) + h sum over nodes of D(E_j - e) (n - c)(E_j)
 // is right in the mean over the nodes' offset, whatever the spectrum, provided that c does not
-// depend on that offset. Here c joins the coarse counts by straight lines.
+// depend on that offset. Here c joins the coarse counts by straight lines. Where f jumps, n is
+// counted at the jump.
 #pragma once
 
 #include <vector>
@@ -14,8 +15,9 @@
 
 namespace tbmlmc::green {
 
-/// For each configuration, the smoothed count at each energy.
+/// For each configuration, the smoothing's measure at each energy. If `is_halved`, c also goes
+/// through the count in the middle of each interval.
 std::vector<std::vector<double>> quadrature(Counter& counter, const Smoothing& smoothing,
-                                            const NodeOffsets& offsets, double spacing);
+                                            const NodeOffsets& offsets, double spacing, bool is_halved);
 
 } // namespace tbmlmc::green

@@ -84,4 +84,12 @@ bool Model::has_overlap() const {
   return unit_diagonal != orbitals_;
 }
 
+void Model::require_orbitals(const std::vector<std::vector<int>>& lists) const {
+  for (const std::vector<int>& list : lists) {
+    if (!std::ranges::all_of(list, [this](int i) { return i >= 0 && i < orbitals_; })) {
+      throw std::invalid_argument("the channels must hold orbitals of the model");
+    }
+  }
+}
+
 } // namespace tbmlmc

@@ -7,13 +7,14 @@
 
 namespace tbmlmc {
 
-IdosTable::IdosTable(const Model& model, const Batch& batch, std::size_t energies)
-    : energies_(energies), sums_(batch.configuration_count() * energies) {
+IdosTable::IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing, std::size_t channels)
+    : columns_(channels * smoothing.energies().size()), sums_(batch.configuration_count() * columns_) {
+  const double per_state = smoothing.measure() == Measure::count ? 1 : smoothing.density(0);
   const int cells = CellGrid(model.dimension(), batch.size).count();
   std::size_t first = 0;
   for (const Group& group : batch.groups) {
     const double norm = cells * total_weight(group.kpoints);
-    const double all_states = norm * std::max(model.orbitals(), 1);
+    const double all_states = norm * std::max(model.orbitals(), 1) * per_state;
     groups_.push_back(
         {first, group.configurations.size(), norm, std::ldexp(1.5, std::ilogb(all_states) + 4)});
     first += group.configurations.size();
@@ -21,18 +22,18 @@ IdosTable::IdosTable(const Model& model, const Batch& batch, std::size_t energie
 }
 
 void IdosTable::add(std::size_t group, std::size_t configuration, std::span<const double> counts,
-                    double weight) {
+                    double weight, std::size_t channel) {
   const double rounder = groups_[group].rounder;
-  double* row = &sums_[(groups_[group].first + configuration) * energies_];
+  double* row = &sums_[(groups_[group].first + configuration) * columns_ + channel * counts.size()];
   const std::scoped_lock lock(mutex_);
-  for (std::size_t i = 0; i < energies_; ++i) {
+  for (std::size_t i = 0; i < counts.size(); ++i) {
     row[i] += (weight * counts[i] + rounder) - rounder;
   }
 }
 
 std::vector<double> IdosTable::finish() && {
   for (const GroupRows& rows : groups_) {
-    for (double& sum : std::span(sums_).subspan(rows.first * energies_, rows.count * energies_)) {
+    for (double& sum : std::span(sums_).subspan(rows.first * columns_, rows.count * columns_)) {
       sum /= rows.cells_times_weight;
     }
   }

@@ -8,19 +8,21 @@
 
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/model.hpp"
+#include "tbmlmc/smoothing.hpp"
 
 namespace tbmlmc {
 
-/// Weighted counts of states: a row per configuration of a batch, a column per energy.
+/// Weighted sums over states: a row per configuration of a batch, which holds the energies of each
+/// channel in turn.
 class IdosTable {
 public:
-  IdosTable(const Model& model, const Batch& batch, std::size_t energies);
+  IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing, std::size_t channels = 1);
 
   /// Safe to call from several threads.
   void add(std::size_t group, std::size_t configuration, std::span<const double> counts,
-           double weight = 1);
+           double weight = 1, std::size_t channel = 0);
 
-  /// The table in states per primitive cell.
+  /// The table per primitive cell.
   [[nodiscard]] std::vector<double> finish() &&;
 
 private:
@@ -32,7 +34,7 @@ private:
     double rounder;
   };
 
-  std::size_t energies_;
+  std::size_t columns_;
   std::vector<GroupRows> groups_;
   std::vector<double> sums_;
   std::mutex mutex_;

@@ -10,15 +10,26 @@ namespace tbmlmc::simd::TBMLMC_VARIANT {
 struct Fourier {
   int size;
   const double* roots;
-  /// `size` packs, for radices other than 2 and 4.
+  /// `size` packs, for radices above 4.
   Pack* scratch;
 
   static constexpr int radix_of(int n) {
-    int radix = n % 4 == 0 ? 4 : 2;
+    int radix = n % 3 == 0 ? 3 : n % 4 == 0 ? 4 : 2;
     while (n % radix != 0) {
       ++radix;
     }
     return radix;
+  }
+
+  TBMLMC_INLINE static void three_points(Pack a, Pack b, Pack c, Pack* out, int stride) {
+    constexpr double sine = 0.86602540378443864676;
+    const Pack sum = b + c;
+    const Pack gap = b - c;
+    const Pack middle{a.re - 0.5 * sum.re, a.im - 0.5 * sum.im};
+    const Pack turned{-sine * gap.im, sine * gap.re};
+    out[0] = a + sum;
+    out[stride] = middle + turned;
+    out[2 * stride] = middle - turned;
   }
 
   TBMLMC_INLINE static void four_points(Pack a, Pack b, Pack c, Pack d, Pack* out, int stride) {
@@ -54,6 +65,8 @@ struct Fourier {
       };
       if (radix == 4) {
         four_points(out[j], twiddled(1), twiddled(2), twiddled(3), out + j, part);
+      } else if (radix == 3) {
+        three_points(out[j], twiddled(1), twiddled(2), out + j, part);
       } else if (radix == 2) {
         const Pack second = twiddled(1);
         out[j + part] = out[j] - second;

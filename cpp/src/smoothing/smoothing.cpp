@@ -6,11 +6,15 @@
 #include <numbers>
 #include <stdexcept>
 
+#include "lorentzian.hpp"
+
 namespace tbmlmc {
 namespace {
 
 // The Gaussian's tail beyond this many standard deviations is below 1e-15.
 constexpr double gaussian_reach = 8;
+// The Lorentzian's beyond this many half widths is below 4e-9.
+constexpr double lorentzian_reach = 1e8;
 
 /// The cubic kernel summed over a sliding window of states, from their first four moments.
 class CubicWindow {
@@ -72,8 +76,8 @@ double gaussian_sum(std::span<const State> states, double energy, double width) 
 
 } // namespace
 
-Smoothing::Smoothing(std::vector<double> energies, double width, Kernel kernel)
-    : energies_(std::move(energies)), width_(width), kernel_(kernel) {
+Smoothing::Smoothing(std::vector<double> energies, double width, Kernel kernel, Measure measure)
+    : energies_(std::move(energies)), width_(width), kernel_(kernel), measure_(measure) {
   if (!std::isnormal(width) || width <= 0) {
     throw std::invalid_argument("the smoothing width must be positive and finite");
   }
@@ -84,7 +88,26 @@ Smoothing::Smoothing(std::vector<double> energies, double width, Kernel kernel)
 }
 
 double Smoothing::reach() const {
-  return kernel_ == Kernel::cubic ? width_ : gaussian_reach * width_;
+  if (kernel_ == Kernel::cubic) {
+    return jump() > 0 ? (1 + jump_blur) * width_ : width_;
+  }
+  return (kernel_ == Kernel::gaussian ? gaussian_reach : lorentzian_reach) * width_;
+}
+
+double Smoothing::core() const { return std::min(reach(), gaussian_reach * width_); }
+
+double Smoothing::jump() const {
+  return kernel_ == Kernel::cubic && measure_ == Measure::density ? 0.75 / width_ : 0;
+}
+
+double Smoothing::step(double distance) const {
+  const double x = distance / width_;
+  if (kernel_ == Kernel::cubic) {
+    const double inside = std::clamp(x, -1.0, 1.0);
+    return 0.5 + inside * (5 * inside * inside - 9) / 8;
+  }
+  return kernel_ == Kernel::gaussian ? std::erfc(x / std::numbers::sqrt2) / 2
+                                     : std::atan2(1, x) / std::numbers::pi;
 }
 
 double Smoothing::density(double distance) const {
@@ -92,13 +115,35 @@ double Smoothing::density(double distance) const {
     return 0;
   }
   const double x = distance / width_;
-  return (kernel_ == Kernel::cubic ? (9 - 15 * x * x) / 8 : normal_density(x)) / width_;
+  if (kernel_ == Kernel::cubic) {
+    const double share = jump() > 0 && std::abs(x) > 1 - jump_blur ? 0.5 : 1;
+    return share * (9 - 15 * x * x) / 8 / width_;
+  }
+  return (kernel_ == Kernel::gaussian ? normal_density(x) : std::numbers::inv_pi / (1 + x * x)) /
+         width_;
 }
 
-double Smoothing::mean_step(double start, double length) const {
-  // The integral of g from `distance` upwards. Both kernels are odd about g(0) = 1/2.
+double Smoothing::descent(double distance) const {
+  if (measure_ == Measure::count) {
+    return density(distance);
+  }
+  const double x = distance / width_;
+  if (kernel_ == Kernel::cubic) {
+    return std::abs(x) < 1 ? 3.75 * x / (width_ * width_) : 0;
+  }
+  return density(distance) * (kernel_ == Kernel::gaussian ? x : 2 * x / (1 + x * x)) / width_;
+}
+
+double Smoothing::mean_value(double start, double length) const {
+  if (measure_ == Measure::density) {
+    return (step(start) - step(start + length)) / length;
+  }
+  // The integral of g from `distance` upwards, but for a constant. Each g is odd about g(0) = 1/2.
   const auto tail = [this](double distance) {
     const double x = distance / width_;
+    if (kernel_ == Kernel::lorentzian) {
+      return -width_ * (x * step(distance) + std::log(std::hypot(1, x)) / std::numbers::pi);
+    }
     if (std::abs(distance) >= reach()) {
       return std::max(-distance, 0.0);
     }
@@ -109,7 +154,31 @@ double Smoothing::mean_step(double start, double length) const {
   return (tail(start) - tail(start + length)) / length;
 }
 
+std::vector<double> Smoothing::sum(std::span<const State> states) const {
+  if (measure_ == Measure::count) {
+    return count(states);
+  }
+  if (kernel_ == Kernel::lorentzian) {
+    return lorentzian_sums(states, energies_, width_, measure_);
+  }
+  std::vector<double> sums(energies_.size());
+  const double half_window = reach();
+  auto first = states.begin();
+  for (std::size_t e = 0; e < sums.size(); ++e) {
+    while (first != states.end() && first->energy - energies_[e] <= -half_window) {
+      ++first;
+    }
+    for (auto s = first; s != states.end() && s->energy - energies_[e] < half_window; ++s) {
+      sums[e] += s->weight * density(s->energy - energies_[e]);
+    }
+  }
+  return sums;
+}
+
 std::vector<double> Smoothing::count(std::span<const State> states) const {
+  if (kernel_ == Kernel::lorentzian) {
+    return lorentzian_sums(states, energies_, width_, Measure::count);
+  }
   std::vector<double> counts;
   counts.reserve(energies_.size());
   CubicWindow window(states, width_);

@@ -66,11 +66,9 @@ std::vector<double> projected_dos(const Model& model, const Batch& batch,
                                   const std::vector<std::vector<int>>& channels,
                                   Diagonaliser method, const Execution& execution) {
   batch.validate(model);
-  const auto is_valid = [&](const std::vector<int>& channel) {
-    return std::ranges::all_of(channel, [&](int i) { return i >= 0 && i < model.orbitals(); });
-  };
-  if (channels.empty() || !std::ranges::all_of(channels, is_valid)) {
-    throw std::invalid_argument("there must be channels, with orbitals of the model");
+  model.require_orbitals(channels);
+  if (channels.empty()) {
+    throw std::invalid_argument("there must be channels");
   }
   return vectors::average(model, batch, method, channels.size() * smoothing.energies().size(),
                           execution, [&](const Configuration&) {

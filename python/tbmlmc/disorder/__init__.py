@@ -3,4 +3,5 @@
 from .configuration import Configuration, checked_pattern
 from .part import Disorder, Marks
 from .rule import Defects, Density, Rule
+from .spectrum import possible_levels
 from .table import DISORDERS

@@ -67,3 +67,6 @@ class AndersonPart(Alteration):
         tail = 0.5 / min(cells + 1, 1e9)
         low, high = self._law.ppf(np.array([tail, 1 - tail]))
         return elements.is_diagonal * (high - low) / 2
+
+    def limits(self, elements: Elements) -> tuple[float, float]:
+        return float(np.nan_to_num(np.abs(self._law.ppf(np.array([0.0, 1.0]))), nan=np.inf, posinf=np.inf).max()), 0.0

@@ -44,6 +44,16 @@ class Changes:
         sizes = sum(others, np.max([np.zeros(len(e.h)), *rare], axis=0))
         return float(np.bincount(e.rows, sizes, 1).max())
 
+    def largest_sums(self) -> Floats:
+        """For each orbital, a strict bound on the sum of the changes in its row of H, in eV."""
+        e = self._elements
+        added, factor = np.zeros(len(e.h)), np.ones(len(e.h))
+        for part in self._parts:
+            own, deviation = part.limits(e)
+            added += np.where(part.reach(e), own, 0)
+            factor *= 1 + np.where(part.reach(e), deviation, 0)
+        return np.bincount(e.rows, added * factor + np.abs(e.h) * (factor - 1), self._orbitals)
+
     def rows(self, rates: Floats) -> Floats:
         """For each orbital, its share in the rank of the changes per cell, given the rare ones."""
         e, chances = self._elements, rates[self._elements.sources]

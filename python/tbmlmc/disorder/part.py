@@ -85,6 +85,10 @@ class Alteration(Part, ABC):
     def sizes(self, elements: Elements, cells: float) -> Floats:
         """Roughly the largest change of each in this many cells, in eV."""
 
+    def limits(self, elements: Elements) -> tuple[Floats | float, Floats | float]:
+        """Strict bounds for each: on what it adds in eV, and on how far its factor is from 1."""
+        return math.inf, 0.0
+
 
 def selection(sites: Selection) -> tuple[str, ...] | None:
     if sites is None:

@@ -12,7 +12,7 @@ from ..models import Model
 from ..support import Complexes, Flags, Floats, Integers, checks, row_of
 from .changes import Changes
 from .configuration import ARRAYS, Configuration, arrays_of, checked_pattern
-from .part import Alteration, Disorder, Marks, Part
+from .part import Alteration, Disorder, Marks, Part, Slot
 from .table import DISORDERS
 
 
@@ -49,7 +49,8 @@ class Rule:
         self._rare = [part for part in self._alterations if part.is_rare]
         self.changes = Changes(self._alterations, self.lattice) if self._alterations else None
 
-        self.slots = [slot for part in parts for slot in part.slots]
+        # Without disorder, one slot that is never marked keeps every array its shape.
+        self.slots = [slot for part in parts for slot in part.slots] or [Slot(0, 0.0)]
         self.owners = [index for index, part in enumerate(parts) for _ in part.slots]
         """For each slot, the place of its disorder in the list."""
         self.probabilities = chances = np.array([slot.probability for slot in self.slots])

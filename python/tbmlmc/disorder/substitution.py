@@ -97,6 +97,10 @@ class SubstitutionPart(Alteration):
         scaled = ~elements.is_onsite * np.abs(elements.h * (self._scale - 1))
         return np.abs(elements.of(self.delta)) + scaled
 
+    def limits(self, elements: Elements) -> tuple[Floats, Floats]:
+        deviation = max(abs(self._scale - 1), abs(self._scale**2 - 1))
+        return np.abs(elements.of(self.delta)), ~elements.is_onsite * deviation
+
     def _to_other(self, other: Lattice, host: Lattice) -> Blocks:
         subject = "the model that a Substitution is like"
         if other.dimension != host.dimension:

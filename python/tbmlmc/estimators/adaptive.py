@@ -1,30 +1,34 @@
-"""The loop of continuation multilevel Monte Carlo: sample, assess, plan, and again."""
+"""`estimate`: a survey of small sizes plans the samples of the answer, which are then judged."""
 
+import dataclasses
 import math
 import time
 import warnings
 from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable
-from ..results import ErrorBudget, Result, result_of
+from ..results import Result, result_of
 from ..running import OutOfTime, Run, task_threads
-from ..support import FilePath, checks
+from ..statistics import NORMS
+from ..support import FilePath, checks, uninterrupted
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
 from .forecast import forecast
-from .ladder import LEAST_SAMPLES, SOLVER_ERROR_IN_NORM
-from .planner import FIRST_LEVELS, WITHIN_TOLERANCE, Goal, Planner, Stop
+from .goal import Goal
+from .planner import Planner, Stop
 
 # In modelled core-seconds.
 _FORECAST_PILOT = 3.0
-# The rounds that find the size and bound the bias cost about as much as the last.
-_SEARCH_FACTOR = 2
+_LONG_PLAN = 5.0
+# The survey and the margins of a plan cost about as much as its samples.
+_SURVEY_FACTOR = 2
 
 
 def estimate(
     problem: Samplable,
     tolerance: float = 1e-3,
     *,
+    relative: bool = False,
     confidence: float = 0.95,
     norm: str = "rms",
     max_seconds: float | None = None,
@@ -41,13 +45,14 @@ def estimate(
 
     The error is against the infinite, fully k-integrated material at the problem's smoothing, in
     the observable's unit, and holds with probability `confidence`. `norm` is "rms" or "max", over
-    the requested energies. Sizes and sample counts are chosen as the run goes.
+    the requested energies. With `relative`, the tolerance is a share of the curve's own size in
+    that norm. Sizes and sample counts are chosen as the run goes.
 
     On `max_seconds`, `max_size` or Ctrl-C, or if the tolerance is out of reach, the result so far
     is returned with `converged` false. `result.error` has the parts of the error and the reason.
     The other arguments are those of `mlmc`.
     """
-    settings = tolerance, confidence, norm, max_seconds, max_size, controls, shifted, seed
+    settings = tolerance, relative, confidence, norm, max_seconds, max_size, controls, shifted, seed
     estimator = Adaptive(problem, *settings, task_threads(threads, executor))
     return estimator.result(progress, checkpoint, executor)
 
@@ -57,6 +62,7 @@ class Adaptive(Estimator):
         self,
         problem: Samplable,
         tolerance: float,
+        relative: bool,
         confidence: float,
         norm: str,
         max_seconds: float | None,
@@ -70,87 +76,82 @@ class Adaptive(Estimator):
         self._goal = goal = Goal(
             checks.positive("tolerance", tolerance),
             checks.fraction("confidence", confidence),
-            checks.choice("norm", norm, SOLVER_ERROR_IN_NORM),
+            checks.choice("norm", norm, NORMS),
             LARGEST_SIZE if max_size is None else checks.integer("max_size", max_size),
+            checks.flag("relative", relative),
         )
         seconds = math.inf if max_seconds is None else checks.positive("max_seconds", max_seconds)
-        # A solver may take up a third of the tolerance.
-        largest_bias = goal.tolerance / 3 / SOLVER_ERROR_IN_NORM[goal.norm]
+        largest_bias = math.inf if goal.relative else goal.largest_bias(goal.tolerance)
         self._run = Run(problem, Reductions(controls, shifted, largest_bias), seed, threads)
         self._planner = Planner(self._run, goal, has_deadline=max_seconds is not None)
         self._seconds_left = seconds - (time.monotonic() - started)
 
     def result(self, progress: bool | None, checkpoint: FilePath | None, executor: Any) -> Result:
-        goal, deadline = self._goal, time.monotonic() + self._seconds_left
-        with self._run.opened(progress, checkpoint, executor):
-            stop = self._refine(deadline)
-            state = self._planner.ladder.assess()
-        doubts = [
-            *diagnostics.heavy_tails(state.levels),
-            *diagnostics.failed_telescoping(state.all_levels),
-        ]
+        run, planner, deadline = self._run, self._planner, time.monotonic() + self._seconds_left
+        with run.opened(progress, checkpoint, executor):
+            reason, state = self._refine(deadline), run.state
+            is_whole = planner.is_answering and not state.shares and not run.cost(state.plan)
+            terms = list(state.plan) if is_whole else run.ledger.best_sum(run.sampler.quantity)
+            levels, budget, _ = planner.verdict(terms)
+            message = budget.message if reason is None else reason + planner.advice()
+            explored = [planner.evidence.level(term) for term in planner.evidence.ladder.rungs]
+        doubts = list(diagnostics.failed_telescoping(explored))
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=3)
-        budget = ErrorBudget(
-            tolerance=goal.tolerance,
-            confidence=goal.confidence,
-            norm=goal.norm,
-            statistical=state.statistical,
-            cell_bias=state.cell_bias.bound,
-            kgrid_bias=state.kgrid_bias,
-            solver_bias=state.solver_bias,
-            converged=stop is None and state.total <= goal.tolerance,
-            message="\n".join([stop or WITHIN_TOLERANCE, *doubts]),
-        )
-        return result_of(self._run.state, state.levels, budget, state.all_levels)
+        message = "\n".join([message, *doubts])
+        budget = dataclasses.replace(budget, converged=reason is None, message=message)
+        return result_of(state, levels, budget, explored)
 
     def forecast(self) -> str:
         run, planner = self._run, self._planner
-        first = [planner.pilot(i) for i in range(FIRST_LEVELS) if i == 0 or not planner.obstacle(i)]
-        plan = {term: count for part in first for term, count in part.items()}
-        if run.cost(plan) > _FORECAST_PILOT:
+        if run.cost(plan := planner.survey.first_plan()) > _FORECAST_PILOT:
             remark = "These are only the first samples, from which the run plans the rest."
             return forecast(run, plan, remark)
         planner.has_deadline = True
         with run.opened(progress=False):
             self._refine(math.inf, _FORECAST_PILOT)
+        counts = {} if planner.is_answering else planner.outlook()[1].counts
+        plan = {t: max(math.ceil(n), planner.evidence.ladder.least_count(t)) for t, n in counts.items()}
         remark = (
-            "The time includes the search for the size. All is extrapolated from a short pilot, "
-            "and may be off severalfold."
+            "The time includes the survey of smaller sizes. All is extrapolated from a short "
+            "pilot, and may be off severalfold."
         )
-        return forecast(run, planner.forecast(planner.ladder.assess()), remark, _SEARCH_FACTOR)
+        factor = _SURVEY_FACTOR / min(run.state.shares, default=1)
+        return forecast(run, plan or run.state.plan, remark, factor)
 
     def _refine(self, deadline: float, allowance: float = math.inf) -> str | None:
         """Samples until the tolerance is met, and returns None, or else the reason for stopping.
 
         `allowance` limits the modelled core-seconds.
         """
-        run, planner, tolerance = self._run, self._planner, self._goal.tolerance
-        ladder, kept = planner.ladder, run.state
+        run, planner, state = self._run, self._planner, self._run.state
         # Each plan follows from the samples of the last, so a resumed run first finishes that one.
-        if kept.goal != vars(self._goal):
-            kept.goal, kept.plan = vars(self._goal), planner.pilot(0)
-        kept.terms = [ladder.term(i, coupled=True) for i in range(max(ladder.height, 1))]
+        if state.goal != vars(self._goal):
+            state.goal, state.plan, state.shares = vars(self._goal), planner.survey.first_plan(), []
         try:
-            # However short the time, there has to be something to return.
-            run.execute({ladder.term(0, coupled=False): LEAST_SAMPLES})
+            if deadline < math.inf and not run.ledger.best_sum(run.sampler.quantity):
+                # However short the time, there has to be something to return.
+                run.execute({next(iter(planner.survey.first_plan())): 1})
             run.progress.deadline = deadline
-            step: Plan | Stop = kept.plan
-            while not isinstance(step, Stop):
-                kept.plan, allowance = step, allowance - run.cost(step)
-                if allowance < 0:
-                    return "the allowance ran out."
-                run.execute(step)
-                state = ladder.assess()
-                used = range(state.base, ladder.height)
-                kept.terms = [ladder.term(i, coupled=i > state.base) for i in used]
-                run.progress.note = f"error {state.total:.1e} of {tolerance:.1e}"
-                step = planner.next_step(state)
-            return None if state.total <= tolerance else step.reason
-        except OutOfTime:
-            return "max_seconds ran out."
+            while (allowance := allowance - run.cost(state.plan)) >= 0:
+                run.progress.note = "answer" if planner.is_answering else "survey"
+                self._execute(state.plan)
+                with uninterrupted():
+                    if isinstance(step := planner.next_step(), Stop):
+                        return step.reason
+                    state.plan = step
+            return "the allowance ran out."
+        except OutOfTime as error:
+            return f"max_seconds would run out: {error}." if error.args else "max_seconds ran out."
         except KeyboardInterrupt:
-            if ladder.height == 0:
+            if not run.ledger.best_sum(run.sampler.quantity):
                 raise
             self.was_interrupted = True
             return "the run was interrupted."
+
+    def _execute(self, plan: Plan) -> None:
+        """The levels of a long sum grow together, so that it is of use whenever it is cut off."""
+        if self._planner.is_answering and len(plan) > 1 and self._run.cost(plan) > _LONG_PLAN:
+            for part in (64, 16, 4, 2):
+                self._run.execute({term: math.ceil(n / part) for term, n in plan.items()})
+        self._run.execute(plan)

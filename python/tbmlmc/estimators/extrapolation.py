@@ -1,27 +1,29 @@
-"""What the levels so far say about the larger sizes: the bias that is left, and variances."""
+"""What the corrections between the sizes so far say about the bias that is left."""
 
 import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ..statistics import Bounds
-from ..support import Floats
 
 # Faster decay than this is not counted on, and slower decay would give no bound at all.
-_FASTEST_RATE = 1.5
+_FASTEST_RATE = 2.0
+_FASTEST_FIRST = 1.5
 _SLOWEST_RATE = 0.15
-_UNMEASURED_RATE = 0.5
+# The share of a cell that lies near its boundary falls like this.
+BOUNDARY_RATE = 1.0
 # A correction that drops by more than this may just be passing through zero.
 _LARGEST_DROP = 4
-# The fitted rate weighs as much as this many samples.
-_PRIOR_SAMPLES = 4
+# A trend may hold a noisy correction down to this share of its own bound.
+_LEAST_SHARE = 0.5
+# From the bound at 95% to one standard error, which suffices beside the answer's own noise.
+_ONE_ERROR = 0.6
 
 
 class Bias(NamedTuple):
     bound: float
+    """At the largest size."""
     rate: float
     """The W in bias ∝ N^-W that the bound assumes."""
 
@@ -33,43 +35,33 @@ def cell_bias(corrections: Sequence[Bounds]) -> Bias:
     own bounds. So noise does not pass for bias, and does not hide it either.
     """
     if not corrections:
-        return Bias(math.inf, _UNMEASURED_RATE)
+        return Bias(math.inf, BOUNDARY_RATE)
     rate = _rate(corrections)
     latest = corrections[0].high
     for below, bounds in itertools.pairwise(corrections):
-        predicted = min(max(latest / 2**rate, bounds.low), bounds.high)
-        latest = max(bounds.high if bounds.is_resolved else predicted, below.low / _LARGEST_DROP)
+        least = max(bounds.best, _LEAST_SHARE * bounds.high)
+        predicted = min(max(latest / 2**rate, least), bounds.high)
+        measured = bounds.best + _ONE_ERROR * (bounds.high - bounds.best)
+        latest = max(measured if bounds.is_resolved else predicted, below.low / _LARGEST_DROP)
     return Bias(latest / (2**rate - 1), rate)
 
 
 def _rate(corrections: Sequence[Bounds]) -> float:
+    """The mean over the last two steps, unless the last is clearly slower."""
     rates: list[float] = []
-    last_seen = None
+    last_seen, at_most = None, math.inf
     for index, bounds in enumerate(corrections):
         if last_seen is not None:
             seen, steps = corrections[last_seen], index - last_seen
             if bounds.is_resolved:
-                rates.append(math.log2(seen.middle / bounds.middle) / steps)
+                rates.append(math.log2(seen.best / bounds.best) / steps)
+                at_most = math.log2(2 * seen.best / (bounds.low + bounds.best)) / steps
             elif seen.low > bounds.high:
                 at_least = math.log2(seen.low / max(bounds.high, 1e-300)) / steps
-                rates.append(max(at_least, rates[-1] if rates else _UNMEASURED_RATE))
+                rates.append(at_most := max(at_least, rates[-1] if rates else BOUNDARY_RATE))
         if bounds.is_resolved:
             last_seen = index
-    # The slower of the last two, since slowly converging features come to dominate.
-    return min(max(min(rates[-2:], default=_UNMEASURED_RATE), _SLOWEST_RATE), _FASTEST_RATE)
-
-
-def shrunk_variances(measured: Sequence[float], counts: Sequence[int]) -> Floats:
-    """The variances of successive levels, each drawn towards the trend of those below it.
-
-    The last entry is one more: the prediction for the next level.
-    """
-    shrunk: list[float] = []
-    for variance, count in zip([*measured, 0.0], [*counts, 1], strict=True):
-        if len(shrunk) >= 2 and shrunk[-2] > 0:
-            trend = shrunk[-1] * min(max(shrunk[-1] / shrunk[-2], 1 / 32), 1)
-            weight = _PRIOR_SAMPLES / (_PRIOR_SAMPLES + count - 1)
-            shrunk.append(weight * trend + (1 - weight) * variance)
-        else:
-            shrunk.append(variance if count > 1 or not shrunk else shrunk[-1] / 4)
-    return np.array(shrunk)
+    if not rates:
+        return BOUNDARY_RATE
+    last = [min(rate, _FASTEST_RATE if len(rates) > 1 else _FASTEST_FIRST) for rate in rates[-2:]]
+    return max(min(sum(last) / len(last), at_most), _SLOWEST_RATE)

@@ -102,6 +102,7 @@ class Fixed(Estimator):
         run, plan = self._run, self._plan()
         with run.opened(progress, checkpoint, executor):
             run.state.goal, run.state.plan, run.state.terms = None, plan, list(plan)
+            run.state.shares = []
             run.execute(plan)
         for term, count in plan.items():
             if (held := run.ledger.count(term)) > count:

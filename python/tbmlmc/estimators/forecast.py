@@ -17,15 +17,15 @@ def forecast(run: Run, plan: Plan, remark: str, factor: float = 1) -> str:
     for term, count in plan.items():
         method, memory = run.sampler.method(term), run.sampler.check(term)
         total, peak = total + count * method.cost, max(peak, memory)
-        samples, time = "all" if term.exhaustive else f"{count:,}", _duration(count * method.cost)
+        samples, time = "all" if term.exhaustive else f"{count:,}", duration(count * method.cost)
         lines += [_ROW.format(term.size, samples, method.solver, time, _amount(memory))]
     peak += _IDLE_BYTES + run.tally_bytes(len(plan))
-    time = f"{_duration(factor * total / run.threads)} with --threads {run.threads}"
+    time = f"{duration(factor * total / run.threads)} with --threads {run.threads}"
     lines += [f"  estimated time: {time}; estimated memory: {_amount(peak)}", f"  {remark}"]
     return "\n".join(lines)
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.3g} {unit}"

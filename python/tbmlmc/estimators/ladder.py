@@ -1,137 +1,116 @@
-"""The levels of an adaptive run, and the error that their samples so far allow."""
+"""The doubling sizes of an adaptive run, and how many samples of each are of use."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
+from ..protocol import Plan, Sampler, Term
+from ..running import Run
+from ..statistics import LEAST_SAMPLES, samples_for
+from .base import MOST_SAMPLES
+from .goal import Goal
 
-from ..protocol import Level, Sampler, Term
-from ..statistics import Bounds, Ledger, mean_bounds, statistical_error, typical
-from ..support import Floats
-from . import extrapolation
-
-# Fewer samples than this make a level unfit for any use.
-LEAST_SAMPLES = 4
-# The coarsest level of the sum carries most of the variance, which should be well known.
-LEAST_BASE_SAMPLES = 16
-# The solver's error is stated as an RMS; its largest value is about ten times that.
-SOLVER_ERROR_IN_NORM = {"rms": 1, "max": 10}
-
-
-@dataclass(frozen=True)
-class Assessment:
-    plain: list[Level]
-    """Q alone, at each size."""
-    coupled: list[Level]
-    """Q - Q^CV, at each size but the first."""
-    plain_variances: Floats
-    """Shrunk, and with one more entry for the next size. Likewise `coupled_variances`."""
-    coupled_variances: Floats
-    corrections: list[Bounds]
-    base: int
-    """The index of the coarsest size in the sum with the least error."""
-    statistical: float
-    cell_bias: extrapolation.Bias
-    kgrid_bias: float
-    solver_bias: float
-
-    @property
-    def levels(self) -> list[Level]:
-        return [self.plain[self.base], *self.coupled[self.base :]]
-
-    @property
-    def all_levels(self) -> list[Level]:
-        return [self.plain[0], *self.coupled]
-
-    @property
-    def bias(self) -> float:
-        return self.cell_bias.bound + self.kgrid_bias + self.solver_bias
-
-    @property
-    def total(self) -> float:
-        return self.statistical + self.bias
-
-    def variances(self, base: int, top: int) -> Floats:
-        """Of the terms of the sum from size number `base` to size number `top`."""
-        return np.array([self.plain_variances[base], *self.coupled_variances[base:top]])
+FIRST_LEVELS = 3
+# The trend of the corrections is followed for this many doublings beyond the largest of them.
+_REACH = 2
+_MOST_PILOT = 64
+_PILOT_SECONDS = 0.02
+# A size is skipped if it would need more samples than this to hold enough defects.
+_MOST_FIRST = 1024
+# Every term is made large enough to hold this many defects, however dilute they are.
+_LEAST_DEFECTS = 40
 
 
 class Ladder:
-    def __init__(
-        self, sampler: Sampler, ledger: Ledger, norm: str, confidence: float, first_size: int
-    ) -> None:
-        self._sampler, self._ledger, self.count = sampler, ledger, ledger.count
-        self._norm, self._confidence, self.first_size = norm, confidence, first_size
-        self._levels: dict[Term, Level] = {}
+    """It counts the survey's samples together with any that an earlier plan has left."""
 
-    def term(self, index: int, coupled: bool) -> Term:
-        """Size number `index`. The first has no control variate."""
-        return Term(self.first_size * 2**index, coupled and index > 0)
+    def __init__(self, run: Run, goal: Goal) -> None:
+        """Raises a ValueError if not even the smallest size can be computed."""
+        self._run, self._goal = run, goal
+        self._obstacles: dict[Term, str | None] = {}
+        self._rungs: list[Term] = []
+        self._rungs_of = run.sampler
+        # Lower than usual if `max_size` would leave too few levels to judge the bias.
+        size = self.sampler.first_size
+        while size % 2 == 0 and size * 2 ** (FIRST_LEVELS - 1) > goal.max_size:
+            size //= 2
+        self.first = size if size <= goal.max_size else 1
+        self.sampler.check(Term(self.first))
+        # With very dilute defects, nearly all samples of a small cell would be pristine.
+        while self.least_count(Term(self.first)) > _MOST_FIRST and not self.obstacle(
+            self.rung(self.first * 2**FIRST_LEVELS)
+        ):
+            self.first *= 2
 
     @property
-    def height(self) -> int:
-        """How many sizes have enough samples to be used."""
-        height = 0
-        while self.count(self.term(height, coupled=True)) >= LEAST_SAMPLES:
-            height += 1
-        return height
+    def sampler(self) -> Sampler:
+        return self._run.sampler
 
-    def assess(self) -> Assessment:
-        plain = [self._level(self.term(i, coupled=False)) for i in range(self.height)]
-        coupled = [self._level(self.term(i, coupled=True)) for i in range(1, self.height)]
-        plain_variances, coupled_variances = self._shrunk(plain), self._shrunk(coupled)
-        errors = {
-            base: self._statistical(
-                [plain[base], *coupled[base:]], [plain_variances[base], *coupled_variances[base:-1]]
-            )
-            for base in range(len(plain))
-            if base == 0 or plain[base].samples >= LEAST_BASE_SAMPLES
-        }
-        base = min(errors, key=errors.__getitem__)
-        corrections = [mean_bounds(level, self._norm) for level in coupled]
-        bias = extrapolation.cell_bias(corrections)
-        solver_bias = max(self._sampler.method(Term(lv.size)).bias for lv in plain[base:])
-        return Assessment(
-            plain,
-            coupled,
-            plain_variances,
-            coupled_variances,
-            corrections,
-            base,
-            errors[base],
-            bias._replace(bound=self._limited(bias.bound)),
-            self._kgrid_bias(),
-            solver_bias * SOLVER_ERROR_IN_NORM[self._norm],
-        )
+    def rung(self, size: int) -> Term:
+        """The first size has no control variate."""
+        return Term(size, coupled=size > self.first)
 
-    def _limited(self, bias: float) -> float:
-        """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
-        terms = [self.term(i, coupled=True) for i in range(self.height)]
-        if any(map(self._ledger.is_blind, terms)) or terms[-1].size < self._sampler.least_size:
-            bias = math.inf
-        return min(bias, 2 * self._sampler.largest_effect)
+    @property
+    def rungs(self) -> list[Term]:
+        """Those that have samples, as far as they follow each other."""
+        if self._rungs_of is not self.sampler:
+            self._rungs, self._rungs_of = [], self.sampler
+        while self.count(term := self.rung(self.first * 2 ** len(self._rungs))):
+            self._rungs = [*self._rungs, term]
+        return self._rungs
 
-    def _kgrid_bias(self) -> float:
-        """From the largest size at which the grid has been compared with a shifted one."""
-        if not self._sampler.has_kgrid:
-            return 0.0
-        for size in sorted({term.size for term in self._ledger.records}, reverse=True):
-            term = Term(size, against_random_k=True)
-            if self.count(term) >= LEAST_SAMPLES:
-                return mean_bounds(self._level(term), self._norm).high
-        return math.inf
+    @property
+    def next_rung(self) -> Term:
+        return self.rung(self.first * 2 ** len(self.rungs))
 
-    def _level(self, term: Term) -> Level:
-        if term not in self._levels or self._levels[term].samples != self.count(term):
-            self._levels[term] = self._ledger.level(term)
-        return self._levels[term]
+    @property
+    def top(self) -> int:
+        return max(self.next_rung.size // 2, self.first)
 
-    def _shrunk(self, levels: list[Level]) -> Floats:
-        measured = [typical(level.variance, self._norm) for level in levels]
-        return extrapolation.shrunk_variances(measured, [level.samples for level in levels])
+    @property
+    def reach(self) -> int:
+        """The largest size whose bias can be told. Without a cost model, none is risked."""
+        is_modelled = self.sampler.method(Term(self.first)).is_modelled
+        return self.top * 2 ** (is_modelled * min(_REACH, max(len(self.rungs) - 2, 0)))
 
-    def _statistical(self, levels: list[Level], shrunk: list[float]) -> float:
-        measured = np.array([typical(level.variance, self._norm) for level in levels])
-        # Shrinking may raise an error, but a large measured variance is believed.
-        inflations = np.maximum(shrunk / np.where(measured > 0, measured, np.inf), 1)
-        return statistical_error(levels, inflations, self._norm, self._confidence)
+    def sizes_up_to(self, largest: int) -> list[int]:
+        """Where the answer may be drawn: at the top, its doublings, and halfway between them."""
+        doublings = (self.top * 2**n for n in range(largest.bit_length()))
+        sizes = sorted({size for n in doublings for size in (n, n + n // 2) if size <= largest})
+        return [size for size in sizes if not self.obstacle(Term(size))]
+
+    def obstacle(self, term: Term) -> str | None:
+        """Why it cannot be sampled, if so."""
+        if term.size > self._goal.max_size:
+            return f"max_size = {self._goal.max_size} allows no larger cell."
+        if term not in self._obstacles:
+            self._obstacles[term] = None
+            try:
+                self.sampler.check(term)
+            except ValueError as error:
+                self._obstacles[term] = str(error)
+        return self._obstacles[term]
+
+    def least_count(self, term: Term) -> int:
+        method = self.sampler.method(term)
+        count: float = samples_for(max(method.leading_controls, 2))
+        # Defects too rare to matter at this tolerance need not be seen.
+        if method.events > 0 and self.sampler.largest_effect > self._goal.absolute(0) / 20:
+            count = max(count, _LEAST_DEFECTS / method.events)
+        return math.ceil(min(count, MOST_SAMPLES))
+
+    def pilot_count(self, term: Term) -> int:
+        quick = min(_PILOT_SECONDS / self.sampler.method(term).cost, _MOST_PILOT)
+        return max(math.ceil(quick), self.least_count(term))
+
+    def sources(self, term: Term) -> list[Term]:
+        both = (Term(term.size, term.coupled, term.against_random_k, survey=s) for s in (True, False))
+        return [t for t in both if self._run.ledger.count(t) >= LEAST_SAMPLES]
+
+    def count(self, term: Term) -> int:
+        return sum(map(self._run.ledger.count, self.sources(term)))
+
+    def filled(self, term: Term, count: float) -> Plan:
+        """What the survey must reach for the term to have that many samples."""
+        own, missing = replace(term, survey=True), math.ceil(count) - self.count(term)
+        held = self._run.ledger.count(own)
+        return {own: max(held + missing, LEAST_SAMPLES)} if missing > 0 else {}

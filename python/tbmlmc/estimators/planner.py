@@ -1,212 +1,144 @@
-"""Decides what to sample next, from measured variances and modelled costs."""
+"""Decides what to sample next: more of the survey, or the answer itself."""
 
-import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from ..protocol import Plan, Term
 from ..running import Run
-from ..statistics import cheapest_counts
-from ..support import Floats
-from .base import MOST_SAMPLES
-from .ladder import LEAST_BASE_SAMPLES, LEAST_SAMPLES, Assessment, Ladder
+from . import reasons, stages
+from .design import MOST_BIAS, NO_DESIGN, Design, Designer
+from .evidence import Evidence
+from .forecast import duration
+from .goal import Goal
+from .ladder import FIRST_LEVELS
+from .survey import Survey
+from .verdict import Verdict, judge
 
-FIRST_LEVELS = 3
-_LEAST_PILOT = 8
-_THIN_SAMPLES = 32
-_MOST_PILOT = 256
-_PILOT_SECONDS = 0.02
-# A pilot is made large enough to hold this many defects, however dilute they are.
-_PILOT_EVENTS = 40
-# Each round aims at this share of the present error, so that plans rest on fresh variances.
-_CONTINUATION = 0.5
-# Aiming a little low saves a last round for the sake of one more sample.
-_MARGIN = 0.97
-# In modelled core-seconds: about twelve days.
+# In modelled core-seconds: about twelve days, and the last step of a search for anything at all.
 _OUT_OF_REACH = 1e6
+_LONGEST_SEARCH = 10.0
 _LEVELS_TO_JUDGE_REACH = 5
-WITHIN_TOLERANCE = "the error is within the tolerance."
-
-
-@dataclass(frozen=True)
-class Goal:
-    tolerance: float
-    confidence: float
-    norm: str
-    max_size: int
+_MOST_DOUBLINGS = 10
+# A sum that missed the tolerance grows by this factor at least.
+_LEAST_GROWTH = 1.15
 
 
 @dataclass(frozen=True)
 class Stop:
-    reason: str
+    reason: str | None
+    """None if the tolerance is met."""
 
 
 class Planner:
+    """Each step follows from the samples so far, and never from the clock."""
+
     def __init__(self, run: Run, goal: Goal, has_deadline: bool) -> None:
-        """Raises a ValueError if not even the smallest size can be computed."""
-        self.sampler, self.cost = run.sampler, run.cost
-        self.tolerance, self.max_size = goal.tolerance, goal.max_size
-        self.has_deadline = has_deadline
-        self.ladder = Ladder(
-            run.sampler, run.ledger, goal.norm, goal.confidence, self._first_size()
-        )
-        run.tally_bytes(2 * FIRST_LEVELS)
-        self.sampler.check(self.ladder.term(0, coupled=False))
-        self._skip_small_sizes()
+        self._run, self._goal, self.has_deadline = run, goal, has_deadline
+        run.tally_bytes(4 * FIRST_LEVELS)
+        self.evidence = evidence = Evidence(run, goal)
+        self._ladder, self._designer = evidence.ladder, Designer(run, evidence)
+        self.survey = Survey(run, evidence, self._designer)
 
-    def pilot(self, index: int) -> Plan:
-        term = self.ladder.term(index, coupled=True)
-        return {term: self._pilot_count(term)}
+    @property
+    def is_answering(self) -> bool:
+        plan = self._run.state.plan
+        return bool(plan) and not any(term.survey for term in plan)
 
-    def _first_size(self) -> int:
-        """Lower than usual if `max_size` would leave too few levels to judge the bias."""
-        size = self.sampler.first_size
-        while size % 2 == 0 and size * 2 ** (FIRST_LEVELS - 1) > self.max_size:
-            size //= 2
-        return size if size <= self.max_size else 1
+    def verdict(self, terms: Sequence[Term]) -> Verdict:
+        return judge(self.evidence, self._goal, terms)
 
-    def _skip_small_sizes(self) -> None:
-        """With very dilute defects, nearly all samples of a small cell would be pristine."""
-        while max(self.pilot(0).values()) > 4 * _MOST_PILOT and not self.obstacle(FIRST_LEVELS):
-            self.ladder.first_size *= 2
+    def next_step(self) -> Plan | Stop:
+        """Once the plan in the run's state is complete."""
+        state, ladder = self._run.state, self._ladder
+        if state.shares:
+            return stages.closing(self._run, self._designer, *self._target(list(state.plan)[-1].size))
+        verdict = self.verdict(list(state.plan)) if self.is_answering else None
+        if verdict and verdict.budget.converged:
+            return Stop(None)
+        if step := self._groundwork():
+            return step
+        if verdict and verdict.breaks_trend:
+            return self.survey.climb() or self._biased()
+        design = self.survey.design(self.evidence.trend(), ladder.reach)
+        can_judge = len(ladder.rungs) >= _LEVELS_TO_JUDGE_REACH and self._is_too_long(design.cost)
+        if can_judge and self._is_too_long(self.outlook()[1].cost):
+            return Stop(reasons.TOO_LONG)
+        if step := self.survey.next_step(design):
+            return Stop(reasons.TOO_LONG) if self._is_too_long(self._run.cost(step)) else step
+        if design is NO_DESIGN:
+            # The tolerance is lost, but the noise should not be what limits the result.
+            size = ladder.sizes_up_to(ladder.reach)[-1]
+            design = self._designer.best({size: 0}, self._target(size)[1])
+            if verdict or design is NO_DESIGN or self._is_too_long(design.cost):
+                return self._biased()
+        return Stop(reasons.TOO_LONG) if self._is_too_long(design.cost) else self._answer(design)
 
-    def obstacle(self, index: int) -> str | None:
-        """Why size number `index` cannot be used, if so."""
-        term = self.ladder.term(index, coupled=True)
-        if term.size > self.max_size:
-            return f"max_size = {self.max_size} allows no larger cell."
-        try:
-            self.sampler.check(term)
-        except ValueError as error:
-            return str(error)
+    def outlook(self) -> tuple[int, Design]:
+        """The size that the tolerance needs if the trends go on, and the sum nearest to that."""
+        evidence, top = self.evidence, self._ladder.top
+        trend, tolerance = evidence.trend(), evidence.tolerance()
+        excess = 2 * evidence.cell_bias(trend, top) / tolerance if tolerance else 1
+        by_trend = math.log2(max(excess, 1)) / max(trend.rate, 1) if excess < math.inf else 0
+        by_length = math.log2(self._run.sampler.least_size / top)
+        wanted = top * 2 ** min(math.ceil(max(by_trend, by_length)), _MOST_DOUBLINGS)
+        return wanted, self._designer.best({self._ladder.sizes_up_to(wanted)[-1]: 0}, tolerance)
+
+    def advice(self) -> str:
+        """What it would take to converge, as far as the survey shows."""
+        if len(self._ladder.rungs) < 2 or not self._has_seen_anything():
+            return ""
+        size, design = self.outlook()
+        time = f", and {duration(design.cost)} of core time" if design.size == size else ""
+        return f" By the trend so far, it would take at least size {size}{time}."
+
+    def _has_seen_anything(self) -> bool:
+        if self._goal.relative:
+            return (curve := self.evidence.curve()).is_resolved or curve.high == 0
+        return self._run.sampler.quantity.event is not None or self.evidence.curve().high < math.inf
+
+    def _groundwork(self) -> Plan | Stop | None:
+        """What must be known before anything can be planned."""
+        if plan := self.survey.first_plan() or self.survey.grid_check():
+            return plan
+        if not self._has_seen_anything():
+            plan, has_hint = self.survey.search(), self.evidence.curve().low > 0
+            if self.has_deadline or has_hint or self._run.cost(plan) < _LONGEST_SEARCH:
+                return plan
+            reason = reasons.NO_SIZE if self._goal.relative else reasons.NO_VARIATION
+            return Stop(reason.format(cells=self.survey.cells) + reasons.SEARCH_ON)
+        limit = self._goal.largest_bias(self.evidence.tolerance())
+        if self._goal.relative and 0 < 1.5 * limit < self._run.state.largest_bias:
+            self._run.limit_bias(limit)
+            return self._groundwork()
         return None
 
-    def forecast(self, state: Assessment) -> Plan:
-        """A guess at the last plan of the run, with the present trends carried on."""
-        height = len(state.plain)
-        top = height - 1 + self._doublings(state, self.tolerance / 2, math.ceil)
-        while top >= height and self.obstacle(top):
-            top -= 1
+    def _target(self, size: int) -> tuple[float, float]:
+        """The bias and the tolerance to plan for."""
+        evidence, tolerance = self.evidence, self.evidence.tolerance()
+        bias = evidence.bias(evidence.cell_bias(evidence.trend(), size), size)
+        if bias <= MOST_BIAS * tolerance:
+            return bias, tolerance
+        return 0.0, min(max(bias, tolerance), 10 * tolerance) / 2
 
-        def carried_on(known: Floats) -> Floats:
-            ratio = known[-1] / known[-2] if len(known) > 1 and known[-2] > 0 else 1
-            return np.append(known, known[-1] * ratio ** np.arange(1, top + 2))
+    def _answer(self, design: Design) -> Plan:
+        run, terms = self._run, list(design.counts)
+        if any(map(run.ledger.count, terms)):
+            surer = self._designer.counts(terms, *self._target(design.size), stages.cautious)
+            design = surer if surer.counts else design
+        plan, run.state.shares = stages.opening(run, self._ladder, design)
+        if terms == list(run.state.plan):
+            return {t: max(plan[t], math.ceil(_LEAST_GROWTH * run.ledger.count(t))) for t in terms}
+        return plan
 
-        later = dataclasses.replace(
-            state,
-            plain_variances=carried_on(state.plain_variances),
-            coupled_variances=carried_on(state.coupled_variances),
-        )
-        return self._cheapest(later, top, self.tolerance / 2) or self.pilot(top)
+    def _biased(self) -> Stop:
+        ladder, least_size = self._ladder, self._run.sampler.least_size
+        reason = ladder.obstacle(ladder.next_rung) or ""
+        if self.evidence.bias(0, ladder.top) > MOST_BIAS * self.evidence.tolerance():
+            reason = reasons.COARSE_METHOD
+        if ladder.top < least_size:
+            reason += reasons.BALLISTIC.format(size=least_size)
+        return Stop(reasons.BIASED + reason)
 
-    def next_step(self, state: Assessment) -> Plan | Stop:
-        height = len(state.plain)
-        obstacle = self.obstacle(height)
-        if height < FIRST_LEVELS and not obstacle:
-            return self.pilot(height)
-        check = Term(state.plain[-1].size, against_random_k=True)
-        if self.sampler.has_kgrid and self.ladder.count(check) < LEAST_SAMPLES:
-            return {check: max(LEAST_SAMPLES, min(self._pilot_count(check) // 2, 32))}
-        if state.total <= self.tolerance:
-            return Stop(WITHIN_TOLERANCE)
-        can_judge = height >= _LEVELS_TO_JUDGE_REACH and not (obstacle or self.has_deadline)
-        if can_judge and self._hopeful_cost(state) > _OUT_OF_REACH:
-            return Stop(_TOO_LONG)
-
-        fixed = state.kgrid_bias + state.solver_bias
-        if fixed >= self.tolerance:
-            obstacle = (
-                "the k-grid and the solver alone are biased by more than the tolerance. "
-                "Use RandomK, or a finer grid and accuracy."
-            )
-        target = max(self.tolerance, _CONTINUATION * state.total)
-        here = self._cheapest(state, height - 1, target - state.bias)
-        if obstacle and state.plain[-1].size < self.sampler.least_size:
-            obstacle += (
-                f" Cells below size {self.sampler.least_size} are shorter than the mean free path, "
-                "so their bias is unknown; a wider broadening shortens it."
-            )
-        if obstacle and state.bias >= self.tolerance:
-            # The tolerance is lost, but the noise should not be what limits the result.
-            budget = max(min(state.bias, 10 * self.tolerance), self.tolerance) / 2
-            if state.statistical <= budget:
-                return Stop(f"the bias exceeds the tolerance: {obstacle}")
-            here = self._cheapest(state, height - 1, max(budget, _CONTINUATION * state.statistical))
-        elif obstacle and not here:
-            here = self._cheapest(state, height - 1, _CONTINUATION * state.statistical)
-        elif not obstacle:
-            left = target - fixed - state.cell_bias.bound / 2**state.cell_bias.rate
-            above = self._cheapest(state, height, left)
-            if not here or (above and self.cost(above) < self.cost(here)):
-                here = self.pilot(height)
-        if not self.has_deadline and self.cost(here) > _OUT_OF_REACH:
-            return Stop(_TOO_LONG)
-        return self._sharper_bias(state, self.cost(here) / 2) or self._gradual(here)
-
-    def _gradual(self, plan: Plan) -> Plan:
-        """A thin level at most doubles, since its variance falls as more controls can be fitted."""
-        counts = {term: self.ladder.count(term) for term in plan}
-        thin = {t: 2 * n for t, n in counts.items() if LEAST_SAMPLES <= n < _THIN_SAMPLES}
-        return {term: min(count, thin.get(term, count)) for term, count in plan.items()}
-
-    def _pilot_count(self, term: Term) -> int:
-        method = self.sampler.method(term)
-        count = min(max(_PILOT_SECONDS / method.cost, _LEAST_PILOT), _MOST_PILOT)
-        # Defects too rare to matter at this tolerance need not be seen.
-        if method.events > 0 and self.sampler.largest_effect > self.tolerance / 20:
-            count = max(count, _PILOT_EVENTS / method.events)
-        return math.ceil(min(count, MOST_SAMPLES))
-
-    def _cheapest(self, state: Assessment, top: int, budget: float) -> Plan:
-        """The best choice of coarsest level and counts for a statistical error of `budget`."""
-        if not 0 < budget < math.inf:
-            return {}
-        present = state.variances(state.base, len(state.plain) - 1)
-        variance = float(np.sum(present / [level.samples for level in state.levels]))
-        # The confidence factor changes slowly, so the present one serves.
-        target = variance * (_MARGIN * budget / state.statistical) ** 2 if state.statistical else 1
-        plans = []
-        for base in range(top + 1):
-            terms = [self.ladder.term(i, coupled=i > base) for i in range(base, top + 1)]
-            floors = [self.ladder.count(term) or self._pilot_count(term) for term in terms]
-            floors[0] = max(floors[0], LEAST_BASE_SAMPLES)
-            costs = np.array([self.sampler.method(term).cost for term in terms])
-            counts = cheapest_counts(state.variances(base, top), costs, np.array(floors), target)
-            plans.append(dict(zip(terms, map(int, counts), strict=True)))
-        best = min(plans, key=self.cost)
-        # Every round must get somewhere, even where the model says that nothing is missing.
-        return best if self.cost(best) > 0 else {t: math.ceil(1.2 * n) for t, n in best.items()}
-
-    def _sharper_bias(self, state: Assessment, allowance: float) -> Plan:
-        """More samples where noise inflates the bias bound, if they cost less than `allowance`."""
-        if state.cell_bias.bound > self.tolerance / 10:
-            for level, bounds in zip(state.coupled[-3:], state.corrections[-3:], strict=True):
-                plan = {Term(level.size, coupled=True): 2 * level.samples}
-                if bounds.high > 1.3 * bounds.low and self.cost(plan) < allowance:
-                    return plan
-        return {}
-
-    def _doublings(self, state: Assessment, bias: float, rounding: Callable[[float], int]) -> int:
-        """How many more sizes it takes to bring the cell's bias down to `bias`."""
-        bound, rate = state.cell_bias
-        by_trend = math.log2(max(bound / bias, 1)) / max(rate, 1) if bound < math.inf else 0
-        by_length = math.ceil(math.log2(self.sampler.least_size / state.plain[-1].size))
-        return min(max(rounding(by_trend), by_length), 8)
-
-    def _hopeful_cost(self, state: Assessment) -> float:
-        """A low estimate of what the whole tolerance would cost."""
-        top = len(state.plain) - 1
-        index = top + self._doublings(state, self.tolerance, math.floor)
-        if index > top and self.obstacle(index):
-            return 0.0 if self.sampler.has_kgrid else math.inf
-        sampling = self.cost(self._cheapest(state, top, self.tolerance))
-        return max(sampling / 4, self.cost(self.pilot(index)))
-
-
-_TOO_LONG = (
-    "the tolerance is out of reach: it would take weeks of core time or more memory than there "
-    "is. Loosen it, widen the smoothing, or give max_seconds to go as far as that allows."
-)
+    def _is_too_long(self, cost: float) -> bool:
+        return cost > _OUT_OF_REACH and not self.has_deadline

@@ -3,6 +3,7 @@
 from .geometry import cut_hoppings, ribbon, stack
 from .kpoints import (
     KPOINTS,
+    MOST_KPOINTS,
     Grid,
     RandomK,
     UniformGrid,

@@ -170,6 +170,12 @@ class Lattice:
             energies[start : start + step] = np.linalg.eigvalsh(h)
         return energies
 
+    def degeneracy(self) -> int:
+        """How many bands always go together, as the two spins may."""
+        levels = self.bands(np.sqrt([[2.0, 3.0, 5.0]])[:, : self.dimension])[0]
+        starts = np.flatnonzero(np.diff(levels, prepend=-np.inf, append=np.inf) > 1e-6)
+        return int(np.diff(starts).min())
+
     def checked_copy(self) -> Lattice:
         """A copy that later additions leave alone, once the overlap has been checked."""
         if self.blocks.has_overlap:

@@ -10,6 +10,7 @@ from ..disorder import Rule
 from ..models import spread_points
 from ..protocol import Quantity
 from ..support import Floats, checks
+from .kernels import KERNELS
 from .primitives import VelocityTrace
 from .request import Observable, Request, axis
 
@@ -85,6 +86,17 @@ class ConductivityRequest(Request):
 
     def finish(self, values: Floats) -> Floats:
         return values / self._area
+
+    def event(self) -> float:
+        """One level's whole oscillator strength in one line: ½ Σ |H| d², by the sum rule."""
+        lattice, trace = self._rule.lattice, self.primitive
+        blocks, positions = lattice.blocks, lattice.positions[lattice.site_of_orbital]
+        layers, rows, columns = used = np.nonzero(blocks.hamiltonian)
+        bonds = blocks.cells[layers] @ lattice.vectors + positions[columns] - positions[rows]
+        hoppings = np.abs(blocks.hamiltonian[used])
+        sums = [np.bincount(rows, hoppings * bonds[:, a] ** 2, 1).max() for a in trace.axes]
+        peak = KERNELS[trace.kernel].peak / trace.broadening
+        return math.pi**2 * peak * math.sqrt(math.prod(sums)) / self._area * lattice.degeneracy()
 
     def least_size(self) -> int:
         """The cells that the fastest state at the Fermi level crosses in the time ħ/broadening.

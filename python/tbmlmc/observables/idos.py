@@ -15,8 +15,9 @@ class IDoS(OfStates):
 
     `energies` and `smoothing` are in eV. The "cubic" kernel is g(x) = 1/2 + (5x³ - 9x)/8 on
     [-1, 1]. It overshoots, so the DoS can dip below zero next to a gap. The "gaussian" kernel is
-    monotone, with `smoothing` as its standard deviation. `per="area"` divides by the primitive
-    cell's area (its length in 1D, its volume in 3D).
+    monotone, with `smoothing` as its standard deviation, and so is the "lorentzian" one, with
+    `smoothing` as its half width. `per="area"` divides by the primitive cell's area (its length in
+    1D, its volume in 3D).
     """
 
     def __init__(

@@ -22,12 +22,21 @@ class Smoothed(Primitive):
     """How often each was asked for."""
     width: float
     kernel: str
+    is_density: ClassVar[bool] = True
 
 
 class Counts(Smoothed):
     """Tr g((H - E) / width): the smoothed number of states below each energy."""
 
     label = "counts of states"
+    needs_vectors = False
+    is_density = False
+
+
+class Densities(Smoothed):
+    """Tr K(E - H), the derivative of the counts."""
+
+    label = "densities of states"
     needs_vectors = False
 
 

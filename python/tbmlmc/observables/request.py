@@ -39,6 +39,10 @@ class Request(Row, ABC):
     def finish(self, values: Floats) -> Floats:
         """From rows of the primitive, which it may overwrite, to rows of the quantity."""
 
+    def event(self) -> Floats | float | None:
+        """As in `Quantity`."""
+        return None
+
     def least_size(self) -> int:
         return 1
 

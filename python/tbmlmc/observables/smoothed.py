@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder import Rule
+from ..disorder import Rule, possible_levels
 from ..support import Floats, checks
+from .kernels import KERNELS
+from .primitives import Smoothed
 from .request import Observable, Request, axis
 
 
@@ -21,14 +23,15 @@ class OfStates(Observable):
         self.energies = axis("energies", energies)
         self.smoothing = checks.positive("smoothing", smoothing)
         self.per = checks.choice("normalisation per", per, ("cell", "area"))
-        self.kernel = checks.choice("kernel", kernel, ("cubic", "gaussian"))
+        self.kernel = checks.choice("kernel", kernel, KERNELS)
 
 
 class StatesRequest(Request):
     forms = {"energies": "range"}
+    primitive: Smoothed
 
     def __init__(self, given: OfStates, rule: Rule) -> None:
-        is_per_cell, lattice = given.per == "cell", rule.lattice
+        self._rule, is_per_cell, lattice = rule, given.per == "cell", rule.lattice
         self.scale = 1.0 if is_per_cell else 1 / lattice.cell_area
         self._measure = "cell" if is_per_cell else ("Å", "Å²", "Å³")[lattice.dimension - 1]
         self._energies, self._order = np.unique(given.energies, return_inverse=True)
@@ -37,3 +40,16 @@ class StatesRequest(Request):
     def finish(self, values: Floats) -> Floats:
         values *= self.scale
         return values[:, self._order]
+
+    def event(self) -> Floats:
+        """One level, with its degenerate partners, as near to each energy as a level can come."""
+        primitive, kernel = self.primitive, KERNELS[self.primitive.kernel]
+        energies, levels = self.quantity.energies, possible_levels(self._rule)
+        with np.errstate(over="ignore"):
+            distances = levels.distance(energies) / primitive.width
+        if primitive.is_density:
+            sizes = kernel.density_beyond(distances) / primitive.width
+        else:
+            can_change = (distances == 0) | (energies > levels.lowest_removable)
+            sizes = np.where(can_change, 1, kernel.count_beyond(distances))
+        return sizes * self.scale * self._rule.lattice.degeneracy()

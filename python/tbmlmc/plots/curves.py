@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis import fit_rates
-from ..results import Curve, Result, all_levels, curves_of, default_title, derivative
+from ..results import Curve, Result, Slope, all_levels, curves_of, default_title
 from ..sampling import pristine_values, rebuild
 from ..support import Figure, FilePath, Floats, checks, differences
 from .canvas import finish, literal, new_figure
@@ -105,7 +105,7 @@ def _pristine(result: Result, step: float | None) -> list[Floats]:
     model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
     values = pristine_values(model, observable, kpoints, None)
     if details.is_cumulative and len(curves_of(result, step)) > 1:
-        return [values, derivative(result.energies, step)(values)]
+        return [values, Slope(result.energies, step)(values)]
     return np.split(values, len(details.channels) or 1)
 
 

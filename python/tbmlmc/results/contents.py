@@ -35,11 +35,11 @@ class ErrorBudget:
     solver_bias: float
     converged: bool
     message: str
-    """Why the run ended, and any warnings."""
-
-    @property
-    def total(self) -> float:
-        return self.statistical + self.cell_bias + self.kgrid_bias + self.solver_bias
+    """Why the run ended, what more it would take, and any warnings."""
+    total: float
+    """What the whole error stays below. In the RMS norm it is less than the sum of the parts."""
+    relative: float | None
+    """If the tolerance was asked for as a share of the curve's size, that share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,12 @@ class Details:
     @property
     def is_cumulative(self) -> bool:
         return bool(self.row and self.row.is_cumulative)
+
+    @property
+    def smoothing(self) -> tuple[float, str]:
+        """Of a cumulative observable, with its kernel."""
+        observable = self.description["observable"]
+        return observable["smoothing"], observable["kernel"]
 
     @property
     def has_energies(self) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from ..protocol import Level
 from ..running import State
 from ..sampling import Problem, rebuild
-from ..support import Figure, FilePath, Floats, archive
+from ..support import Figure, FilePath, archive
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
-from .derivative import derivative
+from .density import density_of
 from .filling import Filling, Value
 from .summary import summary
 
@@ -35,10 +35,6 @@ class Result(Contents):
         """Whether `estimate` met its tolerance. None for the other estimators, which have none."""
         return None if self.error is None else self.error.converged
 
-    @property
-    def _deviations(self) -> Floats:
-        return np.vstack([level.deviations for level in self.levels])
-
     def _require_idos(self) -> None:
         if not self.details.is_cumulative:
             raise ValueError(f"this needs the result of an IDoS, not of {self.name}.")
@@ -47,31 +43,31 @@ class Result(Contents):
         """The energy in eV at which the IDoS reaches `filling`, with its standard error.
 
         `filling` is in the IDoS's unit, so without a spin factor. In a gap, the value is the
-        middle of the gap and the error is half its width.
+        middle of the gap and the error is half its width. The error includes that of the energies'
+        spacing, and there is a warning if they are too coarse to tell.
         """
         self._require_idos()
-        return Filling(self.energies, self.mean, self.stderr, filling).fermi_level()
+        return Filling(self, filling).fermi_level()
 
     def band_energy(self, filling: float) -> Value:
         """∫ ε DoS(ε) dε up to the Fermi level, in eV per cell or area, with its standard error.
 
-        The energies must start below the spectrum. The integral is by the trapezoid rule.
+        The energies must start below the spectrum. The integral is by the trapezoid rule, whose
+        error is included.
         """
         self._require_idos()
-        return Filling(self.energies, self.mean, self.stderr, filling).band_energy(self._deviations)
+        return Filling(self, filling).band_energy()
 
     def dos(self, step: float | None = None) -> Curve:
         """The density of states, (IDoS(ε + step/2) - IDoS(ε - step/2)) / step.
 
         The default is the difference between the two neighbouring energies. The IDoS is
         interpolated linearly, so a smaller step than that resolves nothing more. The error comes
-        from the derivatives of the samples, and so allows for the correlation between energies.
+        from the derivatives of the samples. It includes that of the energies' spacing, against the
+        true slope or its mean over `step`, and there is a warning if they are too coarse to tell.
         """
         self._require_idos()
-        slope = derivative(self.energies, step)
-        variance = np.sum(slope(self._deviations) ** 2, axis=0)
-        unit = self.unit.replace("states/", "states/(eV·") + ")"
-        return Curve("DoS", unit, self.energies, slope(self.mean), np.sqrt(variance))
+        return density_of(self, step)
 
     def save(self, path: FilePath) -> None:
         """Write everything to one file, which `tbmlmc.load` reads."""

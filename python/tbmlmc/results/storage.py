@@ -11,7 +11,7 @@ from ..protocol import Level
 from ..support import FilePath, archive
 from .contents import Contents, Curve, Details, ErrorBudget
 
-RESULT_VERSION = 1
+RESULT_VERSION = 2
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
 
 
@@ -25,8 +25,8 @@ def read(path: FilePath) -> Contents:
     data = archive.read(path, "result", RESULT_VERSION)
     try:
         for key in ("levels", "explored"):
-            data[key] = tuple(_from_fields(Level, level) for level in data[key])
-        data["error"] = data["error"] and _from_fields(ErrorBudget, data["error"])
+            data[key] = tuple(map(_level, data[key]))
+        data["error"] = data["error"] and _budget(data["error"])
         return _from_fields(Contents, data | {"details": _from_fields(Details, data)})
     except (KeyError, TypeError) as cause:
         raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
@@ -48,6 +48,17 @@ def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
     with archive.replacing(path) as file:
         file.write(first_line.getvalue().removesuffix("\r\n").encode() + b"\n")
         np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter=",")
+
+
+def _level(data: dict[str, Any]) -> Level:
+    """Version 1 did not allow for unseen events."""
+    return _from_fields(Level, {"event": np.zeros_like(data["mean"])} | data)
+
+
+def _budget(data: dict[str, Any]) -> ErrorBudget:
+    """In version 1 the total was the sum of the parts."""
+    total = sum(data[part] for part in ("statistical", "cell_bias", "kgrid_bias", "solver_bias"))
+    return _from_fields(ErrorBudget, {"total": total, "relative": None} | data)
 
 
 def _from_fields(cls: Any, data: dict[str, Any]) -> Any:

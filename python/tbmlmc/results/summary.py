@@ -28,16 +28,20 @@ def summary(result: Contents) -> str:
         samples = f"all ({level.samples})" if level.exact else level.samples
         figures = _figure(np.sqrt(np.mean(level.mean**2))), _figure(level.variance.mean())
         lines += [_ROW.format(level.size, samples, level.solver, *figures, f"{level.seconds:.2f}")]
+    if details.explored:
+        sizes = ", ".join(str(level.size) for level in details.explored)
+        lines += [f"  sizes surveyed for the bias: {sizes}"]
     lines += [
         "",
         f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
         f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
     ]
     if error := result.error:
+        share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         verdict = "converged" if error.converged else "NOT CONVERGED"
         lines += [
             f"  {error.norm} error at {100 * error.confidence:g}% confidence: "
-            f"{_figure(error.total)}, for a tolerance of {_figure(error.tolerance)}",
+            f"{_figure(error.total)}, for a tolerance of {_figure(error.tolerance)}{share}",
             f"    statistical {_figure(error.statistical)}; bias: cell {_figure(error.cell_bias)}, "
             f"k-grid {_figure(error.kgrid_bias)}, solver {_figure(error.solver_bias)}",
             f"  {verdict}: {error.message}",
@@ -47,7 +51,8 @@ def summary(result: Contents) -> str:
 
 def default_title(result: Contents) -> str:
     problem = result.details.description
-    return f"{problem['model']['name']} with {_phrase(problem['disorder'])}"
+    disorder = f"with {_phrase(problem['disorder'])}" if problem["disorder"] else "without disorder"
+    return f"{problem['model']['name']} {disorder}"
 
 
 def _phrase(part: Any) -> str:

@@ -1,18 +1,18 @@
 """The state of a run on disk, from which it goes on exactly as if it had never stopped."""
 
 import contextlib
-import dataclasses
 import glob
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
-from ..statistics import Ledger, Record, tally_for
+from ..statistics import Ledger, Opening, Record, Tally, tally_for
 from ..support import archive, differences, locks
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 FILE_NAME = "checkpoint.npz"
 _MOST_DIFFERENCES = 6
 
@@ -30,16 +30,20 @@ class State:
     """The settings of `estimate` that `plan` was made for."""
     plan: Plan = field(default_factory=dict)
     terms: list[Term] = field(default_factory=list)
-    """Those of the present sum, coarsest first."""
+    """Those of a sum with given sizes, coarsest first."""
     seconds: float = 0.0
+    shares: list[float] = field(default_factory=list)
+    """If `plan` is an opening, the share of its term's weight that each count has."""
+    largest_bias: float = math.inf
+    """What a relative tolerance was found to leave to the solver."""
 
     def levels(self) -> list[Level]:
         """Those of the present sum, as far as they have samples."""
         levels = []
-        for term in self.terms:
+        for term in self.ledger.best_sum(self.quantity) if self.goal else self.terms:
             if self.ledger.count(term) < (self.plan[term] if term.exhaustive else 1):
                 break
-            levels.append(self.ledger.level(term, not self.ledger.is_blind(term)))
+            levels.append(self.ledger.level(term, self.quantity, not self.ledger.is_blind(term)))
         return levels
 
 
@@ -123,7 +127,10 @@ def _state(data: dict[str, Any]) -> State:
 
 def _record(data: dict[str, Any]) -> Record:
     term = Term(**data["term"])
-    return dataclasses.replace(Record(**data), term=term, tally=tally_for(term)(**data["tally"]))
+    if opening := data.get("opening"):
+        opening = Opening(**opening | {"tally": Tally(**opening["tally"])})
+    parts = {"term": term, "tally": tally_for(term)(**data["tally"]), "opening": opening}
+    return Record(**data | parts)
 
 
 def _identity(state: State) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _LINE_SECONDS = 15.0
 
 
 class OutOfTime(Exception):
-    """Raised from a report once the deadline has passed."""
+    """The deadline has passed, or would for the reason given."""
 
 
 class Progress:

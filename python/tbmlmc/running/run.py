@@ -1,15 +1,17 @@
 """What all estimators share: drawing the samples of a plan, and keeping them safe."""
 
 import contextlib
+import dataclasses
 import secrets
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from ..protocol import Plan, Reductions, Samplable, Term
+from ..protocol import Plan, Reductions, Samplable, Sampler, Term
 from ..statistics import GROUPS
 from ..support import FilePath, checks, exit_on_sigterm, machine, uninterrupted
 from .checkpoint import Checkpoint, State
+from .pace import Pace
 from .progress import Progress
 from .workers import Elsewhere, Recipe, cost_of, draw_here
 
@@ -31,8 +33,8 @@ class Run:
         checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
         self.threads, self._has_seed = threads, seed is not None
         seed = secrets.randbits(48) if seed is None else checks.seed(seed)
-        self._recipe = Recipe(problem, threads, reductions)
-        self.sampler = sampler = problem.sampler(threads, reductions)
+        self._problem, self._wishes = problem, reductions
+        sampler = self._build(reductions)
         self.state = State(seed, sampler.description, sampler.reductions, sampler.quantity)
         self.ledger, self._next_save, self._is_saved = self.state.ledger, 0.0, True
 
@@ -48,8 +50,7 @@ class Run:
                 stack.enter_context(file.locked())
                 self._take_over(file)
                 file.remove_drafts()
-            given = executor, self.sampler, self._recipe, self.state.seed
-            self._elsewhere = None if executor is None else Elsewhere(*given)
+            self._elsewhere = None if executor is None else Elsewhere(executor, self.state.seed)
             self._started = time.monotonic() - self.state.seconds
             try:
                 yield
@@ -75,17 +76,43 @@ class Run:
         if self._checkpoint and not self._checkpoint.path.exists():
             self._save()
         self.progress.expect(self.cost(plan))
+        pace = Pace(self.sampler, self.ledger, self.threads, self.progress.deadline)
         if self._elsewhere:
-            arrivals = self._elsewhere.draw(missing, self.progress)
+            # A worker cannot be stopped, so it does not begin what it could not finish.
+            pace.batch_size(max(missing, key=lambda term: term.size))
+            arrivals = self._elsewhere.draw(self.sampler, self._recipe, missing, self.progress)
         else:
-            arrivals = draw_here(self.sampler, missing, self.state.seed, self.progress)
+            arrivals = draw_here(self.sampler, missing, self.state.seed, self.progress, pace)
         with contextlib.closing(arrivals):
             for term, samples in arrivals:
                 with uninterrupted():
                     self.ledger.add(self.sampler, term, samples)
-                    self._is_saved = False
+                    self._is_saved, self.revision = False, object()
                 if time.monotonic() >= self._next_save:
                     self._save()
+
+    def limit_bias(self, largest: float) -> None:
+        """From now on solvers stay below that. Samples of a coarser setting are shelved."""
+        state = self.state
+        state.largest_bias, records = largest, [*self.ledger.records.values(), *state.shelved]
+        solvers = {record.term.size: record.solver for record in reversed(records)}
+        wishes = dataclasses.replace(self._wishes, largest_bias=min(largest, self._wishes.largest_bias))
+        if wishes != self._built or any(self.sampler.method(Term(n)).solver != solvers[n] for n in solvers):
+            self._build(dataclasses.replace(wishes, solvers=tuple(solvers.items())))
+        self.ledger.records.clear()
+        state.shelved, self.revision = [], object()
+        for record in records:
+            if record.method == self.sampler.method(record.term).setting:
+                self.ledger.records[record.term] = record
+            else:
+                state.shelved.append(record)
+
+    def _build(self, wishes: Reductions) -> Sampler:
+        self._built, self._recipe = wishes, Recipe(self._problem, self.threads, wishes)
+        self.revision = object()
+        """Another one whenever the samples that count have changed."""
+        self.sampler = self._problem.sampler(self.threads, wishes)
+        return self.sampler
 
     def _missing(self, plan: Plan) -> dict[Term, range]:
         ranges = {term: range(self.ledger.count(term), count) for term, count in plan.items()}
@@ -98,11 +125,8 @@ class Run:
         state.seed = state.seed if self._has_seed else stored.seed
         file.require_same(stored, state)
         state.goal, state.plan, state.seconds = stored.goal, stored.plan, stored.seconds
-        for record in (*stored.ledger.records.values(), *stored.shelved):
-            if record.method == self.sampler.method(record.term).setting:
-                self.ledger.records[record.term] = record
-            else:
-                state.shelved.append(record)
+        state.shares, state.shelved = stored.shares, [*stored.ledger.records.values(), *stored.shelved]
+        self.limit_bias(stored.largest_bias)
 
     def _save(self) -> None:
         if self._checkpoint is None:

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from ..protocol import Reductions, Samplable, Sampler, Samples, Term
 from ..support import archive, machine
+from .pace import Pace
 from .progress import Progress
 
 Arrivals = Generator[tuple[Term, Samples], None, None]
@@ -40,13 +41,14 @@ def cost_of(sampler: Sampler, ranges: dict[Term, range]) -> float:
 
 
 def draw_here(
-    sampler: Sampler, ranges: dict[Term, range], seed: int, progress: Progress
+    sampler: Sampler, ranges: dict[Term, range], seed: int, progress: Progress, pace: Pace
 ) -> Arrivals:
     for term, numbers in ranges.items():
-        for start, stop in _batches(numbers, sampler.batch_size(term)):
-            work = sampler.method(term).cost * (stop - start)
+        while numbers:
+            batch = numbers[: pace.batch_size(term)]
+            numbers, work = numbers[len(batch) :], sampler.method(term).cost * len(batch)
             with progress.step(f"N = {term.size}", work) as report:
-                yield term, sampler.draw(term, start, stop, seed, report)
+                yield term, sampler.draw(term, batch.start, batch.stop, term.seed(seed), report)
 
 
 class Recipe:
@@ -90,7 +92,7 @@ def draw_batch(recipe: Recipe, term: Term, numbers: range, seed: int) -> Samples
     is_away = recipe.home != _this_process()
     with threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext():
         sampler: Sampler = _worker.sampler
-        parts = _batches(numbers, sampler.batch_size(term))
+        parts, seed = _batches(numbers, sampler.batch_size(term)), term.seed(seed)
         return Samples.joined([sampler.draw(term, *part, seed, lambda _: None) for part in parts])
 
 
@@ -111,7 +113,7 @@ def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
 
 
 class Elsewhere:
-    def __init__(self, executor: Any, sampler: Sampler, recipe: Recipe, seed: int) -> None:
+    def __init__(self, executor: Any, seed: int) -> None:
         distributed = sys.modules.get("distributed")
         is_client = distributed and isinstance(executor, distributed.Client)
         if not (is_client or isinstance(executor, Executor)):
@@ -121,10 +123,12 @@ class Elsewhere:
             )
         self._client = executor if is_client else None
         self._executor: Executor = executor.get_executor(pure=False) if is_client else executor
-        self._sampler, self._recipe, self._seed = sampler, recipe, seed
-        self._workers, self._counted_at = 1, -math.inf
+        self._seed, self._workers, self._counted_at = seed, 1, -math.inf
 
-    def draw(self, ranges: dict[Term, range], progress: Progress) -> Arrivals:
+    def draw(
+        self, sampler: Sampler, recipe: Recipe, ranges: dict[Term, range], progress: Progress
+    ) -> Arrivals:
+        self._sampler, self._recipe = sampler, recipe
         costs = {term: self._sampler.method(term).cost for term in ranges}
         # The slowest samples start first, and the quick ones fill the gaps at the end.
         left = {term: ranges[term] for term in sorted(ranges, key=lambda term: -costs[term])}

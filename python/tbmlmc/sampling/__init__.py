@@ -1,4 +1,5 @@
 """The top of the physics: a problem, and its numbered samples."""
 
 from .description import distribution, rebuild
-from .problem import Problem, pristine_values
+from .pristine import pristine_values
+from .problem import Problem

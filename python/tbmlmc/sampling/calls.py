@@ -28,7 +28,9 @@ class FunctionEvaluator(Evaluator):
         seconds = self._function.seconds or (
             lambda n: 1e-3 + 1e-5 * float(n) ** (2 * self._dimension)
         )
-        return Method("function", "function", checks.positive(f"seconds({size})", seconds(size)))
+        cost = checks.positive(f"seconds({size})", seconds(size))
+        is_modelled = self._function.seconds is not None
+        return Method("function", "function", cost, is_modelled=is_modelled, longest_step=cost)
 
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         marks, count = blocks.reshape(-1, *blocks.shape[2:]), blocks.shape[1]

@@ -30,6 +30,8 @@ class Controls:
         kind_of = _kinds(rule, slots)
         self._kinds = [[s for s in slots if kind_of[s] == k] for k in sorted({*kind_of.values()})]
         self._spreads = [kind for kind in self._kinds if rule.is_continuous[kind[0]]]
+        self.counts = len(self._kinds) + len(self._spreads)
+        """How many come before the pairs."""
         self._shells = _shells(rule, kind_of) if len(slots) <= _MOST_SLOTS_FOR_PAIRS else []
 
     def values(self, marks: Marks) -> Floats:
@@ -50,8 +52,7 @@ class Controls:
 
     def of_difference(self, fine: Floats, blocks: Floats) -> Floats:
         """For Q - Q^CV. The blocks have the same counts, but other pairs at the cuts."""
-        counts = len(self._kinds) + len(self._spreads)
-        return np.hstack([fine[:, :counts], (fine - blocks)[:, counts:]])
+        return np.hstack([fine[:, : self.counts], (fine - blocks)[:, self.counts :]])
 
     def rates(self, size: int, coupled: bool) -> list[float]:
         """For each control, how many of the things that it counts a sample has on average."""

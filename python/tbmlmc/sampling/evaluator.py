@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Evaluator(ABC):
 
     quantity: Quantity
     has_kgrid = False
+    is_twisted = False
     largest_effect = math.inf
     shift_gain = 1.6
     """By how much a second partition divides the variance of Q - Q^CV, from N = 8 up."""
@@ -67,7 +69,8 @@ class SolverEvaluator(Evaluator):
     def __init__(self, solvers: Solvers, threads: int) -> None:
         super().__init__(solvers.rule)
         self._solvers, self._threads, request = solvers, threads, solvers.request
-        self.quantity, self.largest_effect = request.quantity, request.largest_effect
+        self.quantity = replace(request.quantity, event=request.event())
+        self.largest_effect = request.largest_effect if self.rule.density.rows.any() else 0.0
 
     @abstractmethod
     def load(self, size: int) -> Workload: ...
@@ -78,7 +81,8 @@ class SolverEvaluator(Evaluator):
     def method(self, size: int) -> Method:
         solver = self._solvers.pick(load := self.load(size))
         bias = solver.bias(load) * self._solvers.request.scale
-        return Method(solver.name, solver.setting(), solver.seconds(load), bias)
+        given = solver.name, solver.setting(), solver.seconds(load), bias, solver.noise(load)
+        return Method(*given, longest_step=solver.longest_step(load))
 
     def memory(self, size: int) -> float:
         load = self.load(size)

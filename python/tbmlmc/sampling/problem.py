@@ -1,6 +1,5 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -9,38 +8,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Configuration, Disorder, Rule
-from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, pristine_grid
+from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid
 from ..observables import Function, Observable, checked_call
 from ..protocol import Reductions, Sampler, Term
 from ..solvers import SOLVERS, Solvers
-from ..support import Flags, Floats, Input, checks
+from ..support import Floats, Input, checks
 from .calls import FunctionEvaluator
 from .description import fields_of
 from .evaluator import Evaluator
 from .patterns import PatternEvaluator
+from .pristine import no_vacancy, pristine_values
 from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .streams import Address
 from .twists import TwistEvaluator
 
 _RANDOM_K = RandomK()
+_NO_WISHES = Reductions()
 
 
 @dataclass(init=False, eq=False)
 class Problem(Input):
-    """The average of `observable` over `disorder`, which may be a list, in `model`.
+    """The average of `observable` over `disorder`, which may be a list or None, in `model`.
 
-    The observable is an `IDoS`, a `ProjectedDoS`, a `Conductivity`, or your own function of a
-    `Configuration`, which the other arguments do not concern.
+    The observable is a `DoS`, an `IDoS`, a `ProjectedDoS`, a `Conductivity`, or your own function
+    of a `Configuration`, which the other arguments do not concern.
 
     `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions), "green"
     (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense disorder and large
-    cells) or "auto", which picks for each size. `accuracy` is the RMS error, in states per cell,
-    that green and chebyshev may add to a sample beyond the noise that error bars show. The problem
-    keeps a copy of the model as it is now.
+    cells) or "auto", which picks for each size. `accuracy` is the RMS error, in states per cell
+    or per eV and cell, that green and chebyshev may add to a sample beyond the noise that error
+    bars show. The problem keeps a copy of the model as it is now.
     """
 
     model: Model
-    disorder: Disorder | tuple[Disorder, ...]
+    disorder: Disorder | tuple[Disorder, ...] | None
     observable: Observable | Function
     kpoints: RandomK | UniformGrid
     solver: str
@@ -51,7 +52,7 @@ class Problem(Input):
     def __init__(
         self,
         model: Model,
-        disorder: Disorder | Sequence[Disorder],
+        disorder: Disorder | Sequence[Disorder] | None,
         observable: Observable | Function | Callable[[Configuration], ArrayLike],
         kpoints: RandomK | UniformGrid = _RANDOM_K,
         solver: str = "auto",
@@ -66,7 +67,8 @@ class Problem(Input):
         self.accuracy = checks.positive("accuracy", accuracy)
         is_list = isinstance(disorder, list | tuple) and len(disorder) > 0
         parts = tuple(cast(Any, disorder if is_list else [disorder]))
-        self.disorder, self._rule = parts if is_list else parts[0], Rule(parts, self.model)
+        self.disorder = parts if is_list else parts[0]
+        self._rule = Rule(() if disorder is None else parts, self.model)
         if callable(observable) and not isinstance(observable, type):
             observable = Function(observable)
         self.observable = cast(Observable | Function, observable)
@@ -95,35 +97,25 @@ class Problem(Input):
         if isinstance(self.observable, Function):
             return checked_call(self.observable, configuration)
         grid = self._grid or evaluation_grid(self.model.lattice, configuration.size)
-        return self._solvers().evaluate(configuration, grid, threads)
+        return self._solvers().evaluate(configuration, grid.points(configuration.size), threads)
 
     def pristine(self, *, threads: int | None = None) -> Floats:
-        """The observable without any defect, one value per energy."""
+        """The observable without any defect, one value per energy.
+
+        With `RandomK` the zone is integrated to `accuracy`, or else there is a warning.
+        """
         if isinstance(self.observable, Function):
-            return self.evaluate(_no_vacancy(self.model))
-        return pristine_values(self.model, self.observable, self.kpoints, threads)
+            return self.evaluate(no_vacancy(self.model))
+        return pristine_values(self.model, self.observable, self.kpoints, threads, self.accuracy)
 
     def sampler(self, threads: int, reductions: Reductions) -> Sampler:
         """Internal: all that the estimators use of a problem."""
         if isinstance(self.observable, Function):
             evaluator: Evaluator = FunctionEvaluator(self.observable, self._rule)
         else:
-            shared, grid = (self._solvers(reductions.largest_bias), threads), self._grid
+            shared, grid = (self._solvers(reductions), threads), self._grid
             evaluator = PatternEvaluator(*shared, grid) if grid else TwistEvaluator(*shared)
         return LatticeSampler(evaluator, fields_of(self), threads, reductions)
 
-    def _solvers(self, largest_bias: float = math.inf) -> Solvers:
-        return Solvers(self._rule, self.observable, self.solver, self.accuracy, largest_bias)
-
-
-def pristine_values(
-    model: Model, observable: Observable, kpoints: RandomK | UniformGrid, threads: int | None
-) -> Floats:
-    rule, lattice = Rule((), model), model.lattice
-    grid = Grid(kpoints, lattice) if isinstance(kpoints, UniformGrid) else pristine_grid(lattice)
-    solvers = Solvers(rule, observable, "dense", 1.0, math.inf)
-    return solvers.evaluate(rule.checked(_no_vacancy(model)), grid, threads)
-
-
-def _no_vacancy(model: Model) -> Flags:
-    return np.zeros((*(1,) * model.dimension, len(model.sites)), bool)
+    def _solvers(self, wishes: Reductions = _NO_WISHES) -> Solvers:
+        return Solvers(self._rule, self.observable, self.solver, self.accuracy, wishes)

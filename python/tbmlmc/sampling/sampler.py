@@ -51,6 +51,8 @@ class LatticeSampler:
             for name, wish in (("controls", wishes.controls), ("shifted", wishes.shifted))
         }
         self._controls = Controls(self._rule) if self.reductions["controls"] else None
+        event = evaluator.quantity.event if self._rule.rarity.any() or evaluator.is_twisted else 0.0
+        self._quantity = replace(evaluator.quantity, event=event, dimension=self._rule.lattice.dimension)
 
     @cached_property
     def least_size(self) -> int:
@@ -58,7 +60,9 @@ class LatticeSampler:
 
     @property
     def quantity(self) -> Quantity:
-        return self._evaluator.quantity
+        if (own := self._evaluator.quantity).energies is not self._quantity.energies:
+            self._quantity = replace(self._quantity, energies=own.energies)
+        return self._quantity
 
     def check(self, term: Term) -> float:
         sizes = (term.size, term.size // 2)[: 1 + term.coupled]
@@ -78,9 +82,8 @@ class LatticeSampler:
             events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
             rates = counter.rates(term.size, term.coupled) if counter else []
-            self._methods[term] = replace(
-                method, setting=setting, cost=cost, events=events, control_rates=rates
-            )
+            method = replace(method, setting=setting, cost=cost, events=events, control_rates=rates)
+            self._methods[term] = replace(method, leading_controls=counter.counts if counter else 0)
         return self._methods[term]
 
     def batch_size(self, term: Term) -> int:

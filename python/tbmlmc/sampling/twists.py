@@ -17,6 +17,7 @@ _OVERHEAD_SECONDS = 4e-5
 
 
 class TwistEvaluator(SolverEvaluator):
+    is_twisted = True
     # Much of the variance is the twist's, which a second partition leaves alone.
     shift_gain = 1.2
 

@@ -13,7 +13,7 @@ Offered = TypeVar("Offered", bound=Primitive)
 
 
 class Accuracy(NamedTuple):
-    """RMS errors of a sample, in states per cell."""
+    """RMS errors of a sample, per cell and in the primitive's unit."""
 
     asked: float
     truncation: float
@@ -48,6 +48,10 @@ class Solver(ABC, Generic[Offered]):
     ) -> Floats:
         """A row of the primitive for each configuration."""
 
+    def longest_step(self, load: Workload) -> float:
+        """The part of `seconds` that cannot be interrupted."""
+        return self.seconds(load) / load.kpoints / 100
+
     def setting(self) -> str:
         """Samples may only be pooled if they agree in this."""
         return self.name
@@ -61,7 +65,7 @@ class Solver(ABC, Generic[Offered]):
         return False
 
     def bias(self, load: Workload) -> float:
-        """The RMS error in states per cell that does not average out."""
+        """The RMS error that does not average out."""
         return 0.0
 
     def noise(self, load: Workload) -> float:
@@ -71,4 +75,8 @@ class Solver(ABC, Generic[Offered]):
 
 def core_smoothing(primitive: Smoothed) -> _core.Smoothing:
     kernel = getattr(_core.Kernel, primitive.kernel)
-    return _core.Smoothing(primitive.energies.tolist(), primitive.width, kernel)
+    return _core.Smoothing(primitive.energies.tolist(), primitive.width, kernel, measure(primitive))
+
+
+def measure(primitive: Smoothed) -> _core.Measure:
+    return _core.Measure.density if primitive.is_density else _core.Measure.count

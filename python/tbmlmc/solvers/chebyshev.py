@@ -1,4 +1,4 @@
-"""The solver that expands the IDoS in Chebyshev polynomials, and takes traces with probes."""
+"""The solver that expands a kernel in Chebyshev polynomials, and takes traces with probes."""
 
 import functools
 import math
@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
+from ..observables import Counts, Densities, Trace
 from ..protocol import Report
 from ..support import Floats
+from .base import measure
 from .counting import Counting
 from .setup import Workload
 
@@ -22,12 +24,18 @@ _PROBE_VARIANCE = 0.07
 # The variance of a count that the controls leave: for each row of a defect, and from the twist.
 _DEFECT_VARIANCE = 0.015
 _TWIST_VARIANCE = 0.3
+# The variance of a density, over what it would be if the levels did not repel each other.
+_RIGIDITY = 0.3
+# The share of the levels' own noise that a kernel with jumps may lose: in one of many samples, and
+# in a single configuration.
+_JUMP_LOSS = {True: 0.1, False: 0.03}
 
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
 
 class Chebyshev(Counting):
     name = "chebyshev"
+    offers = (Counts, Densities, Trace)
 
     def setting(self) -> str:
         return f"chebyshev to {self._accuracy.truncation:g}"
@@ -66,13 +74,19 @@ class Chebyshev(Counting):
         return load.has_error_bar and self.period(load) < load.size
 
     def bias(self, load: Workload) -> float:
-        return self._accuracy.truncation
+        """At the jumps of the cubic density, the error only falls as the root of the moments."""
+        if not (self._primitive.is_density and self._primitive.kernel == "cubic"):
+            return self._accuracy.truncation
+        loss = _JUMP_LOSS[load.has_error_bar] * math.sqrt(self._level_variance(load))
+        return max(self._accuracy.truncation, float(f"{loss:.2g}"))
 
     def noise(self, load: Workload) -> float:
         if not self.is_random(load):
             return 1.0
         cells = self._setup.cells(load)
         others = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
+        if self._primitive.is_density:
+            others = _RIGIDITY * self._level_variance(load)
         if not load.is_twisted:
             # On a grid, large sizes are corrections, whose variance comes from the cuts alone.
             others *= min(8 / load.size, 1)
@@ -83,13 +97,14 @@ class Chebyshev(Counting):
     def seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)
         moments = self._resolution(load) * self._radius(load) / self._width + 16
-        colours = setup.per_component() * self.period(load) ** setup.lattice.dimension
-        in_float = _core.float_meets_accuracy(setup.core_model, self._accuracy.truncation)
-        packs = np.ceil(colours * self._row_share / (_PROBES_PER_PACK / (1 if in_float else 2)))
+        probed, rows = self._traces
+        colours = probed * self.period(load) ** setup.lattice.dimension
+        in_float = _core.float_meets_accuracy(setup.core_model, self.bias(load))
+        packs = np.ceil(colours / (_PROBES_PER_PACK / (1 if in_float else 2)))
         varying = len(setup.changes.stencil) if setup.changes else 0
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         padded = cells * (1 + 6 / load.size) * math.ceil(load.size / 8) * 8 / load.size
-        step = padded * self._row_share * setup.per_component() * (5e-9 + 6e-10 * terms) + 5e-8
+        step = padded * self._row_share * rows * (5e-9 + 6e-10 * terms) + 5e-8
         series = len(packs) * (2e-4 + 1.5e-6 * moments)
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
 
@@ -104,11 +119,30 @@ class Chebyshev(Counting):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        settings = _core.ChebyshevSettings(
-            self._accuracy.truncation, self.period(load), self._resolution(load)
-        )
+        given = self.bias(load), self.period(load), self._resolution(load)
+        settings = _core.ChebyshevSettings(*given, channels=self._channels)
         model = self._setup.core_model
         return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
+
+    @property
+    def _channels(self) -> list[list[int]]:
+        return self._primitive.channels if isinstance(self._primitive, Trace) else []
+
+    @cached_property
+    def _traces(self) -> tuple[Floats, Floats]:
+        """For each recursion, how many orbitals of a cell it probes, and on how many it runs."""
+        setup, rows = self._setup, self._setup.per_component()
+        if not self._channels:
+            return rows * self._row_share, rows
+        members = [np.isin(np.arange(setup.lattice.orbitals), own) for own in self._channels]
+        kinds = np.column_stack([setup.component_of, *members])[np.any(members, axis=0)]
+        kinds, probed = np.unique(kinds, axis=0, return_counts=True)
+        return probed.astype(float), rows[kinds[:, 0]]
+
+    def _level_variance(self, load: Workload) -> float:
+        """Of a density, if its levels were independent."""
+        setup, per_level = self._setup, self._kernel.square / self._width / self._bandwidth
+        return setup.lattice.orbitals * per_level / (setup.cells(load) * setup.merged_kpoints(load))
 
     @cached_property
     def _row_share(self) -> float:
@@ -119,6 +153,10 @@ class Chebyshev(Counting):
         setup = self._setup
         if period >= load.size:
             return 0.0
+        if self._primitive.is_density:
+            # A narrow kernel reaches farther than any period.
+            colours = period**setup.lattice.dimension * setup.per_component().max()
+            return float(self._level_variance(load) / (colours * self._row_share**2))
         per_cell = _PROBE_VARIANCE * setup.lattice.orbitals / setup.per_component().max()
         divisor = float(period) ** (setup.lattice.dimension + 1) * setup.cells(load)
         return per_cell / self._row_share / (divisor * setup.merged_kpoints(load))
@@ -140,6 +178,8 @@ class Chebyshev(Counting):
         # Band edges look sharp on the scale of a wide smoothing.
         edges = orbitals**2 * (self._width / self._bandwidth) ** min(setup.lattice.dimension, 2)
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
-        squared = (0.65 * self._accuracy.truncation) ** 2 * self._bandwidth / (self._width * peaks)
+        squared = (0.65 * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
+        squared *= self._width**2 if self._primitive.is_density else 1
         # Rounded, so that the last bits of a LAPACK cannot change it.
-        return _resolution(getattr(_core.Kernel, self._primitive.kernel), float(f"{squared:.2g}"))
+        kernel = getattr(_core.Kernel, self._primitive.kernel)
+        return _resolution(kernel, measure(self._primitive), float(f"{squared:.2g}"))

@@ -1,20 +1,22 @@
-"""What the solvers that count states without eigenvalues share."""
+"""What the solvers that sum over states without their eigenvalues share."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from ..observables import Counts
+from ..observables import KERNELS, Counts, Densities, Primitive, Smoothed
 from .base import Accuracy, Solver, core_smoothing
 from .setup import Setup
 
 
-class Counting(Solver[Counts]):
-    offers = (Counts,)
+class Counting(Solver[Smoothed]):
+    offers: ClassVar[tuple[type[Primitive], ...]] = (Counts, Densities)
 
-    def __init__(self, setup: Setup, primitive: Counts, accuracy: Accuracy) -> None:
+    def __init__(self, setup: Setup, primitive: Smoothed, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._smoothing, self._width = core_smoothing(primitive), primitive.width
+        self._kernel = KERNELS[primitive.kernel]
 
     @cached_property
     def _bandwidth(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..observables import Counts, Primitive, Trace, VelocityTrace
+from ..observables import Counts, Densities, Primitive, Smoothed, Trace, VelocityTrace
 from ..protocol import Report
 from ..support import Floats, in_3d
 from .base import Accuracy, Solver, core_smoothing
@@ -25,8 +25,8 @@ def _eigenvalue_seconds(rows: Floats) -> float:
     return float(np.sum(1.5e-6 + 4e-7 * rows + 9e-8 * rows**2 + 1.7e-10 * rows**3))
 
 
-def _counts(setup: Setup, counts: Counts) -> Sum:
-    return partial(_core.idos_by_diagonalisation, smoothing=core_smoothing(counts))
+def _levels(setup: Setup, primitive: Smoothed) -> Sum:
+    return partial(_core.idos_by_diagonalisation, smoothing=core_smoothing(primitive))
 
 
 def _trace(setup: Setup, trace: Trace) -> Sum:
@@ -44,7 +44,8 @@ def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
 
 
 _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
-    Counts: _counts,
+    Counts: _levels,
+    Densities: _levels,
     Trace: _trace,
     VelocityTrace: _velocity_trace,
 }
@@ -62,6 +63,9 @@ class Zhegvd(Solver[Primitive]):
 
     def seconds(self, load: Workload) -> float:
         return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
+
+    def longest_step(self, load: Workload) -> float:
+        return self.seconds(load) / self._setup.merged_kpoints(load)
 
     def memory(self, load: Workload) -> float:
         # Vacancies are not counted on, since a sample may have none.

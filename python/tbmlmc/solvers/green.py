@@ -11,12 +11,15 @@ from ..support import Floats
 from .counting import Counting
 from .setup import Workload
 
-# The integral of g'(x)².
-_ROUGHNESS = {"cubic": 9 / 8, "gaussian": 1 / (2 * math.sqrt(math.pi))}
+# With RandomK, the most that nodes lie apart, in units of the smoothing: for counts and densities.
+_WIDEST = {"cubic": (1, 0.5), "gaussian": (1.5, 1), "lorentzian": (1, 1)}
 _SAFETY = 0.9
 # The measured noise of the unbiased rule over the histogram's, at equal spacing.
 _UNBIASED_NOISE = 1.1
 _LANES = 8
+# Halving the coarse intervals lets the nodes lie this much farther apart. It pays in large cells.
+_HALVING_GAIN = 1.35
+_LEAST_HALVED_CELLS = 400
 
 
 class Green(Counting):
@@ -31,17 +34,19 @@ class Green(Counting):
         """The distance h between nodes at which the RMS error of a sample stays under the accuracy.
 
         Moving each eigenvalue to the centre of its bin adds errors with a variance of
-        DoS·(h²/12δ)·∫g'² / (cells · k-points), if the eigenvalues are independent.
+        DoS·(h²/12)·∫f'² / (cells · k-points) to the sum of f, if the eigenvalues are independent.
         """
         setup, cells = self._setup, self._setup.cells(load)
         if load.is_twisted:
-            return self._random_spacing(cells)
-        spread = self._density * _ROUGHNESS[self._primitive.kernel] / self._width
+            return self._random_nodes(cells)[0]
+        kernel, is_density = self._kernel, self._primitive.is_density
+        steeper = kernel.slope_square / kernel.square / self._width**2 if is_density else 1
+        spread = self._density * kernel.square * steeper / self._width
         independent = cells * setup.merged_kpoints(load)
         spacing = _SAFETY * self._accuracy.asked * math.sqrt(12 * independent / spread)
         if self._is_unbiased(load):
             # A flat band errs as one at each k-point, and only the nodes' offsets even that out.
-            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 / self._width / self._bandwidth)
+            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 * steeper / self._width / self._bandwidth)
             if flat_noise > 0:
                 evened = setup.merged_kpoints(load) ** 0.75
                 spacing = min(spacing, self._accuracy.asked * evened / flat_noise)
@@ -56,12 +61,20 @@ class Green(Counting):
         # Rounded, so that the last bits of a LAPACK cannot change it.
         return float(f"{spacing:.3g}")
 
-    def _random_spacing(self, cells: float) -> float:
-        """As coarse as leaves the nodes' noise near that of the random k, about one state."""
-        width = self._width * (1 if self._primitive.kernel == "cubic" else 1.5)
+    def _random_nodes(self, cells: float) -> tuple[float, bool]:
+        """The spacing that leaves the nodes' noise near that of the random k, about one state,
+        and whether the coarse intervals are halved."""
+        width = self._width * _WIDEST[self._primitive.kernel][self._primitive.is_density]
         # The count bends away from the straight lines between the coarse nodes.
         bending_limit = (0.05 * width**2 / (cells * self._density**2)) ** 0.25
-        return 2 * width / math.ceil(2 * width / min(bending_limit, width))
+        is_halved = bending_limit < width and cells >= _LEAST_HALVED_CELLS
+        limit = min(bending_limit * (_HALVING_GAIN if is_halved else 1), width)
+        return 2 * width / math.ceil(2 * width / limit), is_halved
+
+    def _rule(self, load: Workload) -> _core.NodeRule:
+        if load.is_twisted and self._random_nodes(self._setup.cells(load))[1]:
+            return _core.NodeRule.unbiased_halved
+        return _core.NodeRule.unbiased if self._is_unbiased(load) else _core.NodeRule.histogram
 
     def bias(self, load: Workload) -> float:
         return 0.0 if load.is_twisted else self._accuracy.asked
@@ -70,6 +83,8 @@ class Green(Counting):
         return 1.5 if load.is_twisted else 1.0
 
     def _is_unbiased(self, load: Workload) -> bool:
+        if self._primitive.is_density or self._has_tails:
+            return True
         # Vacancies cut a chain into pieces, so all its bands are flat.
         return load.is_twisted or self._setup.lattice.dimension == 1 or self._setup.cells(load) < 50
 
@@ -90,7 +105,7 @@ class Green(Counting):
         # Only intervals that hold an eigenvalue are divided.
         occupied = min(intervals, 0.8 * self._bandwidth / stride + 1)
         per_interval = cells * bands * stride / self._bandwidth
-        coarse = intervals / _LANES + 1
+        coarse = (1 + (self._rule(load) == _core.NodeRule.unbiased_halved)) * intervals / _LANES + 1
         passes = coarse + occupied * -np.expm1(-per_interval)
         tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
 
@@ -99,7 +114,11 @@ class Green(Counting):
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
         unfolding = cells * (5e-7 + 1e-8 * bands**3)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
-        smoothing = 8e-9 * len(self._primitive.energies)
+        energies = len(self._primitive.energies)
+        smoothing = 8e-9 * energies + self._has_tails * 1e-7 * energies * (passes - coarse)
+        if self._primitive.is_density and self._primitive.kernel == "cubic":
+            # It also counts on both sides of each jump of the kernel.
+            passes, tables = (x + (x - coarse) * energies / (2 * intervals) for x in (passes, tables))
         shared = (unfolding + tables * table * (removable > 0)) / load.sharing
         return setup.merged_kpoints(load) * float(
             np.sum(shared + passes * factorisation + smoothing)
@@ -117,22 +136,19 @@ class Green(Counting):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        rule = _core.NodeRule.unbiased if self._is_unbiased(load) else _core.NodeRule.histogram
-        return _core.idos_by_counting(
-            self._setup.core_model,
-            batch,
-            self._smoothing,
-            self.spacing(load),
-            rule,
-            threads,
-            report,
-        )
+        model, nodes = self._setup.core_model, (self.spacing(load), self._rule(load))
+        return _core.idos_by_counting(model, batch, self._smoothing, *nodes, threads, report)
 
     def _intervals(self, stride: float) -> float:
         """How many of this length it takes to cover the windows of all energies."""
-        window = 2 * self._smoothing.reach()
+        window = 2 * self._smoothing.core()
         gaps = np.minimum(np.diff(self._primitive.energies), window + stride)
-        return float(gaps.sum() + window) / stride + 1
+        tails = self._has_tails * (80 + 1.5 * window / stride)
+        return float(gaps.sum() + window) / stride + 1 + tails
+
+    @property
+    def _has_tails(self) -> bool:
+        return self._primitive.kernel == "lorentzian"
 
     def _removable(self, load: Workload) -> Floats:
         return self._setup.per_component((load.density.rows > 0).astype(float))

@@ -3,9 +3,8 @@
 from typing import Any
 
 from ..disorder import Configuration, Defects, Rule
-from ..models import Grid
 from ..observables import OBSERVABLES
-from ..protocol import Report
+from ..protocol import Reductions, Report
 from ..support import Floats, machine, row_of
 from .base import Accuracy, Solver
 from .setup import Draws, Setup, Workload
@@ -13,17 +12,18 @@ from .table import SOLVERS
 
 
 class Solvers:
-    """Those that can serve an observable. `largest_bias` is in its unit."""
+    """Those that can serve an observable. """
 
     def __init__(
-        self, rule: Rule, observable: object, name: str, accuracy: float, largest_bias: float
+        self, rule: Rule, observable: object, name: str, accuracy: float, wishes: Reductions
     ) -> None:
         row = row_of(OBSERVABLES, observable, "observable", "tb.IDoS(energies)")
         self.rule, self.request, self.setup = rule, row(observable, rule), Setup(rule)
         self._picks: dict[Workload, Solver[Any]] = {}
+        self._kept = dict(wishes.solvers)
         primitive, truncation = self.request.primitive, accuracy
         # In halvings, so that similar tolerances can share their samples.
-        while truncation * self.request.scale > largest_bias:
+        while truncation * self.request.scale > wishes.largest_bias:
             truncation /= 2
         named = [s for s in SOLVERS if (s.is_automatic if name == "auto" else s.name == name)]
         given = self.setup, primitive, Accuracy(accuracy, truncation)
@@ -40,7 +40,8 @@ class Solvers:
         if len(self._candidates) == 1:
             return self._candidates[0]
         if load not in self._picks:
-            self._picks[load] = min(self._candidates, key=lambda s: s.seconds(load) * s.noise(load))
+            kept = [s for s in self._candidates if s.name == self._kept.get(load.size)]
+            self._picks[load] = min(kept or self._candidates, key=lambda s: s.seconds(load) * s.noise(load))
         return self._picks[load]
 
     def threads(self, load: Workload, wanted: int) -> int:
@@ -66,8 +67,7 @@ class Solvers:
         values = solver.run(self.setup.batch(defects, kpoints, draws), load, threads, report)
         return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
 
-    def evaluate(self, configuration: Configuration, grid: Grid, threads: int | None) -> Floats:
-        kpoints = grid.points(configuration.size)
+    def evaluate(self, configuration: Configuration, kpoints: Floats, threads: int | None) -> Floats:
         load = Workload(configuration.size, len(kpoints), self.rule.density_in(configuration))
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))

@@ -53,7 +53,7 @@ class Setup:
         coupled = np.asarray(blocks.is_used.any(axis=0))
         if changes:
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
-        self._component_of: Integers = connected_components(coupled)[1]
+        self.component_of: Integers = connected_components(coupled)[1]
 
     def batch(self, defects: Defects, kpoints: Floats, draws: Draws | None = None) -> _core.Batch:
         """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""
@@ -79,7 +79,7 @@ class Setup:
 
     def per_component(self, per_orbital: Floats | None = None) -> Floats:
         """For each set of coupled orbitals, their number, or the sum of their values."""
-        return np.bincount(self._component_of, per_orbital).astype(float)
+        return np.bincount(self.component_of, per_orbital).astype(float)
 
     def row_share(self, size: int) -> float:
         """The share of its rows that a supercell needs: a half if it is bipartite."""

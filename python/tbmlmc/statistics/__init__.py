@@ -1,6 +1,10 @@
 """Running sums of samples, and what they say of the error. No physics enters here."""
 
 from .allocation import cheapest_counts
-from .ledger import Ledger, Record, tally_for
-from .norms import Bounds, mean_bounds, mean_square, statistical_error, typical
-from .tally import GROUPS
+from .bounds import Bounds, difference, mean_bounds, mean_square, pooled
+from .ledger import LEAST_SAMPLES, Ledger, Opening, Record, tally_for
+from .norms import NORMS, Norm
+from .rare import PSEUDO_EVENTS, hidden_variance
+from .regression import fitting_loss, samples_for, worth_fitting
+from .spread import Spread, spread_of
+from .tally import GROUPS, Tally

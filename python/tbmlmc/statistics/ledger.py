@@ -4,13 +4,32 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..protocol import Level, Sampler, Samples, Term
+from ..protocol import Level, Quantity, Sampler, Samples, Term
 from ..support import Floats
-from .tally import Tally, WeightedTally
+from .rare import guessed_event, hidden_variance
+from .tally import GROUPS, Statistics, Tally, WeightedTally
+
+# Fewer samples than this make a level unfit for any use.
+LEAST_SAMPLES = 4
 
 
 def tally_for(term: Term) -> type[Tally | WeightedTally]:
     return WeightedTally if term.exhaustive else Tally
+
+
+@dataclass
+class Opening:
+    """The first samples of a term, whose share of the weight was fixed before they were drawn."""
+
+    tally: Tally
+    share: float
+    total: int
+    """The count that the term was then planned to reach. At any other, all weigh the same."""
+
+    @property
+    def effective_count(self) -> float:
+        first, share = self.tally.count, self.share
+        return 1 / (share**2 / first + (1 - share) ** 2 / (self.total - first))
 
 
 @dataclass
@@ -25,6 +44,7 @@ class Record:
     distinct: int = 0
     seconds: float = 0.0
     fine_seconds: float = 0.0
+    opening: Opening | None = None
 
 
 @dataclass
@@ -38,7 +58,7 @@ class Ledger:
 
     def add(self, sampler: Sampler, term: Term, samples: Samples) -> None:
         """Takes the samples that come next in `term`."""
-        plain, start = Term(term.size), self.count(term)
+        plain, start = term.plain, self.count(term)
         if samples.probabilities is not None:
             both = np.hstack([samples.values, samples.fine])
             self._feed(sampler, term, both, samples.probabilities, samples)
@@ -52,18 +72,52 @@ class Ledger:
             )
             self._feed(sampler, plain, samples.fine[known:], samples.fine_controls[known:], new)
 
+    def close_opening(self, term: Term, share: float, total: int) -> None:
+        self.records[term].opening = Opening(self.tally(term).copy(), share, total)
+
+    def best_sum(self, quantity: Quantity) -> list[Term]:
+        """The terms that reach the largest size with the least noise, judged by counts alone."""
+        least = min(LEAST_SAMPLES, max(map(self.count, self.records), default=0))
+        held = {t for t in self.records if self.count(t) >= least and not t.against_random_k}
+
+        def rank(terms: list[Term]) -> tuple[int, float]:
+            # Q - Q^CV varies with the cells near the cuts.
+            shares = (min(8 / t.size, 1) if t.coupled else 1 for t in terms)
+            cells = (self.count(t) * quantity.cells(t.size) for t in terms)
+            return -terms[-1].size, sum(x / n for x, n in zip(shares, cells, strict=True))
+
+        sums = [[t] for t in self.records if t in held and not (t.coupled or t.exhaustive)]
+        for terms in sums:
+            while (finer := replace(terms[-1], size=2 * terms[-1].size, coupled=True)) in held:
+                terms.append(finer)
+        return min(sums, key=rank, default=[])
+
+    def tally(self, term: Term) -> Tally:
+        """Of a term that is sampled at random."""
+        tally = self.records[term].tally
+        assert isinstance(tally, Tally)
+        return tally
+
     def is_blind(self, term: Term) -> bool:
         """True if no sample held a defect, so that their scatter says nothing of the error."""
         record = self.records[term]
         return record.events == 0 and record.expects_events and not term.exhaustive
 
-    def level(self, term: Term, error_is_known: bool = True) -> Level:
+    def level(self, term: Term, quantity: Quantity, error_is_known: bool = True, most_controls: int = GROUPS) -> Level:
         record = self.records[term]
-        values = fine = record.tally.statistics(error_is_known)
+        values = fine = record.tally.statistics(error_is_known, most_controls)
         if term.exhaustive:
             values, fine = values.halves()
         elif term.coupled:
-            fine = self.records[Term(term.size)].tally.statistics(error_is_known)
+            fine = self.records[term.plain].tally.statistics(error_is_known, most_controls)
+        event = np.broadcast_to(self._event(term, quantity), values.mean.shape).copy()
+        opening, tally = record.opening, record.tally
+        if opening and opening.total == tally.count and isinstance(tally, Tally):
+            loss, mean = tally.count / opening.effective_count, tally.weighted_mean(opening.tally, opening.share, most_controls)
+            errors = loss**0.5 * values.stderr, loss**0.5 * values.deviations
+            values, event = Statistics(mean, values.variance, *errors), loss * event
+            fine = fine if term.coupled else values
+        hidden = hidden_variance(values.deviations, event, term.coupled)
         return Level(
             size=term.size,
             samples=record.distinct if term.exhaustive else record.tally.count,
@@ -71,14 +125,25 @@ class Ledger:
             solver=record.solver,
             mean=values.mean,
             variance=values.variance,
-            stderr=values.stderr,
+            stderr=np.hypot(values.stderr, np.sqrt(hidden)),
             seconds=record.seconds,
             fine_mean=fine.mean,
             fine_variance=fine.variance,
             fine_seconds=record.fine_seconds,
             deviations=values.deviations,
             fine_deviations=fine.deviations,
+            event=event,
         )
+
+    def _event(self, term: Term, quantity: Quantity) -> Floats | float:
+        if term.exhaustive or term.against_random_k:
+            return 0.0
+        if quantity.event is not None:
+            return quantity.event / (quantity.cells(term.size) * self.count(term))
+        record = self.records[term.plain]
+        raw = record.tally.statistics(most_controls=0)
+        share = record.tally.count / self.count(term)
+        return share * guessed_event(raw.mean, raw.deviations, record.events)
 
     def _feed(
         self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples

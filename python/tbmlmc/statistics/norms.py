@@ -1,96 +1,169 @@
-"""How large the noise of a mean is, and how large a mean is apart from its noise."""
+"""What the error of a mean stays below, in each of the norms over the energies."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
-from scipy.special import fdtri, stdtr, stdtrit
+from scipy.special import fdtri, ndtr, stdtr, stdtrit
 
 from ..protocol import Level
 from ..support import Floats
+from .rare import PSEUDO_EVENTS, event_sizes
 
-_ONE_SIDED_95 = 1.645
-
-
-class Bounds(NamedTuple):
-    """The norm of a level's true mean lies between these, at about 95% on each side."""
-
-    low: float
-    high: float
-
-    @property
-    def is_resolved(self) -> bool:
-        return 2 * self.low > self.high
-
-    @property
-    def middle(self) -> float:
-        return (self.low + self.high) / 2
+# In degrees of freedom.
+_KNOWN_VARIANCE = 1e6
+_SHAPE_ROWS = 32
 
 
-def typical(variance: Floats, norm: str) -> float:
-    """One number for a variance that depends on energy."""
-    return float(variance.mean() if norm == "rms" else variance.max())
+class Norm(ABC):
+    solver_factor: float
+    """From the RMS error of a solver to this norm."""
+
+    def __init__(self, confidence: float) -> None:
+        self._confidence = confidence
+
+    @abstractmethod
+    def typical(self, squares: Floats) -> Any:
+        """The norm's square, from squares along the last axis."""
+
+    @abstractmethod
+    def rows(self, squares: Floats) -> Floats:
+        """What each row adds to the typical value of their sum."""
+
+    @abstractmethod
+    def modes(self, parts: Sequence[Floats]) -> float:
+        """As how many independent numbers of one size the noise acts, given its deviations."""
+
+    @abstractmethod
+    def bound(self, scatter: Any, hidden: Any, modes: float, freedom: Any, bias: float) -> Any:
+        """On the whole error, from two typical variances, of which the first is a measured one."""
+
+    def joined(self, bias: float, ripple: float, energies: int) -> float:
+        """A bias together with that of a solver, which changes sign from energy to energy."""
+        return bias + ripple
+
+    def of(self, values: Floats) -> float:
+        return math.sqrt(self.typical(values**2))
+
+    def error(self, levels: Sequence[Level], bias: float) -> float:
+        """Of the sum of `levels`, with the chosen confidence."""
+        parts = np.array([np.sum(level.deviations**2, axis=0) for level in levels])
+        hidden = PSEUDO_EVENTS * np.sum([event_sizes(level) ** 2 for level in levels], axis=0)
+        if not math.isfinite(parts.sum() + hidden.sum() + bias):
+            return math.inf
+        if not (parts.any() or hidden.any()):
+            return bias
+        # Welch's degrees of freedom for a sum of sample variances.
+        shares = parts.sum(axis=1) / (parts.sum() or 1)
+        inverse = np.sum(shares**2 / [max(len(level.deviations) - 1, 1) for level in levels])
+        freedom = 1 / max(inverse, 1 / _KNOWN_VARIANCE)
+        return self._error(levels, parts.sum(axis=0), hidden, freedom, bias)
+
+    def _error(
+        self, levels: Sequence[Level], scatter: Floats, hidden: Floats, freedom: float, bias: float
+    ) -> float:
+        modes = self.modes([level.deviations for level in levels])
+        return float(self.bound(self.typical(scatter), self.typical(hidden), modes, freedom, bias))
 
 
-def statistical_error(
-    levels: Sequence[Level], inflations: Floats, norm: str, confidence: float
-) -> float:
-    """What the norm of the noise in the sum of `levels` stays below, with this confidence.
+class Rms(Norm):
+    """The squared error is nearly a multiple of χ², whose mean and variance are known."""
 
-    `inflations` multiply the levels' variances. The uncertainty of the variances is allowed for.
-    """
-    parts = inflations[:, None] * np.array([level.stderr**2 for level in levels])
-    variance, shares = parts.sum(axis=0), parts.sum(axis=1)
-    if not variance.any():
-        return 0.0
-    shares /= shares.sum()
-    # Welch's degrees of freedom for a sum of sample variances.
-    freedom = 1 / np.sum(shares**2 / [len(level.deviations) - 1 for level in levels])
-    if norm == "max":
-        return _largest_noise(np.sqrt(variance[variance > 0]), freedom, confidence)
-    rows = np.vstack([np.sqrt(x) * lv.deviations for x, lv in zip(inflations, levels, strict=True)])
-    gram = _gram(rows)
-    # The squared norm is nearly χ², with as many terms as the noise has independent modes.
-    modes = 1 / np.sum((gram / np.trace(gram)) ** 2)
-    return math.sqrt(variance.mean() * fdtri(modes, modes * freedom, confidence))
+    solver_factor = 1
+
+    def typical(self, squares: Floats) -> Any:
+        return squares.mean(axis=-1)
+
+    def rows(self, squares: Floats) -> Floats:
+        return squares.mean(axis=1)
+
+    def joined(self, bias: float, ripple: float, energies: int) -> float:
+        return math.sqrt(bias**2 + ripple**2 + 2 * bias * ripple / math.sqrt(energies)) if ripple else bias
+
+    def modes(self, parts: Sequence[Floats]) -> float:
+        rows = np.vstack(parts := [folded(part) for part in parts])
+        if not (size := np.abs(rows).max()):
+            return 1.0
+        total, overlaps = _traces(rows / size)
+        # Few samples span few directions, whatever the noise does.
+        for part in parts:
+            own, squares = _traces(part / size) if len(parts) > 1 else (total, overlaps)
+            overlaps -= (own**2 - squares) / max(len(part) - 1, 2)
+        return min(total**2 / max(overlaps, 1e-9), rows.shape[1])
+
+    def bound(self, scatter: Any, hidden: Any, modes: float, freedom: Any, bias: float) -> Any:
+        mean = scatter + hidden + bias**2 + 1e-300
+        # Unseen events may move all energies at once.
+        shared = (scatter / math.sqrt(modes) + hidden) / mean
+        along_bias = shared**2 * bias**2 / (scatter + hidden + 1e-300)
+        terms = 1 / np.maximum(shared**2 + 2 * along_bias, 1 / _KNOWN_VARIANCE)
+        known = 1 / np.maximum((scatter / mean) ** 2 / (modes * freedom), 1 / _KNOWN_VARIANCE)
+        return np.sqrt(mean * fdtri(terms, known, self._confidence))
 
 
-def _gram(rows: Floats) -> Floats:
-    """The smaller of two matrices that have the same non-zero eigenvalues."""
-    return rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
-
-
-def _largest_noise(stderr: Floats, freedom: float, confidence: float) -> float:
+class Maximum(Norm):
     """Bonferroni's bound: the chances that each energy exceeds it add up to 1 - confidence."""
-    relative = np.maximum(stderr / stderr.max(), 1e-12)
-    ceiling = -2 * stdtrit(freedom, (1 - confidence) / (2 * len(stderr)))
 
-    def excess(bound: float) -> float:
-        return 2 * stdtr(freedom, -bound / relative).sum() - (1 - confidence)
+    solver_factor = 10
 
-    return float(stderr.max() * scipy.optimize.brentq(excess, 0, ceiling, rtol=1e-4))
+    def typical(self, squares: Floats) -> Any:
+        return squares.max(axis=-1)
+
+    def rows(self, squares: Floats) -> Floats:
+        return squares[:, squares.sum(axis=0).argmax()]
+
+    def modes(self, parts: Sequence[Floats]) -> float:
+        stderr = np.sqrt(np.sum(np.vstack(parts) ** 2, axis=0))
+        if not stderr.any():
+            return len(stderr)
+        ratio = self._largest(stderr, np.array(_KNOWN_VARIANCE)) / stderr.max()
+        return max((1 - self._confidence) / (2 * float(ndtr(-ratio))), 1)
+
+    def bound(self, scatter: Any, hidden: Any, modes: float, freedom: Any, bias: float) -> Any:
+        chance = (1 - self._confidence) / (2 * modes)
+        return bias - np.sqrt(scatter + hidden) * stdtrit(_with(hidden, scatter, freedom), chance)
+
+    def _error(
+        self, levels: Sequence[Level], scatter: Floats, hidden: Floats, freedom: float, bias: float
+    ) -> float:
+        return bias + self._largest(np.sqrt(scatter + hidden), _with(hidden, scatter, freedom))
+
+    def _largest(self, stderr: Floats, freedom: Floats) -> float:
+        relative, chance = np.maximum(stderr / stderr.max(), 1e-12), 1 - self._confidence
+        ceiling = -2 * stdtrit(freedom.min(), chance / (2 * len(stderr)))
+
+        def excess(bound: float) -> float:
+            return 2 * stdtr(freedom, -bound / relative).sum() - chance
+
+        return float(stderr.max() * scipy.optimize.brentq(excess, 0, ceiling, rtol=1e-4))
 
 
-def mean_square(mean: Floats, stderr: Floats, deviations: Floats) -> tuple[float, float]:
-    """An unbiased estimate of the mean over energies of the true mean's square, and its error."""
-    # The sum of squared overlaps between different rows.
-    overlaps = max(np.sum(_gram(deviations) ** 2) - np.sum(np.sum(deviations**2, axis=1) ** 2), 0)
-    noise_along_mean = max(np.sum((deviations @ mean) ** 2) - overlaps, 0)
-    spread = math.sqrt(4 * noise_along_mean + 2 * overlaps) / len(mean)
-    return float(np.mean(mean**2 - stderr**2)), spread
+NORMS: dict[str, type[Norm]] = {"rms": Rms, "max": Maximum}
 
 
-def mean_bounds(level: Level, norm: str) -> Bounds:
-    if norm == "max":
-        margin = -stdtrit(len(level.deviations) - 1, 0.05 / len(level.mean)) * level.stderr
-        # Whichever energy has the largest true mean, two standard errors cover that one.
-        high = np.max(np.abs(level.mean) + 2 * level.stderr)
-        return Bounds(max(float(np.max(np.abs(level.mean) - margin)), 0), float(high))
-    square, spread = mean_square(level.mean, level.stderr, level.deviations)
-    # With few energies the spread is itself rough; no bound is tighter than their number allows.
-    least_spread = math.sqrt(2 / len(level.mean)) * np.mean(level.stderr**2)
-    spread = max(spread, float(least_spread))
-    low, top = square - _ONE_SIDED_95 * spread, max(square, 0) + _ONE_SIDED_95 * spread
-    return Bounds(math.sqrt(max(low, 0)), math.sqrt(top))
+def folded(rows: Floats) -> Floats:
+    """Sums of independent rows have the same covariance, and a few show its shape well enough."""
+    if min(rows.shape) <= _SHAPE_ROWS:
+        return rows
+    return np.array([rows[first::_SHAPE_ROWS].sum(axis=0) for first in range(_SHAPE_ROWS)])
+
+
+def gram(rows: Floats) -> Floats:
+    """The smaller of two matrices that have the same non-zero eigenvalues."""
+    # BLAS would wake threads that then spin beside the solver's.
+    return np.einsum("ae,be->ab" if len(rows) < rows.shape[1] else "ga,gb->ab", rows, rows)
+
+
+def _traces(rows: Floats) -> tuple[float, float]:
+    """Of the covariance, and of its square."""
+    matrix = gram(rows)
+    return float(np.trace(matrix)), float(np.sum(matrix**2))
+
+
+def _with(hidden: Any, scatter: Any, freedom: Any) -> Any:
+    """The degrees of freedom of a variance of which only the scatter is uncertain."""
+    share = scatter / (scatter + hidden + 1e-300)
+    return 1 / np.maximum(share**2 / freedom, 1 / _KNOWN_VARIANCE)

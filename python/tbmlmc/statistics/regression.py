@@ -1,39 +1,67 @@
 """Takes control variates of mean zero out of a mean, without bias."""
 
+from typing import Any
+
 import numpy as np
 
 from ..support import Floats
 
 _GROUPS_PER_CONTROL = 4
+_SAMPLES_PER_WEAK_CONTROL = 14
 # A control that counts something rare only gets a coefficient once a run should hold this many.
 _LEAST_EVENTS = 12
 
 
-def usable_controls(rates: Floats, samples: int, groups: int) -> list[int]:
+def usable_controls(rates: Floats, samples: int, groups: int, most: int) -> list[int]:
     """Which controls to fit. The samples have no say in this, or the choice would be a bias."""
     common = np.flatnonzero(rates * samples >= _LEAST_EVENTS).tolist()
-    return common[: max((groups - 1) // _GROUPS_PER_CONTROL, 0)]
+    return common[: min(max((groups - 1) // _GROUPS_PER_CONTROL, 0), most)]
 
 
-def predictions(controls: Floats, values: Floats) -> Floats:
-    """For each row g, controls[g] @ coefficients, fitted by least squares to all the other rows.
+def samples_for(controls: Any) -> Any:
+    return _GROUPS_PER_CONTROL * controls + 1
+
+
+def worth_fitting(leading: int, samples: int) -> int:
+    """Each control costs two samples' worth of variance, and the later ones remove little."""
+    return leading + 1 + max(samples - samples_for(leading + 1), 0) // _SAMPLES_PER_WEAK_CONTROL
+
+
+def fitting_loss(controls: Any, samples: Any) -> Any:
+    """By how much the noise of the coefficients raises the variance of a mean."""
+    return variance_factor(controls, np.maximum(samples, samples_for(np.maximum(controls, 1)))) ** 2
+
+
+def predictions(controls: Floats, values: Floats, at: Floats) -> Floats:
+    """For each row g, at[g] @ coefficients, fitted by least squares to all the other rows.
 
     The coefficients are then independent of the row that they correct, so each prediction has mean
     zero, as the controls have.
     """
     count = len(controls)
     scale = np.sqrt(np.mean(controls**2, axis=0))
-    x = controls / np.where(scale > 0, scale, 1)
+    x, at = (rows / np.where(scale > 0, scale, 1) for rows in (controls, at))
     centred = x - x.mean(axis=0)
     # Leaving out row g shifts the mean by -centred[g] / (count - 1), and changes sums by rank one.
     inflation = count / (count - 1)
     scatters = centred.T @ centred - inflation * centred[:, :, None] * centred[:, None, :]
-    directions = _solve_in_order(scatters, x, 1e-9 * count)
+    directions = _solve_in_order(scatters, at, 1e-9 * count)
     residuals = values - values.mean(axis=0)
     own_share = inflation * np.sum(directions * centred, axis=1, keepdims=True)
     # einsum keeps to one thread and one order of summation, unlike BLAS.
     covariances = np.einsum("ga,ge->ae", centred, residuals)
     return np.einsum("ga,ae->ge", directions, covariances) - own_share * residuals
+
+
+def residual_variance(controls: Floats, values: Floats) -> Floats:
+    """Of a row, if the coefficients were known. From one fit, so it is steadier than the above."""
+    x, residuals = controls - controls.mean(axis=0), values - values.mean(axis=0)
+    # Scaled, and orthogonal by Gram and Schmidt.
+    for j in range(x.shape[1]):
+        if (length := np.linalg.norm(x[:, j])) > 1e-6 * np.linalg.norm(controls[:, j]):
+            unit = x[:, j] / length
+            x, residuals = (m - unit[:, None] * np.einsum("g,ge->e", unit, m) for m in (x, residuals))
+    return np.einsum("ge,ge->e", residuals, residuals) / (len(x) - x.shape[1] - 1)
 
 
 def _solve_in_order(matrices: Floats, sides: Floats, least_pivot: float) -> Floats:
@@ -51,6 +79,6 @@ def _solve_in_order(matrices: Floats, sides: Floats, least_pivot: float) -> Floa
     return systems[..., -1]
 
 
-def variance_factor(controls: int, groups: int) -> float:
+def variance_factor(controls: Any, groups: Any) -> Any:
     """The rows share their fits, which makes their mean vary more than their scatter shows."""
     return 1 + controls / (groups - controls - 2)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..support import Floats
+from ..support import Floats, Integers
 from . import regression
 
 GROUPS = 256
@@ -72,13 +72,12 @@ class Tally:
             self.count += len(shifted)
             done += len(shifted)
 
-    def statistics(self, spread_is_known: bool = True) -> Statistics:
-        sums, groups = self.groups, len(self.groups)
-        members = (self.count - np.arange(groups)[:, None] - 1) // GROUPS + 1
-        used = regression.usable_controls(self.control_rates, self.count, groups)
-        if used:
-            controls = self.controls[:, used] / members
-            sums = sums - members * regression.predictions(controls, sums / members)
+    def copy(self) -> Tally:
+        return replace(self, groups=self.groups.copy(), controls=self.controls.copy())
+
+    def statistics(self, spread_is_known: bool = True, most_controls: int = GROUPS) -> Statistics:
+        groups, members, used = len(self.groups), self._members, self.usable_controls(most_controls)
+        sums = self.groups - members * self._fitted(used, self.controls / members)
         mean = sums.sum(axis=0) / self.count
         if self.count < 2 or not spread_is_known:
             unknown = np.full_like(mean, np.nan)
@@ -90,6 +89,34 @@ class Tally:
         else:
             variance = np.maximum(self.squares - self.count * mean**2, 0) / (self.count - 1)
         return Statistics(self.origin + mean, variance, np.sqrt(variance / self.count), deviations)
+
+    def weighted_mean(self, first: Tally, share: float, most_controls: int) -> Floats:
+        """With that share of the weight on the samples that it held as `first`."""
+        early, late = share / first.count, (1 - share) / (self.count - first.count)
+        sums, controls = late * self.groups, late * self.controls
+        sums[: len(first.groups)] += (early - late) * first.groups
+        controls[: len(first.groups)] += (early - late) * first.controls
+        fitted = self._fitted(self.usable_controls(most_controls), controls)
+        return self.origin + np.sum(sums - fitted, axis=0)
+
+    def residual_variance(self, most_controls: int) -> Floats:
+        """Of one sample, without the noise of the controls' coefficients."""
+        controls = self.controls[:, self.usable_controls(most_controls)] / self._members
+        of_groups = regression.residual_variance(controls, self.groups / self._members)
+        return of_groups / np.mean(1 / self._members)
+
+    def usable_controls(self, most: int) -> list[int]:
+        return regression.usable_controls(self.control_rates, self.count, len(self.groups), most)
+
+    @property
+    def _members(self) -> Integers:
+        return (self.count - np.arange(len(self.groups))[:, None] - 1) // GROUPS + 1
+
+    def _fitted(self, used: list[int], at: Floats) -> Floats | float:
+        if not used:
+            return 0.0
+        means = self.controls[:, used] / self._members, self.groups / self._members
+        return regression.predictions(*means, at[:, used])
 
 
 @dataclass(eq=False)
@@ -111,7 +138,7 @@ class WeightedTally:
             self.moments[row] = _added_in_order(self.moments[row], terms)
         self.count += len(outcomes)
 
-    def statistics(self, spread_is_known: bool = True) -> Statistics:
+    def statistics(self, spread_is_known: bool = True, most_controls: int = 0) -> Statistics:
         mean, square = self.moments
         variance = np.maximum(square - mean**2, 0)
         no_error = np.zeros((1, len(mean)))

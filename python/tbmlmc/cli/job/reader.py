@@ -79,7 +79,7 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
     builder = Builder(folder)
     several = isinstance(top["disorder"], list)
     disorder = [
-        builder.build("disorder", t, DISORDERS)
+        builder.build("disorder", t, DISORDERS if several else {**DISORDERS, "none": lambda: None})
         for t in (top["disorder"] if several else [top["disorder"]])
     ]
     parts = {

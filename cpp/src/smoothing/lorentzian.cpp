@@ -1,0 +1,108 @@
+#include "lorentzian.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numbers>
+
+namespace tbmlmc {
+namespace {
+
+// Energies this many radii from a run of states see it through that many moments, to 1e-13.
+constexpr double separation = 4;
+constexpr std::size_t multipoles = 22;
+constexpr std::size_t most_direct = 8;
+
+/// With z = energy + i width, a state at x adds -Im 1 / (z - x) to pi times the density, and
+/// Im log(x - conj z) to pi times the count. A run of states is halved until it is far away.
+struct TreeSum {
+  std::span<const double> energies;
+  double width;
+  Measure measure;
+  std::vector<double> sums;
+
+  [[nodiscard]] double of_one(double distance) const {
+    return measure == Measure::count ? std::atan2(width, distance)
+                                     : width / (distance * distance + width * width);
+  }
+
+  void add(std::span<const State> states, std::size_t first, std::size_t last) {
+    if (states.size() <= most_direct || first == last) {
+      for (std::size_t e = first; e < last; ++e) {
+        for (const State& state : states) {
+          sums[e] += state.weight * of_one(state.energy - energies[e]);
+        }
+      }
+      return;
+    }
+    const double centre = (states.front().energy + states.back().energy) / 2;
+    const double radius = std::max(states.back().energy - centre, 1e-3 * width);
+    const double near = std::sqrt(std::max(std::pow(separation * radius, 2) - width * width, 0.0));
+    const auto place = [&](double energy) {
+      const std::size_t index = std::ranges::lower_bound(energies, energy) - energies.begin();
+      return std::clamp(index, first, last);
+    };
+    const std::size_t low = place(centre - near);
+    const std::size_t high = place(centre + near);
+    if (low > first || high < last) {
+      const auto moments = moments_of(states, centre, radius);
+      add_far(moments, centre, radius, first, low);
+      add_far(moments, centre, radius, high, last);
+    }
+    add(states.first(states.size() / 2), low, high);
+    add(states.subspan(states.size() / 2), low, high);
+  }
+
+  using Moments = std::array<double, multipoles>;
+
+  [[nodiscard]] Moments moments_of(std::span<const State> states, double centre,
+                                   double radius) const {
+    Moments moments{};
+    for (const State& state : states) {
+      const double x = (state.energy - centre) / radius;
+      double term = state.weight;
+      for (double& moment : moments) {
+        moment += term;
+        term *= x;
+      }
+    }
+    for (std::size_t k = 1; k < multipoles && measure == Measure::count; ++k) {
+      moments[k] /= static_cast<double>(k);
+    }
+    return moments;
+  }
+
+  void add_far(const Moments& moments, double centre, double radius, std::size_t first,
+               std::size_t last) {
+    for (std::size_t e = first; e < last; ++e) {
+      // u = radius / (z - centre), and the series is the sum of moments[k] u^k from k = 1.
+      const double distance = energies[e] - centre;
+      const double scale = radius / (distance * distance + width * width);
+      const double u_re = scale * distance;
+      const double u_im = -scale * width;
+      double re = 0;
+      double im = 0;
+      for (std::size_t k = multipoles - 1; k > 0; --k) {
+        const double raised = re + moments[k];
+        re = raised * u_re - im * u_im;
+        im = raised * u_im + im * u_re;
+      }
+      sums[e] += moments[0] * of_one(-distance) +
+                 (measure == Measure::count ? im : -(re * u_im + im * u_re) / radius);
+    }
+  }
+};
+
+} // namespace
+
+std::vector<double> lorentzian_sums(std::span<const State> states, std::span<const double> energies,
+                                    double width, Measure measure) {
+  TreeSum tree{energies, width, measure, std::vector<double>(energies.size())};
+  tree.add(states, 0, energies.size());
+  for (double& sum : tree.sums) {
+    sum /= std::numbers::pi;
+  }
+  return std::move(tree.sums);
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,119 @@
+"""The cheapest sum that meets a tolerance: its largest size, its levels and their counts."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..protocol import Term
+from ..running import Run
+from ..statistics import GROUPS, PSEUDO_EVENTS, Spread, fitting_loss
+from ..support import Floats
+from .evidence import Evidence
+
+# A sum whose bias is above this share of the tolerance would need too many samples.
+MOST_BIAS = 0.9
+# A larger size is safer, and is taken even if it costs more by the size to this power.
+_SIZE_PREMIUM = 0.15
+# Sums that cost more than this times the best, before any count is rounded up, are passed over.
+_CLOSE_RACE = 1.3
+
+Variance = Callable[[Spread], float]
+
+
+class Design(NamedTuple):
+    counts: dict[Term, float]
+    """What the noise asks for if all samples weigh the same, coarsest first."""
+    cost: float
+    """In modelled core-seconds, for what is missing."""
+
+    @property
+    def size(self) -> int:
+        return max((term.size for term in self.counts), default=0)
+
+
+NO_DESIGN = Design({}, math.inf)
+
+
+def seen(spread: Spread) -> float:
+    return spread.seen
+
+
+def likely(spread: Spread) -> float:
+    return spread.likely
+
+
+class Designer:
+    def __init__(self, run: Run, evidence: Evidence) -> None:
+        self._run, self._evidence, self._ladder = run, evidence, evidence.ladder
+
+    def best(self, biases: dict[int, float], tolerance: float, variance: Variance = likely) -> Design:
+        """`biases` has the bias of each size that the sum may end with."""
+        designs = [
+            self.counts(terms, bias, tolerance, variance)
+            for size, bias in biases.items()
+            if bias <= MOST_BIAS * tolerance
+            for terms in self._sums(size, variance)
+        ]
+        found = (design for design in designs if design.counts)
+        return min(found, key=lambda d: d.cost / d.size**_SIZE_PREMIUM, default=NO_DESIGN)
+
+    def counts(
+        self, terms: Sequence[Term], bias: float, tolerance: float, variance: Variance
+    ) -> Design:
+        """By Lagrange's rule, with the multiplier at which the error just meets the tolerance."""
+        spreads, costs = [self._evidence.spread(term) for term in terms], self._costs(terms)
+        scatter, controls = np.array([(variance(s), s.controls) for s in spreads]).T
+        hidden = PSEUDO_EVENTS * np.array([spread.event**2 for spread in spreads])
+        held = np.array([self._run.ledger.count(term) for term in terms])
+        least = np.maximum([self._ladder.least_count(term) for term in terms], held)
+        if not math.isfinite(scatter.sum() + hidden.sum()):
+            return NO_DESIGN
+
+        def wanted(scales: Floats) -> Floats:
+            """A row of counts for each scale, which is about the core-seconds that they take."""
+            effort = np.sum(np.sqrt(costs * scatter)) + np.sum(np.sqrt(costs * hidden / least))
+            per_cost = (scales[:, None] / effort) ** 2 / costs
+            return np.maximum(np.sqrt(per_cost * scatter), np.cbrt(2 * per_cost * hidden))
+
+        def suffices(scales: Floats) -> Floats:
+            counts = np.maximum(wanted(scales), least)
+            rows = np.minimum(counts, GROUPS)
+            parts = scatter / counts * fitting_loss(controls, rows)
+            shares = parts / (parts.sum(axis=1, keepdims=True) + 1e-300)
+            freedom = 1 / (np.sum(shares**2 / (rows - 1), axis=1) + 1e-9)
+            variances = parts.sum(axis=1), np.sum(hidden / counts**2, axis=1)
+            return self._evidence.norm.bound(*variances, spreads[0].modes, freedom, bias) <= tolerance
+
+        counts, low, high = np.zeros(len(terms)), 1e-6, 1e24
+        for _ in range(3 if scatter.any() or hidden.any() else 0):
+            trials = low * (high / low) ** np.linspace(0, 1, 20)
+            if not (enough := suffices(trials))[-1]:
+                return NO_DESIGN
+            low, high = trials[max(enough.argmax() - 1, 0)], 1.0001 * trials[enough.argmax()]
+            counts = wanted(np.array([high]))[0]
+        cost = float(np.sum(costs * (np.maximum(counts, least) - held)))
+        return Design(dict(zip(terms, counts.tolist(), strict=True)), cost)
+
+    def _sums(self, size: int, variance: Variance) -> list[list[Term]]:
+        ladder = self._ladder
+        sizes = [ladder.first * 2**n for n in range((size // ladder.first).bit_length())]
+        if sizes[-1] != size or len(ladder.rungs) < 2 or ladder.obstacle(ladder.rung(size)):
+            return [[Term(size)]]
+        sums = [[Term(n, n > base) for n in sizes if n >= base] for base in sizes]
+        roots = {
+            term: math.sqrt(self._run.sampler.method(term).cost * variance(self._evidence.spread(term)))
+            for term in {term for terms in sums for term in terms}
+        }
+        efforts = [sum(roots[term] for term in terms) ** 2 for terms in sums]
+        return [
+            terms
+            for terms, effort in zip(sums, efforts, strict=True)
+            if effort <= _CLOSE_RACE * min(efforts)
+            or len(terms) == 1
+            or self._run.ledger.count(terms[0])
+        ]
+
+    def _costs(self, terms: Sequence[Term]) -> Floats:
+        return np.array([self._run.sampler.method(term).cost for term in terms])

@@ -1,0 +1,157 @@
+"""What the samples so far say of the noise and the bias, also at sizes that have none."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..protocol import Level, Term
+from ..running import Run
+from ..statistics import Bounds, Spread, mean_bounds, pooled, spread_of, worth_fitting
+from ..support import Floats
+from .extrapolation import Bias, cell_bias
+from .goal import Goal
+from .ladder import Ladder
+
+# The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
+_STEEPEST_POWER = 1.5
+
+Value = TypeVar("Value")
+OfTerm = Callable[["Evidence", Term], Value]
+
+
+def _kept(stamp: OfTerm[Any]) -> Callable[[OfTerm[Value]], OfTerm[Value]]:
+    """Keeps a method's value for a term until the stamp changes."""
+
+    def decorate(method: OfTerm[Value]) -> OfTerm[Value]:
+        @functools.wraps(method)
+        def kept(evidence: "Evidence", term: Term, /) -> Value:
+            key, now = (method, term), stamp(evidence, term)
+            if key not in evidence.known or evidence.known[key][0] != now:
+                evidence.known[key] = now, method(evidence, term)
+            return evidence.known[key][1]
+
+        return kept
+
+    return decorate
+
+
+class Evidence:
+    def __init__(self, run: Run, goal: Goal) -> None:
+        self._run, self._goal, self.ladder, self.norm = run, goal, Ladder(run, goal), goal.measure
+        self.known: dict[Any, tuple[Any, Any]] = {}
+
+    def _any_change(self, term: Term) -> Any:
+        return self._run.revision
+
+    def _own_change(self, term: Term) -> Any:
+        return self._run.sampler, self._run.ledger.count(term), self._run.ledger.count(term.plain)
+
+    def _change_at_size(self, term: Term) -> Any:
+        return self._run.sampler, self.ladder.count(term), self._guessed_event(Term(1))
+
+    @_kept(_own_change)
+    def own_level(self, term: Term) -> Level:
+        """Of the survey alone, or of the answer alone."""
+        return self._run.ledger.level(term, self._run.sampler.quantity, True, self._most(term))
+
+    def level(self, term: Term) -> Level:
+        return pooled([self.own_level(source) for source in self.ladder.sources(term)])
+
+    def guarded(self, level: Level) -> Level:
+        """Of unknown make, any value may jump as far as one has at any size."""
+        if (total := self._guessed_event(Term(1))) is None:
+            return level
+        event = total / (level.samples * self._run.sampler.quantity.cells(level.size))
+        return replace(level, event=np.fmax(np.full_like(level.event, level.event.max()), event))
+
+    @_kept(_change_at_size)
+    def bounds(self, term: Term) -> Bounds:
+        return mean_bounds(self.guarded(self.level(term)), self.norm)
+
+    @_kept(_any_change)
+    def spread(self, term: Term) -> Spread:
+        """As measured, or else carried on from the sizes below."""
+        ladder, sampler = self.ladder, self._run.sampler
+        if ladder.count(term):
+            return self._measured(term)
+        doublings = ((term.size - 1) // ladder.first).bit_length() - 1
+        half = replace(term, size=ladder.first * 2**doublings)
+        below, lower = self.spread(half), replace(half, size=half.size // 2)
+        ratio = 1 / (cells := sampler.quantity.cells(2))
+        if ladder.count(half) and ladder.count(lower) and (before := self.spread(lower).seen):
+            ratio = min(max(below.seen / before, cells**-_STEEPEST_POWER), 1)
+        noise = sampler.method(term.plain).noise / sampler.method(half.plain).noise
+        steps = math.log2(term.size / half.size)
+        return below.scaled(ratio**steps * max(noise, 1), cells**-steps)
+
+    def corrections(self) -> list[Bounds]:
+        return [self.bounds(term) for term in self.ladder.rungs[1:]]
+
+    def trend(self, corrections: Sequence[Bounds] | None = None) -> Bias:
+        ladder, bias = self.ladder, cell_bias(self.corrections() if corrections is None else corrections)
+        is_blind = any(all(map(self._run.ledger.is_blind, ladder.sources(t))) for t in ladder.rungs)
+        is_ballistic = ladder.top < self._run.sampler.least_size
+        return bias._replace(bound=math.inf) if is_blind or is_ballistic else bias
+
+    def cell_bias(self, trend: Bias, size: int) -> float:
+        """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
+        bound = trend.bound * (self.ladder.top / size) ** trend.rate
+        return min(bound, 2 * self._run.sampler.largest_effect)
+
+    def kgrid_bias(self) -> float:
+        """From the largest size at which the grid has been compared with a shifted one."""
+        if not self._run.sampler.has_kgrid:
+            return 0.0
+        checks = (Term(term.size, against_random_k=True) for term in self.ladder.rungs)
+        done = [term for term in checks if self.ladder.count(term)]
+        return mean_bounds(self.level(done[-1]), self.norm).high if done else math.inf
+
+    def solver_bias(self, size: int) -> float:
+        """That of the smaller sizes cancels in the sum. Where no level can be, there is none."""
+        sampler = self._run.sampler
+        if np.ndim(event := sampler.quantity.event) and not np.any(event):
+            return 0.0
+        return sampler.method(Term(size)).bias * self.norm.solver_factor
+
+    def bias(self, cell_bias: float, size: int) -> float:
+        energies = len(self._run.sampler.quantity.energies)
+        return self.norm.joined(cell_bias + self.kgrid_bias(), self.solver_bias(size), energies)
+
+    def curve(self) -> Bounds:
+        """Its norm, from the one of the larger sizes of which the most cells have been seen."""
+        cells, least = self._run.sampler.quantity.cells, self.ladder.top // 2
+        terms = sorted({Term(t.size) for t in self._run.ledger.records if t.size >= least}, key=lambda t: t.size)
+        return self.bounds(max(terms, key=lambda t: self.ladder.count(t) * cells(t.size)))
+
+    def tolerance(self) -> float:
+        """If it is relative, on the low side of what the curve's size allows."""
+        return self._goal.absolute(sum(self.curve()[:2]) / 2 if self._goal.relative else 0)
+
+    def _most(self, term: Term) -> int:
+        leading = self._run.sampler.method(term).leading_controls
+        return worth_fitting(leading, self._run.ledger.count(term))
+
+    @_kept(_any_change)
+    def _guessed_event(self, _: Term) -> float | None:
+        """In the total over a supercell. None if the quantity knows its own."""
+        quantity = self._run.sampler.quantity
+        if quantity.event is not None:
+            return None
+        plain = (self.level(term.plain) for term in self.ladder.rungs)
+        totals = [lv.event.max() * lv.samples * quantity.cells(lv.size) for lv in plain]
+        return float(np.fmax.reduce([math.nan, *totals]))
+
+    @_kept(_own_change)
+    def _variance(self, term: Term) -> Floats:
+        return self._run.ledger.tally(term).residual_variance(self._most(term))
+
+    @_kept(_change_at_size)
+    def _measured(self, term: Term) -> Spread:
+        ledger, sources = self._run.ledger, self.ladder.sources(term)
+        variance = np.average([*map(self._variance, sources)], 0, [*map(ledger.count, sources)])
+        controls = max(len(ledger.tally(t).usable_controls(self._most(t))) for t in sources)
+        return spread_of(self.guarded(self.level(term)), variance, controls, self.norm)

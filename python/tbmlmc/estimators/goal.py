@@ -1,0 +1,26 @@
+"""What `estimate` is asked for."""
+
+from dataclasses import dataclass
+
+from ..statistics import NORMS, Norm
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    confidence: float
+    norm: str
+    max_size: int
+    relative: bool
+
+    @property
+    def measure(self) -> Norm:
+        return NORMS[self.norm](self.confidence)
+
+    def absolute(self, size: float) -> float:
+        """The tolerance for a curve of this measured size, which may be too large by as much."""
+        return self.tolerance * size / (1 + self.tolerance) if self.relative else self.tolerance
+
+    def largest_bias(self, tolerance: float) -> float:
+        """A solver may take up a third of the tolerance."""
+        return tolerance / 3 / self.measure.solver_factor

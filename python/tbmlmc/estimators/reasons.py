@@ -1,0 +1,25 @@
+"""Why `estimate` can end without having converged."""
+
+BIASED = "the bias exceeds the tolerance: "
+COARSE_METHOD = (
+    "the k-grid and the solver alone are biased by that much. Use RandomK, or a finer grid and "
+    "accuracy."
+)
+BALLISTIC = (
+    " Cells below size {size} are shorter than the mean free path, so their bias is unknown; a "
+    "wider broadening shortens it."
+)
+TOO_LONG = (
+    "the tolerance is out of reach: it would take weeks of core time or more memory than there "
+    "is. Loosen it, widen the smoothing, or give max_seconds to go as far as that allows."
+)
+NO_SIZE = (
+    "after {cells:.2g} cells the curve cannot be told from zero, so a relative tolerance means "
+    "nothing yet. Give an absolute one."
+)
+NO_VARIATION = (
+    "the function gave the same values on all {cells:.2g} cells, so nothing shows how far a rarer "
+    "arrangement would move them. If it moves their total by J, the error is below 3J over that "
+    "number."
+)
+SEARCH_ON = " With max_seconds, the search goes on for that long."

@@ -1,0 +1,63 @@
+"""Draws the samples of the answer in two stages, with each weight fixed before its sample.
+
+The opening has a share of the weight that the survey sets. Its scatter then sets how many samples
+share the rest. The mean is unbiased, since no weight depends on its own sample.
+"""
+
+import math
+
+from ..protocol import Plan, Term
+from ..running import Run
+from ..statistics import Spread
+from .base import MOST_SAMPLES
+from .design import Design, Designer
+from .ladder import Ladder
+
+_OPENING_SHARE = 1 / 3
+_LARGEST_SHARE = 0.6
+# If the survey is right to within this factor, so few samples will do that one stage takes them.
+_SAFE_FACTOR = 2
+# In standard errors of the opening's variance, so that the verdict seldom overturns the plan.
+_MARGIN = 2.0
+# Among many events a second plan adds no bias to speak of, so no more than this goes to avoid it.
+_LARGEST_MARGIN = 0.25
+# An opening that takes more than this share of the allowed variance cannot keep its weight.
+_OVERWEIGHT = 0.85
+
+
+def cautious(spread: Spread) -> float:
+    of_one_event = spread.likely - spread.seen
+    largest = max(_LARGEST_MARGIN * spread.likely, _MARGIN**2 * of_one_event)
+    return spread.likely + min(_MARGIN * spread.doubt * spread.likely, largest)
+
+
+def opening(run: Run, ladder: Ladder, design: Design) -> tuple[Plan, list[float]]:
+    """The first counts, and their shares of the weight. There are none if nothing follows."""
+    needs, least = design.counts, {term: ladder.least_count(term) for term in design.counts}
+    if any(map(run.ledger.count, needs)):
+        # Earlier samples have shown the scatter already.
+        return _rounded({t: max(n, least[t], run.ledger.count(t)) for t, n in needs.items()}), []
+    if all(_SAFE_FACTOR * needs[term] <= least[term] / _LARGEST_SHARE for term in needs):
+        return _rounded({t: max(_SAFE_FACTOR * needs[t], least[t]) for t in needs}), []
+    plan = _rounded({t: max(_OPENING_SHARE * needs[t], least[t]) for t in needs})
+    return plan, [plan[t] / max(needs[t], plan[t] / _LARGEST_SHARE) for t in needs]
+
+
+def closing(run: Run, designer: Designer, bias: float, tolerance: float) -> Plan:
+    """The last counts. It empties the shares of the run, and records them with their samples."""
+    firsts, shares, plan = run.state.plan, run.state.shares, {}
+    needs = designer.counts(list(firsts), bias, tolerance, cautious).counts
+    for (term, first), share in zip(firsts.items(), shares, strict=True):
+        need = max(needs.get(term, 0), first)
+        if (used := need * share**2 / first) > _OVERWEIGHT:
+            plan |= _rounded({term: need})
+            continue
+        plan |= _rounded({term: first + max(need * (1 - share) ** 2 / (1 - used), first / 3)})
+        if plan[term] > first:
+            run.ledger.close_opening(term, share, plan[term])
+    run.state.shares = []
+    return plan
+
+
+def _rounded(counts: dict[Term, float]) -> Plan:
+    return {term: math.ceil(min(count, MOST_SAMPLES)) for term, count in counts.items()}

@@ -1,0 +1,118 @@
+"""Which samples the survey draws before the answer is planned. None of them is in the answer."""
+
+from collections.abc import Sequence
+
+from ..protocol import Plan, Term
+from ..running import Run
+from ..statistics import Bounds
+from .design import NO_DESIGN, Design, Designer, Variance, likely, seen
+from .evidence import Evidence
+from .extrapolation import BOUNDARY_RATE, Bias
+from .ladder import FIRST_LEVELS
+
+# A further size is surveyed in any case if that costs less than this share of the answer.
+_CHEAP_SHARE = 0.1
+# Twice the samples remove about this share of what their noise adds to the cost.
+_DOUBLING_GAIN = 0.35
+# The two sizes below the largest give the rate. Each gets at least this share of its time.
+_LOWER_SHARE = 0.2
+# More samples are only hoped to bring the bias within the tolerance if it seems to be below this.
+_PROMISING = 0.7
+_MOST_GRID_CHECKS = 32
+
+
+class Survey:
+    def __init__(self, run: Run, evidence: Evidence, designer: Designer) -> None:
+        self._run, self._evidence, self._designer = run, evidence, designer
+        self._ladder = evidence.ladder
+
+    def first_plan(self) -> Plan:
+        ladder, plan = self._ladder, {}
+        for term in (ladder.rung(ladder.first * 2**n) for n in range(FIRST_LEVELS)):
+            if plan and ladder.obstacle(term):
+                break
+            plan[term] = ladder.pilot_count(term)
+        return self._filled(plan)
+
+    def grid_check(self) -> Plan:
+        if not self._run.sampler.has_kgrid:
+            return {}
+        check = Term(self._ladder.top, against_random_k=True)
+        count = min(self._ladder.pilot_count(check) // 2, _MOST_GRID_CHECKS)
+        return self._ladder.filled(check, count)
+
+    def design(self, trend: Bias, reach: int, variance: Variance = likely) -> Design:
+        return self._designer.best(self._biases(trend, reach), self._evidence.tolerance(), variance)
+
+    def climb(self, cells: float = 0) -> Plan:
+        """The next size, with at least that many cells. Empty if it is not allowed."""
+        ladder, term = self._ladder, self._ladder.next_rung
+        if ladder.obstacle(term):
+            return {}
+        count = max(ladder.pilot_count(term), cells / self._run.sampler.quantity.cells(term.size))
+        return self._with_lower(term, count)
+
+    def search(self) -> Plan:
+        """As many cells again, at the size where they are cheapest."""
+        top = self._ladder.rungs[-1]
+        plans = self._with_lower(top, 2 * self._ladder.count(top)), self.climb(self.cells)
+        return min(filter(None, plans), key=self._run.cost)
+
+    @property
+    def cells(self) -> float:
+        top = self._ladder.rungs[-1]
+        return self._ladder.count(top) * self._run.sampler.quantity.cells(top.size)
+
+    def next_step(self, design: Design) -> Plan:
+        """The one that saves the most for its cost, if it saves more than it costs."""
+        evidence, cost, reach = self._evidence, self._run.cost, self._ladder.reach
+        corrections, trend, tolerance = evidence.corrections(), evidence.trend(), evidence.tolerance()
+        # A size whose correction is lost in noise is only overtaken by as many cells.
+        climb = self.climb(self.cells if corrections and not corrections[-1].is_resolved else 0)
+        doubled, clear = self._doubled(corrections), evidence.trend([*map(_clearer, corrections)])
+        if design is NO_DESIGN:
+            is_promising = min(self._biases(clear, reach).values()) < _PROMISING * tolerance
+            if is_promising and (not climb or cost(doubled) < cost(climb)):
+                return doubled
+            return climb
+        hope = min(self.design(clear, reach, seen).cost, design.cost)
+        if climb and design.size > self._ladder.top and cost(climb) < _CHEAP_SHARE * hope:
+            return climb
+        gains = [(_DOUBLING_GAIN * (design.cost - hope) / cost(doubled), doubled)]
+        if climb and cost(climb) < design.cost:
+            usual = max(trend.rate, BOUNDARY_RATE)
+            bound = trend.bound * (2**trend.rate - 1) / (2**usual - 1)
+            saved = design.cost - self.design(Bias(bound, usual), 2 * reach).cost
+            gains += [(saved / cost(climb), climb)]
+        gain, plan = max(gains, key=lambda pair: pair[0])
+        return plan if gain > 1 else {}
+
+    def _biases(self, trend: Bias, reach: int) -> dict[int, float]:
+        evidence, sizes = self._evidence, self._ladder.sizes_up_to(reach)
+        return {size: evidence.bias(evidence.cell_bias(trend, size), size) for size in sizes}
+
+    def _doubled(self, corrections: Sequence[Bounds]) -> Plan:
+        """The largest size, and the one below it if that is no better known."""
+        *lower, top = self._ladder.rungs
+        plan = self._with_lower(top, 2 * self._ladder.count(top))
+        if len(lower) > 1 and not corrections[-2].is_resolved:
+            cells = self._run.sampler.quantity.cells(lower[-1].size)
+            own = self._ladder.filled(lower[-1], min(2 * self._ladder.count(lower[-1]), self.cells / cells))
+            plan |= {term: max(count, plan.get(term, 0)) for term, count in own.items()}
+        return plan
+
+    def _with_lower(self, top: Term, count: float) -> Plan:
+        method, rungs = self._run.sampler.method, self._ladder.rungs[1:]
+        seconds = _LOWER_SHARE * count * method(top).cost
+        lower = {t: min(seconds / method(t).cost, 8 * count) for t in rungs if top.size <= 4 * t.size}
+        return self._filled(lower | {top: count})
+
+    def _filled(self, counts: dict[Term, float]) -> Plan:
+        return {t: n for pair in counts.items() for t, n in self._ladder.filled(*pair).items()}
+
+
+def _clearer(bounds: Bounds) -> Bounds:
+    """What more samples may well show."""
+    if bounds.is_resolved or 3 * bounds.best > 2 * bounds.high:
+        return Bounds(bounds.best, bounds.best, bounds.best)
+    return Bounds(bounds.low, bounds.low, (bounds.low + bounds.best) / 2)

@@ -1,0 +1,41 @@
+"""The density of states."""
+
+from numpy.typing import ArrayLike
+
+from ..disorder import Rule
+from ..protocol import Quantity
+from .kernels import KERNELS
+from .primitives import Densities
+from .smoothed import OfStates, StatesRequest
+
+
+class DoS(OfStates):
+    """The smoothed density of states, in states/(eV·cell), with no spin factor.
+
+        DoS(ε) = (1 / cells) · mean over k of Σ_n K(E_n(k) - ε)
+
+    K is the derivative of the step of `IDoS`, whose arguments these are. Each energy is computed by
+    itself, so there may be just one, and their spacing does not matter.
+    """
+
+    def __init__(
+        self,
+        energies: ArrayLike,
+        smoothing: float = 0.01,
+        per: str = "cell",
+        kernel: str = "gaussian",
+    ) -> None:
+        super().__init__(energies, smoothing, per, kernel)
+
+
+class DoSRequest(StatesRequest):
+    given = DoS
+
+    def __init__(self, given: DoS, rule: Rule) -> None:
+        super().__init__(given, rule)
+        self.quantity = Quantity("DoS", f"states/(eV·{self._measure})", given.energies)
+        self.primitive = Densities(*self._smoothed)
+        # Each row of a defect changes every count by one at most, and no K rises and falls by
+        # more than five times its peak.
+        variation = 5 * KERNELS[given.kernel].peak / given.smoothing
+        self.largest_effect = variation * float(rule.density.rows.sum()) * self.scale

@@ -1,0 +1,35 @@
+"""The DoS that follows from an IDoS, with all of its error."""
+
+import numpy as np
+
+from ..observables import KERNELS
+from ..statistics import hidden_variance
+from .contents import Contents, Curve
+from .derivative import Slope
+from .energy_grid import is_coarse, warn_of_spacing
+
+# A spline misses a part of a sharp peak too.
+_SPLINE_SAFETY = 2
+_ROUNDING = 1e-9
+
+
+def density_of(result: Contents, step: float | None) -> Curve:
+    slope, (smoothing, kernel) = Slope(result.energies, step), result.details.smoothing
+    mean, variance = slope(result.mean), np.zeros(len(result.mean))
+    # A level between the two ends of a difference counts once, or as far as the kernel reaches.
+    per_event = np.minimum(KERNELS[kernel].peak / smoothing, 1 / slope.lengths)
+    for level in result.levels:
+        rows, is_correction = slope(level.deviations), level is not result.levels[0]
+        event = per_event * slope.largest_within(level.event)
+        variance += np.sum(rows**2, axis=0) + hidden_variance(rows, event, is_correction)
+
+    rows = np.nan_to_num(np.vstack([level.deviations for level in result.levels]))
+    # The noise bends the curve as well, but that is in the variance already.
+    squares = slope.grid_error(result.mean) ** 2 - np.sum(slope.grid_error(rows) ** 2, axis=0)
+    of_grid = _SPLINE_SAFETY**2 * np.maximum(slope.mean_nearby(squares), 0)
+    grid = np.unique(result.energies)
+    matters = len(grid) == 2 or np.any(of_grid > variance + (_ROUNDING * np.abs(mean).max()) ** 2)
+    if is_coarse(grid, max(smoothing, (step or 0) / 2)).any() and matters:
+        warn_of_spacing("the DoS", np.diff(grid).max(), smoothing, ", or tb.DoS")
+    unit = result.unit.replace("states/", "states/(eV·") + ")"
+    return Curve("DoS", unit, result.energies, mean, np.sqrt(variance + of_grid))

@@ -1,0 +1,81 @@
+"""How large a mean is, apart from its noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..protocol import Level
+from ..support import Floats
+from .norms import Maximum, Norm, folded, gram
+from .rare import PSEUDO_EVENTS, hidden_variance
+
+# After none was seen, fewer events than this are expected, with 95% confidence.
+_UNSEEN_EVENTS = 3
+
+
+class Bounds(NamedTuple):
+    """The norm of a level's true mean lies between `low` and `high`, at about 95% on each side."""
+
+    low: float
+    best: float
+    high: float
+
+    @property
+    def is_resolved(self) -> bool:
+        return 2 * self.low > self.high
+
+
+def mean_square(mean: Floats, deviations: Floats) -> tuple[float, float]:
+    """An unbiased estimate of the mean over energies of the true mean's square, and its error."""
+    squares, rows = deviations**2, folded(deviations)
+    # The sum of squared overlaps between different rows.
+    overlaps = max(np.sum(gram(rows) ** 2) - np.sum(np.sum(rows**2, axis=1) ** 2), 0)
+    noise_along_mean = max(np.sum(np.einsum("ge,e->g", deviations, mean) ** 2) - overlaps, 0)
+    spread = math.sqrt(4 * noise_along_mean + 2 * overlaps) / len(mean)
+    return float(np.mean(mean**2 - squares.sum(axis=0))), spread
+
+
+def mean_bounds(level: Level, norm: Norm) -> Bounds:
+    scatter, freedom = np.sum(level.deviations**2, axis=0), len(level.deviations) - 1
+    hidden = hidden_variance(level.deviations, level.event, is_correction=False)
+    unseen = _UNSEEN_EVENTS * np.sqrt(hidden / PSEUDO_EVENTS)
+    if not np.isfinite(unseen).all():
+        return Bounds(0, 0, math.inf)
+    if isinstance(norm, Maximum) or len(scatter) == 1:
+        sizes, stderr = np.abs(level.mean), np.sqrt(scatter)
+        low = np.max(sizes + stdtrit(freedom, 0.05 / len(sizes)) * stderr)
+        best = math.sqrt(max(np.max(sizes**2 - (1 + math.log(len(sizes))) * scatter), 0))
+        # Whichever energy has the largest true mean, one energy's margin covers that one.
+        high = np.max(sizes + np.hypot(stdtrit(freedom, 0.95) * stderr, unseen))
+        return Bounds(max(float(low), 0), best, float(high))
+    square, spread = mean_square(level.mean, level.deviations)
+    # With few energies the spread is itself rough; no bound is tighter than their number allows.
+    margin = stdtrit(freedom, 0.95) * max(spread, math.sqrt(2 / len(scatter)) * scatter.mean())
+    top = max(square, 0) + margin + np.mean(unseen**2)
+    return Bounds(*(math.sqrt(max(x, 0)) for x in (square - margin, square, top)))
+
+
+def pooled(levels: Sequence[Level]) -> Level:
+    """Independent samples of one term, as one level."""
+    if len(levels) == 1:
+        return levels[0]
+    shares = np.array([level.samples for level in levels]) / sum(lv.samples for lv in levels)
+
+    def weighted(name: str) -> list[Floats]:
+        return [share * getattr(level, name) for share, level in zip(shares, levels, strict=True)]
+
+    fields = {name: sum(getattr(lv, name) for lv in levels) for name in ("samples", "seconds", "fine_seconds")}
+    fields |= {name: sum(weighted(name)) for name in ("mean", "variance", "fine_mean", "fine_variance")}
+    fields |= {name: np.vstack(weighted(name)) for name in ("deviations", "fine_deviations")}
+    stderr, event = np.hypot.reduce(weighted("stderr")), np.fmax.reduce(weighted("event"))
+    return replace(levels[0], **fields, stderr=stderr, event=event)
+
+
+def difference(levels: Sequence[Level], other: Level) -> Level:
+    """The sum of `levels` less an independent level. Only its mean and its noise are meant."""
+    rows = np.vstack([level.deviations for level in (*levels, other)])
+    return replace(other, mean=sum(lv.mean for lv in levels) - other.mean, deviations=rows)

@@ -1,0 +1,37 @@
+"""The noise of one sample in a few numbers, from which the error of any count follows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..protocol import Level
+from ..support import Floats
+from .norms import Norm
+from .rare import event_sizes
+
+
+class Spread(NamedTuple):
+    seen: float
+    """The variance in the norm as measured, less the noise of the controls' coefficients."""
+    likely: float
+    """The same with one more rare event."""
+    doubt: float
+    """The relative standard error of `likely`."""
+    event: float
+    """How far a rare event moves one sample."""
+    modes: float
+    controls: int
+
+    def scaled(self, variance: float, event: float) -> "Spread":
+        return self._replace(seen=variance * self.seen, likely=variance * self.likely, event=event * self.event)
+
+
+def spread_of(level: Level, variance: Floats, controls: int, norm: Norm) -> Spread:
+    parts, count = norm.rows(level.deviations**2), level.samples
+    seen, event = float(norm.typical(variance)), count * norm.of(event_sizes(level))
+    likely = seen + event**2 / count
+    # A variance is as uncertain as the rows' parts in it differ.
+    unevenness = np.linalg.norm(parts - parts.mean()) / (parts.sum() or 1)
+    doubt = math.hypot(unevenness * seen, likely - seen) / (likely or 1)
+    return Spread(seen, likely, doubt, event, norm.modes([level.deviations]), controls)

@@ -1,0 +1,92 @@
+"""Infinite disordered lattices whose spectra are known without this library. All have t = -1."""
+
+import functools
+
+import numpy as np
+from scipy.special import ndtr
+
+import tbmlmc as tb
+
+
+def hypercubic(dimension):
+    model = tb.Model(np.eye(dimension), ("chain", "square", "cubic")[dimension - 1])
+    model.add_site("A", (0,) * dimension)
+    for cell in np.eye(dimension, dtype=int):
+        model.add_hopping("A", "A", cell, -1.0)
+    return model
+
+
+def kernel_sum(levels, weights, observable):
+    """The IDoS or the DoS of weighted levels."""
+    x = (np.ravel(levels)[:, None] - observable.energies) / observable.smoothing
+    inside = np.clip(x, -1, 1)
+    if isinstance(observable, tb.IDoS):
+        shapes = {
+            "cubic": lambda: 0.5 + (5 * inside**3 - 9 * inside) / 8,
+            "gaussian": lambda: ndtr(-x),
+            "lorentzian": lambda: 0.5 - np.arctan(x) / np.pi,
+        }
+        return np.broadcast_to(weights, len(x)) @ shapes[observable.kernel]()
+    shapes = {
+        "cubic": lambda: (9 - 15 * x**2) / 8 * (np.abs(x) < 1),
+        "gaussian": lambda: np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi),
+        "lorentzian": lambda: 1 / (np.pi * (1 + x**2)),
+    }
+    return np.broadcast_to(weights, len(x)) @ shapes[observable.kernel]() / observable.smoothing
+
+
+def band(dimension, step=1e-3):
+    """The pristine levels, gathered in narrow bins."""
+    edges = step * (np.arange(-round(2 / step), round(2 / step) + 2) - 0.5)
+    of_chain = np.diff(np.arccos(np.clip(-edges / 2, -1, 1))) / np.pi
+    weights = functools.reduce(np.convolve, [of_chain] * dimension)
+    return step * (np.arange(len(weights)) - len(weights) // 2), weights
+
+
+def lloyd(dimension, width, observable):
+    """Cauchy disorder gives each pristine level a Lorentzian of that width."""
+    energies, smoothing, kind = observable.energies, observable.smoothing, type(observable)
+    if observable.kernel == "lorentzian":
+        return kernel_sum(*band(dimension), kind(energies, width + smoothing, kernel="lorentzian"))
+    if observable.kernel == "cubic":
+        nodes, weights = np.polynomial.legendre.leggauss(40)
+        weights = weights * (9 - 15 * nodes**2)
+    else:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    shifted = (kind(energies + smoothing * x, width, kernel="lorentzian") for x in nodes)
+    return weights @ [kernel_sum(*band(dimension), own) for own in shifted] / weights.sum()
+
+
+def cut_chain(p, observable):
+    """Vacancies cut a chain into pieces of n sites, p²(1-p)^n of them per site."""
+    total, longest = 0, min(int(25 / p), 500)
+    for n in range(1, longest + 1):
+        own = kernel_sum(-2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1)), 1, observable)
+        total = total + p**2 * (1 - p) ** n * own
+    # Beyond that the levels are far closer than the smoothing, and each site adds the same.
+    return total + (1 - p) ** (longest + 1) * (p * own + kernel_sum(*band(1), observable))
+
+
+def deep_pairs(dimension, p):
+    """Impurities far below the band form molecules. These are their states well below the atom's.
+
+    Dimers and trimers have one each, and the rare tetramers about one and a half.
+    """
+    q, (dimers, straight, bent, tetramers) = 1 - p, {2: (2, 2, 4, 19), 3: (3, 3, 12, 86)}[dimension]
+    around_dimer, around_trimer = 4 * dimension - 2, 6 * dimension - 4
+    trimers = straight * q**around_trimer + bent * q ** (around_trimer - 1)
+    return dimers * p**2 * q**around_dimer + p**3 * trimers + 1.5 * tetramers * p**4
+
+
+def node_counting(draw_onsite, observable, sites):
+    """The levels of a long chain below an energy are the sign changes of its solution there."""
+    reach = observable.smoothing * {"cubic": 1, "gaussian": 5}[observable.kernel]
+    low, high = observable.energies.min() - reach, observable.energies.max() + reach
+    grid = np.linspace(low, high, round(6 * (high - low) / observable.smoothing) + 1)[:, None]
+    random, chains, warm_up = np.random.default_rng(1), 1000, 50
+    pivots, counts = np.ones((len(grid), chains)), 0
+    for step in range(warm_up + sites // chains):
+        pivots = draw_onsite(random, chains) - grid - 1 / pivots
+        counts = counts + (step >= warm_up) * np.count_nonzero(pivots < 0, axis=1)
+    levels = np.append(low - reach, (grid[1:] + grid[:-1]) / 2)
+    return kernel_sum(levels, np.diff(counts, prepend=0) / sites, observable)
