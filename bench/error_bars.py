@@ -21,6 +21,7 @@ import scipy.stats
 
 import tbmlmc as tb
 from tbmlmc.estimators import stages
+from tbmlmc.statistics import Ledger
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import hard_cases
@@ -42,15 +43,15 @@ def mos2(p: float, observable: Any) -> tb.Problem:
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
 CASES = hard_cases.CASES | {
-    "Graphene, p = 0.001": sampled(graphene(tb.Vacancies(0.001), tb.IDoS(PI, 0.1)), 128, 300, 5e-4),
+    "Graphene, p = 0.001": sampled(graphene(tb.Vacancies(0.001), tb.IDoS(PI, 0.1)), 128, 200, 5e-4),
     "Graphene, p = 0.05": sampled(graphene(tb.Vacancies(0.05), tb.IDoS(PI, 0.01)), 128, 60, 1.5e-3),
     "Graphene, p = 0.2": sampled(graphene(tb.Vacancies(0.2), tb.IDoS(PI, 0.1)), 128, 100, 2e-3),
-    "Graphene, zero modes, DoS": sampled(graphene(tb.Vacancies(0.05), tb.DoS([0], 0.1)), 256, 100, 0.05, *RELATIVE),
-    "Graphene, on site, DoS": sampled(graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 256, 100, 0.01, *RELATIVE),
-    "MoS2, p = 0.001": sampled(mos2(0.001, tb.IDoS(VALENCE, 0.1)), 64, 200, 1e-3),
-    "MoS2, p = 0.05": sampled(mos2(0.05, tb.IDoS(VALENCE, 0.1)), 64, 40, 3e-3),
-    "MoS2, p = 0.2": sampled(mos2(0.2, tb.IDoS(VALENCE, 0.1)), 48, 40, 8e-3),
-    "MoS2, gap window, DoS": sampled(mos2(0.02, tb.DoS(np.linspace(0.6, 1.1, 11), 0.01)), 48, 1500, 0.2, *RELATIVE),
+    "Graphene, zero modes, DoS": sampled(graphene(tb.Vacancies(0.05), tb.DoS([0], 0.1)), 128, 200, 0.05, *RELATIVE),
+    "Graphene, on site, DoS": sampled(graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 128, 100, 0.01, *RELATIVE),
+    "MoS2, p = 0.001": sampled(mos2(0.001, tb.IDoS(VALENCE, 0.1)), 64, 100, 1e-3),
+    "MoS2, p = 0.05": sampled(mos2(0.05, tb.IDoS(VALENCE, 0.1)), 48, 30, 3e-3),
+    "MoS2, p = 0.2": sampled(mos2(0.2, tb.IDoS(VALENCE, 0.1)), 32, 40, 8e-3),
+    "MoS2, gap window, DoS": sampled(mos2(0.02, tb.DoS(np.linspace(0.6, 1.1, 11), 0.01)), 32, 2000, 0.3, *RELATIVE),
 }
 
 
@@ -59,10 +60,11 @@ def answer(name: str) -> np.ndarray:
 
 
 def run(name: str, seed: int) -> tuple[tb.Result, bool]:
-    """With whether the verdict overturned the first plan."""
-    with mock.patch.object(stages, "opening", wraps=stages.opening) as planned:
+    """With whether its first plan was overturned."""
+    weigh = mock.patch.object(Ledger, "close_opening", autospec=True, side_effect=Ledger.close_opening)
+    with mock.patch.object(stages, "opening", wraps=stages.opening) as planned, weigh as weighed:
         result = CASES[name].run(seed, threads=1, max_seconds=120)
-    return result, planned.call_count > 1
+    return result, planned.call_count > 1 or weighed.call_count < len(result.levels)
 
 
 def row(name: str, outcomes: Iterable[tuple[tb.Result, bool]], truth: np.ndarray) -> list[str]:

@@ -1,18 +1,16 @@
 import os
+import signal
 from unittest import mock
 
-import signal
-
 import pytest
-
-# A shell starts its background jobs with Ctrl-C ignored.
-signal.signal(signal.SIGINT, signal.default_int_handler)
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
 # Idle threads would spin on the cores that the solvers need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+# A shell starts its background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

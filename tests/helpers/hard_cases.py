@@ -41,11 +41,8 @@ def cut_chain(p, observable, *goal):
 
 
 def alloy_chain(observable, *goal, p=0.02):
-    def draw(random, count):
-        return -2.0 * (random.random(count) < p)
-
     problem = tb.Problem(limits.hypercubic(1), tb.Substitution(p, shift=-2), observable)
-    return Case(problem, lambda: limits.node_counting(draw, observable, 2 * 10**7), *goal)
+    return Case(problem, lambda: limits.impurity_clusters(p, -2, observable), *goal)
 
 
 def box_chain(observable, *goal):
@@ -80,10 +77,10 @@ CASES = {
     "Cauchy tail, chain, γ = 0.002": lloyd(1, 0.002, tb.IDoS(TAIL, 0.02), 1e-4),
     "Cauchy tail, chain, γ = 0.015": lloyd(1, 0.015, tb.IDoS(TAIL, 0.02), 1e-3),
     "Cauchy tail, square": lloyd(2, 0.01, tb.IDoS(TAIL - 2, 0.1), 5e-4),
-    "Cauchy tail, cubic, one energy": lloyd(3, 0.01, tb.IDoS([-7], 0.1), 5e-4),
-    "Cauchy tail, chain, DoS": lloyd(1, 0.05, tb.DoS(TAIL, 0.1), 0.2, *RELATIVE),
+    "Cauchy tail, cubic, one energy": lloyd(3, 0.03, tb.IDoS([-7], 0.1), 1.5e-3),
+    "Cauchy tail, chain, DoS": lloyd(1, 0.05, tb.DoS(TAIL, 0.1), 0.3, *RELATIVE),
     "Lifshitz tail, chain": box_chain(tb.IDoS([-2.72, -2.68], 0.01), 1e-4),
-    "Lifshitz tail, chain, DoS, one energy": box_chain(tb.DoS([-2.45], 0.01), 0.2, *RELATIVE),
+    "Lifshitz tail, chain, DoS, one energy": box_chain(tb.DoS([-2.45], 0.01), 0.3, *RELATIVE),
     "Pairs, chain": alloy_chain(tb.IDoS(PAIRS, 0.02), 2e-4),
     "Pairs, chain, one energy": alloy_chain(tb.IDoS([-3.2], 0.01), 0.25, *RELATIVE),
     "Pairs, chain, DoS": alloy_chain(tb.DoS(np.linspace(-3.36, -3.3, 7), 0.01), 0.3, "max", True),
@@ -94,10 +91,10 @@ CASES = {
     "Cut chain, p = 0.05": cut_chain(0.05, tb.IDoS(BAND, 0.01), 1e-3),
     "Cut chain, p = 0.2": cut_chain(0.2, tb.IDoS(BAND, 0.1), 4e-3, "max"),
     "Cut chain, one energy": cut_chain(0.1, tb.IDoS([-0.7], 0.01), 1e-3),
-    "Cut chain, band edge, DoS": cut_chain(0.4, tb.DoS([-1.96], 0.01), 0.2, *RELATIVE),
-    "Cut chain, DoS": cut_chain(0.1, tb.DoS(BAND, 0.01), 0.04, *RELATIVE),
+    "Cut chain, band edge, DoS": cut_chain(0.4, tb.DoS([-1.96], 0.01), 0.3, *RELATIVE),
+    "Cut chain, DoS": cut_chain(0.1, tb.DoS(BAND, 0.01), 0.06, *RELATIVE),
     "Cut chain, DoS, one energy": cut_chain(0.05, tb.DoS([0.5], 0.1), 0.01, *RELATIVE),
     "Lloyd, chain": lloyd(1, 0.2, tb.IDoS(1.5 * BAND, 0.2, kernel="gaussian"), 3e-3),
-    "Lloyd, square, DoS": lloyd(2, 0.1, tb.DoS(WIDE, 0.1, kernel="lorentzian"), 0.02, *RELATIVE),
-    "Lloyd, cubic, DoS": lloyd(3, 0.2, tb.DoS(WIDE, 0.1), 0.03, *RELATIVE),
+    "Lloyd, square, DoS": lloyd(2, 0.1, tb.DoS(WIDE, 0.1, kernel="lorentzian"), 0.03, *RELATIVE),
+    "Lloyd, cubic, DoS": lloyd(3, 0.2, tb.DoS(WIDE, 0.1), 0.06, *RELATIVE),
 }

@@ -1,8 +1,10 @@
 """Infinite disordered lattices whose spectra are known without this library. All have t = -1."""
 
 import functools
+import itertools
 
 import numpy as np
+import scipy.linalg
 from scipy.special import ndtr
 
 import tbmlmc as tb
@@ -76,6 +78,23 @@ def deep_pairs(dimension, p):
     around_dimer, around_trimer = 4 * dimension - 2, 6 * dimension - 4
     trimers = straight * q**around_trimer + bent * q ** (around_trimer - 1)
     return dimers * p**2 * q**around_dimer + p**3 * trimers + 1.5 * tetramers * p**4
+
+
+def impurity_clusters(p, shift, observable, longest=10):
+    """In a chain, the levels of two and three close impurities, where a single one has none."""
+
+    @functools.cache
+    def own(*places):
+        onsite = shift * np.isin(np.arange(60) - 25, places)
+        levels = scipy.linalg.eigvalsh_tridiagonal(onsite.astype(float), -np.ones(59))
+        return kernel_sum(levels, 1, observable)
+
+    pairs = sum(own(0, a) for a in range(1, longest))
+    triples = sum(
+        own(0, a, b) - own(0, a) - own(0, b) - own(0, b - a)
+        for a, b in itertools.combinations(range(1, longest), 2)
+    )
+    return p**2 * pairs + p**3 * triples
 
 
 def node_counting(draw_onsite, observable, sites):

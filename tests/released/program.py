@@ -30,6 +30,10 @@ def chain():
     return tb.Model([[1.0]], "chain").add_site("A", 0, element="C").add_hopping("A", "A", 1, -1.0)
 
 
+class Error(list):
+    """Standard errors. A later release may find that they were too small."""
+
+
 def chain_problem(**options):
     return tb.Problem(chain(), tb.Vacancies(0.2), tb.IDoS(ENERGIES, 0.3), **options)
 
@@ -246,7 +250,7 @@ def estimators():
     assert 0 < error.total <= 0.05
     assert isinstance(error.message, str)
     assert np.abs(adaptive.mean - several.mean).max() < 0.1
-    return [single.mean, single.stderr, several.mean, several.stderr]
+    return [single.mean, Error(single.stderr), several.mean, Error(several.stderr)]
 
 
 def results():
@@ -258,12 +262,12 @@ def results():
     assert result.versions["tbmlmc"] == tb.__version__
     assert (result.problem.solver, result.channels) == ("dense", {})
     assert "chain" in str(result)
-    numbers = [result.energies, result.mean, result.stderr]
+    numbers = [result.energies, result.mean, Error(result.stderr)]
     for level in result.levels:
         assert level.solver == "dense"
         assert 0 < level.fine_seconds <= level.seconds <= result.seconds
         numbers += [level.size, level.samples, level.exact, level.mean, level.variance]
-        numbers += [level.stderr, level.fine_mean, level.fine_variance]
+        numbers += [Error(level.stderr), level.fine_mean, level.fine_variance]
     dos = result.dos(step=0.5)
     assert (dos.name, dos.unit) == ("DoS", "states/(eV·cell)")
     (fermi, fermi_error), energy = result.fermi_level(filling=0.3), result.band_energy(filling=0.3)
@@ -274,7 +278,7 @@ def results():
     projected = tb.Problem(tb.graphene(), tb.Vacancies(0.2), tb.ProjectedDoS(ENERGIES, 0.4))
     channel = tb.monte_carlo(projected, 2, 5, seed=1).channels["B"]
     numbers += [dos.energies, dos.mean, fermi, energy.value]
-    numbers += [channel.energies, channel.mean, channel.stderr]
+    numbers += [channel.energies, channel.mean, Error(channel.stderr)]
 
     rates = analysis.fit_rates(result=result, window=(-2, 2), min_size=4)
     assert isinstance(rates, analysis.Rates)

@@ -52,8 +52,8 @@ def write_run(name, folder):
     shutil.copy(checkpoint, folder)
 
 
-def numbers_of(part):
-    return np.concatenate([np.ravel(item) for item in part()], dtype=float)
+def flat(items):
+    return np.concatenate([np.ravel(item) for item in items], dtype=float)
 
 
 if __name__ == "__main__":
@@ -65,7 +65,7 @@ if __name__ == "__main__":
         numbers = {}
         for part in program.PARTS + program.OPTIONAL_PARTS:
             os.chdir(tempfile.mkdtemp(dir=scratch))
-            numbers[part.__name__] = numbers_of(part)
+            numbers[part.__name__] = flat(part())
             if part is program.commands:
                 others = shutil.ignore_patterns("*.png", "*.csv", "*.previous")
                 shutil.copytree("custom", folder / "custom", ignore=others)

@@ -1,5 +1,6 @@
 """What a release stored opens whole. Only here may a test rely on the layout inside the files."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 import program
 import tbmlmc as tb
 from stored_runs import RUNS
+from tbmlmc.protocol import Term
 from tbmlmc.sampling.sampler import LatticeSampler
 
 RELEASE = Path(__file__).parent / "1b8113f"
@@ -25,7 +27,16 @@ def contents(path):
 
 def held(path):
     """The number of samples of each term in a checkpoint."""
-    return {tuple(r["term"].values()): r["tally"]["count"] for r in contents(path)["ledger"]}
+    return {Term(**r["term"]): r["tally"]["count"] for r in contents(path)["ledger"]}
+
+
+def assert_holds(new, old):
+    """All that the old data has, beside what later formats have added."""
+    if isinstance(old, dict | list):
+        for key in old if isinstance(old, dict) else range(max(len(old), len(new))):
+            assert_holds(new[key], old[key])
+    else:
+        np.testing.assert_equal(new, old)
 
 
 @pytest.fixture
@@ -34,7 +45,7 @@ def drawn(monkeypatch):
     firsts, draw = {}, LatticeSampler.draw
 
     def watched(self, term, start, *rest):
-        firsts.setdefault((term.size, term.coupled, term.against_random_k, term.exhaustive), start)
+        firsts.setdefault(term, start)
         return draw(self, term, start, *rest)
 
     monkeypatch.setattr(LatticeSampler, "draw", watched)
@@ -58,7 +69,7 @@ def test_a_result_opens_whole(name, tmp_path):
         assert result.problem.solver == data["description"]["solver"]
     result.to_csv(tmp_path / "result.csv")
     result.save(tmp_path / "again.npz")
-    np.testing.assert_equal(contents(tmp_path / "again.npz"), data)
+    assert_holds(contents(tmp_path / "again.npz"), data)
 
 
 @pytest.mark.parametrize("name", ["idos-dense", "projected-dense", "function", "estimate"])
@@ -68,7 +79,7 @@ def test_a_result_is_plotted(name, tmp_path):
     assert any(np.isin(line.get_ydata(), result.mean).all() for line in lines)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [name for name in RUNS if "estimate" not in name])
 def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path):
     path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
     before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
@@ -80,9 +91,26 @@ def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_pa
     assert resumed.converged == expected.converged
     # The Chebyshev solver works in float, which each instruction set rounds in its own way.
     rounding = 1e-5 if "chebyshev" in name else 1e-9
-    np.testing.assert_allclose(
-        [resumed.mean, resumed.stderr], [expected.mean, expected.stderr], rtol=0, atol=rounding
-    )
+    np.testing.assert_allclose(resumed.mean, expected.mean, rtol=0, atol=rounding)
+    for level, stored in zip(resumed.levels, expected.levels, strict=True):
+        np.testing.assert_allclose(level.variance, stored.variance, rtol=0, atol=rounding)
+    # The release left rare events out of its errors.
+    assert np.all(resumed.stderr > expected.stderr - rounding)
+
+
+@pytest.mark.parametrize("name", ["estimate", "estimate-grid"])
+def test_a_half_finished_estimate_goes_on_with_its_samples(name, drawn, tmp_path):
+    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
+    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+    resumed = RUNS[name](checkpoint=path)
+    assert all(first >= before.get(term, 0) for term, first in drawn.items())
+    assert not contents(path)["shelved"]
+    # They take the place of a survey.
+    for term, level in zip(sorted((t for t in before if t.coupled), key=lambda t: t.size), resumed.details.explored[1:], strict=False):
+        assert level.samples >= before[term]
+        assert dataclasses.replace(term, survey=True) not in drawn
+    assert resumed.converged
+    assert np.sqrt(np.mean((resumed.mean - expected.mean) ** 2)) < 1.4 * resumed.error.tolerance
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -92,5 +120,5 @@ def test_the_folder_of_a_job_is_shown_and_goes_on(drawn, tmp_path, monkeypatch):
     job = (program.JOBS / "custom.toml").read_text("utf-8")
     Path("longer.toml").write_text(job.replace("12]", "15]"), "utf-8")
     program.command("run longer.toml --out custom")
-    assert drawn == {(8, True, False, False): 12}
+    assert drawn == {Term(8, coupled=True): 12}
     assert tb.load("custom/result.npz").levels[1].samples == 15

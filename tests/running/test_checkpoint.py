@@ -185,7 +185,7 @@ def test_an_edited_function_is_refused(path):
 
 def test_other_files_are_left_alone(path):
     for write, message in (
-        (lambda: archive.write(path, "checkpoint", 2, {}), "Upgrade"),
+        (lambda: archive.write(path, "checkpoint", 99, {}), "Upgrade"),
         (lambda: archive.write(path, "checkpoint", 1, {}), "damaged"),
         (lambda: tb.monte_carlo(CHAIN, 4, 5).save(path), "holds a tbmlmc result"),
         (lambda: path.write_text("my notes"), "not a tbmlmc checkpoint"),

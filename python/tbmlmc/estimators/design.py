@@ -11,9 +11,8 @@ from ..running import Run
 from ..statistics import GROUPS, PSEUDO_EVENTS, Spread, fitting_loss
 from ..support import Floats
 from .evidence import Evidence
+from .goal import MOST_BIAS
 
-# A sum whose bias is above this share of the tolerance would need too many samples.
-MOST_BIAS = 0.9
 # A larger size is safer, and is taken even if it costs more by the size to this power.
 _SIZE_PREMIUM = 0.15
 # Sums that cost more than this times the best, before any count is rounded up, are passed over.

@@ -13,7 +13,7 @@ from ..running import Run
 from ..statistics import Bounds, Spread, mean_bounds, pooled, spread_of, worth_fitting
 from ..support import Floats
 from .extrapolation import Bias, cell_bias
-from .goal import Goal
+from .goal import MOST_BIAS, Goal
 from .ladder import Ladder
 
 # The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
@@ -102,13 +102,19 @@ class Evidence:
         bound = trend.bound * (self.ladder.top / size) ** trend.rate
         return min(bound, 2 * self._run.sampler.largest_effect)
 
-    def kgrid_bias(self) -> float:
+    def kgrid_bias(self) -> Bounds:
         """From the largest size at which the grid has been compared with a shifted one."""
         if not self._run.sampler.has_kgrid:
-            return 0.0
+            return Bounds(0, 0, 0)
         checks = (Term(term.size, against_random_k=True) for term in self.ladder.rungs)
         done = [term for term in checks if self.ladder.count(term)]
-        return mean_bounds(self.level(done[-1]), self.norm).high if done else math.inf
+        return self.bounds(done[-1]) if done else Bounds(0, 0, math.inf)
+
+    def is_method_too_coarse(self) -> bool:
+        """Whether the grid and the solver use up the tolerance, and would at larger sizes too."""
+        solver = [*map(self.solver_bias, self.ladder.sizes_up_to(2 * self.ladder.top))]
+        lasting = solver[0] if solver[0] <= solver[-1] else 0
+        return self.kgrid_bias().best + lasting > MOST_BIAS * self.tolerance()
 
     def solver_bias(self, size: int) -> float:
         """That of the smaller sizes cancels in the sum. Where no level can be, there is none."""
@@ -119,7 +125,7 @@ class Evidence:
 
     def bias(self, cell_bias: float, size: int) -> float:
         energies = len(self._run.sampler.quantity.energies)
-        return self.norm.joined(cell_bias + self.kgrid_bias(), self.solver_bias(size), energies)
+        return self.norm.joined(cell_bias + self.kgrid_bias().high, self.solver_bias(size), energies)
 
     def curve(self) -> Bounds:
         """Its norm, from the one of the larger sizes of which the most cells have been seen."""

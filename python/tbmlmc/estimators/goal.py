@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from ..statistics import NORMS, Norm
 
+# A sum whose bias is above this share of the tolerance would need too many samples.
+MOST_BIAS = 0.9
+
 
 @dataclass(frozen=True)
 class Goal:

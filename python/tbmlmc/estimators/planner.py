@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from ..protocol import Plan, Term
 from ..running import Run
 from . import reasons, stages
-from .design import MOST_BIAS, NO_DESIGN, Design, Designer
+from .design import NO_DESIGN, Design, Designer
 from .evidence import Evidence
 from .forecast import duration
-from .goal import Goal
+from .goal import MOST_BIAS, Goal
 from .ladder import FIRST_LEVELS
 from .survey import Survey
 from .verdict import Verdict, judge
@@ -97,9 +97,9 @@ class Planner:
             return (curve := self.evidence.curve()).is_resolved or curve.high == 0
         return self._run.sampler.quantity.event is not None or self.evidence.curve().high < math.inf
 
-    def _groundwork(self) -> Plan | Stop | None:
+    def _groundwork(self) -> Plan | Stop:
         """What must be known before anything can be planned."""
-        if plan := self.survey.first_plan() or self.survey.grid_check():
+        if plan := self.survey.first_plan():
             return plan
         if not self._has_seen_anything():
             plan, has_hint = self.survey.search(), self.evidence.curve().low > 0
@@ -111,7 +111,7 @@ class Planner:
         if self._goal.relative and 0 < 1.5 * limit < self._run.state.largest_bias:
             self._run.limit_bias(limit)
             return self._groundwork()
-        return None
+        return self.survey.grid_check()
 
     def _target(self, size: int) -> tuple[float, float]:
         """The bias and the tolerance to plan for."""
@@ -134,7 +134,7 @@ class Planner:
     def _biased(self) -> Stop:
         ladder, least_size = self._ladder, self._run.sampler.least_size
         reason = ladder.obstacle(ladder.next_rung) or ""
-        if self.evidence.bias(0, ladder.top) > MOST_BIAS * self.evidence.tolerance():
+        if self.evidence.is_method_too_coarse():
             reason = reasons.COARSE_METHOD
         if ladder.top < least_size:
             reason += reasons.BALLISTIC.format(size=least_size)

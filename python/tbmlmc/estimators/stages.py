@@ -15,20 +15,24 @@ from .ladder import Ladder
 
 _OPENING_SHARE = 1 / 3
 _LARGEST_SHARE = 0.6
-# If the survey is right to within this factor, so few samples will do that one stage takes them.
-_SAFE_FACTOR = 2
 # In standard errors of the opening's variance, so that the verdict seldom overturns the plan.
 _MARGIN = 2.0
-# Among many events a second plan adds no bias to speak of, so no more than this goes to avoid it.
+# The shape of the noise, and the verdict's own variance, are uncertain too.
+_FURTHER_DOUBT = 0.08
+# Few samples are dear ones, and unless their events are few, a second plan adds no bias to speak
+# of. So their margin has a limit.
+_FEW_SAMPLES = 32
 _LARGEST_MARGIN = 0.25
 # An opening that takes more than this share of the allowed variance cannot keep its weight.
 _OVERWEIGHT = 0.85
 
 
 def cautious(spread: Spread) -> float:
-    of_one_event = spread.likely - spread.seen
-    largest = max(_LARGEST_MARGIN * spread.likely, _MARGIN**2 * of_one_event)
-    return spread.likely + min(_MARGIN * spread.doubt * spread.likely, largest)
+    margin = _MARGIN * math.hypot(spread.doubt, _FURTHER_DOUBT) * spread.likely
+    if spread.samples < _FEW_SAMPLES:
+        of_one_event = spread.likely - spread.seen
+        margin = min(margin, max(_LARGEST_MARGIN * spread.likely, _MARGIN**2 * of_one_event))
+    return spread.likely + margin
 
 
 def opening(run: Run, ladder: Ladder, design: Design) -> tuple[Plan, list[float]]:
@@ -37,8 +41,6 @@ def opening(run: Run, ladder: Ladder, design: Design) -> tuple[Plan, list[float]
     if any(map(run.ledger.count, needs)):
         # Earlier samples have shown the scatter already.
         return _rounded({t: max(n, least[t], run.ledger.count(t)) for t, n in needs.items()}), []
-    if all(_SAFE_FACTOR * needs[term] <= least[term] / _LARGEST_SHARE for term in needs):
-        return _rounded({t: max(_SAFE_FACTOR * needs[t], least[t]) for t in needs}), []
     plan = _rounded({t: max(_OPENING_SHARE * needs[t], least[t]) for t in needs})
     return plan, [plan[t] / max(needs[t], plan[t] / _LARGEST_SHARE) for t in needs]
 

@@ -19,6 +19,8 @@ _LOWER_SHARE = 0.2
 # More samples are only hoped to bring the bias within the tolerance if it seems to be below this.
 _PROMISING = 0.7
 _MOST_GRID_CHECKS = 32
+# The share of the tolerance that the noise of a grid's bias may take up.
+_GRID_NOISE = 0.2
 
 
 class Survey:
@@ -39,6 +41,9 @@ class Survey:
             return {}
         check = Term(self._ladder.top, against_random_k=True)
         count = min(self._ladder.pilot_count(check) // 2, _MOST_GRID_CHECKS)
+        bias, tolerance = self._evidence.kgrid_bias(), self._evidence.tolerance()
+        if bias.low < tolerance and bias.high - bias.best > _GRID_NOISE * tolerance:
+            count = max(count, 2 * self._ladder.count(check))
         return self._ladder.filled(check, count)
 
     def design(self, trend: Bias, reach: int, variance: Variance = likely) -> Design:
@@ -71,6 +76,8 @@ class Survey:
         climb = self.climb(self.cells if corrections and not corrections[-1].is_resolved else 0)
         doubled, clear = self._doubled(corrections), evidence.trend([*map(_clearer, corrections)])
         if design is NO_DESIGN:
+            if evidence.is_method_too_coarse():
+                return {}
             is_promising = min(self._biases(clear, reach).values()) < _PROMISING * tolerance
             if is_promising and (not climb or cost(doubled) < cost(climb)):
                 return doubled

@@ -41,7 +41,7 @@ def judge(evidence: Evidence, goal: Goal, terms: Sequence[Term]) -> Verdict:
         norm=goal.norm,
         statistical=norm.error(guarded, 0),
         cell_bias=cell_bias,
-        kgrid_bias=evidence.kgrid_bias(),
+        kgrid_bias=evidence.kgrid_bias().high,
         solver_bias=evidence.solver_bias(size),
         converged=total <= tolerance,
         message="the error is within the tolerance.",

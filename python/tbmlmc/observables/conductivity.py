@@ -87,16 +87,22 @@ class ConductivityRequest(Request):
     def finish(self, values: Floats) -> Floats:
         return values / self._area
 
-    def event(self) -> float:
-        """One level's whole oscillator strength in one line: ½ Σ |H| d², by the sum rule."""
+    def event(self) -> Floats | float:
+        """One line between two bound levels, with a dipole of a bond's length.
+
+        Its strength is the energy times the dipole squared, and at most ½ Σ |H| d² by the sum rule.
+        """
         lattice, trace = self._rule.lattice, self.primitive
         blocks, positions = lattice.blocks, lattice.positions[lattice.site_of_orbital]
         layers, rows, columns = used = np.nonzero(blocks.hamiltonian)
         bonds = blocks.cells[layers] @ lattice.vectors + positions[columns] - positions[rows]
-        hoppings = np.abs(blocks.hamiltonian[used])
-        sums = [np.bincount(rows, hoppings * bonds[:, a] ** 2, 1).max() for a in trace.axes]
+        hoppings = np.abs(blocks.hamiltonian[used]) * bonds.any(axis=1)
+        weights = hoppings, *(hoppings * bonds[:, axis] ** 2 for axis in trace.axes)
+        total, *moments = (np.bincount(rows, own, 1).max() for own in weights)
+        share = np.clip(np.maximum(trace.photon_energies, trace.broadening) / (total or 1), 0, 0.5)
         peak = KERNELS[trace.kernel].peak / trace.broadening
-        return math.pi**2 * peak * math.sqrt(math.prod(sums)) / self._area * lattice.degeneracy()
+        line = 2 * math.pi**2 * peak * share * math.sqrt(math.prod(moments)) / self._area
+        return np.broadcast_to(line * lattice.degeneracy(), self.quantity.energies.shape).copy()
 
     def least_size(self) -> int:
         """The cells that the fastest state at the Fermi level crosses in the time ħ/broadening.

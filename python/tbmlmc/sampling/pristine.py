@@ -13,8 +13,9 @@ from ..solvers import Solvers, Workload
 from ..support import Flags, Floats
 
 _SHIFTS = 4
+_GROWTH = 3
 # In modelled core-seconds.
-_LONGEST_ROUND = 20.0
+_LONGEST_ROUND = 10.0
 
 
 def no_vacancy(model: Model) -> Flags:
@@ -37,29 +38,29 @@ def pristine_values(
     if isinstance(kpoints, UniformGrid) or allowed == math.inf:
         return values
 
-    def on_shifted_grids(nk: int, count: int) -> Floats:
-        """Their errors are independent, with mean zero."""
-        points, shifts = Grid(UniformGrid(nk), lattice).points(1), spread_points(count + 1, d)[1:]
-        return np.array([solvers.evaluate(crystal, points + s / nk, threads) for s in shifts])
-
     def is_affordable(nk: int) -> bool:
         load = Workload(1, 2 * _SHIFTS * nk**d, rule.density)
         return nk**d <= MOST_KPOINTS and solvers.pick(load).seconds(load) < _LONGEST_ROUND
 
-    nk = grid.nk
-    error = _rms(on_shifted_grids(math.ceil(nk / 8 ** (1 / d)), 2) - values)
-    while error > allowed and is_affordable(nk):
-        curves = on_shifted_grids(nk, _SHIFTS)
-        values = curves.mean(axis=0)
-        error = 2 * _rms(curves - values) / math.sqrt(_SHIFTS - 1)
-        nk = math.ceil(nk * 4 ** (1 / d))
+    # The errors of shifted grids are independent, with mean zero. Few energies show them roughly.
+    nk, shifts = math.ceil(grid.nk / 8 ** (1 / d)), spread_points(_SHIFTS + 1, d)[1:]
+    safety = 1.2 + 2 / math.sqrt(len(values))
+    while True:
+        points = Grid(UniformGrid(nk), lattice).points(1)
+        curves = np.array([solvers.evaluate(crystal, points + s / nk, threads) for s in shifts])
+        mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
+        error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
+        if error <= allowed or not is_affordable(nk):
+            break
+    if error + _rms(values - mean) <= allowed:
+        return values
     if error > allowed:
         warnings.warn(
             f"the pristine values may be off by {error:.1e} (RMS), which misses the accuracy of "
             f"{allowed:.1e}. Widen the smoothing, or run estimate on Problem(model, None, ...).",
             stacklevel=3,
         )
-    return values
+    return mean
 
 
 def _rms(values: Floats) -> float:

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ..protocol import Level
 from ..support import Floats
 from .norms import Maximum, Norm, folded, gram
-from .rare import PSEUDO_EVENTS, hidden_variance
+from .rare import seen_jumps, unseen_events
 
 # After none was seen, fewer events than this are expected, with 95% confidence.
 _UNSEEN_EVENTS = 3
@@ -41,8 +41,8 @@ def mean_square(mean: Floats, deviations: Floats) -> tuple[float, float]:
 
 def mean_bounds(level: Level, norm: Norm) -> Bounds:
     scatter, freedom = np.sum(level.deviations**2, axis=0), len(level.deviations) - 1
-    hidden = hidden_variance(level.deviations, level.event, is_correction=False)
-    unseen = _UNSEEN_EVENTS * np.sqrt(hidden / PSEUDO_EVENTS)
+    events = np.maximum(seen_jumps(level.deviations), unseen_events(level.deviations, level.event))
+    unseen = _UNSEEN_EVENTS * events
     if not np.isfinite(unseen).all():
         return Bounds(0, 0, math.inf)
     if isinstance(norm, Maximum) or len(scatter) == 1:

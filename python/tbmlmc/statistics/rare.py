@@ -17,6 +17,8 @@ _SKEWED = 2
 # The scatter, in squared events, below which nothing like an event has been seen. In a correction
 # most of each event cancels.
 _QUIET = {False: 1.0, True: 0.01}
+# Where most samples differ by this share of an event, the response to defects is continuous.
+_LIVELY = 0.02
 _ROUNDING = 1e-12
 
 
@@ -35,9 +37,16 @@ def event_sizes(level: Level) -> Floats:
 
 def hidden_variance(deviations: Floats, event: Floats, is_correction: bool) -> Floats:
     """What a pointwise error bar adds to the scatter. It is zero where samples vary widely."""
-    quiet = _QUIET[is_correction] * event**2
-    seen = np.divide(np.sum(deviations**2, axis=0), quiet, out=np.ones_like(quiet), where=quiet > 0)
-    return PSEUDO_EVENTS * np.maximum(seen_jumps(deviations), event * np.maximum(1 - seen, 0)) ** 2
+    unseen = unseen_events(deviations, event, is_correction)
+    quiet = deviations[:, unseen > 0]
+    typical = np.median(np.abs(quiet - np.median(quiet, axis=0)), axis=0) if quiet.size else quiet[0]
+    unseen[unseen > 0] *= _short_of(typical, _LIVELY * event[unseen > 0])
+    return PSEUDO_EVENTS * np.maximum(seen_jumps(deviations), unseen) ** 2
+
+
+def unseen_events(deviations: Floats, event: Floats, is_correction: bool = False) -> Floats:
+    """`event`, as far as all the scatter together falls short of one."""
+    return event * _short_of(np.sum(deviations**2, axis=0), _QUIET[is_correction] * event**2)
 
 
 def guessed_event(mean: Floats, deviations: Floats, defects: int) -> Floats:
@@ -51,3 +60,8 @@ def guessed_event(mean: Floats, deviations: Floats, defects: int) -> Floats:
         return np.full_like(mean, np.nan)
     own = np.maximum(scatter / math.sqrt(max(defects, 1)), seen_jumps(deviations))
     return np.where(varies, own, own[varies].max())
+
+
+def _short_of(values: Floats, limits: Floats) -> Floats:
+    """From 1 for a value of zero, to 0 at its limit."""
+    return np.maximum(1 - np.divide(values, limits, out=np.ones_like(limits), where=limits > 0), 0)

@@ -22,6 +22,8 @@ class Spread(NamedTuple):
     """How far a rare event moves one sample."""
     modes: float
     controls: int
+    samples: int
+    """How many it was measured on."""
 
     def scaled(self, variance: float, event: float) -> "Spread":
         return self._replace(seen=variance * self.seen, likely=variance * self.likely, event=event * self.event)
@@ -34,4 +36,4 @@ def spread_of(level: Level, variance: Floats, controls: int, norm: Norm) -> Spre
     # A variance is as uncertain as the rows' parts in it differ.
     unevenness = np.linalg.norm(parts - parts.mean()) / (parts.sum() or 1)
     doubt = math.hypot(unevenness * seen, likely - seen) / (likely or 1)
-    return Spread(seen, likely, doubt, event, norm.modes([level.deviations]), controls)
+    return Spread(seen, likely, doubt, event, norm.modes([level.deviations]), controls, count)
