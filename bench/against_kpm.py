@@ -11,12 +11,12 @@ import tbmlmc as tb
 from common import graphene, mos2
 from peer import kpm_runs
 
-TOLERANCE = 1e-3
+SEEDS = range(8)
 
 # pybinding has no overlap matrix, so graphene runs without one on both sides.
-CASES = ((mos2(), 64, 80), (graphene(s=0), 192, 80))
+CASES = ((mos2(), 64, 80, [1e-3]), (graphene(s=0), 192, 80, [1e-3, 3e-4, 1e-4]))
 
-for problem, side, samples in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
+for problem, side, samples, tolerances in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
     curves, seconds, moments = kpm_runs(problem, side, runs=40)
     variance = curves.var(axis=0, ddof=1).mean()
     theirs = seconds * variance
@@ -29,9 +29,13 @@ for problem, side, samples in [CASES[int(number)] for number in sys.argv[1:]] or
     print(f"  tbmlmc at N = 32: {per_sample:.3f} s x {ours / per_sample:.2e}")
     print(f"  seconds x variance: {theirs:.2e} against {ours:.2e}, a ratio of {theirs / ours:.1f}")
 
-    needed = theirs / (TOLERANCE / 1.96) ** 2
-    results = [tb.estimate(problem, TOLERANCE, seed=seed, threads=2) for seed in range(3)]
-    taken = np.mean([result.seconds for result in results])
-    converged = sum(result.converged for result in results)
-    print(f"  to {TOLERANCE}: pybinding {needed:.1f} s, estimate {taken:.1f} s ", end="")
-    print(f"({converged} of 3 converged), a ratio of {needed / taken:.1f}", flush=True)
+    for tolerance in tolerances:
+        needed, seeds = theirs / (tolerance / 1.96) ** 2, SEEDS if tolerance > 1e-4 else SEEDS[:2]
+        results = [tb.estimate(problem, tolerance, seed=seed, threads=2) for seed in seeds]
+        times, converged = [r.seconds for r in results], sum(r.converged for r in results)
+        print(
+            f"  to {tolerance}: pybinding {needed:.1f} s, estimate {np.mean(times):.2f} s "
+            f"({min(times):.2f} to {max(times):.2f}; {converged} of {len(seeds)} converged), "
+            f"a ratio of {needed / np.mean(times):.1f}",
+            flush=True,
+        )

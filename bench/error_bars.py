@@ -46,12 +46,18 @@ CASES = hard_cases.CASES | {
     "Graphene, p = 0.001": sampled(graphene(tb.Vacancies(0.001), tb.IDoS(PI, 0.1)), 128, 200, 5e-4),
     "Graphene, p = 0.05": sampled(graphene(tb.Vacancies(0.05), tb.IDoS(PI, 0.01)), 128, 60, 1.5e-3),
     "Graphene, p = 0.2": sampled(graphene(tb.Vacancies(0.2), tb.IDoS(PI, 0.1)), 128, 100, 2e-3),
-    "Graphene, zero modes, DoS": sampled(graphene(tb.Vacancies(0.05), tb.DoS([0], 0.1)), 128, 200, 0.05, *RELATIVE),
-    "Graphene, on site, DoS": sampled(graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 128, 100, 0.01, *RELATIVE),
+    "Graphene, zero modes, DoS": sampled(
+        graphene(tb.Vacancies(0.05), tb.DoS([0], 0.1)), 128, 200, 0.05, *RELATIVE
+    ),
+    "Graphene, on site, DoS": sampled(
+        graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 128, 100, 0.01, *RELATIVE
+    ),
     "MoS2, p = 0.001": sampled(mos2(0.001, tb.IDoS(VALENCE, 0.1)), 64, 100, 1e-3),
     "MoS2, p = 0.05": sampled(mos2(0.05, tb.IDoS(VALENCE, 0.1)), 48, 30, 3e-3),
     "MoS2, p = 0.2": sampled(mos2(0.2, tb.IDoS(VALENCE, 0.1)), 32, 40, 8e-3),
-    "MoS2, gap window, DoS": sampled(mos2(0.02, tb.DoS(np.linspace(0.6, 1.1, 11), 0.01)), 32, 2000, 0.3, *RELATIVE),
+    "MoS2, gap window, DoS": sampled(
+        mos2(0.02, tb.DoS(np.linspace(0.6, 1.1, 11), 0.01)), 32, 2000, 0.3, *RELATIVE
+    ),
 }
 
 
@@ -61,7 +67,9 @@ def answer(name: str) -> np.ndarray:
 
 def run(name: str, seed: int) -> tuple[tb.Result, bool]:
     """With whether its first plan was overturned."""
-    weigh = mock.patch.object(Ledger, "close_opening", autospec=True, side_effect=Ledger.close_opening)
+    weigh = mock.patch.object(
+        Ledger, "close_opening", autospec=True, side_effect=Ledger.close_opening
+    )
     with mock.patch.object(stages, "opening", wraps=stages.opening) as planned, weigh as weighed:
         result = CASES[name].run(seed, threads=1, max_seconds=120)
     return result, planned.call_count > 1 or weighed.call_count < len(result.levels)

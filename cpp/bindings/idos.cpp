@@ -23,8 +23,8 @@ void bind_idos(py::module_& module) {
       .value("unbiased", NodeRule::unbiased)
       .value("unbiased_halved", NodeRule::unbiased_halved);
   py::class_<Smoothing>(module, "Smoothing")
-      .def(py::init<std::vector<double>, double, Kernel, Measure>(), py::arg("energies"), py::arg("width"),
-           py::arg("kernel"), py::arg("measure") = Measure::count)
+      .def(py::init<std::vector<double>, double, Kernel, Measure>(), py::arg("energies"),
+           py::arg("width"), py::arg("kernel"), py::arg("measure") = Measure::count)
       .def("core", &Smoothing::core);
 
   module.def(
@@ -52,9 +52,10 @@ void bind_idos(py::module_& module) {
       py::arg("threads"), py::arg("progress"));
 
   py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
-      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>>(), py::arg("accuracy"), py::arg("period"),
-           py::arg("resolution") = 0.0, py::arg("margin") = ChebyshevSettings{}.margin,
-           py::arg("always_double") = false, py::arg("channels") = py::list());
+      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>>(),
+           py::arg("accuracy"), py::arg("period"), py::arg("resolution") = 0.0,
+           py::arg("margin") = ChebyshevSettings{}.margin, py::arg("always_double") = false,
+           py::arg("channels") = py::list());
   module.def(
       "idos_by_chebyshev",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing,
@@ -63,7 +64,8 @@ void bind_idos(py::module_& module) {
           return idos_by_chebyshev(model, batch, smoothing, settings, execution);
         });
         return py::make_tuple(to_array(std::move(result.table), batch.configuration_count(),
-                                       std::max<std::size_t>(settings.channels.size(), 1) * smoothing.energies().size()),
+                                       std::max<std::size_t>(settings.channels.size(), 1) *
+                                           smoothing.energies().size()),
                               result.work, result.diverged, result.too_short);
       },
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("settings"),

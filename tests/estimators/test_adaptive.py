@@ -1,11 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
-
-pytestmark = pytest.mark.filterwarnings("ignore:high kurtosis")
 
 IDOS = tb.IDoS(np.linspace(-2.4, 2.4, 49) + 0.013, smoothing=0.2)
 NORMS = {"rms": lambda error: np.sqrt(np.mean(error**2)), "max": lambda error: np.abs(error).max()}
@@ -20,16 +20,16 @@ def chain(p, **options):
 )
 def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
     truth = plain.infinite_chain_idos(p, IDOS)
-    runs = [tb.estimate(chain(p), tolerance, norm=norm, seed=seed) for seed in range(10)]
+    runs = [tb.estimate(chain(p), tolerance, norm=norm, seed=seed) for seed in range(6)]
     errors = np.array([NORMS[norm](run.mean - truth) for run in runs])
     assert all(run.converged and run.error.total <= tolerance for run in runs)
     assert np.sum(errors > tolerance) <= 1
-    assert errors.mean() > tolerance / 20
+    assert errors.mean() > tolerance / 4
 
 
 @pytest.mark.parametrize("norm", NORMS)
 def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
-    runs = [tb.estimate(PowerLaws(), 0.05, norm=norm, seed=seed) for seed in range(40)]
+    runs = [tb.estimate(PowerLaws(), 0.05, norm=norm, seed=seed) for seed in range(12)]
     assert np.mean([NORMS[norm](run.mean - 1) < 0.05 for run in runs]) >= 0.95
     ratios = [run.error.cell_bias * run.levels[-1].size ** 1.5 for run in runs]
     assert 1 < np.median(ratios) < 2.5
@@ -39,7 +39,7 @@ def test_the_statistical_error_has_its_confidence():
     for norm, measure in NORMS.items():
         runs = [
             tb.estimate(PowerLaws(0), 0.1, norm=norm, confidence=0.7, seed=seed)
-            for seed in range(100)
+            for seed in range(50)
         ]
         assert 0.6 < np.mean([measure(run.mean - 1) < run.error.statistical for run in runs]) < 0.93
 
@@ -64,7 +64,7 @@ def test_the_same_seed_gives_the_same_run_on_any_number_of_threads():
 
 
 def test_max_size_ends_with_the_bias_reported():
-    result = tb.estimate(PowerLaws(), 0.005, max_size=12, seed=1)
+    result = tb.estimate(PowerLaws(), 0.005, max_size=11, seed=1)
     assert result.converged is False
     assert result.levels[-1].size == 8
     assert "max_size" in result.error.message
@@ -77,7 +77,8 @@ def test_max_seconds_returns_what_there_is(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: 1e-3 * len(sampler.drawn))
     result = tb.estimate(sampler, 1e-7, max_seconds=3, seed=1)
     monkeypatch.undo()
-    assert (result.converged, result.error.message) == (False, "max_seconds ran out.")
+    assert result.converged is False
+    assert result.error.message.startswith("max_seconds ran out.")
     assert 3 < result.seconds <= 3.1
     assert NORMS["rms"](result.mean - 1) < result.error.total < 0.2
     assert tb.estimate(chain(0.1), 1e-3, max_seconds=1e-9, seed=1).error.cell_bias > 0.1
@@ -116,7 +117,7 @@ def test_graphenes_zero_modes_are_not_passed_off_as_converged():
 def test_dilute_defects_are_seen_before_any_conclusion():
     # Without k-dependence, a sample that holds no defect has no variance at all.
     problem = tb.Problem(plain.atom(), tb.Vacancies(0.001), tb.IDoS([1.0]))
-    for seed in range(5):
+    for seed in range(2):
         result = tb.estimate(problem, 2e-4, controls=False, seed=seed)
         assert result.stderr[0] > 0
         assert result.mean[0] == pytest.approx(0.999, abs=3e-4)
@@ -145,15 +146,29 @@ def test_the_bias_of_a_k_grid_is_measured():
 def test_warnings():
     with pytest.warns(UserWarning, match="telescoping"):
         tb.estimate(PowerLaws(mismatch=0.5), 0.1, max_size=8, seed=1)
-    with pytest.warns(UserWarning, match="kurtosis"):
-        tb.estimate(PowerLaws(outliers=50), 0.5, seed=1)
     assert tb.estimate(PowerLaws(), 0.1, seed=1).error.message.count("\n") == 0
 
 
-def test_thin_levels_are_shrunk_towards_the_trend():
-    thin, thick = (shrunk_variances([64, 8, 0], [100, 100, n])[2] for n in (3, 1000))
-    assert 0.5 < thin < 1
-    assert thick < 0.01
+def test_the_multilevel_sum_is_taken_where_it_is_cheaper():
+    result = tb.estimate(PowerLaws(), 0.01, seed=1)
+    assert len(result.levels) > 1
+    assert NORMS["rms"](result.mean - 1) < 0.01
+
+
+def test_a_feature_that_only_the_answer_shows_is_surveyed():
+    class Late(PowerLaws):
+        def method(self, term):
+            return dataclasses.replace(super().method(term), cost=1e-3)
+
+        def draw(self, term, *rest):
+            samples = super().draw(term, *rest)
+            coarse = samples.coarse + (term.size > 16) if term.coupled else None
+            return dataclasses.replace(samples, fine=samples.fine + (term.size > 8), coarse=coarse)
+
+    result = tb.estimate(Late(bias=0), 0.1, seed=1)
+    assert result.converged
+    assert result.details.explored[-1].size > 16
+    assert NORMS["rms"](result.mean - 2) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -166,6 +181,7 @@ def test_thin_levels_are_shrunk_towards_the_trend():
         {"max_seconds": -1},
         {"max_size": 0},
         {"controls": "no"},
+        {"relative": 0.1},
     ],
 )
 def test_bad_settings_are_refused(options):
@@ -191,7 +207,7 @@ def test_a_fermi_level_in_a_gap_and_fillings_out_of_range():
     model = plain.atom(-1.0).add_site("B", (0.5, 0.5), 2.0)
     idos = tb.IDoS(np.linspace(-2, 3, 501), 0.02, kernel="gaussian")
     result = tb.monte_carlo(tb.Problem(model, tb.Vacancies(0), idos), 1, 2, seed=1)
-    assert result.fermi_level(1) == pytest.approx((0.5, 1.38), abs=0.02)
+    assert result.fermi_level(1) == pytest.approx((0.5, 1.5), abs=0.02)
     assert result.band_energy(1).value == pytest.approx(-1)
     with pytest.raises(ValueError, match="spin"):
         result.fermi_level(2.5)

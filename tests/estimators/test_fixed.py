@@ -77,7 +77,7 @@ def test_errors_are_true_and_the_estimator_is_unbiased():
     problem = chain_problem()
     exact = tb.monte_carlo(problem, 12, "all")
     runs = [tb.mlmc(problem, [3, 6, 12], [400, 150, 60], seed=seed) for seed in range(150)]
-    for truth, curves in ((exact, runs), (exact.dos(0.9), [run.dos(0.9) for run in runs])):
+    for truth, curves in ((exact, runs), (exact.dos(0.6), [run.dos(0.6) for run in runs])):
         scores = np.array([(curve.mean - truth.mean) / curve.stderr for curve in curves])
         assert np.abs(scores.mean(axis=0)).max() < 4 / np.sqrt(len(runs))
         assert 0.9 < scores.std() < 1.1

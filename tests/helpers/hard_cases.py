@@ -67,7 +67,9 @@ def vacant_triples(configuration):
 
 def triples(p, *goal):
     function = tb.Function(vacant_triples, seconds=lambda size: 5e-5 + 2e-8 * size)
-    return Case(tb.Problem(limits.hypercubic(1), tb.Vacancies(p), function), lambda: np.array([p**3]), *goal)
+    return Case(
+        tb.Problem(limits.hypercubic(1), tb.Vacancies(p), function), lambda: np.array([p**3]), *goal
+    )
 
 
 TAIL, PAIRS = np.linspace(-6, -3, 7), np.linspace(-3.25, -3.15, 5)

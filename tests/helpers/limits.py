@@ -61,7 +61,7 @@ def lloyd(dimension, width, observable):
 
 def cut_chain(p, observable):
     """Vacancies cut a chain into pieces of n sites, p²(1-p)^n of them per site."""
-    total, longest = 0, min(int(25 / p), 500)
+    total, longest = 0, min(int(14 / p), 500)
     for n in range(1, longest + 1):
         own = kernel_sum(-2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1)), 1, observable)
         total = total + p**2 * (1 - p) ** n * own

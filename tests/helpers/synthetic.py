@@ -1,4 +1,4 @@
-"""A sampler with no physics in it, whose rates and limit are known."""
+"""Samplers with no physics in them, whose rates and limit are known."""
 
 import numpy as np
 
@@ -16,8 +16,8 @@ class PowerLaws:
     has_kgrid = False
     largest_effect = np.inf
 
-    def __init__(self, bias=1.0, mismatch=0.0, outliers=0.0, on_draw=lambda term: None):
-        self.bias, self.mismatch, self.outliers, self.on_draw = bias, mismatch, outliers, on_draw
+    def __init__(self, bias=1.0, mismatch=0.0, on_draw=lambda term: None):
+        self.bias, self.mismatch, self.on_draw = bias, mismatch, on_draw
         self.drawn = []
 
     def sampler(self, threads, reductions):
@@ -38,9 +38,32 @@ class PowerLaws:
         n, count = term.size, stop - start
         random = np.random.default_rng([seed, n, start])
         noise = random.standard_normal((2, count, 20))
-        noise[:, np.arange(start, stop) == 3] *= 1 + self.outliers
         fine = 1 - self.bias * n**-1.5 + noise[0] / n
         correction = self.bias * (2**1.5 - 1) * n**-1.5 + self.mismatch
         coarse = fine - correction + noise[1] * n**-1.5 if term.coupled else None
         seconds, nothing = count * self.method(term).cost, np.zeros((count, 0))
         return Samples(fine, coarse, nothing, nothing, np.zeros(count, int), seconds, seconds)
+
+
+class RareEvents(PowerLaws):
+    """Q is the number of events per cell of a line. It has no bias."""
+
+    quantity = Quantity("IDoS", "states/cell", np.zeros(1), event=1.0, dimension=1)
+    first_size = 16
+    largest_effect = 0.0
+
+    def __init__(self, rate, survey_offset=0.0):
+        super().__init__()
+        self.rate, self.survey_offset = rate, survey_offset
+
+    def method(self, term):
+        return Method("none", "none", 1e-4 * term.size)
+
+    def batch_size(self, term):
+        return 10**6
+
+    def draw(self, term, start, stop, seed, report):
+        events = np.random.default_rng([seed, term.size]).poisson(self.rate * term.size, (stop, 1))
+        fine = events[start:] / term.size + term.survey * self.survey_offset
+        nothing, defects = np.zeros((stop - start, 0)), np.zeros(stop - start, int)
+        return Samples(fine, fine if term.coupled else None, nothing, nothing, defects, 1.0, 1.0)

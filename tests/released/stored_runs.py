@@ -52,6 +52,8 @@ RUNS = {
     "idos-chebyshev-grid": on_graphene(IDOS, "chebyshev", BOX, kpoints=GRID),
     "projected-zhegvd": on_graphene(PROJECTED, "zhegvd"),
     "projected-dense": on_graphene(PROJECTED, "dense", kpoints=GRID),
+    # The release had only one solver to pick here.
+    "projected-auto": fixed(tb.Problem(CHAIN, BOX, tb.ProjectedDoS(ENERGIES, 0.3)), (64, 128)),
     "conductivity-zhegvd": on_graphene(OPTICAL, "zhegvd", kpoints=GRID),
     "conductivity-dense": on_graphene(OPTICAL, "dense", EVERY_DISORDER),
     "function": on_graphene(tb.Function(holes, unit="1/cell")),

@@ -106,7 +106,11 @@ def test_a_half_finished_estimate_goes_on_with_its_samples(name, drawn, tmp_path
     assert all(first >= before.get(term, 0) for term, first in drawn.items())
     assert not contents(path)["shelved"]
     # They take the place of a survey.
-    for term, level in zip(sorted((t for t in before if t.coupled), key=lambda t: t.size), resumed.details.explored[1:], strict=False):
+    for term, level in zip(
+        sorted((t for t in before if t.coupled), key=lambda t: t.size),
+        resumed.details.explored[1:],
+        strict=False,
+    ):
         assert level.samples >= before[term]
         assert dataclasses.replace(term, survey=True) not in drawn
     assert resumed.converged

@@ -236,6 +236,17 @@ def test_the_stored_sample_of_format_1_goes_on(path, drawn):
     )
 
 
+def test_the_stored_sample_of_format_2_goes_on(path, drawn):
+    """It was cut off in the last stage of `estimate`, so it holds a survey and weights."""
+    shutil.copy(Path(__file__).parents[1] / "released" / "formats" / "checkpoint-v2.npz", path)
+    before = Checkpoint(path).read()
+    ((term, total),) = before.plan.items()
+    assert before.ledger.records[term].opening.total == total
+    result = tb.estimate(CHAIN, 0.02, relative=True, checkpoint=path)
+    assert sum(drawn) == total - before.ledger.count(term) > 0
+    assert (result.converged, result.levels[0].samples) == (True, total)
+
+
 def test_a_result_carries_its_problem_seed_and_versions(path):
     tb.monte_carlo(CHAIN, 4, 5).save(path)
     stored = tb.load(path)

@@ -39,3 +39,21 @@ def test_a_single_pair_does_not_spoil_an_exact_count():
     tally = Tally.starting_at(np.array([7.0]), np.array([100.0, 100.0]))
     tally.add(7.0 - counts[:, None], controls)
     assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)
+
+
+@pytest.mark.parametrize(("first", "total"), [(9, 30), (100, 700), (300, 520)])
+def test_a_weighted_mean_and_the_variance_without_the_fit(first, total):
+    random = np.random.default_rng(first)
+    controls, noise = random.standard_normal((total, 1)), random.standard_normal((total, 3))
+    plain, controlled = (Tally.starting_at(noise[0], np.ones(count)) for count in (0, 1))
+    means = []
+    for tally, values in ((plain, noise), (controlled, 2 + 1e-3 * noise + 5 * controls)):
+        own = controls[:, : len(tally.control_rates)]
+        tally.add(values[:first], own[:first])
+        early = tally.copy()
+        tally.add(values[first:], own[first:])
+        means.append(tally.weighted_mean(early, 0.2, 1))
+    expected = 0.2 * noise[:first].mean(axis=0) + 0.8 * noise[first:].mean(axis=0)
+    np.testing.assert_allclose(means[0], expected, atol=1e-12)
+    np.testing.assert_allclose(means[1], 2 + 1e-3 * expected, atol=1e-3 / np.sqrt(total))
+    np.testing.assert_allclose(controlled.residual_variance(1), 1e-6 * noise.var(axis=0), rtol=0.25)

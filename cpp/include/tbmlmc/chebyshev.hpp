@@ -1,4 +1,5 @@
-// The count or density of states from Chebyshev moments of probe vectors, in time linear in the number of cells.
+// The count or density of states from Chebyshev moments of probe vectors, in time linear in the
+// number of cells.
 //
 // Each probe has phases on one orbital of every `period`-th cell. Together they give the
 // trace without bias, and exactly once the period reaches the size.

@@ -118,11 +118,13 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
     const auto [energy, coupling] = disc_of(row);
     const double distance = std::max(asked_low - energy, energy - asked_high) - coupling;
     if (!is_absent[row] && std::min(distance, std::abs(changes[row].centre)) > 10 * coupling) {
-      candidates.push_back({distance, row, energy, coupling, sector.is_probed[row % sector.orbitals]});
+      candidates.push_back(
+          {distance, row, energy, coupling, sector.is_probed[row % sector.orbitals]});
     }
   }
   // About the steepest that f gets.
-  const double slope = smoothing.descent(smoothing.measure() == Measure::count ? 0 : 0.7 * smoothing.width());
+  const double slope =
+      smoothing.descent(smoothing.measure() == Measure::count ? 0 : 0.7 * smoothing.width());
   set_apart(std::move(candidates), allowance / slope, is_absent, found);
 
   constexpr double infinity = std::numeric_limits<double>::infinity();

@@ -85,7 +85,8 @@ public:
 
 private:
   [[nodiscard]] double share(const Sector& sector) const {
-    return static_cast<double>(sector.is_mirrored ? sector.orbitals : sector.probed_orbitals()) / model_.orbitals();
+    return static_cast<double>(sector.is_mirrored ? sector.orbitals : sector.probed_orbitals()) /
+           model_.orbitals();
   }
 
   [[nodiscard]] double resolution_for(double loss) const {
@@ -93,8 +94,7 @@ private:
   }
 
   void list_jobs() {
-    const double resolution =
-        std::max(settings_.resolution, resolution_for(1));
+    const double resolution = std::max(settings_.resolution, resolution_for(1));
     const bool merge = batch_.has_time_reversal(model_);
     for (std::size_t g = 0; g < batch_.groups.size(); ++g) {
       const Group& group = batch_.groups[g];
@@ -202,10 +202,9 @@ private:
     const Series series = sum_series(moments, sector, recursion.bounds, smoothing_, job.resolution);
     const double allowed =
         truncation_share * settings_.accuracy * std::sqrt(share(sector)) * cells_ * weight;
-    const double loss =
-        truncation_loss(smoothing_.kernel(), smoothing_.measure(), job.resolution) * std::pow(allowed / series.error, 2);
-    const double needed =
-        series.error <= allowed ? 0 : resolution_for(loss / 2);
+    const double loss = truncation_loss(smoothing_.kernel(), smoothing_.measure(), job.resolution) *
+                        std::pow(allowed / series.error, 2);
+    const double needed = series.error <= allowed ? 0 : resolution_for(loss / 2);
     if (needed > job.resolution) {
       // A recursion that starts to diverge would ask for far too many.
       job.resolution = std::min(needed, 4 * job.resolution);

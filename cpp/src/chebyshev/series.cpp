@@ -74,7 +74,8 @@ double chebyshev_resolution(Kernel kernel, Measure measure, double squared_error
   // Below these, the last half of the moments says little about the rest.
   double resolution = kernel == Kernel::gaussian ? 2 : 3;
   const double most = kernel == Kernel::cubic ? 1e6 : kernel == Kernel::gaussian ? 7 : 25;
-  while (resolution < most && chebyshev::truncation_loss(kernel, measure, resolution) > squared_error) {
+  while (resolution < most &&
+         chebyshev::truncation_loss(kernel, measure, resolution) > squared_error) {
     resolution *= 1.05;
   }
   return resolution;

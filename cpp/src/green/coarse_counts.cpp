@@ -44,8 +44,9 @@ void CoarseCounts::cover_tails(const Smoothing& smoothing, double offset, double
   const std::vector<double>& energies = smoothing.energies();
   const auto step_from = [&](double node) {
     const auto above = std::ranges::lower_bound(energies, node);
-    const double distance = std::min(std::abs(*(above - (above == energies.end() ? 1 : 0)) - node),
-                                     std::abs(*(above - (above == energies.begin() ? 0 : 1)) - node));
+    const double distance =
+        std::min(std::abs(*(above - (above == energies.end() ? 1 : 0)) - node),
+                 std::abs(*(above - (above == energies.begin() ? 0 : 1)) - node));
     const double step = std::max(stride, distance * std::min(stride / smoothing.width(), 0.5));
     // An energy may be so large that a stride is lost in its rounding.
     return std::max(step, 1e-14 * std::abs(node));

@@ -128,7 +128,8 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                 task.point.weight);
     };
     if (rule != NodeRule::histogram) {
-      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing, rule == NodeRule::unbiased_halved);
+      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing,
+                                            rule == NodeRule::unbiased_halved);
       for (std::size_t c = 0; c < counts.size(); ++c) {
         add(c, counts[c]);
       }

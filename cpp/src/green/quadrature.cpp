@@ -100,7 +100,8 @@ private:
     for (std::size_t e = first_; e < last_; ++e) {
       const double energy = smoothing_.energies()[e];
       const double whole = smoothing_.mean_value(low_ - energy, length_);
-      const double half = middles_.empty() ? whole : smoothing_.mean_value(low_ - energy, length_ / 2);
+      const double half =
+          middles_.empty() ? whole : smoothing_.mean_value(low_ - energy, length_ / 2);
       weights_.push_back({{half, 2 * whole - half}, {}});
       std::ranges::transform(nodes, weights_.back().residuals.begin(), [&](double node) {
         return length_ / nodes_per_interval * smoothing_.descent(node - energy);
@@ -114,8 +115,9 @@ private:
       }
       for (std::size_t e = first_; e < last_; ++e) {
         const Weights& w = weights_[e - first_];
-        sums_[occupied_[row]][e] += std::inner_product(residuals.begin(), residuals.end(),
-                                                       w.residuals.begin(), c.rises[0] * w.rises[0] + c.rises[1] * w.rises[1]);
+        sums_[occupied_[row]][e] +=
+            std::inner_product(residuals.begin(), residuals.end(), w.residuals.begin(),
+                               c.rises[0] * w.rises[0] + c.rises[1] * w.rises[1]);
       }
     }
   }
@@ -140,7 +142,8 @@ private:
     for (std::size_t row = 0; row < occupied_.size(); ++row) {
       const Control c = control(occupied_[row], interval);
       for (std::size_t j = 0; j < places.size(); ++j) {
-        const double residual = counts[row * places.size() + j] - c.at((places[j] - low_) / length_);
+        const double residual =
+            counts[row * places.size() + j] - c.at((places[j] - low_) / length_);
         sums_[occupied_[row]][targets[j].first] += targets[j].second * residual;
       }
     }
@@ -167,7 +170,8 @@ private:
 } // namespace
 
 std::vector<std::vector<double>> quadrature(Counter& counter, const Smoothing& smoothing,
-                                            const NodeOffsets& offsets, double spacing, bool is_halved) {
+                                            const NodeOffsets& offsets, double spacing,
+                                            bool is_halved) {
   return Quadrature(counter, smoothing, offsets, spacing, is_halved).run();
 }
 

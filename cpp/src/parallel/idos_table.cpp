@@ -7,8 +7,10 @@
 
 namespace tbmlmc {
 
-IdosTable::IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing, std::size_t channels)
-    : columns_(channels * smoothing.energies().size()), sums_(batch.configuration_count() * columns_) {
+IdosTable::IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing,
+                     std::size_t channels)
+    : columns_(channels * smoothing.energies().size()),
+      sums_(batch.configuration_count() * columns_) {
   const double per_state = smoothing.measure() == Measure::count ? 1 : smoothing.density(0);
   const int cells = CellGrid(model.dimension(), batch.size).count();
   std::size_t first = 0;

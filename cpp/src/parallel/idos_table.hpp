@@ -16,7 +16,8 @@ namespace tbmlmc {
 /// channel in turn.
 class IdosTable {
 public:
-  IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing, std::size_t channels = 1);
+  IdosTable(const Model& model, const Batch& batch, const Smoothing& smoothing,
+            std::size_t channels = 1);
 
   /// Safe to call from several threads.
   void add(std::size_t group, std::size_t configuration, std::span<const double> counts,

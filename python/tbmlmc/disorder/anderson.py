@@ -69,4 +69,5 @@ class AndersonPart(Alteration):
         return elements.is_diagonal * (high - low) / 2
 
     def limits(self, elements: Elements) -> tuple[float, float]:
-        return float(np.nan_to_num(np.abs(self._law.ppf(np.array([0.0, 1.0]))), nan=np.inf, posinf=np.inf).max()), 0.0
+        ends = np.abs(self._law.ppf(np.array([0.0, 1.0])))
+        return float(ends.max()) if np.isfinite(ends).all() else np.inf, 0.0

@@ -52,7 +52,8 @@ class Changes:
             own, deviation = part.limits(e)
             added += np.where(part.reach(e), own, 0)
             factor *= 1 + np.where(part.reach(e), deviation, 0)
-        return np.bincount(e.rows, added * factor + np.abs(e.h) * (factor - 1), self._orbitals)
+        changes = added * factor + np.abs(e.h) * (factor - 1)
+        return np.bincount(e.rows, changes, self._orbitals).astype(float)
 
     def rows(self, rates: Floats) -> Floats:
         """For each orbital, its share in the rank of the changes per cell, given the rare ones."""

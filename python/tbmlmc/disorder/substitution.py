@@ -99,7 +99,7 @@ class SubstitutionPart(Alteration):
 
     def limits(self, elements: Elements) -> tuple[Floats, Floats]:
         deviation = max(abs(self._scale - 1), abs(self._scale**2 - 1))
-        return np.abs(elements.of(self.delta)), ~elements.is_onsite * deviation
+        return np.abs(elements.of(self.delta)), np.where(elements.is_onsite, 0.0, deviation)
 
     def _to_other(self, other: Lattice, host: Lattice) -> Blocks:
         subject = "the model that a Substitution is like"

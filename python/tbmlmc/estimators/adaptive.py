@@ -111,7 +111,7 @@ class Adaptive(Estimator):
         with run.opened(progress=False):
             self._refine(math.inf, _FORECAST_PILOT)
         counts = {} if planner.is_answering else planner.outlook()[1].counts
-        plan = {t: max(math.ceil(n), planner.evidence.ladder.least_count(t)) for t, n in counts.items()}
+        plan = {t: max(math.ceil(n), planner.evidence.least_count(t)) for t, n in counts.items()}
         remark = (
             "The time includes the survey of smaller sizes. All is extrapolated from a short "
             "pilot, and may be off severalfold."

@@ -15,8 +15,8 @@ from .goal import MOST_BIAS
 
 # A larger size is safer, and is taken even if it costs more by the size to this power.
 _SIZE_PREMIUM = 0.15
-# Sums that cost more than this times the best, before any count is rounded up, are passed over.
-_CLOSE_RACE = 1.3
+# A further level is considered unless it raises the cost by this factor, before counts are rounded.
+_CLOSE_RACE = 1.2
 
 Variance = Callable[[Spread], float]
 
@@ -47,7 +47,9 @@ class Designer:
     def __init__(self, run: Run, evidence: Evidence) -> None:
         self._run, self._evidence, self._ladder = run, evidence, evidence.ladder
 
-    def best(self, biases: dict[int, float], tolerance: float, variance: Variance = likely) -> Design:
+    def best(
+        self, biases: dict[int, float], tolerance: float, variance: Variance = likely
+    ) -> Design:
         """`biases` has the bias of each size that the sum may end with."""
         designs = [
             self.counts(terms, bias, tolerance, variance)
@@ -66,7 +68,7 @@ class Designer:
         scatter, controls = np.array([(variance(s), s.controls) for s in spreads]).T
         hidden = PSEUDO_EVENTS * np.array([spread.event**2 for spread in spreads])
         held = np.array([self._run.ledger.count(term) for term in terms])
-        least = np.maximum([self._ladder.least_count(term) for term in terms], held)
+        least = np.maximum([self._evidence.least_count(term) for term in terms], held)
         if not math.isfinite(scatter.sum() + hidden.sum()):
             return NO_DESIGN
 
@@ -83,14 +85,16 @@ class Designer:
             shares = parts / (parts.sum(axis=1, keepdims=True) + 1e-300)
             freedom = 1 / (np.sum(shares**2 / (rows - 1), axis=1) + 1e-9)
             variances = parts.sum(axis=1), np.sum(hidden / counts**2, axis=1)
-            return self._evidence.norm.bound(*variances, spreads[0].modes, freedom, bias) <= tolerance
+            return (
+                self._evidence.norm.bound(*variances, spreads[0].modes, freedom, bias) <= tolerance
+            )
 
         counts, low, high = np.zeros(len(terms)), 1e-6, 1e24
         for _ in range(3 if scatter.any() or hidden.any() else 0):
             trials = low * (high / low) ** np.linspace(0, 1, 20)
             if not (enough := suffices(trials))[-1]:
                 return NO_DESIGN
-            low, high = trials[max(enough.argmax() - 1, 0)], 1.0001 * trials[enough.argmax()]
+            low, high = trials[max(int(enough.argmax()) - 1, 0)], 1.0001 * trials[enough.argmax()]
             counts = wanted(np.array([high]))[0]
         cost = float(np.sum(costs * (np.maximum(counts, least) - held)))
         return Design(dict(zip(terms, counts.tolist(), strict=True)), cost)
@@ -100,19 +104,17 @@ class Designer:
         sizes = [ladder.first * 2**n for n in range((size // ladder.first).bit_length())]
         if sizes[-1] != size or len(ladder.rungs) < 2 or ladder.obstacle(ladder.rung(size)):
             return [[Term(size)]]
-        sums = [[Term(n, n > base) for n in sizes if n >= base] for base in sizes]
-        roots = {
-            term: math.sqrt(self._run.sampler.method(term).cost * variance(self._evidence.spread(term)))
-            for term in {term for terms in sums for term in terms}
-        }
-        efforts = [sum(roots[term] for term in terms) ** 2 for terms in sums]
-        return [
-            terms
-            for terms, effort in zip(sums, efforts, strict=True)
-            if effort <= _CLOSE_RACE * min(efforts)
-            or len(terms) == 1
-            or self._run.ledger.count(terms[0])
-        ]
+
+        def effort(terms: list[Term]) -> float:
+            variances = [variance(self._evidence.spread(term)) for term in terms]
+            return float(np.sqrt(self._costs(terms) * variances).sum() ** 2)
+
+        sums = [[Term(n, n > base) for n in sizes if n >= base] for base in reversed(sizes)]
+        # Once a coarser level stops paying, no still coarser one will.
+        depth = 1
+        while depth < len(sums) and effort(sums[depth]) < _CLOSE_RACE * effort(sums[depth - 1]):
+            depth += 1
+        return sums[:depth] + [terms for terms in sums[depth:] if self._run.ledger.count(terms[0])]
 
     def _costs(self, terms: Sequence[Term]) -> Floats:
         return np.array([self._run.sampler.method(term).cost for term in terms])

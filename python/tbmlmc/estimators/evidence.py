@@ -18,6 +18,7 @@ from .ladder import Ladder
 
 # The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
 _STEEPEST_POWER = 1.5
+_LEAST_FREEDOM = 22
 
 Value = TypeVar("Value")
 OfTerm = Callable[["Evidence", Term], Value]
@@ -88,11 +89,19 @@ class Evidence:
         steps = math.log2(term.size / half.size)
         return below.scaled(ratio**steps * max(noise, 1), cells**-steps)
 
+    def least_count(self, term: Term) -> int:
+        """Enough samples to measure their own variance by."""
+        by_noise = _LEAST_FREEDOM / self.norm.sharing(self.spread(term).modes)
+        return max(self.ladder.least_count(term), round(by_noise))
+
     def corrections(self) -> list[Bounds]:
         return [self.bounds(term) for term in self.ladder.rungs[1:]]
 
     def trend(self, corrections: Sequence[Bounds] | None = None) -> Bias:
-        ladder, bias = self.ladder, cell_bias(self.corrections() if corrections is None else corrections)
+        ladder, bias = (
+            self.ladder,
+            cell_bias(self.corrections() if corrections is None else corrections),
+        )
         is_blind = any(all(map(self._run.ledger.is_blind, ladder.sources(t))) for t in ladder.rungs)
         is_ballistic = ladder.top < self._run.sampler.least_size
         return bias._replace(bound=math.inf) if is_blind or is_ballistic else bias
@@ -119,18 +128,23 @@ class Evidence:
     def solver_bias(self, size: int) -> float:
         """That of the smaller sizes cancels in the sum. Where no level can be, there is none."""
         sampler = self._run.sampler
-        if np.ndim(event := sampler.quantity.event) and not np.any(event):
+        if isinstance(event := sampler.quantity.event, np.ndarray) and not event.any():
             return 0.0
         return sampler.method(Term(size)).bias * self.norm.solver_factor
 
     def bias(self, cell_bias: float, size: int) -> float:
         energies = len(self._run.sampler.quantity.energies)
-        return self.norm.joined(cell_bias + self.kgrid_bias().high, self.solver_bias(size), energies)
+        return self.norm.joined(
+            cell_bias + self.kgrid_bias().high, self.solver_bias(size), energies
+        )
 
     def curve(self) -> Bounds:
         """Its norm, from the one of the larger sizes of which the most cells have been seen."""
         cells, least = self._run.sampler.quantity.cells, self.ladder.top // 2
-        terms = sorted({Term(t.size) for t in self._run.ledger.records if t.size >= least}, key=lambda t: t.size)
+        terms = sorted(
+            {Term(t.size) for t in self._run.ledger.records if t.size >= least},
+            key=lambda t: t.size,
+        )
         return self.bounds(max(terms, key=lambda t: self.ladder.count(t) * cells(t.size)))
 
     def tolerance(self) -> float:

@@ -103,7 +103,9 @@ class Ladder:
         return max(math.ceil(quick), self.least_count(term))
 
     def sources(self, term: Term) -> list[Term]:
-        both = (Term(term.size, term.coupled, term.against_random_k, survey=s) for s in (True, False))
+        both = (
+            Term(term.size, term.coupled, term.against_random_k, survey=s) for s in (True, False)
+        )
         return [t for t in both if self._run.ledger.count(t) >= LEAST_SAMPLES]
 
     def count(self, term: Term) -> int:

@@ -52,7 +52,9 @@ class Planner:
         """Once the plan in the run's state is complete."""
         state, ladder = self._run.state, self._ladder
         if state.shares:
-            return stages.closing(self._run, self._designer, *self._target(list(state.plan)[-1].size))
+            return stages.closing(
+                self._run, self._designer, *self._target(list(state.plan)[-1].size)
+            )
         verdict = self.verdict(list(state.plan)) if self.is_answering else None
         if verdict and verdict.budget.converged:
             return Stop(None)
@@ -89,7 +91,7 @@ class Planner:
         if len(self._ladder.rungs) < 2 or not self._has_seen_anything():
             return ""
         size, design = self.outlook()
-        time = f", and {duration(design.cost)} of core time" if design.size == size else ""
+        time = f", and {duration(design.cost)} more of core time" if design.size == size else ""
         return f" By the trend so far, it would take at least size {size}{time}."
 
     def _has_seen_anything(self) -> bool:
@@ -126,7 +128,7 @@ class Planner:
         if any(map(run.ledger.count, terms)):
             surer = self._designer.counts(terms, *self._target(design.size), stages.cautious)
             design = surer if surer.counts else design
-        plan, run.state.shares = stages.opening(run, self._ladder, design)
+        plan, run.state.shares = stages.opening(run, self.evidence, design)
         if terms == list(run.state.plan):
             return {t: max(plan[t], math.ceil(_LEAST_GROWTH * run.ledger.count(t))) for t in terms}
         return plan

@@ -11,10 +11,12 @@ from ..running import Run
 from ..statistics import Spread
 from .base import MOST_SAMPLES
 from .design import Design, Designer
-from .ladder import Ladder
+from .evidence import Evidence
 
 _OPENING_SHARE = 1 / 3
 _LARGEST_SHARE = 0.6
+# By this factor the survey may well underrate a variance.
+_SURVEY_ERROR = 1.5
 # In standard errors of the opening's variance, so that the verdict seldom overturns the plan.
 _MARGIN = 2.0
 # The shape of the noise, and the verdict's own variance, are uncertain too.
@@ -35,19 +37,29 @@ def cautious(spread: Spread) -> float:
     return spread.likely + margin
 
 
-def opening(run: Run, ladder: Ladder, design: Design) -> tuple[Plan, list[float]]:
+def opening(run: Run, evidence: Evidence, design: Design) -> tuple[Plan, list[float]]:
     """The first counts, and their shares of the weight. There are none if nothing follows."""
-    needs, least = design.counts, {term: ladder.least_count(term) for term in design.counts}
+    needs, least = design.counts, {t: evidence.least_count(t) for t in design.counts}
     if any(map(run.ledger.count, needs)):
         # Earlier samples have shown the scatter already.
         return _rounded({t: max(n, least[t], run.ledger.count(t)) for t, n in needs.items()}), []
     plan = _rounded({t: max(_OPENING_SHARE * needs[t], least[t]) for t in needs})
-    return plan, [plan[t] / max(needs[t], plan[t] / _LARGEST_SHARE) for t in needs]
+    return plan, [
+        _share(plan[t], needs[t], evidence.norm.sharing(evidence.spread(t).modes)) for t in needs
+    ]
+
+
+def _share(first: int, need: float, modes: float) -> float:
+    """In proportion to its count, but small enough to stand if the need proves far larger."""
+    noise = 1 + _MARGIN * math.sqrt(2 / (modes * first))
+    part = first / max(need, 1)
+    return min(part, math.sqrt(_OVERWEIGHT * part / _SURVEY_ERROR) / noise, _LARGEST_SHARE)
 
 
 def closing(run: Run, designer: Designer, bias: float, tolerance: float) -> Plan:
     """The last counts. It empties the shares of the run, and records them with their samples."""
-    firsts, shares, plan = run.state.plan, run.state.shares, {}
+    firsts, shares = run.state.plan, run.state.shares
+    plan: Plan = {}
     needs = designer.counts(list(firsts), bias, tolerance, cautious).counts
     for (term, first), share in zip(firsts.items(), shares, strict=True):
         need = max(needs.get(term, 0), first)

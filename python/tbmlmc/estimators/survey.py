@@ -29,7 +29,8 @@ class Survey:
         self._ladder = evidence.ladder
 
     def first_plan(self) -> Plan:
-        ladder, plan = self._ladder, {}
+        ladder = self._ladder
+        plan: dict[Term, float] = {}
         for term in (ladder.rung(ladder.first * 2**n) for n in range(FIRST_LEVELS)):
             if plan and ladder.obstacle(term):
                 break
@@ -71,7 +72,11 @@ class Survey:
     def next_step(self, design: Design) -> Plan:
         """The one that saves the most for its cost, if it saves more than it costs."""
         evidence, cost, reach = self._evidence, self._run.cost, self._ladder.reach
-        corrections, trend, tolerance = evidence.corrections(), evidence.trend(), evidence.tolerance()
+        corrections, trend, tolerance = (
+            evidence.corrections(),
+            evidence.trend(),
+            evidence.tolerance(),
+        )
         # A size whose correction is lost in noise is only overtaken by as many cells.
         climb = self.climb(self.cells if corrections and not corrections[-1].is_resolved else 0)
         doubled, clear = self._doubled(corrections), evidence.trend([*map(_clearer, corrections)])
@@ -104,14 +109,18 @@ class Survey:
         plan = self._with_lower(top, 2 * self._ladder.count(top))
         if len(lower) > 1 and not corrections[-2].is_resolved:
             cells = self._run.sampler.quantity.cells(lower[-1].size)
-            own = self._ladder.filled(lower[-1], min(2 * self._ladder.count(lower[-1]), self.cells / cells))
+            own = self._ladder.filled(
+                lower[-1], min(2 * self._ladder.count(lower[-1]), self.cells / cells)
+            )
             plan |= {term: max(count, plan.get(term, 0)) for term, count in own.items()}
         return plan
 
     def _with_lower(self, top: Term, count: float) -> Plan:
         method, rungs = self._run.sampler.method, self._ladder.rungs[1:]
         seconds = _LOWER_SHARE * count * method(top).cost
-        lower = {t: min(seconds / method(t).cost, 8 * count) for t in rungs if top.size <= 4 * t.size}
+        lower = {
+            t: min(seconds / method(t).cost, 8 * count) for t in rungs if top.size <= 4 * t.size
+        }
         return self._filled(lower | {top: count})
 
     def _filled(self, counts: dict[Term, float]) -> Plan:

@@ -24,7 +24,13 @@ class Kernel(NamedTuple):
 
 
 KERNELS = {
-    "cubic": Kernel(9 / 8, 9 / 8, 75 / 8, lambda x: 1.0 * (x < 1), lambda x: 9 / 8 * (x < 1.001)),
+    "cubic": Kernel(
+        9 / 8,
+        9 / 8,
+        75 / 8,
+        lambda x: np.where(x < 1, 1.0, 0),
+        lambda x: np.where(x < 1.001, 9 / 8, 0),
+    ),
     "gaussian": Kernel(
         1 / math.sqrt(2 * math.pi),
         1 / (2 * math.sqrt(math.pi)),

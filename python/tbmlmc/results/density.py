@@ -26,7 +26,9 @@ def density_of(result: Contents, step: float | None) -> Curve:
     rows = np.nan_to_num(np.vstack([level.deviations for level in result.levels]))
     # The noise bends the curve as well, but that is in the variance already.
     squares = slope.grid_error(result.mean) ** 2 - np.sum(slope.grid_error(rows) ** 2, axis=0)
-    of_grid = _SPLINE_SAFETY[kernel == "cubic" and step is None] ** 2 * np.maximum(slope.mean_nearby(squares), 0)
+    of_grid = _SPLINE_SAFETY[kernel == "cubic" and step is None] ** 2 * np.maximum(
+        slope.mean_nearby(squares), 0
+    )
     grid = np.unique(result.energies)
     matters = len(grid) == 2 or np.any(of_grid > variance + (_ROUNDING * np.abs(mean).max()) ** 2)
     if is_coarse(grid, max(smoothing, (step or 0) / 2)).any() and matters:

@@ -45,7 +45,9 @@ class Filling:
         lowest, highest = (self._crossing(grid, self._mean + sign * margin) for sign in (1, -1))
         index = np.clip(np.searchsorted(grid, fermi) - 1, 0, len(grid) - 2)
         of_noise, of_grid = (highest - lowest) / 2, abs(self._level(*self._refined()) - fermi)
-        if is_coarse(grid, self._smoothing)[index] and of_noise < (spacing := grid[index + 1] - grid[index]):
+        if is_coarse(grid, self._smoothing)[index] and of_noise < (
+            spacing := grid[index + 1] - grid[index]
+        ):
             # Then the level may lie anywhere in its interval.
             warn_of_spacing("the Fermi level", spacing, self._smoothing)
             of_grid = max(of_grid, spacing / math.sqrt(12))

@@ -129,7 +129,11 @@ def _record(data: dict[str, Any]) -> Record:
     term = Term(**data["term"])
     if opening := data.get("opening"):
         opening = Opening(**opening | {"tally": Tally(**opening["tally"])})
-    parts = {"term": term, "tally": tally_for(term)(**data["tally"]), "opening": opening}
+    parts: dict[str, Any] = {
+        "term": term,
+        "tally": tally_for(term)(**data["tally"]),
+        "opening": opening,
+    }
     return Record(**data | parts)
 
 

@@ -27,6 +27,8 @@ def task_threads(threads: int | None, executor: Any) -> int:
 class Run:
     """It can be planned at once, and draws samples while it is `opened`."""
 
+    sampler: Sampler
+
     def __init__(
         self, problem: Samplable, reductions: Reductions, seed: int | None, threads: int
     ) -> None:
@@ -96,8 +98,12 @@ class Run:
         state = self.state
         state.largest_bias, records = largest, [*self.ledger.records.values(), *state.shelved]
         solvers = {record.term.size: record.solver for record in reversed(records)}
-        wishes = dataclasses.replace(self._wishes, largest_bias=min(largest, self._wishes.largest_bias))
-        if wishes != self._built or any(self.sampler.method(Term(n)).solver != solvers[n] for n in solvers):
+        wishes = dataclasses.replace(
+            self._wishes, largest_bias=min(largest, self._wishes.largest_bias)
+        )
+        if wishes != self._built or any(
+            self.sampler.method(Term(n)).solver != solvers[n] for n in solvers
+        ):
             self._build(dataclasses.replace(wishes, solvers=tuple(solvers.items())))
         self.ledger.records.clear()
         state.shelved, self.revision = [], object()
@@ -125,7 +131,10 @@ class Run:
         state.seed = state.seed if self._has_seed else stored.seed
         file.require_same(stored, state)
         state.goal, state.plan, state.seconds = stored.goal, stored.plan, stored.seconds
-        state.shares, state.shelved = stored.shares, [*stored.ledger.records.values(), *stored.shelved]
+        state.shares, state.shelved = (
+            stored.shares,
+            [*stored.ledger.records.values(), *stored.shelved],
+        )
         self.limit_bias(stored.largest_bias)
 
     def _save(self) -> None:

@@ -52,7 +52,9 @@ class LatticeSampler:
         }
         self._controls = Controls(self._rule) if self.reductions["controls"] else None
         event = evaluator.quantity.event if self._rule.rarity.any() or evaluator.is_twisted else 0.0
-        self._quantity = replace(evaluator.quantity, event=event, dimension=self._rule.lattice.dimension)
+        self._quantity = replace(
+            evaluator.quantity, event=event, dimension=self._rule.lattice.dimension
+        )
 
     @cached_property
     def least_size(self) -> int:

@@ -46,7 +46,9 @@ class Green(Counting):
         spacing = _SAFETY * self._accuracy.asked * math.sqrt(12 * independent / spread)
         if self._is_unbiased(load):
             # A flat band errs as one at each k-point, and only the nodes' offsets even that out.
-            flat_noise = 0.3 * setup.flat_weight * math.sqrt(2 * steeper / self._width / self._bandwidth)
+            flat_noise = (
+                0.3 * setup.flat_weight * math.sqrt(2 * steeper / self._width / self._bandwidth)
+            )
             if flat_noise > 0:
                 evened = setup.merged_kpoints(load) ** 0.75
                 spacing = min(spacing, self._accuracy.asked * evened / flat_noise)
@@ -118,7 +120,9 @@ class Green(Counting):
         smoothing = 8e-9 * energies + self._has_tails * 1e-7 * energies * (passes - coarse)
         if self._primitive.is_density and self._primitive.kernel == "cubic":
             # It also counts on both sides of each jump of the kernel.
-            passes, tables = (x + (x - coarse) * energies / (2 * intervals) for x in (passes, tables))
+            passes, tables = (
+                x + (x - coarse) * energies / (2 * intervals) for x in (passes, tables)
+            )
         shared = (unfolding + tables * table * (removable > 0)) / load.sharing
         return setup.merged_kpoints(load) * float(
             np.sum(shared + passes * factorisation + smoothing)

@@ -12,7 +12,7 @@ from .table import SOLVERS
 
 
 class Solvers:
-    """Those that can serve an observable. """
+    """Those that can serve an observable."""
 
     def __init__(
         self, rule: Rule, observable: object, name: str, accuracy: float, wishes: Reductions
@@ -41,7 +41,9 @@ class Solvers:
             return self._candidates[0]
         if load not in self._picks:
             kept = [s for s in self._candidates if s.name == self._kept.get(load.size)]
-            self._picks[load] = min(kept or self._candidates, key=lambda s: s.seconds(load) * s.noise(load))
+            self._picks[load] = min(
+                kept or self._candidates, key=lambda s: s.seconds(load) * s.noise(load)
+            )
         return self._picks[load]
 
     def threads(self, load: Workload, wanted: int) -> int:
@@ -67,7 +69,9 @@ class Solvers:
         values = solver.run(self.setup.batch(defects, kpoints, draws), load, threads, report)
         return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
 
-    def evaluate(self, configuration: Configuration, kpoints: Floats, threads: int | None) -> Floats:
+    def evaluate(
+        self, configuration: Configuration, kpoints: Floats, threads: int | None
+    ) -> Floats:
         load = Workload(configuration.size, len(kpoints), self.rule.density_in(configuration))
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))

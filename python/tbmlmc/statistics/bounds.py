@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -68,8 +68,13 @@ def pooled(levels: Sequence[Level]) -> Level:
     def weighted(name: str) -> list[Floats]:
         return [share * getattr(level, name) for share, level in zip(shares, levels, strict=True)]
 
-    fields = {name: sum(getattr(lv, name) for lv in levels) for name in ("samples", "seconds", "fine_seconds")}
-    fields |= {name: sum(weighted(name)) for name in ("mean", "variance", "fine_mean", "fine_variance")}
+    fields: dict[str, Any] = {
+        name: sum(getattr(lv, name) for lv in levels)
+        for name in ("samples", "seconds", "fine_seconds")
+    }
+    fields |= {
+        name: sum(weighted(name)) for name in ("mean", "variance", "fine_mean", "fine_variance")
+    }
     fields |= {name: np.vstack(weighted(name)) for name in ("deviations", "fine_deviations")}
     stderr, event = np.hypot.reduce(weighted("stderr")), np.fmax.reduce(weighted("event"))
     return replace(levels[0], **fields, stderr=stderr, event=event)

@@ -103,7 +103,13 @@ class Ledger:
         record = self.records[term]
         return record.events == 0 and record.expects_events and not term.exhaustive
 
-    def level(self, term: Term, quantity: Quantity, error_is_known: bool = True, most_controls: int = GROUPS) -> Level:
+    def level(
+        self,
+        term: Term,
+        quantity: Quantity,
+        error_is_known: bool = True,
+        most_controls: int = GROUPS,
+    ) -> Level:
         record = self.records[term]
         values = fine = record.tally.statistics(error_is_known, most_controls)
         if term.exhaustive:
@@ -113,7 +119,10 @@ class Ledger:
         event = np.broadcast_to(self._event(term, quantity), values.mean.shape).copy()
         opening, tally = record.opening, record.tally
         if opening and opening.total == tally.count and isinstance(tally, Tally):
-            loss, mean = tally.count / opening.effective_count, tally.weighted_mean(opening.tally, opening.share, most_controls)
+            loss, mean = (
+                tally.count / opening.effective_count,
+                tally.weighted_mean(opening.tally, opening.share, most_controls),
+            )
             errors = loss**0.5 * values.stderr, loss**0.5 * values.deviations
             values, event = Statistics(mean, values.variance, *errors), loss * event
             fine = fine if term.coupled else values

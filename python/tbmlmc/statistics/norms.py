@@ -45,6 +45,10 @@ class Norm(ABC):
         """A bias together with that of a solver, which changes sign from energy to energy."""
         return bias + ripple
 
+    def sharing(self, modes: float) -> float:
+        """How many numbers one sample adds to the measurement of the typical variance."""
+        return 1
+
     def of(self, values: Floats) -> float:
         return math.sqrt(self.typical(values**2))
 
@@ -80,8 +84,15 @@ class Rms(Norm):
     def rows(self, squares: Floats) -> Floats:
         return squares.mean(axis=1)
 
+    def sharing(self, modes: float) -> float:
+        return modes
+
     def joined(self, bias: float, ripple: float, energies: int) -> float:
-        return math.sqrt(bias**2 + ripple**2 + 2 * bias * ripple / math.sqrt(energies)) if ripple else bias
+        return (
+            math.sqrt(bias**2 + ripple**2 + 2 * bias * ripple / math.sqrt(energies))
+            if ripple
+            else bias
+        )
 
     def modes(self, parts: Sequence[Floats]) -> float:
         rows = np.vstack(parts := [folded(part) for part in parts])

@@ -39,7 +39,9 @@ def hidden_variance(deviations: Floats, event: Floats, is_correction: bool) -> F
     """What a pointwise error bar adds to the scatter. It is zero where samples vary widely."""
     unseen = unseen_events(deviations, event, is_correction)
     quiet = deviations[:, unseen > 0]
-    typical = np.median(np.abs(quiet - np.median(quiet, axis=0)), axis=0) if quiet.size else quiet[0]
+    typical = (
+        np.median(np.abs(quiet - np.median(quiet, axis=0)), axis=0) if quiet.size else quiet[0]
+    )
     unseen[unseen > 0] *= _short_of(typical, _LIVELY * event[unseen > 0])
     return PSEUDO_EVENTS * np.maximum(seen_jumps(deviations), unseen) ** 2
 

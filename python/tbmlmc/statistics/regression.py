@@ -60,7 +60,9 @@ def residual_variance(controls: Floats, values: Floats) -> Floats:
     for j in range(x.shape[1]):
         if (length := np.linalg.norm(x[:, j])) > 1e-6 * np.linalg.norm(controls[:, j]):
             unit = x[:, j] / length
-            x, residuals = (m - unit[:, None] * np.einsum("g,ge->e", unit, m) for m in (x, residuals))
+            x, residuals = (
+                m - unit[:, None] * np.einsum("g,ge->e", unit, m) for m in (x, residuals)
+            )
     return np.einsum("ge,ge->e", residuals, residuals) / (len(x) - x.shape[1] - 1)
 
 

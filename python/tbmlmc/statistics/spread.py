@@ -26,7 +26,9 @@ class Spread(NamedTuple):
     """How many it was measured on."""
 
     def scaled(self, variance: float, event: float) -> "Spread":
-        return self._replace(seen=variance * self.seen, likely=variance * self.likely, event=event * self.event)
+        return self._replace(
+            seen=variance * self.seen, likely=variance * self.likely, event=event * self.event
+        )
 
 
 def spread_of(level: Level, variance: Floats, controls: int, norm: Norm) -> Spread:

@@ -47,6 +47,7 @@ class Tally:
     count: int = 0
 
     def __post_init__(self) -> None:
+        self._latest: tuple[object, Statistics] | None = None
         self._room = [np.zeros((GROUPS, rows.shape[1])) for rows in (self.groups, self.controls)]
         self._room[0][: self.count], self._room[1][: self.count] = self.groups, self.controls
 
@@ -76,6 +77,13 @@ class Tally:
         return replace(self, groups=self.groups.copy(), controls=self.controls.copy())
 
     def statistics(self, spread_is_known: bool = True, most_controls: int = GROUPS) -> Statistics:
+        """The latest are kept, since a term and its correction both ask for those of Q."""
+        key = self.count, spread_is_known, self.usable_controls(most_controls)
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._statistics(spread_is_known, most_controls)
+        return self._latest[1]
+
+    def _statistics(self, spread_is_known: bool, most_controls: int) -> Statistics:
         groups, members, used = len(self.groups), self._members, self.usable_controls(most_controls)
         sums = self.groups - members * self._fitted(used, self.controls / members)
         mean = sums.sum(axis=0) / self.count

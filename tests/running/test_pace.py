@@ -1,0 +1,64 @@
+"""`max_seconds`, on a clock that only the samples move."""
+
+import pytest
+
+import plain
+import tbmlmc as tb
+from synthetic import PowerLaws
+from tbmlmc.protocol import Method
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [0.0]
+    for name in ("monotonic", "perf_counter"):
+        monkeypatch.setattr(f"time.{name}", lambda: now[0])
+    return now
+
+
+class Uninterruptible(PowerLaws):
+    """Its samples cost the cube of their cells, and five times what its model says."""
+
+    def method(self, term):
+        return Method("none", "none", 1e-9 * term.size**6, longest_step=1e-9 * term.size**6)
+
+    def draw(self, term, start, stop, seed, report):
+        seconds = 5 * self.method(term).cost * (stop - start)
+        self.on_draw(seconds)
+        samples = PowerLaws().draw(term, start, stop, seed, report)
+        return type(samples)(**vars(samples) | {"seconds": seconds, "fine_seconds": seconds})
+
+
+@pytest.mark.parametrize("seconds", [0.5, 3, 10, 40, 200, 1000])
+def test_no_matrix_is_begun_that_would_end_late(clock, seconds):
+    sampler = Uninterruptible(on_draw=lambda spent: clock.__setitem__(0, clock[0] + spent))
+    result = tb.estimate(sampler, 1e-6, max_seconds=seconds, seed=1, threads=1)
+    assert seconds / 30 < clock[0] < 1.1 * seconds + 1
+    assert not result.converged
+    assert "max_seconds" in result.error.message
+    assert "it would take at least size" in result.error.message
+
+
+@pytest.mark.parametrize("seconds", [1, 5, 25])
+@pytest.mark.parametrize("power", [1, 3])
+def test_a_function_of_unknown_cost_keeps_to_the_time(clock, power, seconds):
+    def slow(configuration):
+        clock[0] += 2e-3 + 1e-6 * configuration.cells**power
+        return configuration.vacant.mean() + 1 / configuration.size
+
+    problem = tb.Problem(plain.atom(), tb.Vacancies(0.3), slow)
+    assert not tb.estimate(problem, 1e-6, max_seconds=seconds, seed=1).converged
+    assert seconds / 30 < clock[0] < 1.1 * seconds + 1
+
+
+def test_a_run_in_slices_of_time_ends_as_one_without_them(clock, tmp_path):
+    def run(**options):
+        sampler = Uninterruptible(on_draw=lambda spent: clock.__setitem__(0, clock[0] + spent))
+        sampler.batch_size = lambda term: 1 if term.size > 8 else 100
+        sampler.description, sampler.reductions = {"disorder": None}, {}
+        return tb.estimate(sampler, 0.03, seed=1, threads=1, **options)
+
+    whole = run()
+    slices = [run(max_seconds=whole.seconds / 3, checkpoint=tmp_path) for _ in range(5)]
+    assert not slices[1].converged
+    plain.assert_same(slices[-1], whole)
