@@ -36,8 +36,9 @@ class PowerLaws:
         self.on_draw(term)
         self.drawn += [(term, index) for index in range(start, stop)]
         n, count = term.size, stop - start
-        random = np.random.default_rng([seed, n, start])
-        noise = random.standard_normal((2, count, 20))
+        blocks = (np.random.default_rng([seed, n, b]) for b in range(start // 50, -(-stop // 50)))
+        noise = np.hstack([random.standard_normal((2, 50, 20)) for random in blocks])
+        noise = noise[:, start % 50 :][:, :count]
         fine = 1 - self.bias * n**-1.5 + noise[0] / n
         correction = self.bias * (2**1.5 - 1) * n**-1.5 + self.mismatch
         coarse = fine - correction + noise[1] * n**-1.5 if term.coupled else None

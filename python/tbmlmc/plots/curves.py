@@ -7,11 +7,14 @@ import numpy as np
 
 from ..analysis import fit_rates
 from ..results import Curve, Result, Slope, all_levels, curves_of, default_title
-from ..sampling import pristine_values, rebuild
+from ..sampling import Crystal, rebuild
 from ..support import Figure, FilePath, Floats, checks, differences
 from .canvas import finish, literal, new_figure
 
 _PRISTINE_PARTS = ("model", "observable", "kpoints")
+_VISIBLE_SHARE = 0.005
+# Modelled, for the last round of k-grids.
+_PRISTINE_SECONDS = 3.0
 
 
 def plot_result(
@@ -103,9 +106,13 @@ def _pristine(result: Result, step: float | None) -> list[Floats]:
     if details.row is None:
         return []
     model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
-    values = pristine_values(model, observable, kpoints, None)
-    if details.is_cumulative and len(curves_of(result, step)) > 1:
-        return [values, Slope(result.energies, step)(values)]
+    crystal = Crystal(model, observable, None)
+    if details.is_cumulative:
+        values, has_dos = crystal.on_grid(kpoints), np.ptp(result.energies) > 0
+        return [values, Slope(result.energies, step)(values)] if has_dos else [values]
+    # A density shows the noise of a k-grid far more than a count does.
+    visible = _VISIBLE_SHARE * float(np.abs(result.mean).max())
+    values = crystal.integral(kpoints, visible, _PRISTINE_SECONDS).values
     return np.split(values, len(details.channels) or 1)
 
 

@@ -1,7 +1,7 @@
 """The observable of the crystal without defects."""
 
 import math
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,53 +14,61 @@ from ..support import Flags, Floats
 
 _SHIFTS = 4
 _GROWTH = 3
-# In modelled core-seconds.
-_LONGEST_ROUND = 10.0
+
+
+class Integral(NamedTuple):
+    values: Floats
+    error: float
+    """What its RMS error is judged to stay below."""
 
 
 def no_vacancy(model: Model) -> Flags:
     return np.zeros((*(1,) * model.dimension, len(model.sites)), bool)
 
 
-def pristine_values(
-    model: Model,
-    observable: Observable,
-    kpoints: RandomK | UniformGrid,
-    threads: int | None,
-    accuracy: float = math.inf,
-) -> Floats:
-    """On the given grid, or else over the whole zone, with an RMS error below `accuracy`."""
-    rule, lattice, d = Rule((), model), model.lattice, model.dimension
-    solvers = Solvers(rule, observable, "dense", 1.0, Reductions())
-    crystal, allowed = rule.checked(no_vacancy(model)), accuracy * solvers.request.scale
-    grid = Grid(kpoints, lattice) if isinstance(kpoints, UniformGrid) else pristine_grid(lattice)
-    values = solvers.evaluate(crystal, grid.points(1), threads)
-    if isinstance(kpoints, UniformGrid) or allowed == math.inf:
-        return values
+class Crystal:
+    def __init__(self, model: Model, observable: Observable, threads: int | None) -> None:
+        self._rule, self._lattice, self._threads = Rule((), model), model.lattice, threads
+        self._solvers = Solvers(self._rule, observable, "dense", 1.0, Reductions())
+        self._cell, self.scale = self._rule.checked(no_vacancy(model)), self._solvers.request.scale
 
-    def is_affordable(nk: int) -> bool:
-        load = Workload(1, 2 * _SHIFTS * nk**d, rule.density)
-        return nk**d <= MOST_KPOINTS and solvers.pick(load).seconds(load) < _LONGEST_ROUND
-
-    # The errors of shifted grids are independent, with mean zero. Few energies show them roughly.
-    nk, shifts = math.ceil(grid.nk / 8 ** (1 / d)), spread_points(_SHIFTS + 1, d)[1:]
-    safety = 1.2 + 2 / math.sqrt(len(values))
-    while True:
-        points = Grid(UniformGrid(nk), lattice).points(1)
-        curves = np.array([solvers.evaluate(crystal, points + s / nk, threads) for s in shifts])
-        mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
-        error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
-        if error <= allowed or not is_affordable(nk):
-            break
-    if error + _rms(values - mean) <= allowed:
-        return values
-    if error > allowed:
-        warnings.warn(
-            f"the pristine values may be off by {error:.1e} (RMS), which misses the accuracy of "
-            f"{allowed:.1e}. Widen the smoothing, or run estimate on Problem(model, None, ...).",
-            stacklevel=3,
+    def on_grid(self, kpoints: RandomK | UniformGrid) -> Floats:
+        """For `RandomK`, on one that takes a few seconds at most."""
+        grid = (
+            Grid(kpoints, self._lattice)
+            if isinstance(kpoints, UniformGrid)
+            else pristine_grid(self._lattice)
         )
-    return mean
+        return self._at(grid.points(1))
+
+    def integral(self, kpoints: RandomK | UniformGrid, allowed: float, seconds: float) -> Integral:
+        """On ever finer grids, until the error is allowed or a round would take those core-seconds.
+
+        The errors of shifted grids are independent, with mean zero, so their scatter shows them.
+        """
+        centred, d = self.on_grid(kpoints), self._lattice.dimension
+        if isinstance(kpoints, UniformGrid):
+            return Integral(centred, 0.0)
+        nk = math.ceil(pristine_grid(self._lattice).nk / 8 ** (1 / d))
+        # Few energies show the scatter only roughly.
+        shifts, safety = spread_points(_SHIFTS + 1, d)[1:], 1.2 + 2 / math.sqrt(len(centred))
+        while True:
+            points = Grid(UniformGrid(nk), self._lattice).points(1)
+            curves = np.array([self._at(points + shift / nk) for shift in shifts])
+            mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
+            error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
+            if error <= allowed or nk**d > MOST_KPOINTS or self._seconds(nk**d) > seconds:
+                break
+        of_centred = error + _rms(centred - mean)
+        return Integral(centred, of_centred) if of_centred <= allowed else Integral(mean, error)
+
+    def _at(self, points: Floats) -> Floats:
+        return self._solvers.evaluate(self._cell, points, self._threads)
+
+    def _seconds(self, points: int) -> float:
+        # A shifted grid has no pairs of k and -k.
+        load = Workload(1, 2 * _SHIFTS * points, self._rule.density)
+        return self._solvers.pick(load).seconds(load)
 
 
 def _rms(values: Floats) -> float:

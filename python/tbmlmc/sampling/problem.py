@@ -1,5 +1,6 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -16,13 +17,15 @@ from .calls import FunctionEvaluator
 from .description import fields_of
 from .evaluator import Evaluator
 from .patterns import PatternEvaluator
-from .pristine import no_vacancy, pristine_values
+from .pristine import Crystal, no_vacancy
 from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .streams import Address
 from .twists import TwistEvaluator
 
 _RANDOM_K = RandomK()
 _NO_WISHES = Reductions()
+# Modelled, for the last round of k-grids.
+_PRISTINE_SECONDS = 10.0
 
 
 @dataclass(init=False, eq=False)
@@ -105,7 +108,17 @@ class Problem(Input):
         """
         if isinstance(self.observable, Function):
             return self.evaluate(no_vacancy(self.model))
-        return pristine_values(self.model, self.observable, self.kpoints, threads, self.accuracy)
+        crystal = Crystal(self.model, self.observable, threads)
+        allowed = self.accuracy * crystal.scale
+        values, error = crystal.integral(self.kpoints, allowed, _PRISTINE_SECONDS)
+        if error > allowed:
+            warnings.warn(
+                f"the pristine values may be off by {error:.1e} (RMS), which misses the accuracy "
+                f"of {allowed:.1e}. Widen the smoothing, or run estimate on a problem whose "
+                "disorder is None.",
+                stacklevel=2,
+            )
+        return values
 
     def sampler(self, threads: int, reductions: Reductions) -> Sampler:
         """Internal: all that the estimators use of a problem."""
