@@ -139,6 +139,23 @@ def test_a_tighter_tolerance_reuses_what_is_there(path, drawn):
     assert sum(drawn) <= saved(path)
 
 
+def test_a_relative_run_keeps_its_finer_solver_to_itself(path, drawn):
+    problem = dataclasses.replace(CHAIN, solver="chebyshev", accuracy=1e-2)
+    fixed = tb.monte_carlo(problem, 4, 30, seed=1, checkpoint=path)
+    first = tb.estimate(problem, 0.03, relative=True, checkpoint=path)
+    assert first.error.solver_bias < 1e-2
+    drawn.clear()
+    plain.assert_same(tb.estimate(problem, 0.03, relative=True, checkpoint=path), first)
+    plain.assert_same(tb.monte_carlo(problem, 4, 30, checkpoint=path), fixed)
+    assert not drawn
+
+
+def test_no_time_after_an_enumerated_level(path):
+    tb.monte_carlo(ON_GRID, 8, "all", controls=True, seed=1, checkpoint=path)
+    result = tb.estimate(ON_GRID, 1e-3, shifted=False, max_seconds=1e-9, checkpoint=path)
+    assert (result.converged, result.levels[0].samples) == (False, 1)
+
+
 def test_samples_of_a_coarser_accuracy_are_kept_apart(path, drawn):
     problem = dataclasses.replace(CHAIN, solver="chebyshev", accuracy=1e-2)
     first = tb.monte_carlo(problem, 4, 30, seed=1, checkpoint=path)

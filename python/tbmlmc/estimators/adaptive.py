@@ -125,6 +125,8 @@ class Adaptive(Estimator):
         `allowance` limits the modelled core-seconds.
         """
         run, planner, state = self._run, self._planner, self._run.state
+        if self._goal.relative:
+            run.limit_bias(state.largest_bias)
         # Each plan follows from the samples of the last, so a resumed run first finishes that one.
         if state.goal != vars(self._goal):
             state.goal, state.plan, state.shares = vars(self._goal), planner.survey.first_plan(), []

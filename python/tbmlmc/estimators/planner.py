@@ -111,6 +111,7 @@ class Planner:
             return Stop(reason.format(cells=self.survey.cells) + reasons.SEARCH_ON)
         limit = self._goal.largest_bias(self.evidence.tolerance())
         if self._goal.relative and 0 < 1.5 * limit < self._run.state.largest_bias:
+            self._run.state.largest_bias = limit
             self._run.limit_bias(limit)
             return self._groundwork()
         return self.survey.grid_check()

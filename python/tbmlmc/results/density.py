@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..observables import KERNELS
-from ..statistics import hidden_variance
+from ..statistics import folded, hidden_variance
 from .contents import Contents, Curve
 from .derivative import Slope
 from .energy_grid import is_coarse, warn_of_spacing
@@ -23,7 +23,7 @@ def density_of(result: Contents, step: float | None) -> Curve:
         event = per_event * slope.largest_within(level.event)
         variance += np.sum(rows**2, axis=0) + hidden_variance(rows, event, is_correction)
 
-    rows = np.nan_to_num(np.vstack([level.deviations for level in result.levels]))
+    rows = np.nan_to_num(folded(np.vstack([level.deviations for level in result.levels])))
     # The noise bends the curve as well, but that is in the variance already.
     squares = slope.grid_error(result.mean) ** 2 - np.sum(slope.grid_error(rows) ** 2, axis=0)
     of_grid = _SPLINE_SAFETY[kernel == "cubic" and step is None] ** 2 * np.maximum(

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import secrets
 import time
 from collections.abc import Iterator
@@ -94,9 +95,12 @@ class Run:
                     self._save()
 
     def limit_bias(self, largest: float) -> None:
-        """From now on solvers stay below that. Samples of a coarser setting are shelved."""
+        """From now on solvers stay below that. Samples of another setting are shelved.
+
+        A size that has samples keeps their solver, whichever would be picked today.
+        """
         state = self.state
-        state.largest_bias, records = largest, [*self.ledger.records.values(), *state.shelved]
+        records = [*self.ledger.records.values(), *state.shelved]
         solvers = {record.term.size: record.solver for record in reversed(records)}
         wishes = dataclasses.replace(
             self._wishes, largest_bias=min(largest, self._wishes.largest_bias)
@@ -131,11 +135,9 @@ class Run:
         state.seed = state.seed if self._has_seed else stored.seed
         file.require_same(stored, state)
         state.goal, state.plan, state.seconds = stored.goal, stored.plan, stored.seconds
-        state.shares, state.shelved = (
-            stored.shares,
-            [*stored.ledger.records.values(), *stored.shelved],
-        )
-        self.limit_bias(stored.largest_bias)
+        state.shares, state.largest_bias = stored.shares, stored.largest_bias
+        state.shelved = [*stored.ledger.records.values(), *stored.shelved]
+        self.limit_bias(math.inf)
 
     def _save(self) -> None:
         if self._checkpoint is None:

@@ -77,8 +77,9 @@ class Ledger:
 
     def best_sum(self, quantity: Quantity) -> list[Term]:
         """The terms that reach the largest size with the least noise, judged by counts alone."""
-        least = min(LEAST_SAMPLES, max(map(self.count, self.records), default=0))
-        held = {t for t in self.records if self.count(t) >= least and not t.against_random_k}
+        sampled = [t for t in self.records if not (t.against_random_k or t.exhaustive)]
+        least = min(LEAST_SAMPLES, max(map(self.count, sampled), default=0))
+        held = [term for term in sampled if self.count(term) >= least]
 
         def rank(terms: list[Term]) -> tuple[int, float]:
             # Q - Q^CV varies with the cells near the cuts.
@@ -86,7 +87,7 @@ class Ledger:
             cells = (self.count(t) * quantity.cells(t.size) for t in terms)
             return -terms[-1].size, sum(x / n for x, n in zip(shares, cells, strict=True))
 
-        sums = [[t] for t in self.records if t in held and not (t.coupled or t.exhaustive)]
+        sums = [[term] for term in held if not term.coupled]
         for terms in sums:
             while (finer := replace(terms[-1], size=2 * terms[-1].size, coupled=True)) in held:
                 terms.append(finer)
