@@ -136,7 +136,8 @@ std::vector<Sector> split_by_channels(const std::vector<Sector>& sectors,
         part.channels = memberships[orbital];
         part.is_mirrored = false;
         part.is_probed.assign(sector.orbitals, false);
-        std::ranges::transform(part.side, part.side.begin(), [=](int own) { return own ^ side; });
+        std::ranges::transform(part.side, part.side.begin(),
+                               [=](int own) { return own == side ? 0 : 1; });
       }
       parts[entry->second].is_probed[orbital] = true;
     }
