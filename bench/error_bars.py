@@ -1,7 +1,7 @@
 """Are the error bars true? Many seeds of `estimate` on each case, against an independent answer.
 
-The answers are closed forms, node counting in NumPy, or, for graphene and MoS2, plain sampling of a
-far larger cell. Their own error counts against the runs.
+The answers are closed forms, node counting in NumPy, or else plain sampling of a far larger cell.
+Their own error counts against the runs.
 
 Usage: python bench/error_bars.py [SEEDS [CASE ...]], with cases counted from 0
 """
@@ -25,6 +25,7 @@ from tbmlmc.statistics import Ledger
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import hard_cases
+import limits
 from hard_cases import NORMS, RELATIVE, Case
 
 
@@ -40,9 +41,21 @@ def mos2(p: float, observable: Any) -> tb.Problem:
     return tb.Problem(tb.tmd("MoS2"), tb.Vacancies(p, "X"), observable)
 
 
+def absorption(disorder: Any, photon_energies: Any) -> tb.Problem:
+    """The gap is 2 eV wide."""
+    conductivity = tb.Conductivity(photon_energies, broadening=0.1)
+    return tb.Problem(limits.staggered_chain(1.0), disorder, conductivity)
+
+
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
 CASES = hard_cases.CASES | {
+    "Absorption, chain": sampled(
+        absorption(tb.Vacancies(0.1), np.linspace(1, 5, 21)), 64, 6000, 0.03, *RELATIVE
+    ),
+    "Absorption in the gap, one energy": sampled(
+        absorption(tb.Substitution(0.01, shift=-1.5), [1.2]), 48, 20000, 0.25, *RELATIVE
+    ),
     "Graphene, p = 0.001": sampled(graphene(tb.Vacancies(0.001), tb.IDoS(PI, 0.1)), 128, 200, 5e-4),
     "Graphene, p = 0.05": sampled(graphene(tb.Vacancies(0.05), tb.IDoS(PI, 0.01)), 128, 60, 1.5e-3),
     "Graphene, p = 0.2": sampled(graphene(tb.Vacancies(0.2), tb.IDoS(PI, 0.1)), 128, 100, 2e-3),
@@ -79,7 +92,8 @@ def row(name: str, outcomes: Iterable[tuple[tb.Result, bool]], truth: np.ndarray
     case, (runs, overturned) = CASES[name], zip(*outcomes, strict=True)
     errors, norm = case.errors(runs, truth), NORMS[case.norm]
     sizes, converged = np.array([*map(norm, errors)]), np.array([run.converged for run in runs])
-    smoothing = getattr(case.problem.observable, "smoothing", "")
+    observable = vars(case.problem.observable)
+    smoothing = observable.get("smoothing", observable.get("broadening", ""))
     tolerance = f"{case.tolerance:.0%}" if case.relative else f"{case.tolerance:g}"
     noise = errors.std(axis=0, ddof=1) / np.sqrt(len(runs))
     # Where a value is exact, error and error bar are both rounding.

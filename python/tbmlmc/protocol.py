@@ -102,7 +102,10 @@ class Method:
     events: float = 0.0
     """The mean of `Samples.events` for one sample."""
     control_rates: Sequence[float] = ()
-    """For each control, how many of the things that it counts a sample has on average."""
+    """For each control, how many of the things that it counts a sample has on average.
+
+    A function of the twist comes last, and has an infinite rate.
+    """
     leading_controls: int = 0
     """How many of the first controls may each remove most of the variance."""
 

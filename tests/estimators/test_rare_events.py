@@ -86,9 +86,8 @@ def test_the_error_is_zero_only_where_no_level_can_be(disorder, energy, is_exact
     [tb.DoS([0], 0.02), tb.ProjectedDoS([0], 0.02), tb.Conductivity(0.5, broadening=0.02)],
 )
 def test_every_observable_allows_for_unseen_levels_in_a_gap(observable):
-    model = tb.Model([[2.0]]).add_site("A", 0, 3.0).add_site("B", 1.0, -3.0)
-    model.add_hopping("A", "B", 0, -1.0).add_hopping("B", "A", 1, -1.0)
-    problem = tb.Problem(model, tb.Anderson(scipy.stats.norm(0, 0.3)), observable)
+    disorder = tb.Anderson(scipy.stats.norm(0, 0.3))
+    problem = tb.Problem(limits.staggered_chain(3.0), disorder, observable)
     few, many = (tb.monte_carlo(problem, 4, count, seed=1) for count in (10, 100))
     assert np.abs(many.mean).max() < 1e-9
     assert few.stderr.min() > 1e-3

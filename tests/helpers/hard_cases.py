@@ -35,6 +35,13 @@ def lloyd(dimension, width, observable, *goal):
     return Case(problem, lambda: limits.lloyd(dimension, width, observable), *goal)
 
 
+def staggered_gap(width, smoothing, *goal):
+    energies, disorder = np.linspace(-0.6, 0.6, 7), tb.Anderson(scipy.stats.cauchy(0, width))
+    projected = tb.ProjectedDoS(energies, smoothing, kernel="lorentzian")
+    problem = tb.Problem(limits.staggered_chain(1.0), disorder, projected)
+    return Case(problem, lambda: limits.staggered_lloyd(1.0, width + smoothing, energies), *goal)
+
+
 def cut_chain(p, observable, *goal):
     problem = tb.Problem(limits.hypercubic(1), tb.Vacancies(p), observable)
     return Case(problem, lambda: limits.cut_chain(p, observable), *goal)
@@ -96,6 +103,7 @@ CASES = {
     "Cut chain, band edge, DoS": cut_chain(0.4, tb.DoS([-1.96], 0.01), 0.3, *RELATIVE),
     "Cut chain, DoS": cut_chain(0.1, tb.DoS(BAND, 0.01), 0.06, *RELATIVE),
     "Cut chain, DoS, one energy": cut_chain(0.05, tb.DoS([0.5], 0.1), 0.01, *RELATIVE),
+    "Lloyd, gap, projected DoS": staggered_gap(0.05, 0.02, 0.15, *RELATIVE),
     "Lloyd, chain": lloyd(1, 0.2, tb.IDoS(1.5 * BAND, 0.2, kernel="gaussian"), 3e-3),
     "Lloyd, square, DoS": lloyd(2, 0.1, tb.DoS(WIDE, 0.1, kernel="lorentzian"), 0.03, *RELATIVE),
     "Lloyd, cubic, DoS": lloyd(3, 0.2, tb.DoS(WIDE, 0.1), 0.06, *RELATIVE),

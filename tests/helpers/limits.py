@@ -37,6 +37,19 @@ def kernel_sum(levels, weights, observable):
     return np.broadcast_to(weights, len(x)) @ shapes[observable.kernel]() / observable.smoothing
 
 
+def staggered_chain(onsite):
+    model = tb.Model([[2.0]]).add_site("A", 0, onsite).add_site("B", 1.0, -onsite)
+    return model.add_hopping("A", "B", 0, -1.0).add_hopping("B", "A", 1, -1.0)
+
+
+def staggered_lloyd(onsite, width, energies):
+    """The DoS on A, and then on B, with Lorentzians of that width."""
+    z = energies + 1j * width
+    squares = z**2 - onsite**2
+    root = squares * np.sqrt(1 - 4 / squares)
+    return -np.concatenate([(z + onsite) / root, (z - onsite) / root]).imag / np.pi
+
+
 def band(dimension, step=1e-3):
     """The pristine levels, gathered in narrow bins."""
     edges = step * (np.arange(-round(2 / step), round(2 / step) + 2) - 0.5)
@@ -81,7 +94,7 @@ def deep_pairs(dimension, p):
 
 
 def impurity_clusters(p, shift, observable, longest=10):
-    """In a chain, the levels of two and three close impurities, where a single one has none."""
+    """In a chain, the levels of up to four close impurities, where a single one has none."""
 
     @functools.cache
     def own(*places):
@@ -89,12 +102,13 @@ def impurity_clusters(p, shift, observable, longest=10):
         levels = scipy.linalg.eigvalsh_tridiagonal(onsite.astype(float), -np.ones(59))
         return kernel_sum(levels, 1, observable)
 
-    pairs = sum(own(0, a) for a in range(1, longest))
-    triples = sum(
-        own(0, a, b) - own(0, a) - own(0, b) - own(0, b - a)
-        for a, b in itertools.combinations(range(1, longest), 2)
-    )
-    return p**2 * pairs + p**3 * triples
+    def added(*places):
+        """Beyond what its parts have, by inclusion and exclusion."""
+        parts = (c for n in range(2, 5) for c in itertools.combinations(places, n))
+        return sum((-1) ** (len(places) - len(c)) * own(*np.subtract(c, c[0])) for c in parts)
+
+    others = (c for n in range(1, 4) for c in itertools.combinations(range(1, longest), n))
+    return sum(p ** (1 + len(c)) * added(0, *c) for c in others)
 
 
 def node_counting(draw_onsite, observable, sites):

@@ -26,6 +26,7 @@ struct [[gnu::may_alias]] Pack {
 TBMLMC_INLINE Pack operator+(Pack a, Pack b) { return {a.re + b.re, a.im + b.im}; }
 TBMLMC_INLINE Pack operator-(Pack a, Pack b) { return {a.re - b.re, a.im - b.im}; }
 TBMLMC_INLINE Pack operator*(Pack a, Vector b) { return {a.re * b, a.im * b}; }
+TBMLMC_INLINE Pack operator*(Pack a, double b) { return {a.re * b, a.im * b}; }
 TBMLMC_INLINE Vector norm(Pack a) { return a.re * a.re + a.im * a.im; }
 TBMLMC_INLINE Vector absolute(Vector a) { return a < 0 ? -a : a; }
 

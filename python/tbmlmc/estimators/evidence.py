@@ -10,7 +10,7 @@ import numpy as np
 
 from ..protocol import Level, Term
 from ..running import Run
-from ..statistics import Bounds, Spread, mean_bounds, pooled, spread_of, worth_fitting
+from ..statistics import Bounds, Spread, mean_bounds, pooled, spread_of
 from ..support import Floats
 from .extrapolation import Bias, cell_bias
 from .goal import MOST_BIAS, Goal
@@ -57,7 +57,7 @@ class Evidence:
     @_kept(_own_change)
     def own_level(self, term: Term) -> Level:
         """Of the survey alone, or of the answer alone."""
-        return self._run.ledger.level(term, self._run.sampler.quantity, True, self._most(term))
+        return self._run.ledger.level(term, self._run.sampler.quantity, True, self._leading(term))
 
     def level(self, term: Term) -> Level:
         return pooled([self.own_level(source) for source in self.ladder.sources(term)])
@@ -151,9 +151,8 @@ class Evidence:
         """If it is relative, on the low side of what the curve's size allows."""
         return self._goal.absolute(sum(self.curve()[:2]) / 2 if self._goal.relative else 0)
 
-    def _most(self, term: Term) -> int:
-        leading = self._run.sampler.method(term).leading_controls
-        return worth_fitting(leading, self._run.ledger.count(term))
+    def _leading(self, term: Term) -> int:
+        return self._run.sampler.method(term).leading_controls
 
     @_kept(_any_change)
     def _guessed_event(self, _: Term) -> float | None:
@@ -167,11 +166,11 @@ class Evidence:
 
     @_kept(_own_change)
     def _variance(self, term: Term) -> Floats:
-        return self._run.ledger.tally(term).residual_variance(self._most(term))
+        return self._run.ledger.tally(term).residual_variance(self._leading(term))
 
     @_kept(_change_at_size)
     def _measured(self, term: Term) -> Spread:
         ledger, sources = self._run.ledger, self.ladder.sources(term)
         variance = np.average([*map(self._variance, sources)], 0, [*map(ledger.count, sources)])
-        controls = max(len(ledger.tally(t).usable_controls(self._most(t))) for t in sources)
+        controls = max(len(ledger.tally(t).usable_controls(self._leading(t))) for t in sources)
         return spread_of(self.guarded(self.level(term)), variance, controls, self.norm)

@@ -92,7 +92,8 @@ class Ladder:
 
     def least_count(self, term: Term) -> int:
         method = self.sampler.method(term)
-        count: float = samples_for(max(method.leading_controls, 2))
+        of_twist = math.inf in method.control_rates
+        count: float = samples_for(max(method.leading_controls, 2) + of_twist)
         # Defects too rare to matter at this tolerance need not be seen.
         if method.events > 0 and self.sampler.largest_effect > self._goal.absolute(0) / 20:
             count = max(count, _LEAST_DEFECTS / method.events)

@@ -1,4 +1,4 @@
-"""Counts of defects and of close pairs of them: control variates whose mean is known to be zero."""
+"""Control variates of mean zero: counts of defects and of close pairs, and a wave in the twist."""
 
 import itertools
 from collections import defaultdict
@@ -12,6 +12,8 @@ from ..support import Floats
 _MOST_KINDS = 4
 _SHELLS = 4
 _MOST_SLOTS_FOR_PAIRS = 48
+# Steep enough to pick the first shell, and smooth enough for a strained lattice.
+_FALL_OFF = 8
 
 Pair = tuple[int, int, tuple[int, ...]]
 """Two slots, and the cell of the second as seen from the first."""
@@ -63,6 +65,18 @@ class Controls:
         all_pairs = (cells * rarity.sum()) ** 2 / 2
         pairs = [cells * sum(rarity[a] * rarity[b] for a, b, _ in s) for s in self._shells]
         return counts + [at_cuts * min(rate, all_pairs) for rate in pairs]
+
+
+def twist_wave(vectors: Floats, twists: Floats) -> Floats:
+    """Σ cos(k·R) over the shortest R of the supercell, as a column.
+
+    The twist enters only through paths around the supercell, and disorder damps the longer ones.
+    """
+    steps = np.array([*itertools.product(range(-2, 3), repeat=len(vectors))])
+    steps = steps[: len(steps) // 2]
+    lengths = np.linalg.norm(steps @ vectors, axis=1)
+    phases = 2 * np.pi * np.einsum("sa,ra->sr", twists, steps)
+    return np.sum((lengths.min() / lengths) ** _FALL_OFF * np.cos(phases), axis=1, keepdims=True)
 
 
 def _kinds(rule: Rule, slots: list[int]) -> dict[int, tuple[int, int]]:

@@ -46,6 +46,13 @@ class Evaluator(ABC):
         """Values whose mean has no bias from a k-grid."""
         return self.values(marks, address, report)
 
+    def twists(self, address: Address) -> Floats:
+        """A row for each sample, where `twist_matters`."""
+        raise NotImplementedError
+
+    def twist_matters(self, size: int) -> bool:
+        return False
+
     def least_size(self) -> int:
         return 1
 

@@ -12,7 +12,7 @@ from ..disorder import Marks, Rule
 from ..protocol import Method, Quantity, Reductions, Report, Samples, Term
 from ..support import checks, machine
 from .blocks import cut_into_blocks
-from .controls import Controls
+from .controls import Controls, twist_wave
 from .enumeration import Outcomes, all_outcomes, require_enumerable
 from .evaluator import Evaluator
 from .streams import Address, Purpose
@@ -84,6 +84,7 @@ class LatticeSampler:
             events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
             rates = counter.rates(term.size, term.coupled) if counter else []
+            rates += [math.inf] * (self._has_twist_control(term) and not term.coupled)
             method = replace(method, setting=setting, cost=cost, events=events, control_rates=rates)
             self._methods[term] = replace(method, leading_controls=counter.counts if counter else 0)
         return self._methods[term]
@@ -134,9 +135,17 @@ class LatticeSampler:
             if counter:
                 of_blocks = counter.values(np.concatenate(blocks)).reshape(*blocks.shape[:2], -1)
                 controls = counter.of_difference(fine_controls, of_blocks.mean(axis=1))
+        if self._has_twist_control(term):
+            wave = twist_wave(self._rule.lattice.vectors, self._evaluator.twists(address))
+            fine_controls = np.hstack([fine_controls, wave])
+            controls = controls if term.coupled else fine_controls
         events = self._rule.events(marks)
         seconds = time.perf_counter() - started
         return Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
+
+    def _has_twist_control(self, term: Term) -> bool:
+        """For Q alone. In Q - Q^CV, the blocks' own twists cancel the wave."""
+        return self._controls is not None and self._evaluator.twist_matters(term.size)
 
     def _blocks(self, term: Term) -> int:
         return self._partitions(term) * 2**self._rule.lattice.dimension if term.coupled else 0

@@ -34,6 +34,13 @@ class TwistEvaluator(SolverEvaluator):
         method = super().method(size)
         return replace(method, cost=_OVERHEAD_SECONDS + method.cost)
 
+    def twists(self, address: Address) -> Floats:
+        return self._twists(address)[0][:, 0]
+
+    def twist_matters(self, size: int) -> bool:
+        """Probes leave more noise than the twist does."""
+        return not self._is_random(size)
+
     def blocks_cost(self, size: int, blocks: int) -> float:
         solver = self._solvers.pick(load := self.load(size // 2))
         if solver.is_random(load):
@@ -52,9 +59,9 @@ class TwistEvaluator(SolverEvaluator):
         twists, draws = self._twists(address, count)
         corners = np.array(list(itertools.product((0, 1), repeat=self._dimension)))
         kpoints = (twists + corners) / 2
-        if not self._is_random(half):
+        if self.twist_matters(half):
             return self._means(blocks, kpoints, draws, report)
-        # Probes leave more noise than the twist does, so each block takes just one of the twists.
+        # With probes, each block takes just one of the twists.
         own = np.concatenate(np.tile(kpoints, (1, count // len(corners), 1)))[:, None]
         origins = np.concatenate(draws.origins)[:, None]
         draws = Draws(None, np.repeat(draws.probe_seeds, count), origins, draws.whole_size)

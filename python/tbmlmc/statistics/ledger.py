@@ -7,7 +7,7 @@ import numpy as np
 from ..protocol import Level, Quantity, Sampler, Samples, Term
 from ..support import Floats
 from .rare import guessed_event, hidden_variance
-from .tally import GROUPS, Statistics, Tally, WeightedTally
+from .tally import Statistics, Tally, WeightedTally
 
 # Fewer samples than this make a level unfit for any use.
 LEAST_SAMPLES = 4
@@ -109,20 +109,20 @@ class Ledger:
         term: Term,
         quantity: Quantity,
         error_is_known: bool = True,
-        most_controls: int = GROUPS,
+        leading: int | None = None,
     ) -> Level:
         record = self.records[term]
-        values = fine = record.tally.statistics(error_is_known, most_controls)
+        values = fine = record.tally.statistics(error_is_known, leading)
         if term.exhaustive:
             values, fine = values.halves()
         elif term.coupled:
-            fine = self.records[term.plain].tally.statistics(error_is_known, most_controls)
+            fine = self.records[term.plain].tally.statistics(error_is_known, leading)
         event = np.broadcast_to(self._event(term, quantity), values.mean.shape).copy()
         opening, tally = record.opening, record.tally
         if opening and opening.total == tally.count and isinstance(tally, Tally):
             loss, mean = (
                 tally.count / opening.effective_count,
-                tally.weighted_mean(opening.tally, opening.share, most_controls),
+                tally.weighted_mean(opening.tally, opening.share, leading),
             )
             errors = loss**0.5 * values.stderr, loss**0.5 * values.deviations
             values, event = Statistics(mean, values.variance, *errors), loss * event
@@ -151,7 +151,7 @@ class Ledger:
         if quantity.event is not None:
             return quantity.event / (quantity.cells(term.size) * self.count(term))
         record = self.records[term.plain]
-        raw = record.tally.statistics(most_controls=0)
+        raw = self.tally(term.plain).statistics_with([])
         share = record.tally.count / self.count(term)
         return share * guessed_event(raw.mean, raw.deviations, record.events)
 

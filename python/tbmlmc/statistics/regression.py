@@ -12,19 +12,23 @@ _SAMPLES_PER_WEAK_CONTROL = 14
 _LEAST_EVENTS = 12
 
 
-def usable_controls(rates: Floats, samples: int, groups: int, most: int) -> list[int]:
-    """Which controls to fit. The samples have no say in this, or the choice would be a bias."""
-    common = np.flatnonzero(rates * samples >= _LEAST_EVENTS).tolist()
-    return common[: min(max((groups - 1) // _GROUPS_PER_CONTROL, 0), most)]
+def usable_controls(rates: Floats, samples: int, groups: int, leading: int | None) -> list[int]:
+    """Which controls to fit. The samples have no say in this, or the choice would be a bias.
+
+    Without `leading`, they are all the counts that the samples can bear. With it they are those
+    that pay: each costs two samples' worth of variance, and the later counts remove little.
+    """
+    chosen = np.flatnonzero((rates * samples >= _LEAST_EVENTS) & np.isfinite(rates)).tolist()
+    if leading is not None:
+        of_twist = np.flatnonzero(np.isinf(rates)).tolist()
+        strong = [*chosen[:leading], *of_twist, *chosen[leading : leading + 1]]
+        spare = max(samples - samples_for(len(strong)), 0) // _SAMPLES_PER_WEAK_CONTROL
+        chosen = strong + chosen[leading + 1 :][:spare]
+    return chosen[: max((groups - 1) // _GROUPS_PER_CONTROL, 0)]
 
 
 def samples_for(controls: Any) -> Any:
     return _GROUPS_PER_CONTROL * controls + 1
-
-
-def worth_fitting(leading: int, samples: int) -> int:
-    """Each control costs two samples' worth of variance, and the later ones remove little."""
-    return leading + 1 + max(samples - samples_for(leading + 1), 0) // _SAMPLES_PER_WEAK_CONTROL
 
 
 def fitting_loss(controls: Any, samples: Any) -> Any:
@@ -56,7 +60,7 @@ def predictions(controls: Floats, values: Floats, at: Floats) -> Floats:
 def residual_variance(controls: Floats, values: Floats) -> Floats:
     """Of a row, if the coefficients were known. From one fit, so it is steadier than the above."""
     x, residuals = controls - controls.mean(axis=0), values - values.mean(axis=0)
-    # Scaled, and orthogonal by Gram and Schmidt.
+    # Gram and Schmidt, past any control that repeats the earlier ones.
     for j in range(x.shape[1]):
         if (length := np.linalg.norm(x[:, j])) > 1e-6 * np.linalg.norm(controls[:, j]):
             unit = x[:, j] / length

@@ -68,7 +68,8 @@ class Tally:
             shifted = samples[part] - self.origin
             groups = slice(first, first + len(shifted))
             self.groups[groups] += shifted
-            self.controls[groups] += controls[part]
+            # A tally from an older checkpoint goes on with the controls that it has.
+            self.controls[groups] += controls[part, : len(self.control_rates)]
             self.squares = _added_in_order(self.squares, shifted**2)
             self.count += len(shifted)
             done += len(shifted)
@@ -76,15 +77,18 @@ class Tally:
     def copy(self) -> Tally:
         return replace(self, groups=self.groups.copy(), controls=self.controls.copy())
 
-    def statistics(self, spread_is_known: bool = True, most_controls: int = GROUPS) -> Statistics:
-        """The latest are kept, since a term and its correction both ask for those of Q."""
-        key = self.count, spread_is_known, self.usable_controls(most_controls)
+    def statistics(self, spread_is_known: bool = True, leading: int | None = None) -> Statistics:
+        """The latest are kept, since a term and its correction both ask for those of Q.
+
+        `leading` is as in `usable_controls`, here and below.
+        """
+        key = self.count, spread_is_known, self.usable_controls(leading)
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._statistics(spread_is_known, most_controls)
+            self._latest = key, self.statistics_with(key[2], spread_is_known)
         return self._latest[1]
 
-    def _statistics(self, spread_is_known: bool, most_controls: int) -> Statistics:
-        groups, members, used = len(self.groups), self._members, self.usable_controls(most_controls)
+    def statistics_with(self, used: list[int], spread_is_known: bool = True) -> Statistics:
+        groups, members = len(self.groups), self._members
         sums = self.groups - members * self._fitted(used, self.controls / members)
         mean = sums.sum(axis=0) / self.count
         if self.count < 2 or not spread_is_known:
@@ -98,23 +102,23 @@ class Tally:
             variance = np.maximum(self.squares - self.count * mean**2, 0) / (self.count - 1)
         return Statistics(self.origin + mean, variance, np.sqrt(variance / self.count), deviations)
 
-    def weighted_mean(self, first: Tally, share: float, most_controls: int) -> Floats:
+    def weighted_mean(self, first: Tally, share: float, leading: int | None) -> Floats:
         """With that share of the weight on the samples that it held as `first`."""
         early, late = share / first.count, (1 - share) / (self.count - first.count)
         sums, controls = late * self.groups, late * self.controls
         sums[: len(first.groups)] += (early - late) * first.groups
         controls[: len(first.groups)] += (early - late) * first.controls
-        fitted = self._fitted(self.usable_controls(most_controls), controls)
+        fitted = self._fitted(self.usable_controls(leading), controls)
         return self.origin + np.sum(sums - fitted, axis=0)
 
-    def residual_variance(self, most_controls: int) -> Floats:
+    def residual_variance(self, leading: int) -> Floats:
         """Of one sample, without the noise of the controls' coefficients."""
-        controls = self.controls[:, self.usable_controls(most_controls)] / self._members
+        controls = self.controls[:, self.usable_controls(leading)] / self._members
         of_groups = regression.residual_variance(controls, self.groups / self._members)
         return of_groups / np.mean(1 / self._members)
 
-    def usable_controls(self, most: int) -> list[int]:
-        return regression.usable_controls(self.control_rates, self.count, len(self.groups), most)
+    def usable_controls(self, leading: int | None) -> list[int]:
+        return regression.usable_controls(self.control_rates, self.count, len(self.groups), leading)
 
     @property
     def _members(self) -> Integers:
@@ -146,7 +150,7 @@ class WeightedTally:
             self.moments[row] = _added_in_order(self.moments[row], terms)
         self.count += len(outcomes)
 
-    def statistics(self, spread_is_known: bool = True, most_controls: int = 0) -> Statistics:
+    def statistics(self, spread_is_known: bool = True, leading: int | None = None) -> Statistics:
         mean, square = self.moments
         variance = np.maximum(square - mean**2, 0)
         no_error = np.zeros((1, len(mean)))
