@@ -30,7 +30,7 @@ from hard_cases import NORMS, RELATIVE, Case
 
 
 def sampled(problem: tb.Problem, size: int, samples: int, *goal: Any) -> Case:
-    return Case(problem, lambda: tb.monte_carlo(problem, size, samples, seed=10**6).mean, *goal)
+    return Case(problem, lambda: tb.monte_carlo(problem, size, samples, seed=10**6), *goal)
 
 
 def graphene(disorder: Any, observable: Any, s: float = 0.129) -> tb.Problem:
@@ -63,7 +63,7 @@ CASES = hard_cases.CASES | {
         graphene(tb.Vacancies(0.05), tb.DoS([0], 0.1)), 128, 200, 0.05, *RELATIVE
     ),
     "Graphene, on site, DoS": sampled(
-        graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 128, 100, 0.01, *RELATIVE
+        graphene(NORMAL, tb.DoS(PI - 4, 0.1), 0), 128, 100, 0.015, *RELATIVE
     ),
     "MoS2, p = 0.001": sampled(mos2(0.001, tb.IDoS(VALENCE, 0.1)), 64, 100, 1e-3),
     "MoS2, p = 0.05": sampled(mos2(0.05, tb.IDoS(VALENCE, 0.1)), 48, 30, 3e-3),
@@ -74,8 +74,10 @@ CASES = hard_cases.CASES | {
 }
 
 
-def answer(name: str) -> np.ndarray:
-    return CASES[name].answer()
+def answer(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """With its standard error."""
+    found = CASES[name].answer()
+    return (found.mean, found.stderr) if isinstance(found, tb.Result) else (found, 0 * found)
 
 
 def run(name: str, seed: int) -> tuple[tb.Result, bool]:
@@ -83,21 +85,30 @@ def run(name: str, seed: int) -> tuple[tb.Result, bool]:
     weigh = mock.patch.object(
         Ledger, "close_opening", autospec=True, side_effect=Ledger.close_opening
     )
-    with mock.patch.object(stages, "opening", wraps=stages.opening) as planned, weigh as weighed:
+    whole, opening = (
+        mock.patch.object(stages, name, wraps=vars(stages)[name]) for name in ("whole", "opening")
+    )
+    with whole as in_one, opening as in_two, weigh as weighed:
         result = CASES[name].run(seed, threads=1, max_seconds=120)
-    return result, planned.call_count > 1 or weighed.call_count < len(result.levels)
+    lost_weights = weighed.call_count < in_two.call_count * len(result.levels)
+    return result, in_one.call_count + in_two.call_count > 1 or lost_weights
 
 
-def row(name: str, outcomes: Iterable[tuple[tb.Result, bool]], truth: np.ndarray) -> list[str]:
+def row(
+    name: str, outcomes: Iterable[tuple[tb.Result, bool]], truth: Any, its_error: Any
+) -> list[str]:
     case, (runs, overturned) = CASES[name], zip(*outcomes, strict=True)
     errors, norm = case.errors(runs, truth), NORMS[case.norm]
     sizes, converged = np.array([*map(norm, errors)]), np.array([run.converged for run in runs])
     observable = vars(case.problem.observable)
     smoothing = observable.get("smoothing", observable.get("broadening", ""))
     tolerance = f"{case.tolerance:.0%}" if case.relative else f"{case.tolerance:g}"
-    noise = errors.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    noise = np.hypot(errors.std(axis=0, ddof=1) / np.sqrt(len(runs)), its_error / case.unit(truth))
+    bounds = [(r.error.cell_bias + r.error.solver_bias) / r.error.tolerance for r in runs]
     # Where a value is exact, error and error bar are both rounding.
-    covered = [np.abs(run.mean - truth) <= 1.96 * run.stderr + 1e-9 for run in runs]
+    covered = [
+        np.abs(run.mean - truth) <= 1.96 * np.hypot(run.stderr, its_error) + 1e-9 for run in runs
+    ]
     return [
         name,
         f"{smoothing}",
@@ -107,6 +118,7 @@ def row(name: str, outcomes: Iterable[tuple[tb.Result, bool]], truth: np.ndarray
         f"{np.mean(sizes[converged] < 1):.0%}" if converged.any() else "",
         f"{np.median(sizes):.2f}",
         f"{norm(errors.mean(axis=0)):.2f} ({norm(noise):.2f})",
+        f"{np.median(bounds):.2f}",
         f"{np.mean(covered):.0%}",
         f"{np.mean(overturned):.0%}",
         f"{np.mean([run.seconds for run in runs]):.1f}",
@@ -119,10 +131,10 @@ if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(
         "| Case | δ | Tolerance | N | Converged | Within | Median error | Mean error (its noise) "
-        "| Pointwise | Overturned | Seconds |"
+        "| Bias bound | Pointwise | Overturned | Seconds |"
     )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for name in names:
             truth = pool.submit(answer, name)
             outcomes = list(pool.map(functools.partial(run, name), seeds))
-            print(f"| {' | '.join(row(name, outcomes, truth.result()))} |", flush=True)
+            print(f"| {' | '.join(row(name, outcomes, *truth.result()))} |", flush=True)

@@ -95,6 +95,7 @@ class Method:
     """The modelled factor by which the solver's own noise raises the variance."""
     is_modelled: bool = True
     """False if `cost` is a mere guess."""
+    is_threaded: bool = True
     longest_step: float = 0.0
     """The part of `cost` that one thread may spend without a chance to stop."""
     least_batch: int = 1
@@ -127,6 +128,8 @@ class Samples:
     probabilities: Floats | None = None
     distinct: int = 0
     """How many outcomes differ, up to symmetry, from each other and from the earlier ones."""
+    core_seconds: float = 0.0
+    """`fine_seconds` times the threads that were at work."""
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":

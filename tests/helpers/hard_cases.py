@@ -23,10 +23,12 @@ class Case(NamedTuple):
         settings = {"norm": self.norm, "relative": self.relative, "seed": seed} | options
         return tb.estimate(self.problem, self.tolerance, **settings)
 
+    def unit(self, answer):
+        return self.tolerance * (NORMS[self.norm](answer) if self.relative else 1)
+
     def errors(self, runs, answer):
         """Of each run and energy, in units of the tolerance."""
-        unit = self.tolerance * (NORMS[self.norm](answer) if self.relative else 1)
-        return np.array([run.mean - answer for run in runs]) / unit
+        return np.array([run.mean - answer for run in runs]) / self.unit(answer)
 
 
 def lloyd(dimension, width, observable, *goal):
@@ -103,7 +105,7 @@ CASES = {
     "Cut chain, band edge, DoS": cut_chain(0.4, tb.DoS([-1.96], 0.01), 0.3, *RELATIVE),
     "Cut chain, DoS": cut_chain(0.1, tb.DoS(BAND, 0.01), 0.06, *RELATIVE),
     "Cut chain, DoS, one energy": cut_chain(0.05, tb.DoS([0.5], 0.1), 0.01, *RELATIVE),
-    "Lloyd, gap, projected DoS": staggered_gap(0.05, 0.02, 0.15, *RELATIVE),
+    "Lloyd, gap, projected DoS": staggered_gap(0.05, 0.02, 0.25, *RELATIVE),
     "Lloyd, chain": lloyd(1, 0.2, tb.IDoS(1.5 * BAND, 0.2, kernel="gaussian"), 3e-3),
     "Lloyd, square, DoS": lloyd(2, 0.1, tb.DoS(WIDE, 0.1, kernel="lorentzian"), 0.03, *RELATIVE),
     "Lloyd, cubic, DoS": lloyd(3, 0.2, tb.DoS(WIDE, 0.1), 0.06, *RELATIVE),

@@ -1,11 +1,14 @@
 """`max_seconds`, on a clock that only the samples move."""
 
+from dataclasses import replace
+
 import pytest
 
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
 from tbmlmc.protocol import Method
+from tbmlmc.sampling.twists import TwistEvaluator
 
 
 @pytest.fixture
@@ -26,7 +29,7 @@ class Uninterruptible(PowerLaws):
         seconds = 5 * self.method(term).cost * (stop - start)
         self.on_draw(seconds)
         samples = PowerLaws().draw(term, start, stop, seed, report)
-        return type(samples)(**vars(samples) | {"seconds": seconds, "fine_seconds": seconds})
+        return replace(samples, seconds=seconds, fine_seconds=seconds, core_seconds=seconds)
 
 
 @pytest.mark.parametrize("seconds", [0.5, 3, 10, 40, 200, 1000])
@@ -62,3 +65,19 @@ def test_a_run_in_slices_of_time_ends_as_one_without_them(clock, tmp_path):
     slices = [run(max_seconds=whole.seconds / 3, checkpoint=tmp_path) for _ in range(5)]
     assert not slices[1].converged
     plain.assert_same(slices[-1], whole)
+
+
+def test_a_run_that_goes_on_with_fewer_threads_keeps_to_the_time(clock, tmp_path, monkeypatch):
+    values = TwistEvaluator.values
+
+    def slow(self, marks, address, report):
+        clock[0] += 50 * -(-len(marks) // self._threads)
+        return values(self, marks, address, report)
+
+    monkeypatch.setattr(TwistEvaluator, "values", slow)
+    problem = tb.Problem(plain.chain(), tb.Vacancies(0.3), tb.IDoS([0.5], 0.1), solver="dense")
+    tb.monte_carlo(problem, 4, 8, seed=1, threads=8, checkpoint=tmp_path)
+    before = clock[0]
+    result = tb.estimate(problem, max_seconds=4, threads=1, checkpoint=tmp_path)
+    assert clock[0] == before
+    assert "would take about" in result.error.message

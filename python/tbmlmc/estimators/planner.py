@@ -126,10 +126,14 @@ class Planner:
 
     def _answer(self, design: Design) -> Plan:
         run, terms = self._run, list(design.counts)
-        if any(map(run.ledger.count, terms)):
-            surer = self._designer.counts(terms, *self._target(design.size), stages.cautious)
-            design = surer if surer.counts else design
-        plan, run.state.shares = stages.opening(run, self.evidence, design)
+        # Earlier samples have shown the scatter already, as an opening would.
+        is_held = any(map(run.ledger.count, terms))
+        variance = stages.cautious if is_held else stages.feared
+        surer = self._designer.counts(terms, *self._target(design.size), variance)
+        if not is_held and surer.cost > design.cost:
+            plan, run.state.shares = stages.opening(self.evidence, design)
+            return plan
+        plan = stages.whole(run, self.evidence, surer if surer.counts else design)
         if terms == list(run.state.plan):
             return {t: max(plan[t], math.ceil(_LEAST_GROWTH * run.ledger.count(t))) for t in terms}
         return plan

@@ -37,12 +37,20 @@ def cautious(spread: Spread) -> float:
     return spread.likely + margin
 
 
-def opening(run: Run, evidence: Evidence, design: Design) -> tuple[Plan, list[float]]:
-    """The first counts, and their shares of the weight. There are none if nothing follows."""
+def feared(spread: Spread) -> float:
+    """If the least count of samples would do even for this, it needs no closing."""
+    return _SURVEY_ERROR * cautious(spread) * _noise(spread.modes * spread.samples)
+
+
+def whole(run: Run, evidence: Evidence, design: Design) -> Plan:
+    """For a sum in one stage."""
+    held, least = run.ledger.count, evidence.least_count
+    return _rounded({t: max(need, least(t), held(t)) for t, need in design.counts.items()})
+
+
+def opening(evidence: Evidence, design: Design) -> tuple[Plan, list[float]]:
+    """The first counts, and their shares of the weight."""
     needs, least = design.counts, {t: evidence.least_count(t) for t in design.counts}
-    if any(map(run.ledger.count, needs)):
-        # Earlier samples have shown the scatter already.
-        return _rounded({t: max(n, least[t], run.ledger.count(t)) for t, n in needs.items()}), []
     plan = _rounded({t: max(_OPENING_SHARE * needs[t], least[t]) for t in needs})
     return plan, [
         _share(plan[t], needs[t], evidence.norm.sharing(evidence.spread(t).modes)) for t in needs
@@ -51,9 +59,13 @@ def opening(run: Run, evidence: Evidence, design: Design) -> tuple[Plan, list[fl
 
 def _share(first: int, need: float, modes: float) -> float:
     """In proportion to its count, but small enough to stand if the need proves far larger."""
-    noise = 1 + _MARGIN * math.sqrt(2 / (modes * first))
-    part = first / max(need, 1)
+    part, noise = first / max(need, 1), _noise(modes * first)
     return min(part, math.sqrt(_OVERWEIGHT * part / _SURVEY_ERROR) / noise, _LARGEST_SHARE)
+
+
+def _noise(numbers: float) -> float:
+    """By how much the variance of that many numbers may come out too high."""
+    return 1 + _MARGIN * math.sqrt(2 / numbers)
 
 
 def closing(run: Run, designer: Designer, bias: float, tolerance: float) -> Plan:

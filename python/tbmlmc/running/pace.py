@@ -4,7 +4,7 @@ import math
 import time
 
 from ..protocol import Sampler, Term
-from ..statistics import Ledger, Record
+from ..statistics import Ledger
 from .progress import OutOfTime
 
 # By this factor a step may take longer than the times so far suggest.
@@ -39,23 +39,18 @@ class Pace:
         """On one thread: for the longest step, and for a sample."""
         method = self._sampler.method(term)
         timed = {
-            r.term.size: r
-            for r in sorted(self._ledger.records.values(), key=lambda r: r.fine_seconds)
-            if r.term.size <= term.size and not r.term.against_random_k
+            r.term.size: r.core_seconds / r.timed
+            for r in sorted(self._ledger.records.values(), key=lambda r: r.core_seconds)
+            if r.timed and r.term.size <= term.size and not r.term.against_random_k
         }
         if not timed:
             return method.longest_step, method.cost
         *smaller, size = sorted(timed)
-        latest = self._per_sample(timed[size])
+        latest = timed[size]
         slowness = latest / self._sampler.method(Term(size)).cost
         if method.is_modelled:
             return slowness * method.longest_step, slowness * method.cost
-        rise = latest - (self._per_sample(timed[smaller[-1]]) if smaller else 0)
+        rise = latest - (timed[smaller[-1]] if smaller else 0)
         growth = self._sampler.quantity.cells(term.size // size) ** _STEEPEST_POWER
         step = latest + (growth - 1) * max(rise, 0)
         return step, step * (1 + term.coupled)
-
-    def _per_sample(self, record: Record) -> float:
-        count = record.tally.count
-        threads = 1 if record.solver == "function" else min(self._threads, count)
-        return record.fine_seconds * threads / count

@@ -141,7 +141,9 @@ class LatticeSampler:
             controls = controls if term.coupled else fine_controls
         events = self._rule.events(marks)
         seconds = time.perf_counter() - started
-        return Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
+        samples = Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
+        threads = min(self._threads, len(marks)) if self.method(term).is_threaded else 1
+        return replace(samples, core_seconds=threads * fine_seconds)
 
     def _has_twist_control(self, term: Term) -> bool:
         """For Q alone. In Q - Q^CV, the blocks' own twists cancel the wave."""

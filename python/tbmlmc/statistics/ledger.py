@@ -45,6 +45,9 @@ class Record:
     seconds: float = 0.0
     fine_seconds: float = 0.0
     opening: Opening | None = None
+    core_seconds: float = 0.0
+    """For Q alone, of `timed` samples. Format 1 does not say how many threads its own had."""
+    timed: int = 0
 
 
 @dataclass
@@ -170,3 +173,5 @@ class Ledger:
         record.distinct += effort.distinct
         record.seconds += effort.seconds
         record.fine_seconds += effort.fine_seconds
+        record.core_seconds += effort.core_seconds
+        record.timed += len(effort.fine)
