@@ -43,6 +43,15 @@ void counts_match_zhegvd() {
   }
 }
 
+void every_radix_of_the_tables_is_right() {
+  auto random = seeded(3);
+  for (const int size : {1, 2, 3, 8, 9, 16, 24, 32, 35, 64, 128}) {
+    const int orbitals = size > 32 ? 1 : 1 + size % 5;
+    const Model model = random_model(1, orbitals, false, false, random);
+    compare_counts(model, size, 0.4, {0.2, 0, 0}, random);
+  }
+}
+
 void both_rules_approach_the_dense_result() {
   auto random = seeded(2);
   const Model model = honeycomb(-3, 0.129);
@@ -81,6 +90,7 @@ void the_unbiased_rule_is_exact_on_average_even_with_coarse_nodes() {
 
 int main() {
   return run({{"counts", counts_match_zhegvd},
+              {"radices", every_radix_of_the_tables_is_right},
               {"node rules", both_rules_approach_the_dense_result},
               {"no bias", the_unbiased_rule_is_exact_on_average_even_with_coarse_nodes}});
 }

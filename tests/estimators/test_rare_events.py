@@ -9,8 +9,9 @@ import limits
 import plain
 import tbmlmc as tb
 from hard_cases import CASES, NORMS
-from synthetic import RareEvents
+from synthetic import PowerLaws, RareEvents
 from tbmlmc.estimators import planner
+from tbmlmc.running.checkpoint import Checkpoint
 
 
 @pytest.mark.parametrize(
@@ -124,3 +125,12 @@ def test_a_relative_tolerance_makes_the_solver_finer():
     assert result.error.solver_bias < result.error.tolerance / 2
     assert result.error.tolerance == pytest.approx(0.03 * NORMS["rms"](truth), rel=0.06)
     assert NORMS["rms"](result.mean - truth) < result.error.tolerance
+
+
+def test_an_answer_whose_least_count_is_ample_has_one_stage(tmp_path):
+    def openings(tolerance):
+        path = tmp_path / f"{tolerance}.npz"
+        assert tb.estimate(PowerLaws(bias=0), tolerance, seed=1, checkpoint=path).converged
+        return sum(bool(r.opening) for r in Checkpoint(path).read().ledger.records.values())
+
+    assert (openings(0.5), openings(0.01) > 0) == (0, True)

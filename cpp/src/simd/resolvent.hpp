@@ -84,8 +84,8 @@ inline void resolvent(const ResolventTask& task) {
   }
   auto* table = reinterpret_cast<Pack*>(task.table);
   const Fourier fourier(task.size, task.roots, reinterpret_cast<Pack*>(task.work));
-  constexpr decltype(&sum_over_bands) by_orbitals[] = {
-      sum_over_bands, sum_in_registers<1>, sum_in_registers<2>, sum_in_registers<3>};
+  constexpr decltype(&sum_over_bands) by_orbitals[] = {sum_over_bands, sum_in_registers<1>,
+                                                       sum_in_registers<2>, sum_in_registers<3>};
   const auto sum = by_orbitals[task.orbitals <= 3 ? task.orbitals : 0];
   for (std::size_t row = 0; row < cells; row += size) {
     for (std::size_t q = row; q < row + size; ++q) {

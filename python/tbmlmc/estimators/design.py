@@ -8,7 +8,7 @@ import numpy as np
 
 from ..protocol import Term
 from ..running import Run
-from ..statistics import GROUPS, PSEUDO_EVENTS, Spread, fitting_loss
+from ..statistics import GROUPS, PSEUDO_EVENTS, Spread, fitting_loss, welch
 from ..support import Floats
 from .evidence import Evidence
 from .goal import MOST_BIAS
@@ -71,10 +71,11 @@ class Designer:
         least = np.maximum([self._evidence.least_count(term) for term in terms], held)
         if not math.isfinite(scatter.sum() + hidden.sum()):
             return NO_DESIGN
+        modes = spreads[0].modes
+        effort = np.sum(np.sqrt(costs * scatter)) + np.sum(np.sqrt(costs * hidden / least))
 
         def wanted(scales: Floats) -> Floats:
             """A row of counts for each scale, which is about the core-seconds that they take."""
-            effort = np.sum(np.sqrt(costs * scatter)) + np.sum(np.sqrt(costs * hidden / least))
             per_cost = (scales[:, None] / effort) ** 2 / costs
             return np.maximum(np.sqrt(per_cost * scatter), np.cbrt(2 * per_cost * hidden))
 
@@ -82,12 +83,9 @@ class Designer:
             counts = np.maximum(wanted(scales), least)
             rows = np.minimum(counts, GROUPS)
             parts = scatter / counts * fitting_loss(controls, rows)
-            shares = parts / (parts.sum(axis=1, keepdims=True) + 1e-300)
-            freedom = 1 / (np.sum(shares**2 / (rows - 1), axis=1) + 1e-9)
             variances = parts.sum(axis=1), np.sum(hidden / counts**2, axis=1)
-            return (
-                self._evidence.norm.bound(*variances, spreads[0].modes, freedom, bias) <= tolerance
-            )
+            error = self._evidence.norm.bound(*variances, modes, welch(parts, rows), bias)
+            return error <= tolerance
 
         counts, low, high = np.zeros(len(terms)), 1e-6, 1e24
         for _ in range(3 if scatter.any() or hidden.any() else 0):

@@ -21,18 +21,17 @@ _STEEPEST_POWER = 1.5
 _LEAST_FREEDOM = 22
 
 Value = TypeVar("Value")
-OfTerm = Callable[["Evidence", Term], Value]
 
 
-def _kept(stamp: OfTerm[Any]) -> Callable[[OfTerm[Value]], OfTerm[Value]]:
-    """Keeps a method's value for a term until the stamp changes."""
+def _kept(stamp: Callable[..., Any]) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
+    """Keeps a method's value, for each term if it takes one, until the stamp changes."""
 
-    def decorate(method: OfTerm[Value]) -> OfTerm[Value]:
+    def decorate(method: Callable[..., Value]) -> Callable[..., Value]:
         @functools.wraps(method)
-        def kept(evidence: "Evidence", term: Term, /) -> Value:
-            key, now = (method, term), stamp(evidence, term)
+        def kept(evidence: "Evidence", *term: Term) -> Value:
+            key, now = (method, term), stamp(evidence, *term)
             if key not in evidence.known or evidence.known[key][0] != now:
-                evidence.known[key] = now, method(evidence, term)
+                evidence.known[key] = now, method(evidence, *term)
             return evidence.known[key][1]
 
         return kept
@@ -45,14 +44,14 @@ class Evidence:
         self._run, self._goal, self.ladder, self.norm = run, goal, Ladder(run, goal), goal.measure
         self.known: dict[Any, tuple[Any, Any]] = {}
 
-    def _any_change(self, term: Term) -> Any:
+    def _any_change(self, *term: Term) -> Any:
         return self._run.revision
 
     def _own_change(self, term: Term) -> Any:
         return self._run.sampler, self._run.ledger.count(term), self._run.ledger.count(term.plain)
 
     def _change_at_size(self, term: Term) -> Any:
-        return self._run.sampler, self.ladder.count(term), self._guessed_event(Term(1))
+        return self._run.sampler, self.ladder.count(term), self._guessed_event()
 
     @_kept(_own_change)
     def own_level(self, term: Term) -> Level:
@@ -64,7 +63,7 @@ class Evidence:
 
     def guarded(self, level: Level) -> Level:
         """Of unknown make, any value may jump as far as one has at any size."""
-        if (total := self._guessed_event(Term(1))) is None:
+        if (total := self._guessed_event()) is None:
             return level
         event = total / (level.samples * self._run.sampler.quantity.cells(level.size))
         return replace(level, event=np.fmax(np.full_like(level.event, level.event.max()), event))
@@ -98,10 +97,8 @@ class Evidence:
         return [self.bounds(term) for term in self.ladder.rungs[1:]]
 
     def trend(self, corrections: Sequence[Bounds] | None = None) -> Bias:
-        ladder, bias = (
-            self.ladder,
-            cell_bias(self.corrections() if corrections is None else corrections),
-        )
+        ladder = self.ladder
+        bias = cell_bias(self.corrections() if corrections is None else corrections)
         is_blind = any(all(map(self._run.ledger.is_blind, ladder.sources(t))) for t in ladder.rungs)
         is_ballistic = ladder.top < self._run.sampler.least_size
         return bias._replace(bound=math.inf) if is_blind or is_ballistic else bias
@@ -155,7 +152,7 @@ class Evidence:
         return self._run.sampler.method(term).leading_controls
 
     @_kept(_any_change)
-    def _guessed_event(self, _: Term) -> float | None:
+    def _guessed_event(self) -> float | None:
         """In the total over a supercell. None if the quantity knows its own."""
         quantity = self._run.sampler.quantity
         if quantity.event is not None:

@@ -52,9 +52,8 @@ class Planner:
         """Once the plan in the run's state is complete."""
         state, ladder = self._run.state, self._ladder
         if state.shares:
-            return stages.closing(
-                self._run, self._designer, *self._target(list(state.plan)[-1].size)
-            )
+            target = self._target(list(state.plan)[-1].size)
+            return stages.closing(self._run, self._designer, *target)
         verdict = self.verdict(list(state.plan)) if self.is_answering else None
         if verdict and verdict.budget.converged:
             return Stop(None)

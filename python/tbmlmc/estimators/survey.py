@@ -72,18 +72,15 @@ class Survey:
     def next_step(self, design: Design) -> Plan:
         """The one that saves the most for its cost, if it saves more than it costs."""
         evidence, cost, reach = self._evidence, self._run.cost, self._ladder.reach
-        corrections, trend, tolerance = (
-            evidence.corrections(),
-            evidence.trend(),
-            evidence.tolerance(),
-        )
+        corrections, trend = evidence.corrections(), evidence.trend()
         # A size whose correction is lost in noise is only overtaken by as many cells.
         climb = self.climb(self.cells if corrections and not corrections[-1].is_resolved else 0)
         doubled, clear = self._doubled(corrections), evidence.trend([*map(_clearer, corrections)])
         if design is NO_DESIGN:
             if evidence.is_method_too_coarse():
                 return {}
-            is_promising = min(self._biases(clear, reach).values()) < _PROMISING * tolerance
+            least_bias = min(self._biases(clear, reach).values())
+            is_promising = least_bias < _PROMISING * evidence.tolerance()
             if is_promising and (not climb or cost(doubled) < cost(climb)):
                 return doubled
             return climb

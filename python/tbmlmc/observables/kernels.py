@@ -21,6 +21,10 @@ class Kernel(NamedTuple):
     count_beyond: Callable[[Floats], Floats]
     """The largest |g| at this distance or farther."""
     density_beyond: Callable[[Floats], Floats]
+    node_spacings: tuple[float, float]
+    """The widest at which a quadrature follows g, and K."""
+    has_jumps: bool = False
+    has_tails: bool = False
 
 
 KERNELS = {
@@ -30,6 +34,8 @@ KERNELS = {
         75 / 8,
         lambda x: np.where(x < 1, 1.0, 0),
         lambda x: np.where(x < 1.001, 9 / 8, 0),
+        node_spacings=(1, 0.5),
+        has_jumps=True,
     ),
     "gaussian": Kernel(
         1 / math.sqrt(2 * math.pi),
@@ -37,6 +43,7 @@ KERNELS = {
         1 / (4 * math.sqrt(math.pi)),
         lambda x: ndtr(-x) * (x < 8),
         lambda x: np.exp(-(np.minimum(x, 8) ** 2) / 2) / math.sqrt(2 * math.pi) * (x < 8),
+        node_spacings=(1.5, 1),
     ),
     "lorentzian": Kernel(
         1 / math.pi,
@@ -44,5 +51,7 @@ KERNELS = {
         1 / (4 * math.pi),
         lambda x: np.arctan2(1, x) / math.pi,
         lambda x: (1 / np.hypot(1, x)) ** 2 / math.pi,
+        node_spacings=(1, 1),
+        has_tails=True,
     ),
 }

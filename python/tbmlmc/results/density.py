@@ -9,7 +9,8 @@ from .derivative import Slope
 from .energy_grid import is_coarse, warn_of_spacing
 
 # A spline misses a part of a sharp peak too, and more of the jumps of the cubic kernel.
-_SPLINE_SAFETY = {False: 2, True: 4}
+_SPLINE_SAFETY = 2
+_JUMP_SAFETY = 4
 _ROUNDING = 1e-9
 
 
@@ -26,9 +27,8 @@ def density_of(result: Contents, step: float | None) -> Curve:
     rows = np.nan_to_num(folded(np.vstack([level.deviations for level in result.levels])))
     # The noise bends the curve as well, but that is in the variance already.
     squares = slope.grid_error(result.mean) ** 2 - np.sum(slope.grid_error(rows) ** 2, axis=0)
-    of_grid = _SPLINE_SAFETY[kernel == "cubic" and step is None] ** 2 * np.maximum(
-        slope.mean_nearby(squares), 0
-    )
+    safety = _JUMP_SAFETY if KERNELS[kernel].has_jumps and step is None else _SPLINE_SAFETY
+    of_grid = safety**2 * np.maximum(slope.mean_nearby(squares), 0)
     grid = np.unique(result.energies)
     matters = len(grid) == 2 or np.any(of_grid > variance + (_ROUNDING * np.abs(mean).max()) ** 2)
     if is_coarse(grid, max(smoothing, (step or 0) / 2)).any() and matters:

@@ -75,7 +75,7 @@ class Chebyshev(Counting):
 
     def bias(self, load: Workload) -> float:
         """At the jumps of the cubic density, the error only falls as the root of the moments."""
-        if not (self._primitive.is_density and self._primitive.kernel == "cubic"):
+        if not self._has_jumps:
             return self._accuracy.truncation
         loss = _JUMP_LOSS[load.has_error_bar] * math.sqrt(self._level_variance(load))
         return max(self._accuracy.truncation, float(f"{loss:.2g}"))

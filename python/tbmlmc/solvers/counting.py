@@ -17,6 +17,7 @@ class Counting(Solver[Smoothed]):
         super().__init__(setup, primitive, accuracy)
         self._smoothing, self._width = core_smoothing(primitive), primitive.width
         self._kernel = KERNELS[primitive.kernel]
+        self._has_jumps = primitive.is_density and self._kernel.has_jumps
 
     @cached_property
     def _bandwidth(self) -> float:

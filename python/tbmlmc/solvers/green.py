@@ -11,8 +11,6 @@ from ..support import Floats
 from .counting import Counting
 from .setup import Workload
 
-# With RandomK, the most that nodes lie apart, in units of the smoothing: for counts and densities.
-_WIDEST = {"cubic": (1, 0.5), "gaussian": (1.5, 1), "lorentzian": (1, 1)}
 _SAFETY = 0.9
 # The measured noise of the unbiased rule over the histogram's, at equal spacing.
 _UNBIASED_NOISE = 1.1
@@ -66,7 +64,7 @@ class Green(Counting):
     def _random_nodes(self, cells: float) -> tuple[float, bool]:
         """The spacing that leaves the nodes' noise near that of the random k, about one state,
         and whether the coarse intervals are halved."""
-        width = self._width * _WIDEST[self._primitive.kernel][self._primitive.is_density]
+        width = self._width * self._kernel.node_spacings[self._primitive.is_density]
         # The count bends away from the straight lines between the coarse nodes.
         bending_limit = (0.05 * width**2 / (cells * self._density**2)) ** 0.25
         is_halved = bending_limit < width and cells >= _LEAST_HALVED_CELLS
@@ -85,7 +83,7 @@ class Green(Counting):
         return 1.5 if load.is_twisted else 1.0
 
     def _is_unbiased(self, load: Workload) -> bool:
-        if self._primitive.is_density or self._has_tails:
+        if self._primitive.is_density or self._kernel.has_tails:
             return True
         # Vacancies cut a chain into pieces, so all its bands are flat.
         return load.is_twisted or self._setup.lattice.dimension == 1 or self._setup.cells(load) < 50
@@ -117,8 +115,8 @@ class Green(Counting):
         unfolding = cells * (5e-7 + 1e-8 * bands**3)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         energies = len(self._primitive.energies)
-        smoothing = 8e-9 * energies + self._has_tails * 1e-7 * energies * (passes - coarse)
-        if self._primitive.is_density and self._primitive.kernel == "cubic":
+        smoothing = 8e-9 * energies + self._kernel.has_tails * 1e-7 * energies * (passes - coarse)
+        if self._has_jumps:
             # It also counts on both sides of each jump of the kernel.
             passes, tables = (
                 x + (x - coarse) * energies / (2 * intervals) for x in (passes, tables)
@@ -147,12 +145,8 @@ class Green(Counting):
         """How many of this length it takes to cover the windows of all energies."""
         window = 2 * self._smoothing.core()
         gaps = np.minimum(np.diff(self._primitive.energies), window + stride)
-        tails = self._has_tails * (80 + 1.5 * window / stride)
+        tails = self._kernel.has_tails * (80 + 1.5 * window / stride)
         return float(gaps.sum() + window) / stride + 1 + tails
-
-    @property
-    def _has_tails(self) -> bool:
-        return self._primitive.kernel == "lorentzian"
 
     def _removable(self, load: Workload) -> Floats:
         return self._setup.per_component((load.density.rows > 0).astype(float))

@@ -3,7 +3,7 @@
 from .allocation import cheapest_counts
 from .bounds import Bounds, difference, mean_bounds, mean_square, pooled
 from .ledger import LEAST_SAMPLES, Ledger, Opening, Record, tally_for
-from .norms import NORMS, Norm, folded
+from .norms import NORMS, Norm, folded, welch
 from .rare import PSEUDO_EVENTS, hidden_variance
 from .regression import fitting_loss, samples_for
 from .spread import Spread, spread_of

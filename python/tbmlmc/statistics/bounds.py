@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from ..protocol import Level
 from ..support import Floats
-from .norms import Maximum, Norm, folded, gram
+from .norms import Norm, folded, gram
 from .rare import seen_jumps, unseen_events
 
 # After none was seen, fewer events than this are expected, with 95% confidence.
@@ -45,7 +45,7 @@ def mean_bounds(level: Level, norm: Norm) -> Bounds:
     unseen = _UNSEEN_EVENTS * events
     if not np.isfinite(unseen).all():
         return Bounds(0, 0, math.inf)
-    if isinstance(norm, Maximum) or len(scatter) == 1:
+    if norm.is_pointwise or len(scatter) == 1:
         sizes, stderr = np.abs(level.mean), np.sqrt(scatter)
         low = np.max(sizes + stdtrit(freedom, 0.05 / len(sizes)) * stderr)
         best = math.sqrt(max(np.max(sizes**2 - (1 + math.log(len(sizes))) * scatter), 0))

@@ -21,6 +21,8 @@ _SHAPE_ROWS = 32
 class Norm(ABC):
     solver_factor: float
     """From the RMS error of a solver to this norm."""
+    is_pointwise: bool
+    """Whether one energy alone sets it."""
 
     def __init__(self, confidence: float) -> None:
         self._confidence = confidence
@@ -60,10 +62,7 @@ class Norm(ABC):
             return math.inf
         if not (parts.any() or hidden.any()):
             return bias
-        # Welch's degrees of freedom for a sum of sample variances.
-        shares = parts.sum(axis=1) / (parts.sum() or 1)
-        inverse = np.sum(shares**2 / [max(len(level.deviations) - 1, 1) for level in levels])
-        freedom = 1 / max(inverse, 1 / _KNOWN_VARIANCE)
+        freedom = welch(parts.sum(axis=1), np.array([len(level.deviations) for level in levels]))
         return self._error(levels, parts.sum(axis=0), hidden, freedom, bias)
 
     def _error(
@@ -77,12 +76,13 @@ class Rms(Norm):
     """The squared error is nearly a multiple of χ², whose mean and variance are known."""
 
     solver_factor = 1
+    is_pointwise = False
 
     def typical(self, squares: Floats) -> Any:
         return squares.mean(axis=-1)
 
     def rows(self, squares: Floats) -> Floats:
-        return squares.mean(axis=1)
+        return self.typical(squares)
 
     def sharing(self, modes: float) -> float:
         return modes
@@ -119,6 +119,7 @@ class Maximum(Norm):
     """Bonferroni's bound: the chances that each energy exceeds it add up to 1 - confidence."""
 
     solver_factor = 10
+    is_pointwise = True
 
     def typical(self, squares: Floats) -> Any:
         return squares.max(axis=-1)
@@ -153,6 +154,12 @@ class Maximum(Norm):
 
 
 NORMS: dict[str, type[Norm]] = {"rms": Rms, "max": Maximum}
+
+
+def welch(variances: Floats, rows: Floats) -> Any:
+    """The degrees of freedom of a sum, along the last axis, of variances from that many rows."""
+    shares = variances / (variances.sum(axis=-1, keepdims=True) + 1e-300)
+    return 1 / np.maximum(np.sum(shares**2 / np.maximum(rows - 1, 1), axis=-1), 1 / _KNOWN_VARIANCE)
 
 
 def folded(rows: Floats) -> Floats:
