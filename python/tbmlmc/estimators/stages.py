@@ -27,6 +27,8 @@ _FEW_SAMPLES = 32
 _LARGEST_MARGIN = 0.25
 # An opening that takes more than this share of the allowed variance cannot keep its weight.
 _OVERWEIGHT = 0.85
+# A need this far beyond the opening is itself in doubt, and is looked at again on the way.
+_LARGEST_LEAP = 12
 
 
 def cautious(spread: Spread) -> float:
@@ -76,7 +78,7 @@ def closing(run: Run, designer: Designer, bias: float, tolerance: float) -> Plan
     for (term, first), share in zip(firsts.items(), shares, strict=True):
         need = max(needs.get(term, 0), first)
         if (used := need * share**2 / first) > _OVERWEIGHT:
-            plan |= _rounded({term: need})
+            plan |= _rounded({term: min(need, _LARGEST_LEAP * first)})
             continue
         plan |= _rounded({term: first + max(need * (1 - share) ** 2 / (1 - used), first / 3)})
         if plan[term] > first:
