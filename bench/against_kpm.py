@@ -11,7 +11,7 @@ import tbmlmc as tb
 from common import graphene, mos2
 from peer import kpm_runs
 
-SEEDS = range(8)
+SEEDS = {1e-3: range(32), 3e-4: range(16), 1e-4: range(2)}
 
 # pybinding has no overlap matrix, so graphene runs without one on both sides.
 CASES = ((mos2(), 64, 80, [1e-3]), (graphene(s=0), 192, 80, [1e-3, 3e-4, 1e-4]))
@@ -30,7 +30,7 @@ for problem, side, samples, tolerances in [CASES[int(number)] for number in sys.
     print(f"  seconds x variance: {theirs:.2e} against {ours:.2e}, a ratio of {theirs / ours:.1f}")
 
     for tolerance in tolerances:
-        needed, seeds = theirs / (tolerance / 1.96) ** 2, SEEDS if tolerance > 1e-4 else SEEDS[:2]
+        needed, seeds = theirs / (tolerance / 1.96) ** 2, SEEDS[tolerance]
         results = [tb.estimate(problem, tolerance, seed=seed, threads=2) for seed in seeds]
         times, converged = [r.seconds for r in results], sum(r.converged for r in results)
         print(

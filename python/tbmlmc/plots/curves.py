@@ -12,7 +12,7 @@ from ..support import Figure, FilePath, Floats, checks, differences
 from .canvas import finish, literal, new_figure
 
 _PRISTINE_PARTS = ("model", "observable", "kpoints")
-_VISIBLE_SHARE = 0.005
+_VISIBLE_SHARE = 0.002
 # Modelled, for the last round of k-grids.
 _PRISTINE_SECONDS = 3.0
 
@@ -112,7 +112,7 @@ def _pristine(result: Result, step: float | None) -> list[Floats]:
         return [values, Slope(result.energies, step)(values)] if has_dos else [values]
     # A density shows the noise of a k-grid far more than a count does.
     visible = _VISIBLE_SHARE * float(np.abs(result.mean).max())
-    values = crystal.integral(kpoints, visible, _PRISTINE_SECONDS).values
+    values = crystal.sketch(kpoints, visible, _PRISTINE_SECONDS)
     return np.split(values, len(details.channels) or 1)
 
 

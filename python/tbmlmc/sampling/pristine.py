@@ -14,6 +14,9 @@ from ..support import Flags, Floats
 
 _SHIFTS = 4
 _GROWTH = 3
+# Of the points of `pristine_grid`, in each of the first grids.
+_FIRST_SHARE = 1 / 8
+_SKETCH_SHARE = 1 / 200
 
 
 class Integral(NamedTuple):
@@ -42,25 +45,37 @@ class Crystal:
         return self._at(grid.points(1))
 
     def integral(self, kpoints: RandomK | UniformGrid, allowed: float, seconds: float) -> Integral:
+        """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
+        centred = self.on_grid(kpoints)
+        if isinstance(kpoints, UniformGrid):
+            return Integral(centred, 0.0)
+        fine = self._refined(_FIRST_SHARE, allowed, seconds)
+        of_centred = fine.error + _rms(centred - fine.values)
+        return Integral(centred, of_centred) if of_centred <= allowed else fine
+
+    def sketch(self, kpoints: RandomK | UniformGrid, visible: float, seconds: float) -> Floats:
+        """For a plot, with as few k-points as hide their noise."""
+        if isinstance(kpoints, UniformGrid):
+            return self.on_grid(kpoints)
+        return self._refined(_SKETCH_SHARE, visible, seconds).values
+
+    def _refined(self, share: float, allowed: float, seconds: float) -> Integral:
         """On ever finer grids, until the error is allowed or a round would take those core-seconds.
 
         The errors of shifted grids are independent, with mean zero, so their scatter shows them.
         """
-        centred, d = self.on_grid(kpoints), self._lattice.dimension
-        if isinstance(kpoints, UniformGrid):
-            return Integral(centred, 0.0)
-        nk = math.ceil(pristine_grid(self._lattice).nk / 8 ** (1 / d))
-        # Few energies show the scatter only roughly.
-        shifts, safety = spread_points(_SHIFTS + 1, d)[1:], 1.2 + 2 / math.sqrt(len(centred))
+        d = self._lattice.dimension
+        nk = math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
+        shifts = spread_points(_SHIFTS + 1, d)[1:]
         while True:
             points = Grid(UniformGrid(nk), self._lattice).points(1)
             curves = np.array([self._at(points + shift / nk) for shift in shifts])
             mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
+            # Few energies show the scatter only roughly.
+            safety = 1.2 + 2 / math.sqrt(len(mean))
             error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
             if error <= allowed or nk**d > MOST_KPOINTS or self._seconds(nk**d) > seconds:
-                break
-        of_centred = error + _rms(centred - mean)
-        return Integral(centred, of_centred) if of_centred <= allowed else Integral(mean, error)
+                return Integral(mean, error)
 
     def _at(self, points: Floats) -> Floats:
         return self._solvers.evaluate(self._cell, points, self._threads)
