@@ -102,7 +102,7 @@ def row(
     sizes, converged = np.array([*map(norm, errors)]), np.array([run.converged for run in runs])
     observable = vars(case.problem.observable)
     smoothing = observable.get("smoothing", observable.get("broadening", ""))
-    tolerance = f"{case.tolerance:.0%}" if case.relative else f"{case.tolerance:g}"
+    tolerance = f"{100 * case.tolerance:g}%" if case.relative else f"{case.tolerance:g}"
     noise = np.hypot(errors.std(axis=0, ddof=1) / np.sqrt(len(runs)), its_error / case.unit(truth))
     bounds = [(r.error.cell_bias + r.error.solver_bias) / r.error.tolerance for r in runs]
     # Where a value is exact, error and error bar are both rounding.
