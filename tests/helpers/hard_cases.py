@@ -60,7 +60,7 @@ def box_chain(observable, *goal):
 
     disorder = tb.Anderson(scipy.stats.uniform(-1, 2))
     problem = tb.Problem(limits.hypercubic(1), disorder, observable)
-    return Case(problem, lambda: limits.node_counting(draw, observable, 2 * 10**7), *goal)
+    return Case(problem, lambda: limits.node_counting(draw, observable, 10**8), *goal)
 
 
 def deep_pairs(dimension, p, smoothing, *goal):
