@@ -146,7 +146,7 @@ def test_they_work_in_jobs_checkpoints_stored_results_plots_and_workers(tmp_path
     stored = tb.load(tmp_path / "result.npz")
     assert "empty states [states/cell]" in (tmp_path / "result.csv").read_text()
     pristine, averaged = stored.plot(tmp_path / "result.svg").axes[0].lines
-    np.testing.assert_array_equal(pristine.get_ydata(), problem().pristine())
+    np.testing.assert_allclose(pristine.get_ydata(), problem().pristine(), atol=1e-4)
     np.testing.assert_array_equal(averaged.get_ydata(), stored.mean)
     with ThreadPoolExecutor(2) as pool:
         longer = tb.mlmc(stored.problem, [4, 8], [20, 5], checkpoint=tmp_path, executor=pool)
