@@ -12,6 +12,8 @@ from .support import Floats, Integers
 
 Report = Callable[[float], None]
 """Takes the fraction done of the current piece of work."""
+TWIST_RATE = math.inf
+"""The rate of the control that is a function of the twist: it is never rare."""
 # Far from any seed that is typed or drawn.
 _SURVEY_OFFSET = 0x9E3779B97F4A7C15F39CC060
 
@@ -103,10 +105,7 @@ class Method:
     events: float = 0.0
     """The mean of `Samples.events` for one sample."""
     control_rates: Sequence[float] = ()
-    """For each control, how many of the things that it counts a sample has on average.
-
-    A function of the twist comes last, and has an infinite rate.
-    """
+    """For each control, how many of the things that it counts a sample has on average."""
     leading_controls: int = 0
     """How many of the first controls may each remove most of the variance."""
 

@@ -214,3 +214,16 @@ def test_a_fermi_level_in_a_gap_and_fillings_out_of_range():
     late = tb.monte_carlo(tb.Problem(model, tb.Vacancies(0), tb.IDoS([0, 3])), 1, 2, seed=1)
     with pytest.raises(ValueError, match="below the spectrum"):
         late.band_energy(1.5)
+
+
+def test_a_need_far_beyond_the_opening_is_looked_at_again_on_the_way():
+    """With this seed, the opening alone would ask for 175,000 samples."""
+
+    def vacant_pairs(configuration):
+        return np.all(configuration.vacant, axis=-1).mean()
+
+    problem = tb.Problem(tb.graphene(s=0), tb.Vacancies(0.1), vacant_pairs)
+    result = tb.estimate(problem, 1e-3, seed=1)
+    assert result.converged
+    assert result.mean == pytest.approx(0.1**2, abs=1e-3)
+    assert sum(level.samples for level in result.levels) < 30_000

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..protocol import Plan, Sampler, Term
+from ..protocol import TWIST_RATE, Plan, Sampler, Term
 from ..running import Run
 from ..statistics import LEAST_SAMPLES, samples_for
 from .base import MOST_SAMPLES
@@ -92,7 +92,7 @@ class Ladder:
 
     def least_count(self, term: Term) -> int:
         method = self.sampler.method(term)
-        of_twist = math.inf in method.control_rates
+        of_twist = TWIST_RATE in method.control_rates
         count: float = samples_for(max(method.leading_controls, 2) + of_twist)
         # Defects too rare to matter at this tolerance need not be seen.
         if method.events > 0 and self.sampler.largest_effect > self._goal.absolute(0) / 20:

@@ -13,8 +13,6 @@ from .canvas import finish, literal, new_figure
 
 _PRISTINE_PARTS = ("model", "observable", "kpoints")
 _VISIBLE_SHARE = 0.002
-# Modelled, for the last round of k-grids.
-_PRISTINE_SECONDS = 3.0
 
 
 def plot_result(
@@ -106,13 +104,13 @@ def _pristine(result: Result, step: float | None) -> list[Floats]:
     if details.row is None:
         return []
     model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
-    crystal = Crystal(model, observable, None)
+    crystal = Crystal(model, observable, kpoints, None)
     if details.is_cumulative:
-        values, has_dos = crystal.on_grid(kpoints), np.ptp(result.energies) > 0
+        values, has_dos = crystal.on_grid(), np.ptp(result.energies) > 0
         return [values, Slope(result.energies, step)(values)] if has_dos else [values]
     # A density shows the noise of a k-grid far more than a count does.
     visible = _VISIBLE_SHARE * float(np.abs(result.mean).max())
-    values = crystal.sketch(kpoints, visible, _PRISTINE_SECONDS)
+    values = crystal.sketch(visible)
     return np.split(values, len(details.channels) or 1)
 
 

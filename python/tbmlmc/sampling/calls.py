@@ -1,7 +1,6 @@
 """Evaluates a user's function, one configuration at a time and without use of any symmetry."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,8 +29,15 @@ class FunctionEvaluator(Evaluator):
             lambda n: 1e-3 + 1e-5 * float(n) ** (2 * self._dimension)
         )
         cost = checks.positive(f"seconds({size})", seconds(size))
-        method = Method("function", "function", cost, is_threaded=False, longest_step=cost)
-        return replace(method, is_modelled=self._function.seconds is not None)
+        is_modelled = self._function.seconds is not None
+        return Method(
+            "function",
+            "function",
+            cost,
+            is_modelled=is_modelled,
+            is_threaded=False,
+            longest_step=cost,
+        )
 
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         marks, count = blocks.reshape(-1, *blocks.shape[2:]), blocks.shape[1]

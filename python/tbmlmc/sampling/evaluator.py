@@ -46,10 +46,6 @@ class Evaluator(ABC):
         """Values whose mean has no bias from a k-grid."""
         return self.values(marks, address, report)
 
-    def twists(self, address: Address) -> Floats:
-        """A row for each sample, where `twist_matters`."""
-        raise NotImplementedError
-
     def twist_matters(self, size: int) -> bool:
         return False
 
@@ -105,9 +101,8 @@ class SolverEvaluator(Evaluator):
         return Draws(None, seeds, np.tile(origins, (len(seeds), 1, 1)), address.size)
 
     def _twists(self, address: Address, blocks: int = 0) -> tuple[Floats, Draws]:
-        numbers = address.uniforms(Purpose.TWISTS, 5)
-        draws = self._probes(address, blocks)._replace(node_offsets=numbers[:, 3:])
-        return numbers[:, None, : self._dimension], draws
+        twists, offsets = address.twists(self._dimension)
+        return twists[:, None], self._probes(address, blocks)._replace(node_offsets=offsets)
 
     def _means(self, marks: Marks, kpoints: Floats, draws: Draws, report: Report) -> Floats:
         """Over the second axis, whose configurations share their k-points."""

@@ -17,6 +17,9 @@ _GROWTH = 3
 # Of the points of `pristine_grid`, in each of the first grids.
 _FIRST_SHARE = 1 / 8
 _SKETCH_SHARE = 1 / 200
+# Modelled, for the last round of k-grids.
+_INTEGRAL_SECONDS = 10.0
+_SKETCH_SECONDS = 3.0
 
 
 class Integral(NamedTuple):
@@ -30,34 +33,36 @@ def no_vacancy(model: Model) -> Flags:
 
 
 class Crystal:
-    def __init__(self, model: Model, observable: Observable, threads: int | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        observable: Observable,
+        kpoints: RandomK | UniformGrid,
+        threads: int | None,
+    ) -> None:
         self._rule, self._lattice, self._threads = Rule((), model), model.lattice, threads
+        self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
         self._solvers = Solvers(self._rule, observable, "dense", 1.0, Reductions())
         self._cell, self.scale = self._rule.checked(no_vacancy(model)), self._solvers.request.scale
 
-    def on_grid(self, kpoints: RandomK | UniformGrid) -> Floats:
+    def on_grid(self) -> Floats:
         """For `RandomK`, on one that takes a few seconds at most."""
-        grid = (
-            Grid(kpoints, self._lattice)
-            if isinstance(kpoints, UniformGrid)
-            else pristine_grid(self._lattice)
-        )
-        return self._at(grid.points(1))
+        return self._at((self._given or pristine_grid(self._lattice)).points(1))
 
-    def integral(self, kpoints: RandomK | UniformGrid, allowed: float, seconds: float) -> Integral:
+    def integral(self, allowed: float) -> Integral:
         """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
-        centred = self.on_grid(kpoints)
-        if isinstance(kpoints, UniformGrid):
+        centred = self.on_grid()
+        if self._given:
             return Integral(centred, 0.0)
-        fine = self._refined(_FIRST_SHARE, allowed, seconds)
+        fine = self._refined(_FIRST_SHARE, allowed, _INTEGRAL_SECONDS)
         of_centred = fine.error + _rms(centred - fine.values)
         return Integral(centred, of_centred) if of_centred <= allowed else fine
 
-    def sketch(self, kpoints: RandomK | UniformGrid, visible: float, seconds: float) -> Floats:
+    def sketch(self, visible: float) -> Floats:
         """For a plot, with as few k-points as hide their noise."""
-        if isinstance(kpoints, UniformGrid):
-            return self.on_grid(kpoints)
-        return self._refined(_SKETCH_SHARE, visible, seconds).values
+        if self._given:
+            return self.on_grid()
+        return self._refined(_SKETCH_SHARE, visible, _SKETCH_SECONDS).values
 
     def _refined(self, share: float, allowed: float, seconds: float) -> Integral:
         """On ever finer grids, until the error is allowed or a round would take those core-seconds.

@@ -24,8 +24,6 @@ from .twists import TwistEvaluator
 
 _RANDOM_K = RandomK()
 _NO_WISHES = Reductions()
-# Modelled, for the last round of k-grids.
-_PRISTINE_SECONDS = 10.0
 
 
 @dataclass(init=False, eq=False)
@@ -108,9 +106,9 @@ class Problem(Input):
         """
         if isinstance(self.observable, Function):
             return self.evaluate(no_vacancy(self.model))
-        crystal = Crystal(self.model, self.observable, threads)
+        crystal = Crystal(self.model, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
-        values, error = crystal.integral(self.kpoints, allowed, _PRISTINE_SECONDS)
+        values, error = crystal.integral(allowed)
         if error > allowed:
             warnings.warn(
                 f"the pristine values may be off by {error:.1e} (RMS), which misses the accuracy "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..disorder import Marks, Rule
-from ..protocol import Method, Quantity, Reductions, Report, Samples, Term
+from ..protocol import TWIST_RATE, Method, Quantity, Reductions, Report, Samples, Term
 from ..support import checks, machine
 from .blocks import cut_into_blocks
 from .controls import Controls, twist_wave
@@ -84,7 +84,7 @@ class LatticeSampler:
             events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
             rates = counter.rates(term.size, term.coupled) if counter else []
-            rates += [math.inf] * (self._has_twist_control(term) and not term.coupled)
+            rates += [TWIST_RATE] * (self._has_twist_control(term) and not term.coupled)
             method = replace(method, setting=setting, cost=cost, events=events, control_rates=rates)
             self._methods[term] = replace(method, leading_controls=counter.counts if counter else 0)
         return self._methods[term]
@@ -136,7 +136,8 @@ class LatticeSampler:
                 of_blocks = counter.values(np.concatenate(blocks)).reshape(*blocks.shape[:2], -1)
                 controls = counter.of_difference(fine_controls, of_blocks.mean(axis=1))
         if self._has_twist_control(term):
-            wave = twist_wave(self._rule.lattice.vectors, self._evaluator.twists(address))
+            lattice = self._rule.lattice
+            wave = twist_wave(lattice.vectors, address.twists(lattice.dimension)[0])
             fine_controls = np.hstack([fine_controls, wave])
             controls = controls if term.coupled else fine_controls
         events = self._rule.events(marks)

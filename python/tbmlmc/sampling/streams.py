@@ -32,3 +32,8 @@ class Address(NamedTuple):
         bits = np.random.Philox(key=key, counter=self.start * blocks)
         raw = bits.random_raw((self.stop - self.start, 4 * blocks))
         return ((raw[:, :count] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+    def twists(self, dimension: int) -> tuple[Floats, Floats]:
+        """Each sample's reduced k, and the offsets of the green solver's energy nodes."""
+        numbers = self.uniforms(Purpose.TWISTS, 5)
+        return numbers[:, :dimension], numbers[:, 3:]

@@ -34,9 +34,6 @@ class TwistEvaluator(SolverEvaluator):
         method = super().method(size)
         return replace(method, cost=_OVERHEAD_SECONDS + method.cost)
 
-    def twists(self, address: Address) -> Floats:
-        return self._twists(address)[0][:, 0]
-
     def twist_matters(self, size: int) -> bool:
         """Probes leave more noise than the twist does."""
         return not self._is_random(size)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..protocol import TWIST_RATE
 from ..support import Floats
 
 _GROUPS_PER_CONTROL = 4
@@ -18,9 +19,9 @@ def usable_controls(rates: Floats, samples: int, groups: int, leading: int | Non
     Without `leading`, they are all the counts that the samples can bear. With it they are those
     that pay: each costs two samples' worth of variance, and the later counts remove little.
     """
-    chosen = np.flatnonzero((rates * samples >= _LEAST_EVENTS) & np.isfinite(rates)).tolist()
+    chosen = np.flatnonzero((rates * samples >= _LEAST_EVENTS) & (rates != TWIST_RATE)).tolist()
     if leading is not None:
-        of_twist = np.flatnonzero(np.isinf(rates)).tolist()
+        of_twist = np.flatnonzero(rates == TWIST_RATE).tolist()
         strong = [*chosen[:leading], *of_twist, *chosen[leading : leading + 1]]
         spare = max(samples - samples_for(len(strong)), 0) // _SAMPLES_PER_WEAK_CONTROL
         chosen = strong + chosen[leading + 1 :][:spare]
