@@ -53,13 +53,17 @@ add_library(tbmlmc STATIC
   cpp/src/green/table_layout.cpp
   cpp/src/green/unfolded.cpp
   cpp/src/lattice/batch.cpp
+  cpp/src/lattice/folded_supercell.cpp
+  cpp/src/lattice/folding.cpp
   cpp/src/lattice/kpoints.cpp
   cpp/src/lattice/model.cpp
+  cpp/src/lattice/pieces.cpp
   cpp/src/lattice/structure.cpp
   cpp/src/lattice/supercell.cpp
   cpp/src/lattice/symmetry.cpp
   cpp/src/linalg/blas_threads.cpp
   cpp/src/linalg/lapack.cpp
+  cpp/src/linalg/products.cpp
   cpp/src/linalg/singular_values.cpp
   cpp/src/parallel/execution.cpp
   cpp/src/parallel/idos_table.cpp

@@ -39,6 +39,7 @@ void bind_idos(py::module_& module) {
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("method"),
       py::arg("threads"), py::arg("progress"));
 
+  module.def("is_usable_spacing", &is_usable_spacing, py::arg("smoothing"), py::arg("spacing"));
   module.def(
       "idos_by_counting",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing, double spacing,

@@ -117,6 +117,7 @@ void bind_model(py::module_& module) {
   py::class_<Model>(module, "Model")
       .def(py::init(&make_model), py::arg("dimension"), py::arg("orbitals"), py::arg("indices"),
            py::arg("values"))
+      .def("is_long_ranged", &Model::is_long_ranged)
       .def(
           "reduced_rows",
           [](const Model& model, int size) {

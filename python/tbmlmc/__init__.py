@@ -5,6 +5,11 @@ The public interface is what `__all__` lists here, in `analysis` and in `plots`.
 
 from importlib.metadata import version as _version
 
+from .support.machine import keeping_affinity as _keeping_affinity
+
+with _keeping_affinity():
+    from . import _core as _core
+
 from . import analysis, plots
 from .disorder.anderson import Anderson
 from .disorder.clusters import Clusters

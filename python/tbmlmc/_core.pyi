@@ -13,6 +13,8 @@ class Model:
     def __init__(
         self, dimension: int, orbitals: int, indices: ArrayLike, values: ArrayLike
     ) -> None: ...
+    def is_long_ranged(self) -> bool:
+        """Whether the solvers take whole blocks H(R), and do not list a supercell's elements."""
     def reduced_rows(self, size: int) -> int:
         """The rows that the dense solver diagonalises for a pristine supercell, in total."""
 
@@ -98,6 +100,7 @@ def idos_by_diagonalisation(
 def canonical_patterns(
     patterns: Flags, dimension: int, size: int, operations: Sequence[PointOperation]
 ) -> Flags: ...
+def is_usable_spacing(smoothing: Smoothing, spacing: float) -> bool: ...
 def idos_by_counting(
     model: Model,
     batch: Batch,

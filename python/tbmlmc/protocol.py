@@ -2,16 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .support import Floats, Integers
+from .support import Floats, Integers, Report
 
-Report = Callable[[float], None]
-"""Takes the fraction done of the current piece of work."""
 TWIST_RATE = math.inf
 """The rate of the control that is a function of the twist: it is never rare."""
 # Far from any seed that is typed or drawn.
@@ -196,6 +194,9 @@ class Sampler(Protocol):
     @property
     def quantity(self) -> Quantity:
         """Its number of values may only be right once a sample has been drawn."""
+
+    def mark_changing(self, description: dict[str, Any]) -> None:
+        """Takes out of an earlier description what the sampling itself has changed since."""
 
     def check(self, term: Term) -> float:
         """The bytes that drawing takes. Raises a ValueError if the term cannot be computed."""

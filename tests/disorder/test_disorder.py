@@ -155,9 +155,10 @@ def evaluate_changed(**fields):
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: tb.Anderson(0.5), "frozen SciPy"),
+        (lambda: tb.Anderson(0.5), "one SciPy"),
         (lambda: tb.Anderson(scipy.stats.norm(0, -1)), "NaN"),
-        (lambda: tb.Anderson(scipy.stats.norm([0, 1, 2])), "one frozen"),
+        (lambda: tb.Anderson(scipy.stats.norm([0, 1, 2])), "one SciPy"),
+        (lambda: tb.Anderson(scipy.stats.gamma), "needs its parameters a"),
         (lambda: tb.Displacements(-0.1, 3), "negative"),
         (lambda: tb.Clusters(0.1, []), "members"),
         (lambda: tb.Substitution(0.1, onsite=1, shift=1), "only one"),
@@ -177,3 +178,25 @@ def evaluate_changed(**fields):
 def test_bad_disorder_is_refused(action, message):
     with pytest.raises(ValueError, match=message):
         action()
+
+
+def laws():
+    """Each beside the same one in the usual form, and its mean."""
+    table = scipy.stats.rv_discrete(values=([-0.2, 0.6], [0.75, 0.25]))
+    yield table, table(), 0
+    yield scipy.stats.rv_histogram(([1, 1], [0, 0.5, 1]), density=False), scipy.stats.uniform(), 0.5
+    yield scipy.stats.norm, scipy.stats.norm(), 0
+    if hasattr(scipy.stats, "Normal"):
+        yield scipy.stats.Normal(mu=0.1, sigma=0.3), scipy.stats.norm(0.1, 0.3), 0.1
+        yield 2 * scipy.stats.Uniform(a=0, b=1) - 0.5, scipy.stats.uniform(-0.5, 2), 0.5
+
+
+@pytest.mark.parametrize(("law", "usual", "mean"), list(laws()))
+def test_every_form_of_a_distribution(law, usual, mean):
+    def run(distribution, observable):
+        problem = tb.Problem(plain.chain(), tb.Anderson(distribution), observable)
+        return tb.monte_carlo(problem, 6, 40, seed=1).mean
+
+    np.testing.assert_allclose(run(law, IDOS), run(usual, IDOS), atol=1e-9)
+    # The control is this very quantity, so only its exact mean is left.
+    assert run(law, lambda c: c.onsite.mean()) == pytest.approx(mean, abs=1e-9)

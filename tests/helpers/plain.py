@@ -17,15 +17,15 @@ def atom(energy=0.0):
     return tb.Model(np.eye(2), "atom").add_site("A", (0, 0), energy)
 
 
-def haldane(phase=np.pi / 2, mass=0.0):
+def haldane(phase=np.pi / 2, mass=0.0, t2=0.2, overlap=None):
     base = tb.graphene(a=1.0)
     model = tb.Model(base.vectors, "Haldane")
     for site, sign in zip(base.sites, (1, -1), strict=True):
         model.add_site(site.name, site.position, sign * mass)
         for cell in ((1, 0), (0, 1), (-1, -1)):
-            model.add_hopping(site.name, site.name, cell, 0.2 * np.exp(1j * sign * phase))
+            model.add_hopping(site.name, site.name, cell, t2 * np.exp(1j * sign * phase))
     for cell in ((0, 0), (-1, 0), (-1, -1)):
-        model.add_hopping("A", "B", cell, -1.0)
+        model.add_hopping("A", "B", cell, -1.0, overlap)
     return model
 
 
@@ -46,6 +46,25 @@ def random_model(seed, dimension=2, orbitals=(1, 2), real=False, overlap=False, 
             s = 0.06 / sum(orbitals) * block(rows, columns) if overlap else None
             model.add_hopping(f"s{a}", f"s{b}", cell, block(rows, columns), s)
     return model
+
+
+def long_ranged(seed, reach=(4, 4, 4), orbitals=(5, 4), real=False, overlap=False):
+    """As from DFT: every orbital couples to every other, in every cell within reach."""
+    random, count, d = np.random.default_rng(seed), sum(orbitals), len(reach)
+    cells = np.array(list(itertools.product(*(range(-n, n + 1) for n in reach))))
+
+    def matrices(size):
+        parts = random.standard_normal((2, len(cells), count, count))
+        fall = np.exp(-1.5 * np.linalg.norm(cells, axis=1))[:, None, None]
+        values = size * fall * (parts[0] + (0 if real else 1j * parts[1]))
+        return values + values[::-1].conj().swapaxes(1, 2)
+
+    keys = list(map(tuple, cells.tolist()))
+    h, s = (dict(zip(keys, matrices(size), strict=True)) for size in (0.4, 0.01))
+    s[(0,) * d] = s[(0,) * d] + np.eye(count)
+    vectors = 4 * np.eye(d) + 0.3 * random.random((d, d))
+    sites = [(f"s{i}", 2 * random.random(3), n) for i, n in enumerate(orbitals)]
+    return tb.Model.from_blocks(vectors, sites, h, s if overlap else None)
 
 
 def random_pattern(seed, model, size, p):

@@ -1,6 +1,40 @@
-"""Writes a model in Wannier90's formats."""
+"""Writes models in Wannier90's formats."""
 
 import numpy as np
+
+import plain
+import tbmlmc as tb
+from tbmlmc.models import Site
+
+
+def crystal(dimension=3):
+    source = plain.random_model(1, dimension, (2, 1)).lattice.blocks
+    sites = [("Ga", (0, 0, 0), 2), ("As", (1.5, 1.4, 1.3), 1)]
+    sites = [Site(name, place, count, name) for name, place, count in sites]
+    matrices = dict(zip(map(tuple, source.cells.tolist()), source.hamiltonian, strict=True))
+    return tb.Model.from_blocks(4 * np.eye(3)[:dimension], sites, matrices)
+
+
+def edit(path, change):
+    path.write_text(change(path.read_text()))
+
+
+def assert_same_matrices(model, expected, tolerance=1e-6):
+    k = np.random.default_rng(0).random((3, expected.dimension))
+    ours, theirs = (m.lattice.blocks.at(k)[0] for m in (model, expected))
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=10 * tolerance)
+
+
+def write_hr(path, matrices, degeneracies=None, header="a test", decimals=6):
+    count = len(next(iter(matrices.values())))
+    rows = [
+        f"{x} {y} {z} {m + 1} {n + 1} {h[m][n].real:.{decimals}f} {h[m][n].imag:.{decimals}f}"
+        for (x, y, z), h in matrices.items()
+        for n, m in np.ndindex(count, count)
+    ]
+    weights = " ".join(map(str, degeneracies or [1] * len(matrices)))
+    path.write_text("\n".join([header, str(count), str(len(matrices)), weights, *rows, ""]))
+    return path
 
 
 def write(seed, model, cells=None, order=None, hamiltonian="hr", centres="xyz", height=20.0):

@@ -74,6 +74,28 @@ def test_sisl(spin):
     assert model.lattice.select(["C"]) == [0, 1]
 
 
+def test_siesta_is_hermitian_to_single_precision_and_keeps_its_labels():
+    sisl = pytest.importorskip("sisl")
+    atoms = [sisl.Atom(6, R=1.5, tag=tag) for tag in ("C2", "C1")]
+    theirs = sisl.Hamiltonian(sisl.geom.graphene(atoms=atoms))
+    theirs.construct([(0.1, 1.5), (0.0, -2.7)])
+    theirs[0, 1] = -2.7 + 3e-8
+    model = tb.from_sisl(theirs)
+    np.testing.assert_allclose(model.bands([0, 0]), [[-8.1, 8.1]])
+    assert model.lattice.select(["C1"]) == [1]
+    theirs[0, 1] = -2.701
+    with pytest.raises(ValueError, match="not Hermitian"):
+        tb.from_sisl(theirs)
+
+
+def test_a_pybinding_lattice_whose_hoppings_come_from_generators():
+    pb = pytest.importorskip("pybinding")
+    lattice = pb.Lattice(a1=[0.3, 0])
+    lattice.add_sublattices(("A", [0, 0], 0.5))
+    with pytest.warns(UserWarning, match="no hoppings. Those from generators"):
+        tb.from_pybinding(lattice)
+
+
 @pytest.mark.parametrize("convert", [tb.from_pybinding, tb.from_pythtb, tb.from_sisl])
 def test_other_objects_are_refused(convert):
     with pytest.raises(ValueError, match="expected"):

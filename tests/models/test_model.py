@@ -90,3 +90,20 @@ def test_a_problem_keeps_the_model_as_it_was():
 def test_bad_models_are_refused(action, message):
     with pytest.raises(ValueError, match=message):
         action()
+
+
+def test_hermiticity_is_judged_by_the_type_and_the_size_of_the_numbers():
+    def chain(forward, backward, kind=float):
+        blocks = {(1,): np.array([[forward]], kind), (-1,): np.array([[backward]], kind)}
+        return tb.Model.from_blocks([[1.0]], [("A", 0, 1)], blocks)
+
+    assert chain(3, 3 + 3e-7, np.float32).bands([0]) == pytest.approx(6)
+    for hoppings in ((3, 3 + 3e-7), (1e-9, 1.5e-9)):
+        with pytest.raises(ValueError, match="not Hermitian"):
+            chain(*hoppings)
+
+
+def test_a_model_without_hoppings_gets_a_warning():
+    model = tb.Model([[1.0]], "loose").add_site("A", 0, [[0, 1], [1, 0]])
+    with pytest.warns(UserWarning, match="the model 'loose' has no hoppings"):
+        tb.Problem(model, None, tb.IDoS([0]))

@@ -7,25 +7,12 @@ import pytest
 import plain
 import tbmlmc as tb
 from tbmlmc.cli.job.reader import read_jobs
-from tbmlmc.models.lattice import Site
 from tbmlmc.models.symmetry import point_operations
-from wannier_files import write
+from wannier_files import assert_same_matrices, crystal, edit, write
 
 K = np.random.default_rng(0).random((4, 3))
 IDOS = tb.IDoS(np.linspace(-6, 6, 25), 0.3)
 REAL_FILES = os.environ.get("TBMLMC_WANNIER90_FILES")
-
-
-def crystal(dimension=3):
-    source = plain.random_model(1, dimension, (2, 1)).lattice.blocks
-    sites = [("Ga", (0, 0, 0), 2), ("As", (1.5, 1.4, 1.3), 1)]
-    sites = [Site(name, place, count, name) for name, place, count in sites]
-    matrices = dict(zip(map(tuple, source.cells.tolist()), source.hamiltonian, strict=True))
-    return tb.Model.from_blocks(4 * np.eye(3)[:dimension], sites, matrices)
-
-
-def edit(path, change):
-    path.write_text(change(path.read_text()))
 
 
 @pytest.mark.parametrize(("hamiltonian", "centres"), [("hr", "xyz"), ("hr", "wout"), ("tb", None)])
@@ -195,12 +182,18 @@ def test_an_explicit_mapping_in_a_job_file(tmp_path):
     assert "moves the bands" in job.notes[0]
 
 
+def header_of(path):
+    return path.read_text().partition("\n")[0] if path.exists() else ""
+
+
 @pytest.mark.skipif(not REAL_FILES, reason="TBMLMC_WANNIER90_FILES names no folder of real runs")
 def test_real_runs():
     seeds = {path.with_name(path.name[:-7]) for path in Path(REAL_FILES).glob("*/*_[ht][rb].dat")}
     assert seeds
     for seed in seeds:
         model = tb.read_wannier90(seed)
+        if Path(f"{seed}_tb.dat").exists() and "true" in header_of(Path(f"{seed}_wsvec.dat")):
+            assert_same_matrices(tb.read_wannier90(seed, shifts="rebuild"), model)
         assert np.isfinite(model.bands(K[:, : model.dimension])).all()
         if Path(f"{seed}_band.dat").exists():
             k = np.loadtxt(f"{seed}_band.kpt", skiprows=1)[:, :3]

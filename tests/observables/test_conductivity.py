@@ -28,6 +28,8 @@ def kubo(h, s, slopes, observable):
         states.conj().T @ dh @ states - middle * (states.conj().T @ ds @ states)
         for dh, ds in slopes
     )
+    of_s = [states.conj().T @ ds @ states for _, ds in slopes]
+    curvature = -np.sum(of_s[0] * of_s[1].T, axis=1).imag / 2
     thermal, width, values = BOLTZMANN * observable.temperature, observable.broadening, []
     for photon, potential in np.broadcast(
         observable.photon_energies, observable.chemical_potential
@@ -43,7 +45,7 @@ def kubo(h, s, slopes, observable):
             line = 1j / (photon - gaps + 1j * width)
         else:
             line = np.sqrt(np.pi / 2) / width * wofz((photon - gaps) / (np.sqrt(2) * width))
-        values.append(2 * np.pi * np.sum(factor * a * b.T * line).real)
+        values.append(2 * np.pi * (np.sum(factor * a * b.T * line).real + f @ curvature))
     return np.array(values)
 
 
@@ -155,6 +157,33 @@ def test_the_haldane_model_has_a_quantised_hall_conductivity(phase, mass):
     np.testing.assert_allclose(problem.evaluate(np.zeros((1, 1, 2))), -chern, atol=0.01)
     disordered = tb.monte_carlo(problem, 10, 20, seed=1)
     assert np.all(np.abs(disordered.mean + chern) + 2 * disordered.stderr < 0.01)
+
+
+@pytest.mark.parametrize("solver", ["dense", "zhegvd"])
+@pytest.mark.parametrize("overlap", [0.129, 0.3, -0.25])
+def test_a_chern_band_gives_its_integer_with_any_overlap(overlap, solver):
+    model, chern = plain.haldane(t2=0.1, overlap=overlap), chern_number(plain.haldane(t2=0.1))
+    for axes in (([0, 1e-4], 0), (0, [-0.1, 0.1])):
+        hall = tb.Conductivity(*axes, temperature=0, broadening=1e-3, component="xy")
+        problem = tb.Problem(model, None, hall, tb.UniformGrid(48), solver)
+        np.testing.assert_allclose(problem.pristine(), -chern, atol=1e-4)
+
+
+def test_the_integer_holds_with_overlap_and_disorder():
+    disorder = [tb.Anderson(scipy.stats.uniform(-0.2, 0.4)), tb.Displacements(0.01, 2.0)]
+    hall = tb.Conductivity(0, temperature=0, broadening=1e-3, component="xy")
+    problem = tb.Problem(plain.haldane(overlap=0.25), disorder, hall, tb.UniformGrid(36))
+    assert abs(problem.evaluate(problem.configuration(3, seed=1))) == pytest.approx(1, abs=1e-4)
+
+
+def test_samples_without_the_overlaps_hall_part_are_not_pooled(tmp_path, monkeypatch):
+    problem = tb.Problem(
+        plain.haldane(overlap=0.2), tb.Vacancies(0.1), tb.Conductivity(0, component="xy")
+    )
+    with monkeypatch.context() as release:
+        release.setattr("tbmlmc.solvers.diagonalisation.Dense.setting", lambda _: "dense")
+        tb.monte_carlo(problem, 2, 9, seed=1, checkpoint=tmp_path)
+    assert tb.monte_carlo(problem, 2, 5, checkpoint=tmp_path).levels[0].samples == 5
 
 
 @pytest.mark.parametrize("model", [tb.graphene(), tb.tmd("MoS2"), plain.haldane()], ids=repr)

@@ -6,6 +6,7 @@ import pytest
 
 import plain
 import tbmlmc as tb
+from tbmlmc.solvers.diagonalisation import Dense
 
 
 def test_the_result_plot_shows_the_data(tmp_path):
@@ -38,3 +39,13 @@ def test_any_model_and_any_name_can_be_drawn(dimension, tmp_path):
 def test_matplotlib_is_not_imported_with_the_package():
     code = "import sys, tbmlmc; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_pristine_curve_keeps_to_its_threads_and_shows_progress(monkeypatch, capsys):
+    result, used = tb.monte_carlo(plain.small_problem(), 2, 2, seed=1), []
+    run = Dense.run
+    monkeypatch.setattr(Dense, "run", lambda *given: used.append(given[3]) or run(*given))
+    monkeypatch.setattr("tbmlmc.support.progress._FIRST_LINE_SECONDS", 0)
+    result.plot(threads=3, progress=True)
+    assert used == [3]
+    assert "the pristine curve: 100% done" in capsys.readouterr().err

@@ -14,7 +14,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
+from tbmlmc.running.pool import Pool
 from tbmlmc.sampling.sampler import LatticeSampler
+from tbmlmc.support import machine
 
 ANDERSON = tb.Problem(
     plain.chain(),
@@ -44,6 +46,7 @@ def client():
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
+            memory_limit="1GB",
             host=here,
             scheduler_kwargs={"dashboard": False},
             **ports,
@@ -100,6 +103,36 @@ def test_workers_keep_to_one_thread_and_report_their_errors():
             tb.monte_carlo(dataclasses.replace(problem, observable=len), 2, 3, executor=pool)
     with pytest.raises(ValueError, match="executor must be"):
         tb.monte_carlo(problem, 2, 3, executor=2)
+
+
+def test_a_pool_runs_only_as_many_batches_as_fit_the_memory(monkeypatch):
+    running, most, draw = [], [], LatticeSampler.draw
+
+    def watched(*arguments):
+        running.append(1)
+        time.sleep(0.02)
+        most.append(len(running))
+        running.pop()
+        return draw(*arguments)
+
+    monkeypatch.setattr(LatticeSampler, "draw", watched)
+    monkeypatch.setattr(LatticeSampler, "check", lambda *_: machine.usable_memory() / 2.5)
+    with ThreadPoolExecutor(6) as pool:
+        tb.monte_carlo(ANDERSON, 4, 60, executor=pool)
+    assert max(most) == 2
+
+
+def test_dask_tells_its_workers_and_their_memory(client, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    assert Pool(client.get_executor()).workers() == 2
+    large = dataclasses.replace(ANDERSON, solver="dense")
+    message = r"0\.80 GB can be used by a task of a Dask worker"
+    with pytest.raises(ValueError, match=message):
+        tb.monte_carlo(large, 6000, 2, executor=client.get_executor())
+    # A worker that joins later has not been asked, and checks for itself.
+    monkeypatch.setattr(Pool, "task_memory", lambda _: float("inf"))
+    with pytest.raises(ValueError, match=message):
+        tb.monte_carlo(large, 6000, 2, executor=client)
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -197,3 +197,15 @@ def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
         return _core.idos_by_counting(setup.core_model, batch, *arguments)
 
     np.testing.assert_array_equal(solve(patterns), [solve(one[None])[0] for one in patterns])
+
+
+@pytest.mark.parametrize("kpoints", [tb.RandomK(), tb.UniformGrid(64)])
+def test_auto_passes_over_green_where_its_nodes_would_be_too_close(kpoints):
+    def mean(unit, solver):
+        idos = tb.IDoS(unit * np.linspace(-2, 2, 5), 0.1 * unit)
+        problem = tb.Problem(tb.graphene(t=-unit, s=0), tb.Vacancies(0.01), idos, kpoints, solver)
+        return tb.monte_carlo(problem, 16, 2, seed=1).mean
+
+    with pytest.raises(ValueError, match="too close"):
+        mean(1e-9, "green")
+    np.testing.assert_allclose(mean(1e-9, "auto"), mean(1.0, "dense"), atol=5e-3)

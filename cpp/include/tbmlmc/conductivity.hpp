@@ -3,8 +3,11 @@
 //   sigma_ab = (2 pi / cells) Re sum over n, m of
 //              i (f_n - f_m) / (E_m - E_n) * v^a_nm v^b_mn / (photon + E_n - E_m + i0)
 //
-// in the mean over k, with v_nm = <n|dH/dk - (E_n + E_m) / 2 * dS/dk|m>. Over the size of the
-// primitive cell, this is in units of e^2/h. There is no spin factor.
+// in the mean over k, with v_nm = <n|dH/dk - (E_n + E_m) / 2 * dS/dk|m>. An overlap adds
+//
+//   -(pi / cells) Im sum over n, m of f_n <n|dS/dk_a|m> <m|dS/dk_b|n>.
+//
+// Over the size of the primitive cell, this is in units of e^2/h. There is no spin factor.
 #pragma once
 
 #include <array>

@@ -32,6 +32,9 @@ enum class NodeRule : std::uint8_t {
   unbiased_halved,
 };
 
+/// Whether idos_by_counting takes nodes this close.
+[[nodiscard]] bool is_usable_spacing(const Smoothing& smoothing, double spacing);
+
 /// As idos_by_diagonalisation, from counts at energy nodes that are `spacing` apart.
 [[nodiscard]] std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                                                    const Smoothing& smoothing, double spacing,

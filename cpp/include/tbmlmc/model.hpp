@@ -38,9 +38,12 @@ public:
   [[nodiscard]] const std::vector<Element>& elements() const { return elements_; }
 
   /// True if every H(R) and S(R) is real, so that k and -k have one spectrum.
-  [[nodiscard]] bool is_real() const;
+  [[nodiscard]] bool is_real() const { return is_real_; }
   /// True unless S is the identity.
-  [[nodiscard]] bool has_overlap() const;
+  [[nodiscard]] bool has_overlap() const { return has_overlap_; }
+  /// True if its hoppings reach so far, as those from DFT do, that the solvers take whole blocks
+  /// H(R) and do not list the elements of a supercell.
+  [[nodiscard]] bool is_long_ranged() const;
   /// Throws std::invalid_argument unless the lists hold only indices of its orbitals.
   void require_orbitals(const std::vector<std::vector<int>>& lists) const;
 
@@ -48,6 +51,8 @@ private:
   int dimension_;
   int orbitals_;
   std::vector<Element> elements_;
+  bool is_real_;
+  bool has_overlap_;
 };
 
 } // namespace tbmlmc

@@ -7,7 +7,7 @@
 #include <stdexcept>
 #include <tuple>
 
-#include "lattice/bloch.hpp"
+#include "lattice/pieces.hpp"
 #include "lattice/structure.hpp"
 #include "linalg/lapack.hpp"
 #include "tbmlmc/chebyshev.hpp"
@@ -33,13 +33,18 @@ Range band_range(const Model& model) {
   // Multiples of six hold the symmetry points, where most bands have their edges.
   const int steps = affordable < 6 ? 2 : affordable < 12 || model.dimension() == 3 ? 6 : 12;
   const CellGrid mesh(model.dimension(), steps);
+  const Batch primitive;
+  const Cutter cutter(model, primitive, model.is_long_ranged());
+  const std::vector<Piece> pieces = cutter.pieces({});
   Range range{infinity, -infinity};
   for (int point = 0; point < mesh.count(); ++point) {
     Wavevector k{};
     std::ranges::transform(mesh.cell(point), k.begin(), [=](double i) { return i / steps; });
-    auto h = bloch_matrix<Complex>(model, &Element::hamiltonian, k);
-    const std::vector<double> levels = lapack::eigenvalues(h);
-    range = {std::min(range.low, levels.front()), std::max(range.high, levels.back())};
+    for (const Piece& piece : pieces) {
+      auto h = piece.at<Complex>(&Element::hamiltonian, k);
+      const std::vector<double> levels = lapack::eigenvalues(h);
+      range = {std::min(range.low, levels.front()), std::max(range.high, levels.back())};
+    }
   }
   return range;
 }

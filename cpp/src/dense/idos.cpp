@@ -4,19 +4,19 @@
 
 #include "parallel/idos_table.hpp"
 #include "parallel/kpoint_tasks.hpp"
-#include "tbmlmc/spectrum.hpp"
-#include "tbmlmc/supercell.hpp"
+#include "reduced.hpp"
 
 namespace tbmlmc {
 namespace {
 
-std::vector<std::unique_ptr<Spectrum>> prepare(Model supercell, Diagonaliser method) {
-  if (method == Diagonaliser::dense) {
-    return reduced_spectra(supercell);
+std::vector<std::unique_ptr<Spectrum>> prepare(std::vector<Piece> pieces, Diagonaliser method) {
+  std::vector<std::unique_ptr<Spectrum>> spectra;
+  spectra.reserve(pieces.size());
+  for (Piece& piece : pieces) {
+    spectra.push_back(method == Diagonaliser::dense ? reduced_spectrum(std::move(piece))
+                                                    : literal_spectrum(*piece.model()));
   }
-  std::vector<std::unique_ptr<Spectrum>> whole;
-  whole.push_back(literal_spectrum(std::move(supercell)));
-  return whole;
+  return spectra;
 }
 
 std::vector<State> ascending_states(const std::vector<std::unique_ptr<Spectrum>>& spectra,
@@ -44,11 +44,12 @@ std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& bat
   batch.validate(model);
   const bool merge = method == Diagonaliser::dense && batch.has_time_reversal(model);
   const KPointTasks tasks(model, batch, merge);
+  const Cutter cutter(model, batch, method == Diagonaliser::dense);
   IdosTable table(model, batch, smoothing);
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const KPointTask& task = tasks[index];
     const Configuration& defects = batch.groups[task.group].configurations[task.configuration];
-    const auto spectra = prepare(make_supercell(model, batch.size, defects, batch.stencil), method);
+    const auto spectra = prepare(cutter.pieces(defects), method);
     table.add(task.group, task.configuration,
               smoothing.sum(ascending_states(spectra, task.kpoints, stop)));
   });

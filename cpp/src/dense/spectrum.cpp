@@ -3,6 +3,7 @@
 #include "bipartite.hpp"
 #include "lattice/bloch.hpp"
 #include "linalg/lapack.hpp"
+#include "reduced.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc {
@@ -27,28 +28,25 @@ private:
 /// Leaves out a trivial overlap, and works in real numbers where it can.
 class HermitianSpectrum final : public Spectrum {
 public:
-  explicit HermitianSpectrum(Model model)
-      : model_(std::move(model)), is_real_(model_.is_real()), has_overlap_(model_.has_overlap()) {}
+  explicit HermitianSpectrum(Piece piece) : piece_(std::move(piece)) {}
 
   [[nodiscard]] std::vector<double> eigenvalues(const Wavevector& k) const override {
-    return is_real_ && is_own_opposite(k) ? solve<double>(k) : solve<Complex>(k);
+    return piece_.is_real() && is_own_opposite(k) ? solve<double>(k) : solve<Complex>(k);
   }
 
-  [[nodiscard]] int rows() const override { return model_.orbitals(); }
+  [[nodiscard]] int rows() const override { return piece_.rows(); }
 
 private:
   template <class Scalar> [[nodiscard]] std::vector<double> solve(const Wavevector& k) const {
-    auto h = bloch_matrix<Scalar>(model_, &Element::hamiltonian, k);
-    if (has_overlap_) {
-      auto s = bloch_matrix<Scalar>(model_, &Element::overlap, k);
+    auto h = piece_.at<Scalar>(&Element::hamiltonian, k);
+    if (piece_.has_overlap()) {
+      auto s = piece_.at<Scalar>(&Element::overlap, k);
       lapack::absorb_overlap(h, s);
     }
     return lapack::eigenvalues(h);
   }
 
-  Model model_;
-  bool is_real_;
-  bool has_overlap_;
+  Piece piece_;
 };
 
 } // namespace
@@ -57,12 +55,15 @@ std::unique_ptr<Spectrum> literal_spectrum(Model model) {
   return std::make_unique<LiteralSpectrum>(std::move(model));
 }
 
+std::unique_ptr<Spectrum> reduced_spectrum(Piece piece) {
+  auto bipartite = piece.model() == nullptr ? nullptr : bipartite_spectrum(*piece.model());
+  return bipartite ? std::move(bipartite) : std::make_unique<HermitianSpectrum>(std::move(piece));
+}
+
 std::vector<std::unique_ptr<Spectrum>> reduced_spectra(const Model& model) {
   std::vector<std::unique_ptr<Spectrum>> spectra;
   for (Component& component : split_into_components(model)) {
-    auto bipartite = bipartite_spectrum(component.model);
-    spectra.push_back(bipartite ? std::move(bipartite)
-                                : std::make_unique<HermitianSpectrum>(std::move(component.model)));
+    spectra.push_back(reduced_spectrum(Piece(std::move(component.model))));
   }
   return spectra;
 }

@@ -35,8 +35,7 @@ Counter::Counter(const Setting& setting, std::span<const Configuration> configur
       bands_(setting.component.model.orbitals()), grid_(setting.grid),
       matrices_(defect_matrices(setting, configurations)),
       layout_(grid_, bands_, kernels.tile, matrices_),
-      states_(unfolded_states(setting.component.model, grid_.extent()[0], setting.k,
-                              layout_.orbitals(), kernels, stop)),
+      states_(unfolded_states(setting, layout_.orbitals(), kernels, stop)),
       ascending_levels_(states_.levels),
       table_(layout_.zero() + 1 + layout_.patches().size(), kernels.lanes) {
   std::ranges::sort(ascending_levels_);

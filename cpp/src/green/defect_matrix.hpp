@@ -10,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "lattice/folding.hpp"
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/supercell.hpp"
 
@@ -23,6 +24,8 @@ struct Setting {
   std::span<const Bond> stencil;
   CellGrid grid;
   Wavevector k;
+  /// That of a long-ranged component for size 1, or else null.
+  const Folding* folding = nullptr;
 };
 
 struct DefectMatrix {

@@ -100,12 +100,16 @@ std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
   return total;
 }
 
+bool is_usable_spacing(const Smoothing& smoothing, double spacing) {
+  return std::isfinite(spacing) && spacing >= least_spacing &&
+         smoothing.core() <= most_nodes_per_window * spacing;
+}
+
 std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                                      const Smoothing& smoothing, double spacing, NodeRule rule,
                                      const Execution& execution) {
   batch.validate(model);
-  if (!std::isfinite(spacing) || spacing < least_spacing ||
-      smoothing.core() > most_nodes_per_window * spacing) {
+  if (!is_usable_spacing(smoothing, spacing)) {
     throw std::invalid_argument("the green solver's energy nodes would be too close. Use a wider "
                                 "smoothing, a looser accuracy, or the dense solver");
   }
@@ -115,12 +119,14 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
   const simd::Kernels& kernels = simd::active_kernels();
   const std::vector<Component> components = split_into_components(model, batch.stencil);
   const std::vector<CountingTask> tasks = plan(model, components, batch);
+  const std::vector<Folding> foldings = foldings_of(model, components, 1);
 
   IdosTable table(model, batch, smoothing);
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const CountingTask& task = tasks[index];
-    green::Counter counter(setting_of(model, batch, *task.component, task.point),
-                           task.configurations, kernels, stop);
+    green::Setting setting = setting_of(model, batch, *task.component, task.point);
+    setting.folding = foldings.empty() ? nullptr : &foldings[task.component - components.data()];
+    green::Counter counter(setting, task.configurations, kernels, stop);
     const auto add = [&](std::size_t c, const std::vector<double>& counts) {
       // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.
       table.add(task.group, task.first + c,

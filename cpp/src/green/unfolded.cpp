@@ -4,7 +4,7 @@
 #include <cmath>
 #include <map>
 
-#include "lattice/bloch.hpp"
+#include "lattice/folded_supercell.hpp"
 #include "linalg/lapack.hpp"
 #include "simd/pack_buffer.hpp"
 #include "tbmlmc/supercell.hpp"
@@ -17,13 +17,17 @@ constexpr int most_bands_in_lanes = 24;
 
 class Unfolding {
 public:
-  Unfolding(const Model& model, int size, const Wavevector& k, const std::vector<int>& orbitals)
-      : model_(model), grid_(model.dimension(), size), k_(k), orbitals_(orbitals) {}
+  Unfolding(const Setting& setting, const std::vector<int>& orbitals)
+      : model_(setting.component.model), grid_(setting.grid), k_(setting.k), orbitals_(orbitals) {
+    if (setting.folding != nullptr) {
+      folded_.emplace(*setting.folding, setting.component, setting.all_orbitals);
+    }
+  }
 
   UnfoldedStates by_lapack(const StopFlag& stop) && {
     for (int index = 0; index < grid_.count(); ++index) {
-      auto h = bloch_matrix<Complex>(model_, &Element::hamiltonian, point(index));
-      auto s = bloch_matrix<Complex>(model_, &Element::overlap, point(index));
+      auto h = matrix(&Element::hamiltonian, index);
+      auto s = matrix(&Element::overlap, index);
       const std::vector<double> levels =
           stop ? std::vector<double>(h.rows()) : lapack::zhegvd(h, s, !orbitals_.empty());
       append([&](int band) { return levels[band]; },
@@ -42,29 +46,19 @@ public:
     double* vectors = s + length;
     const auto place = [=](int row, int column) { return 2 * lanes * (column * n + row); };
     const bool has_overlap = model_.has_overlap();
-    std::map<Cell, std::vector<Element>> by_offset;
-    for (const Element& e : model_.elements()) {
+    ByOffset by_offset;
+    for (const Element& e : folded_ ? std::span<const Element>{} : std::span(model_.elements())) {
       by_offset[e.offset].push_back(e);
     }
 
     for (int first = 0; first < grid_.count(); first += kernels.lanes) {
       std::fill_n(h, 2 * length, 0.0);
-      for (const auto& [offset, elements] : by_offset) {
-        std::array<Complex, simd::most_lanes> phases{};
-        for (int lane = 0; lane < kernels.lanes; ++lane) {
-          phases[lane] = with_bloch_phase<Complex>(1, offset, point(first + lane));
-        }
-        const auto add = [&](double* pack, Complex value) {
-          for (std::size_t lane = 0; value != 0.0 && lane < lanes; ++lane) {
-            const Complex phase = phases[lane];
-            pack[lane] += value.real() * phase.real() - value.imag() * phase.imag();
-            pack[lanes + lane] += value.real() * phase.imag() + value.imag() * phase.real();
-          }
-        };
-        for (const Element& e : elements) {
-          add(h + place(e.row, e.column), e.hamiltonian);
-          add(s + place(e.row, e.column), e.overlap);
-        }
+      add_elements(by_offset, first, lanes, h, s);
+      if (folded_) {
+        copy_matrices(&Element::hamiltonian, first, lanes, h);
+      }
+      if (folded_ && has_overlap) {
+        copy_matrices(&Element::overlap, first, lanes, s);
       }
       if (!kernels.small_eigenproblems({n, h, has_overlap ? s : nullptr, vectors})) {
         throw lapack::IndefiniteOverlap();
@@ -81,6 +75,46 @@ public:
   }
 
 private:
+  using ByOffset = std::map<Cell, std::vector<Element>>;
+
+  [[nodiscard]] Matrix<Complex> matrix(Part part, int index) const {
+    return folded_ ? folded_->at(part, point(index))
+                   : bloch_matrix<Complex>(model_, part, point(index));
+  }
+
+  /// Into packs that hold the points from `first` on in their lanes, as in the next function.
+  void add_elements(const ByOffset& by_offset, int first, std::size_t lanes, double* h,
+                    double* s) const {
+    for (const auto& [offset, elements] : by_offset) {
+      std::array<Complex, simd::most_lanes> phases{};
+      for (std::size_t lane = 0; lane < lanes; ++lane) {
+        phases[lane] = with_bloch_phase<Complex>(1, offset, point(first + static_cast<int>(lane)));
+      }
+      const auto add = [&](double* pack, Complex value) {
+        for (std::size_t lane = 0; value != 0.0 && lane < lanes; ++lane) {
+          const Complex phase = phases[lane];
+          pack[lane] += value.real() * phase.real() - value.imag() * phase.imag();
+          pack[lanes + lane] += value.real() * phase.imag() + value.imag() * phase.real();
+        }
+      };
+      for (const Element& e : elements) {
+        const std::size_t place = 2 * lanes * (e.column * model_.orbitals() + e.row);
+        add(h + place, e.hamiltonian);
+        add(s + place, e.overlap);
+      }
+    }
+  }
+
+  void copy_matrices(Part part, int first, std::size_t lanes, double* packs) const {
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      const Matrix<Complex> values = matrix(part, first + static_cast<int>(lane));
+      for (int entry = 0; entry < values.rows() * values.columns(); ++entry) {
+        packs[2 * lanes * entry + lane] = values.data()[entry].real();
+        packs[2 * lanes * entry + lanes + lane] = values.data()[entry].imag();
+      }
+    }
+  }
+
   [[nodiscard]] Wavevector point(int index) const {
     const Cell cell = grid_.cell(std::min(index, grid_.count() - 1));
     const double size = grid_.extent()[0];
@@ -103,17 +137,18 @@ private:
   CellGrid grid_;
   Wavevector k_;
   const std::vector<int>& orbitals_;
+  std::optional<FoldedSupercell> folded_;
   UnfoldedStates states_;
 };
 
 } // namespace
 
-UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
-                               const std::vector<int>& orbitals, const simd::Kernels& kernels,
-                               const StopFlag& stop) {
-  Unfolding unfolding(model, size, k, orbitals);
-  return model.orbitals() <= most_bands_in_lanes ? std::move(unfolding).in_lanes(kernels)
-                                                 : std::move(unfolding).by_lapack(stop);
+UnfoldedStates unfolded_states(const Setting& setting, const std::vector<int>& orbitals,
+                               const simd::Kernels& kernels, const StopFlag& stop) {
+  Unfolding unfolding(setting, orbitals);
+  return setting.component.model.orbitals() <= most_bands_in_lanes
+             ? std::move(unfolding).in_lanes(kernels)
+             : std::move(unfolding).by_lapack(stop);
 }
 
 } // namespace tbmlmc::green

@@ -3,10 +3,9 @@
 
 #include <vector>
 
+#include "defect_matrix.hpp"
 #include "simd/kernels.hpp"
 #include "tbmlmc/execution.hpp"
-#include "tbmlmc/kpoints.hpp"
-#include "tbmlmc/model.hpp"
 
 namespace tbmlmc::green {
 
@@ -18,8 +17,7 @@ struct UnfoldedStates {
   std::vector<Complex> vectors;
 };
 
-UnfoldedStates unfolded_states(const Model& model, int size, const Wavevector& k,
-                               const std::vector<int>& orbitals, const simd::Kernels& kernels,
-                               const StopFlag& stop);
+UnfoldedStates unfolded_states(const Setting& setting, const std::vector<int>& orbitals,
+                               const simd::Kernels& kernels, const StopFlag& stop);
 
 } // namespace tbmlmc::green

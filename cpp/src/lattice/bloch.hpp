@@ -3,12 +3,30 @@
 
 #include <cmath>
 #include <numbers>
+#include <vector>
 
 #include "linalg/matrix.hpp"
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"
 
 namespace tbmlmc {
+
+/// &Element::hamiltonian or &Element::overlap.
+using Part = Complex Element::*;
+
+inline double dot(const Cell& cell, const Position& steps) {
+  return cell[0] * steps[0] + cell[1] * steps[1] + cell[2] * steps[2];
+}
+
+/// One Cartesian component of a supercell's lattice vectors, and of its rows' positions.
+struct Axis {
+  Position periods{};
+  std::vector<double> coordinates;
+
+  [[nodiscard]] double length(const Element& e) const {
+    return dot(e.offset, periods) + coordinates[e.column] - coordinates[e.row];
+  }
+};
 
 /// `value` * exp(2 pi i k.offset). A real `Scalar` is for real values at k = -k.
 template <class Scalar>
@@ -20,9 +38,8 @@ Scalar with_bloch_phase(Complex value, const Cell& offset, const Wavevector& k) 
   return narrow<Scalar>(value);
 }
 
-/// `part` is &Element::hamiltonian or &Element::overlap.
 template <class Scalar>
-Matrix<Scalar> bloch_matrix(const Model& model, Complex Element::* part, const Wavevector& k) {
+Matrix<Scalar> bloch_matrix(const Model& model, Part part, const Wavevector& k) {
   Matrix<Scalar> matrix(model.orbitals(), model.orbitals());
   for (const Element& e : model.elements()) {
     if (e.*part != 0.0) {

@@ -2,12 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <tuple>
 
 namespace tbmlmc {
 namespace {
+
+// Models by hand stay below the first. Whole blocks that are emptier than the second waste memory.
+constexpr double most_listed_per_row = 64;
+constexpr double least_fill = 1.0 / 256;
 
 bool precedes(const Element& a, const Element& b) {
   return std::tie(a.row, a.column, a.offset) < std::tie(b.row, b.column, b.offset);
@@ -49,10 +54,28 @@ void require_hermitian(const std::vector<Element>& sorted) {
   }
 }
 
+bool is_real_element(const Element& e) {
+  return e.hamiltonian.imag() == 0 && e.overlap.imag() == 0;
+}
+
+bool is_identity_overlap(const std::vector<Element>& elements, int orbitals) {
+  int unit_diagonal = 0;
+  for (const Element& e : elements) {
+    if (e.row == e.column && e.offset == Cell{} && e.overlap == 1.0) {
+      ++unit_diagonal;
+    } else if (e.overlap != 0.0) {
+      return false;
+    }
+  }
+  return unit_diagonal == orbitals;
+}
+
 } // namespace
 
 Model::Model(int dimension, int orbitals, const std::vector<Element>& elements)
-    : dimension_(dimension), orbitals_(orbitals), elements_(sorted_and_merged(elements)) {
+    : dimension_(dimension), orbitals_(orbitals), elements_(sorted_and_merged(elements)),
+      is_real_(std::ranges::all_of(elements_, is_real_element)),
+      has_overlap_(!is_identity_overlap(elements_, orbitals)) {
   if (dimension < 1 || dimension > 3 || orbitals < 0) {
     throw std::invalid_argument("a model has 1 to 3 periodic directions and 0 or more orbitals");
   }
@@ -66,22 +89,16 @@ Model::Model(int dimension, int orbitals, const std::vector<Element>& elements)
   require_hermitian(elements_);
 }
 
-bool Model::is_real() const {
-  return std::ranges::all_of(elements_, [](const Element& e) {
-    return e.hamiltonian.imag() == 0 && e.overlap.imag() == 0;
-  });
-}
-
-bool Model::has_overlap() const {
-  int unit_diagonal = 0;
-  for (const Element& e : elements_) {
-    if (e.row == e.column && e.offset == Cell{} && e.overlap == 1.0) {
-      ++unit_diagonal;
-    } else if (e.overlap != 0.0) {
-      return true;
-    }
+bool Model::is_long_ranged() const {
+  const auto count = static_cast<double>(elements_.size());
+  if (count <= most_listed_per_row * orbitals_) {
+    return false;
   }
-  return unit_diagonal != orbitals_;
+  std::set<Cell> cells;
+  for (const Element& e : elements_) {
+    cells.insert(e.offset);
+  }
+  return count >= least_fill * static_cast<double>(cells.size()) * orbitals_ * orbitals_;
 }
 
 void Model::require_orbitals(const std::vector<std::vector<int>>& lists) const {

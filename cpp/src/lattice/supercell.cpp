@@ -105,6 +105,9 @@ std::vector<Component> split_into_components(const Model& model, std::span<const
     members[component_of[orbital]].push_back(orbital);
   }
 
+  if (members.size() == 1) {
+    return {{model, std::move(members[0])}};
+  }
   std::vector<std::vector<Element>> elements(members.size());
   for (const Element& e : model.elements()) {
     elements[component_of[e.row]].push_back(

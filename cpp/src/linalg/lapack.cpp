@@ -251,17 +251,6 @@ template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& 
   require_success(info, "triangular solve");
 }
 
-Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b) {
-  const int inner = a.rows();
-  const int count = b.columns();
-  const Complex one = 1;
-  const Complex zero = 0;
-  Matrix<Complex> product(columns, count);
-  TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &one, a.data(), &inner, b.data(),
-                        &inner, &zero, product.data(), &columns, 1, 1);
-  return product;
-}
-
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a) {
   const int m = a.rows();
   const int n = a.columns();

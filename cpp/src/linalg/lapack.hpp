@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 #include <stdexcept>
 #include <vector>
 
@@ -45,6 +46,13 @@ template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& 
 
 /// The adjoint of the first `columns` columns of a, times b.
 Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b);
+
+/// a times the columns of b from `first` on.
+Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first);
+
+/// Writes the weighted sum of the columns of a from `first` on.
+void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,
+                     Complex* sum);
 
 /// Descending.
 template <class Scalar> std::vector<double> singular_values(Matrix<Scalar>& a);

@@ -36,8 +36,10 @@ void TBMLMC_SYMBOL(ztrtrs_)(Flag, Flag, Flag, Int, Int, Z*, Int, Z*, Int, int*, 
                             Length);
 void TBMLMC_SYMBOL(dtrtrs_)(Flag, Flag, Flag, Int, Int, double*, Int, double*, Int, int*, Length,
                             Length, Length);
-void TBMLMC_SYMBOL(zgemm_)(Flag, Flag, Int, Int, Int, const Z*, Z*, Int, Z*, Int, const Z*, Z*, Int,
-                           Length, Length);
+void TBMLMC_SYMBOL(zgemm_)(Flag, Flag, Int, Int, Int, const Z*, const Z*, Int, const Z*, Int,
+                           const Z*, Z*, Int, Length, Length);
+void TBMLMC_SYMBOL(zgemv_)(Flag, Int, Int, const Z*, const Z*, Int, const Z*, Int, const Z*, Z*,
+                           Int, Length);
 void TBMLMC_SYMBOL(dsterf_)(Int, double*, double*, int*);
 void TBMLMC_SYMBOL(zpotrf_)(Flag, Int, Z*, Int, int*, Length);
 void TBMLMC_SYMBOL(dpotrf_)(Flag, Int, double*, Int, int*, Length);

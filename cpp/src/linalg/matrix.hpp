@@ -1,6 +1,7 @@
 // Dense column-major storage for LAPACK.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <type_traits>
 #include <vector>
@@ -28,8 +29,12 @@ public:
   [[nodiscard]] int rows() const { return rows_; }
   [[nodiscard]] int columns() const { return columns_; }
   [[nodiscard]] Scalar* data() { return values_.data(); }
+  [[nodiscard]] const Scalar* data() const { return values_.data(); }
 
   Scalar& operator()(int row, int column) {
+    return values_[static_cast<std::size_t>(column) * rows_ + row];
+  }
+  const Scalar& operator()(int row, int column) const {
     return values_[static_cast<std::size_t>(column) * rows_ + row];
   }
 
@@ -38,5 +43,16 @@ private:
   int columns_;
   std::vector<Scalar> values_;
 };
+
+template <class To, class From> Matrix<To> converted(Matrix<From> matrix) {
+  if constexpr (std::is_same_v<To, From>) {
+    return matrix;
+  } else {
+    Matrix<To> result(matrix.rows(), matrix.columns());
+    const std::size_t count = static_cast<std::size_t>(matrix.rows()) * matrix.columns();
+    std::transform(matrix.data(), matrix.data() + count, result.data(), narrow<To>);
+    return result;
+  }
+}
 
 } // namespace tbmlmc

@@ -7,6 +7,7 @@
 #include <future>
 #include <stdexcept>
 
+#include "affinity.hpp"
 #include "linalg/blas_threads.hpp"
 
 namespace tbmlmc {
@@ -29,15 +30,20 @@ void run_tasks(std::size_t count, const Execution& execution,
   // poll, and leaves no idle OpenMP pool behind, on which a forked child would hang.
   std::future<void> team = std::async(std::launch::async, [&] {
     const SerialBlas blas(static_cast<int>(std::min<std::size_t>(execution.threads, count)));
-#pragma omp parallel for schedule(dynamic) num_threads(blas.callers())
-    for (std::int64_t index = 0; index < static_cast<std::int64_t>(count); ++index) {
-      try {
-        if (!stop) {
-          task(static_cast<std::size_t>(index), stop);
-          ++done;
+    const Affinity affinity;
+#pragma omp parallel num_threads(blas.callers())
+    {
+      affinity.adopt();
+#pragma omp for schedule(dynamic)
+      for (std::int64_t index = 0; index < static_cast<std::int64_t>(count); ++index) {
+        try {
+          if (!stop) {
+            task(static_cast<std::size_t>(index), stop);
+            ++done;
+          }
+        } catch (...) {
+          record_failure();
         }
-      } catch (...) {
-        record_failure();
       }
     }
   });

@@ -9,6 +9,14 @@ namespace tbmlmc {
 namespace vectors {
 namespace {
 
+void multiply_by_conjugate(Matrix<Complex>& a, const Matrix<Complex>& b) {
+  for (int m = 0; m < a.columns(); ++m) {
+    for (int n = 0; n < a.rows(); ++n) {
+      a(n, m) *= std::conj(b(n, m));
+    }
+  }
+}
+
 class KuboSum {
 public:
   KuboSum(const Geometry& geometry, const CellGrid& grid, const Configuration& defects,
@@ -16,7 +24,7 @@ public:
       : geometry_(geometry), grid_(grid), defects_(defects), axes_(settings.axes),
         response_(settings, has_hall_part) {}
 
-  void add(const Piece& piece, const KPoint& point) {
+  void add(const Eigenproblem& piece, const KPoint& point) {
     Eigenstates states = piece.states(point.k, response_.needed());
     const Window window = response_.partly_filled();
     const auto starts = static_cast<int>(std::ranges::upper_bound(states.values, window.high) -
@@ -26,51 +34,59 @@ public:
     if (starts == 0 || first == states.vectors.columns()) {
       return;
     }
-    Matrix<Complex> strengths = velocities(piece, point.k, axes_[0], states, starts, first);
-    Matrix<Complex> other = axes_[0] == axes_[1]
-                                ? Matrix<Complex>(0, 0)
-                                : velocities(piece, point.k, axes_[1], states, starts, first);
-    for (int m = 0; m < strengths.columns(); ++m) {
-      for (int n = 0; n < starts; ++n) {
-        strengths(n, m) *= std::conj(axes_[0] == axes_[1] ? strengths(n, m) : other(n, m));
-      }
+    Velocities a = velocities(piece, point.k, axes_[0], states, starts, first);
+    if (axes_[0] == axes_[1]) {
+      multiply_by_conjugate(a.whole, a.whole);
+    } else {
+      const Velocities b = velocities(piece, point.k, axes_[1], states, starts, first);
+      multiply_by_conjugate(a.whole, b.whole);
+      multiply_by_conjugate(a.of_overlap, b.of_overlap);
+      response_.add_curvature(states.values, first, a.of_overlap, point.weight);
     }
-    response_.add(states.values, first, strengths, point.weight);
+    response_.add(states.values, first, a.whole, point.weight);
   }
 
   std::vector<double> finish() { return response_.finish(); }
 
 private:
-  [[nodiscard]] double along(const Cell& cell, int axis) const {
+  /// Without the factor i, which cancels.
+  struct Velocities {
+    Matrix<Complex> whole;
+    /// The elements of dS/dk, or empty.
+    Matrix<Complex> of_overlap;
+  };
+
+  [[nodiscard]] Axis axis_of(const Piece& piece, int component) const {
     const auto& vectors = geometry_.lattice_vectors;
-    return cell[0] * vectors[0][axis] + cell[1] * vectors[1][axis] + cell[2] * vectors[2][axis];
+    const Position steps{vectors[0][component], vectors[1][component], vectors[2][component]};
+    const int orbitals = static_cast<int>(geometry_.positions.size());
+    Axis axis;
+    std::ranges::transform(steps, axis.periods.begin(),
+                           [&](double x) { return x * grid_.extent()[0]; });
+    axis.coordinates.reserve(piece.places().size());
+    for (const int place : piece.places()) {
+      const double moved =
+          defects_.displacements.empty() ? 0 : defects_.displacements[place][component];
+      axis.coordinates.push_back(dot(grid_.cell(place / orbitals), steps) +
+                                 geometry_.positions[place % orbitals][component] + moved);
+    }
+    return axis;
   }
 
-  /// From the first `starts` states to those from `first` on, without the factor i, which cancels.
-  Matrix<Complex> velocities(const Piece& piece, const Wavevector& k, int axis, Eigenstates& states,
-                             int starts, int first) const {
-    const int orbitals = static_cast<int>(geometry_.positions.size());
-    std::vector<double> x;
-    x.reserve(piece.places().size());
-    for (const int place : piece.places()) {
-      const double moved = defects_.displacements.empty() ? 0 : defects_.displacements[place][axis];
-      x.push_back(along(grid_.cell(place / orbitals), axis) +
-                  geometry_.positions[place % orbitals][axis] + moved);
-    }
-    const auto slope_of = [&](Complex Element::* part) {
-      const auto slope = [&](const Element& e) {
-        return e.*part * (grid_.extent()[0] * along(e.offset, axis) + x[e.column] - x[e.row]);
-      };
-      Matrix<Complex> applied = piece.apply(slope, k, states.vectors, first);
+  /// From the first `starts` states to those from `first` on.
+  Velocities velocities(const Piece& piece, const Wavevector& k, int component, Eigenstates& states,
+                        int starts, int first) const {
+    const Axis axis = axis_of(piece, component);
+    const auto slope_of = [&](Part part) {
+      Matrix<Complex> applied = piece.apply(part, k, states.vectors, first, &axis);
       return lapack::adjoint_product(states.vectors, starts, applied);
     };
-    Matrix<Complex> result = slope_of(&Element::hamiltonian);
-    if (piece.has_overlap()) {
-      Matrix<Complex> of_overlap = slope_of(&Element::overlap);
-      for (int m = 0; m < result.columns(); ++m) {
-        for (int n = 0; n < starts; ++n) {
-          result(n, m) -= (states.values[n] + states.values[first + m]) / 2 * of_overlap(n, m);
-        }
+    Velocities result{slope_of(&Element::hamiltonian),
+                      piece.has_overlap() ? slope_of(&Element::overlap) : Matrix<Complex>(0, 0)};
+    for (int m = 0; m < result.of_overlap.columns(); ++m) {
+      for (int n = 0; n < starts; ++n) {
+        result.whole(n, m) -=
+            (states.values[n] + states.values[first + m]) / 2 * result.of_overlap(n, m);
       }
     }
     return result;

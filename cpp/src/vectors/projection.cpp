@@ -15,7 +15,7 @@ public:
       : orbitals_(orbitals), smoothing_(smoothing), channels_(channels),
         sums_(channels.size() * smoothing.energies().size()) {}
 
-  void add(const Piece& piece, const KPoint& point) {
+  void add(const Eigenproblem& piece, const KPoint& point) {
     const std::vector<double>& asked = smoothing_.energies();
     auto [energies, vectors] = piece.states(
         point.k, {asked.front() - smoothing_.reach(), asked.back() + smoothing_.reach()});

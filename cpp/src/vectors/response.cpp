@@ -122,11 +122,31 @@ void Response::add(std::span<const double> energies, int first, Matrix<Complex>&
   }
 }
 
+void Response::add_curvature(std::span<const double> energies, int first,
+                             const Matrix<Complex>& products, double weight) {
+  if (!has_hall_part_ || products.columns() == 0) {
+    return;
+  }
+  std::vector<Level> levels;
+  for (const double energy : energies) {
+    levels.push_back({energy});
+  }
+  for (int m = first; m < first + products.columns(); ++m) {
+    for (int n = 0; n < std::min(m, products.rows()); ++n) {
+      const double value = -pi * weight * products(n, m - first).imag();
+      levels[n].filled += value;
+      levels[m].filled -= value;
+    }
+  }
+  add_levels(levels);
+}
+
 void Response::add_levels(std::span<const Level> levels) {
+  const std::vector<double>& potentials = settings_.chemical_potentials;
   for (std::size_t i = 0; i < sums_.size(); ++i) {
     for (const Level& level : levels) {
       const double f =
-          fermi((level.energy - settings_.chemical_potentials[i]) / settings_.thermal_energy);
+          fermi((level.energy - potentials[i % potentials.size()]) / settings_.thermal_energy);
       sums_[i] += level.filled * f + level.at_edge * f * (1 - f) / settings_.thermal_energy;
     }
   }

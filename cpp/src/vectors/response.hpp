@@ -23,6 +23,11 @@ public:
   /// `energies`.
   void add(std::span<const double> energies, int first, Matrix<Complex>& strengths, double weight);
 
+  /// The same for the elements of dS/dk. In a basis that is not orthogonal, x and y do not commute.
+  /// That adds a Hall part that is the same at every photon energy.
+  void add_curvature(std::span<const double> energies, int first, const Matrix<Complex>& products,
+                     double weight);
+
   [[nodiscard]] std::vector<double> finish();
 
 private:

@@ -38,12 +38,13 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progr
                 print(f"Found the checkpoint {folder / FILE_NAME}.")
             estimator = estimators.pop(0)
             results[job.label] = result = estimator.result(progress, folder / FILE_NAME, client)
-            _write(job, result, folder)
+            _write(job, result, folder, threads, progress)
             if estimator.was_interrupted:
                 raise KeyboardInterrupt
         if jobs[0].label:
             with _optional("comparison"):
-                plots.plot_comparison(results, out / "comparison.png", job.dos_step, job.title)
+                figure = out / "comparison.png", job.dos_step, job.title
+                plots.plot_comparison(results, *figure, threads=threads, progress=progress)
                 print(f"Wrote comparison.png to {out}")
     return all(result.converged is not False for result in results.values())
 
@@ -59,11 +60,12 @@ def _require_same_kind(out: Path, is_sweep: bool) -> None:
         raise ValueError(f"the folder {out} holds the checkpoint of {found}. Choose another.")
 
 
-def _write(job: Job, result: Result, folder: Path) -> None:
+def _write(job: Job, result: Result, folder: Path, threads: int | None, progress: bool) -> None:
     result.save(folder / RESULT_NAME)
     result.to_csv(folder / "result.csv", job.dos_step)
     print(result)
-    plots.plot_result(result, folder / "result.png", job.dos_step, job.title)
+    figure = folder / "result.png", job.dos_step, job.title
+    plots.plot_result(result, *figure, threads=threads, progress=progress)
     plots.plot_levels(result, folder / "levels.png", job.title)
     plots.plot_bands(job.problem.model, folder / "bands.png")
     print(f"\nWrote result.npz, result.csv, result.png, levels.png and bands.png to {folder}")

@@ -1,6 +1,7 @@
 """Disorder, as independent marks on cells and a local rule that makes defects of them."""
 
 from .configuration import Configuration, checked_pattern
+from .law import Law
 from .part import Disorder, Marks
 from .rule import Defects, Density, Rule
 from .spectrum import possible_levels

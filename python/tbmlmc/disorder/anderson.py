@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..models import Lattice
 from ..support import Flags, Floats
 from .configuration import Configuration
 from .elements import Edit, Elements
+from .law import Law
 from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
 
 
@@ -17,24 +19,15 @@ from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
 class Anderson(Disorder):
     """Add a random energy in eV to each chosen site: one draw for all its orbitals and spins.
 
-    `distribution` is a frozen SciPy distribution, such as `scipy.stats.uniform(-0.5, 1.0)`.
+    `distribution` is one of SciPy's, such as `scipy.stats.uniform(-0.5, 1.0)`,
+    `scipy.stats.Normal(sigma=0.1)` or `scipy.stats.rv_discrete(values=...)`.
     """
 
     distribution: Any
     sites: tuple[str, ...] | None
 
     def __init__(self, distribution: Any, sites: Selection = None) -> None:
-        try:
-            quantiles = distribution.ppf(np.array([0.25, 0.5, 0.75]))
-        except (AttributeError, TypeError, ValueError):
-            quantiles = None
-        if np.shape(quantiles) != (3,) or np.ndim(distribution.ppf(0.5)) != 0:
-            raise ValueError(
-                "distribution must be one frozen SciPy distribution, such as "
-                f"scipy.stats.uniform(-0.5, 1.0), not {distribution!r:.80}."
-            )
-        if not np.isfinite(quantiles).all():
-            raise ValueError("the distribution gives NaN; check its parameters, such as the scale.")
+        Law(distribution)
         self.distribution, self.sites = distribution, selection(sites)
 
 
@@ -46,15 +39,18 @@ class AndersonPart(Alteration):
 
     def __init__(self, given: Anderson, lattice: Lattice, earlier: Sequence[Part]) -> None:
         super().__init__(given, lattice, earlier)
-        self.slots, self._law = [Slot(site) for site in self.sites], given.distribution
+        self.slots, self._law = [Slot(site) for site in self.sites], Law(given.distribution)
 
     def centred(self, marks: Marks) -> Floats | None:
         """The energy less its mean, unless the tails are too heavy for a control."""
-        mean, kurtosis = self._law.stats("mk") if hasattr(self._law, "stats") else (0, np.inf)
-        return self._law.ppf(marks) - float(mean) if kurtosis < 10 else None
+        return None if self._mean is None else self._law.quantiles(marks) - self._mean
+
+    @cached_property
+    def _mean(self) -> float | None:
+        return self._law.mean_for_control()
 
     def fill(self, marks: Marks, configuration: Configuration) -> None:
-        configuration.onsite[..., self.sites] += self._law.ppf(marks)
+        configuration.onsite[..., self.sites] += self._law.quantiles(marks)
 
     def reach(self, elements: Elements) -> Flags:
         return elements.is_diagonal & self.is_chosen[elements.sources]
@@ -65,9 +61,9 @@ class AndersonPart(Alteration):
 
     def sizes(self, elements: Elements, cells: float) -> Floats:
         tail = 0.5 / min(cells + 1, 1e9)
-        low, high = self._law.ppf(np.array([tail, 1 - tail]))
+        low, high = self._law.quantiles(np.array([tail, 1 - tail]))
         return elements.is_diagonal * (high - low) / 2
 
     def limits(self, elements: Elements) -> tuple[float, float]:
-        ends = np.abs(self._law.ppf(np.array([0.0, 1.0])))
+        ends = np.abs(self._law.quantiles(np.array([0.0, 1.0])))
         return float(ends.max()) if np.isfinite(ends).all() else np.inf, 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..models import Lattice
+from ..models import GEOMETRY, Lattice
 from ..support import Flags, Floats, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
@@ -41,6 +41,7 @@ class DisplacementPart(Alteration):
 
     def __init__(self, given: Displacements, lattice: Lattice, earlier: Sequence[Part]) -> None:
         super().__init__(given, lattice, earlier)
+        lattice.require(*GEOMETRY)
         if any(peer.beta != given.beta for peer in self.peers):
             raise ValueError("all Displacements of one problem must have the same beta.")
         self._lattice, self._sigma, self.beta = lattice, np.array(given.sigma), given.beta

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable
 from ..results import Result, result_of
-from ..running import OutOfTime, Run, task_threads
+from ..running import Run, task_threads
 from ..statistics import NORMS
-from ..support import FilePath, checks, uninterrupted
+from ..support import FilePath, OutOfTime, checks, uninterrupted
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
 from .forecast import forecast

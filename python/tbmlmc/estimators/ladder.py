@@ -85,7 +85,7 @@ class Ladder:
         if term not in self._obstacles:
             self._obstacles[term] = None
             try:
-                self.sampler.check(term)
+                self._run.check(term)
             except ValueError as error:
                 self._obstacles[term] = str(error)
         return self._obstacles[term]

@@ -12,7 +12,7 @@ from .kpoints import (
     pristine_grid,
     spread_points,
 )
-from .lattice import Blocks, Cell, Lattice, Site
+from .lattice import GEOMETRY, Blocks, Cell, Lattice, Site
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model, checked_copy, onsite_block

@@ -1,6 +1,7 @@
 """Models from other tight-binding packages. None of those is imported here."""
 
 import itertools
+import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -9,8 +10,11 @@ import numpy as np
 from ..support import Complexes, checks
 from .lattice import Cell, Site
 from .model import Model
+from .naming import with_labels
 
 _ANGSTROM_PER_NM = 10
+# Of the largest element. SIESTA's files hold single precision, whatever sisl reads them into.
+_SISL_ASYMMETRY = 1e-6
 
 
 def from_pybinding(lattice: Any) -> Model:
@@ -32,7 +36,14 @@ def from_pybinding(lattice: Any) -> Model:
                 term.from_id, term.to_id, term.relative_index[: terms.dimension], family.energy
             )
     vectors = _ANGSTROM_PER_NM * np.array(lattice.vectors, float)
-    return Model.from_blocks(vectors, sites, terms.matrices, name="pybinding model")
+    model = Model.from_blocks(vectors, sites, terms.matrices, name="pybinding model")
+    if not model.lattice.has_hoppings:
+        warnings.warn(
+            "the pybinding lattice has no hoppings. Those from generators and modifiers are not "
+            "part of a lattice; add them with add_hopping.",
+            stacklevel=2,
+        )
+    return model
 
 
 def from_pythtb(model: Any) -> Model:
@@ -75,7 +86,8 @@ def from_pythtb(model: Any) -> Model:
 def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
     """From a `sisl.Hamiltonian`, with its overlap. A spin-polarised one needs `spin`, 0 or 1.
 
-    Atoms become sites such as "C1", "C2". Directions without neighbouring cells are not periodic.
+    Atoms become sites such as "C1", "C2", which also answer to their tags. Directions without
+    neighbouring cells are not periodic.
     """
     _require(hamiltonian, ("geometry", "Hk", "Sk", "spin"), "a sisl.Hamiltonian")
     if hamiltonian.spin.is_polarized != (spin is not None):
@@ -93,6 +105,10 @@ def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
         matrices = [at(k=k, format="array", dtype=np.complex128, **options) for k in cells / counts]
         phases = np.exp(-2j * np.pi * cells @ (cells / counts).T) / len(cells)
         blocks = np.tensordot(phases, matrices, 1).round(12)
+        # The list of cells runs backwards as its own opposite.
+        partners = blocks[::-1].conj().swapaxes(1, 2)
+        if np.abs(blocks - partners).max() <= _SISL_ASYMMETRY * max(np.abs(blocks).max(), 1):
+            blocks = (blocks + partners) / 2
         return dict(zip(map(tuple, cells[:, periodic].tolist()), blocks, strict=True))
 
     h = in_real_space(hamiltonian.Hk, **options)
@@ -102,6 +118,7 @@ def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
         Site(f"{atom.symbol}{index + 1}", tuple(geometry.xyz[index]), spins * atom.no, atom.symbol)
         for index, atom in enumerate(geometry.atoms)
     ]
+    sites = with_labels(sites, [atom.tag for atom in geometry.atoms])
     return Model.from_blocks(geometry.cell[periodic], sites, h, s, "sisl model")
 
 

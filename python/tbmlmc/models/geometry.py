@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..support import Floats, Integers, checks
 from .kpoints import hexagonal_corner, spread_points
-from .lattice import Bonds, Cell, Lattice, Site
+from .lattice import GEOMETRY, Bonds, Cell, Lattice, Site
 from .model import Model, checked_copy
 
 _TOLERANCE = 1e-4
@@ -41,7 +41,9 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
     width = checks.integer(
         "width", width, most=max(_MOST_SITES // len(model.lattice.select(None)), 1)
     )
-    along = _direction(model, direction)
+    along, vectors = _direction(model.lattice, direction), model.lattice.vectors
+    # Without the geometry, nothing tells which neighbours are the nearest.
+    has_edges = not model.lattice.missing.keys() & GEOMETRY
     reach = range(-abs(along).max(), abs(along).max() + 1)
     across = next(
         np.array(c)
@@ -49,7 +51,7 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
         if along[0] * c[1] - along[1] * c[0] == 1
     )
     basis = np.array([along, across])
-    to_rows = np.linalg.pinv(basis @ model.vectors)[:, 1]
+    to_rows = np.linalg.pinv(basis @ vectors)[:, 1]
     heights = model.lattice.positions @ to_rows
 
     bonds = [
@@ -68,18 +70,18 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
         return round(sum(crossings), 9)
 
     cut = min(heights, key=severed)
-    members, to_length = [], model.vectors[0] * along[0] + model.vectors[1] * along[1]
+    members, to_length = [], vectors[0] * along[0] + vectors[1] * along[1]
     for row, (index, site) in itertools.product(range(width), enumerate(model.sites)):
         steps = row - rows_of(heights[index], cut)
         own = [(length, end) for a, _, length, end, _ in bonds if a == index]
         nearest = [end for length, end in own if length < 1.1 * min(own)[0]]
         is_edge = any(not 0 <= rows_of(end + steps, cut) < width for end in nearest)
-        position = site.position + steps * across @ model.vectors
+        position = site.position + steps * across @ vectors
         cell = (
             steps * across
             - math.floor(position @ to_length / (to_length @ to_length) + _TOLERANCE) * along
         )
-        labels = (site.name, *site.labels, *(["edge"] if is_edge else []))
+        labels = (site.name, *site.labels, *(["edge"] if is_edge and has_edges else []))
         members.append(_Member(index, cell, f"{site.name}_{row}", labels))
     strip = Model([to_length], f"{model.name} ribbon")
     _copy_into(strip, model, basis, members, np.zeros(3))
@@ -105,15 +107,20 @@ def stack(
         raise ValueError("shifts must have a row (x, y, z) for each of one or more layers.")
     for layer in layers:
         checks.instance("a layer", layer, Model, "tb.graphene()")
+    # Layers without a lattice can only be taken to share the same one.
+    if vectors is not None or not all("vectors" in layer.lattice.missing for layer in layers):
+        for layer in layers:
+            layer.lattice.require("vectors")
     name = " / ".join(layer.name for layer in layers)
-    whole, starts = Model(layers[0].vectors if vectors is None else vectors, name), [0]
+    whole, starts = Model(layers[0].lattice.vectors if vectors is None else vectors, name), [0]
     for number, (layer, offset) in enumerate(zip(layers, offsets, strict=True), 1):
-        basis = np.rint(whole.vectors @ np.linalg.pinv(layer.vectors)).astype(int)
+        basis = np.rint(whole.lattice.vectors @ np.linalg.pinv(layer.lattice.vectors)).astype(int)
         if layer.dimension != whole.dimension or not np.allclose(
-            basis @ layer.vectors, whole.vectors, atol=1e-3
+            basis @ layer.lattice.vectors, whole.lattice.vectors, atol=1e-3
         ):
+            shared = whole.lattice.vectors.round(4).tolist()
             raise ValueError(
-                f"layer {number} is not commensurate with {whole.vectors.round(4).tolist()}. "
+                f"layer {number} is not commensurate with {shared}. "
                 "Strain it to match, or pass a lattice that all layers share as vectors=."
             )
         cells = _cells_inside(basis)
@@ -151,16 +158,17 @@ def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     return thinned, float(np.abs(thinned.bands(k) - model.bands(k)).max())
 
 
-def _direction(model: Model, direction: str | Sequence[int]) -> Integers:
+def _direction(lattice: Lattice, direction: str | Sequence[int]) -> Integers:
     if not isinstance(direction, str):
-        steps = model.lattice.cell(direction)
+        steps = lattice.cell(direction)
         if math.gcd(*steps) != 1 or max(map(abs, steps)) > 100:
             raise ValueError(
                 f"direction must be a shortest lattice vector, like (1, 2), not {steps}."
             )
         return np.array(steps)
     name = checks.choice("direction", direction, ("zigzag", "armchair"))
-    if (corner := hexagonal_corner(model.vectors)) is None:
+    lattice.require("vectors")
+    if (corner := hexagonal_corner(lattice.vectors)) is None:
         raise ValueError(f"{name} needs a hexagonal lattice. Give a lattice vector such as (1, 0).")
     return np.array([1, 0] if name == "zigzag" else [int(np.sign(corner[1])), 2])
 
@@ -195,7 +203,7 @@ def _copy_into(
         site, (key, image) = old.sites[member.site], locate(member.site, member.cell)
         places[key] = (len(new.sites), image)
         copies.setdefault(member.site, []).append((len(new.sites), member.cell))
-        position = site.position + member.cell @ old.vectors + shift
+        position = site.position + member.cell @ old.lattice.vectors + shift
         new.add_site(member.name, position, np.zeros(site.orbitals), site.element, member.labels)
 
     def copied(bonds: Bonds) -> Bonds:
@@ -209,16 +217,22 @@ def _copy_into(
 
     new.lattice.add(copied(old.lattice.hoppings), copied(old.lattice.overlaps))
     new.lattice.rounding = max(new.lattice.rounding, old.lattice.rounding)
+    new.lattice.missing = old.lattice.missing | new.lattice.missing
 
 
 def _couple_layers(
     model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
 ) -> None:
-    positions, sites, dual = model.lattice.positions, model.sites, np.linalg.pinv(model.vectors)
+    model.lattice.require(*GEOMETRY)
+    positions, sites, dual = (
+        model.lattice.positions,
+        model.sites,
+        np.linalg.pinv(model.lattice.vectors),
+    )
     extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
     layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
     for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):
-        vectors = positions + cell @ model.vectors - positions[:, None]
+        vectors = positions + cell @ model.lattice.vectors - positions[:, None]
         is_near = (np.linalg.norm(vectors, axis=2) <= reach) & (layer_of[:, None] < layer_of)
         for a, b in np.argwhere(is_near).tolist():
             if (value := hopping(sites[a], sites[b], vectors[a, b])) is not None:

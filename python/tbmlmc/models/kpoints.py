@@ -48,6 +48,7 @@ class Grid:
         # The copies of the grid, in units of its spacing.
         self._offsets = np.zeros((1, lattice.dimension))
         if isinstance(given, RhombusGrid):
+            lattice.require("vectors")
             if (corner := hexagonal_corner(lattice.vectors)) is None:
                 raise ValueError(
                     "RhombusGrid needs two lattice vectors of equal length at 60° or 120°. "

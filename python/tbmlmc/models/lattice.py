@@ -16,6 +16,8 @@ Cell = tuple[int, ...]
 Bonds = dict[tuple[int, int, Cell], Complexes]
 """Blocks by source site, target site and cell, with both directions of each bond."""
 _FARTHEST_CELL = 10**6
+GEOMETRY = ("vectors", "sites", "positions")
+"""All that it takes to know where each orbital is."""
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,11 @@ class Lattice:
     sites: list[Site] = field(default_factory=list)
     hoppings: Bonds = field(default_factory=dict)
     overlaps: Bonds = field(default_factory=dict)
-    # What a file may leave open: its rounding, and why the sites or the vectors are unknown.
     rounding: float = 0.0
-    unknown_sites: str | None = None
-    unknown_vectors: str | None = None
+    """Of the file that it came from, in eV."""
+    missing: dict[str, str] = field(default_factory=dict)
+    """What that left open, with the cause and the way out: "vectors", "positions", "sites" or
+    "shifts". Stand-ins fill their place, which may only steer choices that change no mean."""
     _blocks: Blocks | None = field(default=None, init=False)
 
     def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:
@@ -90,6 +93,12 @@ class Lattice:
         self.hoppings |= hoppings
         self.overlaps |= overlaps
         self._blocks = None
+
+    def require(self, *parts: str) -> None:
+        """Raises a ValueError if one of these is missing."""
+        for part in parts:
+            if part in self.missing:
+                raise ValueError(self.missing[part])
 
     @property
     def dimension(self) -> int:
@@ -101,8 +110,7 @@ class Lattice:
 
     @property
     def cell_area(self) -> float:
-        if self.unknown_vectors:
-            raise ValueError(self.unknown_vectors)
+        self.require("vectors")
         return float(np.sqrt(np.linalg.det(self.vectors @ self.vectors.T)))
 
     @property
@@ -135,10 +143,11 @@ class Lattice:
 
     def select(self, names: Sequence[str] | None) -> list[int]:
         """The sites that have one of these names, elements or labels; by default all."""
-        if self.unknown_sites:
-            raise ValueError(self.unknown_sites)
+        self.require("sites")
         answers_to = [(s.name, *([s.element] if s.element else []), *s.labels) for s in self.sites]
         known = dict.fromkeys(name for own in answers_to for name in own)
+        if "edge" not in known and "edge" in map(str.lower, names or ()):
+            self.require(*GEOMETRY)
         wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
         return [index for index, own in enumerate(answers_to) if wanted & set(own)]
 
@@ -154,6 +163,7 @@ class Lattice:
         )
 
     def supercell_positions(self, size: int) -> Floats:
+        self.require(*GEOMETRY)
         cells = np.moveaxis(np.indices((size,) * self.dimension), 0, -1) @ self.vectors
         return cells[..., None, :] + self.positions
 
@@ -169,6 +179,11 @@ class Lattice:
                 h = root @ h @ root.conj().swapaxes(1, 2)
             energies[start : start + step] = np.linalg.eigvalsh(h)
         return energies
+
+    @property
+    def has_hoppings(self) -> bool:
+        bonds = (*self.hoppings.items(), *self.overlaps.items())
+        return any((a != b or any(cell)) and block.any() for (a, b, cell), block in bonds)
 
     def degeneracy(self) -> int:
         """How many bands always go together, as the two spins may."""

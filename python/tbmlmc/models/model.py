@@ -63,6 +63,7 @@ class Model:
     @property
     def vectors(self) -> Floats:
         """The periodic lattice vectors, of shape (dimension, 3)."""
+        self.lattice.require("vectors")
         return self.lattice.vectors.copy()
 
     @property
@@ -178,18 +179,23 @@ def checked_copy(model: Model) -> Model:
 def _split(lattice: Lattice, symbol: str, matrices: Mapping[Cell, ArrayLike]) -> Bonds:
     checks.instance(symbol, matrices, Mapping, "{(0, 0): matrix, (1, 0): matrix, ...}")
     shape = (lattice.orbitals, lattice.orbitals)
-    given = {}
+    given, rounding = {}, 0.0
     for cell, matrix in matrices.items():
         block = np.atleast_2d(checks.array(f"{symbol}({cell})", matrix, complex))
         if block.shape != shape:
             raise ValueError(f"{symbol}({cell}) must have shape {shape}, not {block.shape}.")
-        given[lattice.cell(cell)] = block
+        given[lattice.cell(cell)], rounding = block, max(rounding, _rounding(matrix))
+    tolerance = _tolerance(
+        max((np.abs(block).max() for block in given.values()), default=0), rounding
+    )
     rows = lattice.site_slices
     starts = [row.start for row in rows]
     bonds = {}
     for cell in {*given, *map(_opposite, given)}:
-        pair = (given.get(c, np.zeros(shape, complex)) for c in (cell, _opposite(cell)))
-        matrix = _hermitian_part(f"{symbol}(R) against {symbol}(-R) at R = {cell}", *pair)
+        own, partner = (given.get(c, np.zeros(shape, complex)) for c in (cell, _opposite(cell)))
+        matrix = _hermitian_part(
+            f"{symbol}(R) against {symbol}(-R) at R = {cell}", own, partner, tolerance
+        )
         used = np.add.reduceat(np.add.reduceat(matrix != 0, starts, 0), starts, 1)
         for a, b in np.argwhere(used).tolist():
             bonds[a, b, cell] = matrix[rows[a], rows[b]]
@@ -201,16 +207,30 @@ def onsite_block(label: str, onsite: Any) -> Complexes:
     block = np.diag(block) if block.ndim == 1 else block
     if block.size == 0 or block.shape != (len(block), len(block)):
         raise ValueError(f"{label} must be a number, a list or a square matrix.")
-    return _hermitian_part(label, block, block)
+    tolerance = _tolerance(max(np.abs(block).max(), 1), _rounding(onsite))
+    return _hermitian_part(label, block, block, tolerance)
+
+
+def _rounding(given: Any) -> float:
+    """Relative, by the type of the numbers."""
+    kind = np.asarray(given).dtype
+    return float(np.finfo(kind).eps) if kind.kind in "fc" else 0.0
+
+
+def _tolerance(largest: float, rounding: float) -> float:
+    """In eV. A model in a tiny unit is still held to four digits."""
+    return max(min(_HERMITIAN_TOLERANCE, 1e-4 * largest), 8 * rounding * largest)
 
 
 def _opposite(cell: Cell) -> Cell:
     return tuple(-step for step in cell)
 
 
-def _hermitian_part(label: str, block: Complexes, partner: Complexes) -> Complexes:
+def _hermitian_part(
+    label: str, block: Complexes, partner: Complexes, tolerance: float
+) -> Complexes:
     error = np.abs(block - partner.conj().T).max()
-    if error > _HERMITIAN_TOLERANCE:
+    if error > tolerance:
         raise ValueError(
             f"the model is not Hermitian: {label} differs from the conjugate transpose "
             f"by {error:.3g}."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Rule
-from ..models import spread_points
+from ..models import GEOMETRY, spread_points
 from ..protocol import Quantity
 from ..support import Floats, checks
 from .kernels import KERNELS
@@ -25,6 +25,9 @@ class Conductivity(Observable):
         σ_ab(ω) = (e²/h) (2π/A) · mean over k of
                   Re Σ_nm i (f_n - f_m)/(E_m - E_n) · v^a_nm v^b_mn / (ħω + E_n - E_m + i0)
         v_nm = <n|∂H/∂k - (E_n + E_m)/2 · ∂S/∂k|m>
+
+    An overlap adds -½ Im Σ_nm f_n <n|∂S/∂k_a|m> <m|∂S/∂k_b|n> to the sum, which keeps the Hall
+    conductivity of a Chern band whole.
 
     A is the supercell's area, so the unit is e²/h in 2D, e²/h·Å in 1D and e²/(h·Å) in 3D. Double
     the result for a model without spin. `component` is Cartesian, like "xx", or "xy" for Hall.
@@ -71,6 +74,7 @@ class ConductivityRequest(Request):
     primitive: VelocityTrace
 
     def __init__(self, given: Conductivity, rule: Rule) -> None:
+        rule.lattice.require(*GEOMETRY)
         self._rule, self._area = rule, rule.lattice.cell_area
         photons, potentials = given.photon_energies, np.atleast_1d(given.chemical_potential)
         along = photons, "photon energy"

@@ -1,6 +1,6 @@
 """A user's own function of a configuration, as the observable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ class Function(Input):
     `function` takes a `Configuration` and returns a number or an array, which is flattened. It must
     have a limit for large cells, so divide totals by `configuration.cells`. `energies` label the
     values in tables and plots. `seconds(size)` is a rough cost, from which `estimate` plans.
+
+    A checkpoint compares the code and the variables that it uses. `ignore` names those that do not
+    affect the values, such as a scratch folder.
     """
 
     function: Callable[[Configuration], ArrayLike]
@@ -23,6 +26,7 @@ class Function(Input):
     unit: str
     energies: Floats | None
     seconds: Callable[[int], float] | None
+    ignore: tuple[str, ...]
 
     def __init__(
         self,
@@ -31,6 +35,7 @@ class Function(Input):
         unit: str = "",
         energies: ArrayLike | None = None,
         seconds: Callable[[int], float] | None = None,
+        ignore: str | Sequence[str] = (),
     ) -> None:
         if not callable(function) or not (seconds is None or callable(seconds)):
             raise ValueError("function and seconds must be functions.")
@@ -38,6 +43,8 @@ class Function(Input):
         self.name, self.unit = checks.text("name", name), checks.text("unit", unit)
         self.energies = None if energies is None else checks.array("energies", energies).ravel()
         self.function, self.seconds = function, seconds
+        names = checks.sequence("ignore", [ignore] if isinstance(ignore, str) else ignore)
+        self.ignore = tuple(checks.text("a name in ignore", name) for name in names)
 
 
 def checked_call(given: Function, configuration: Configuration) -> Floats:

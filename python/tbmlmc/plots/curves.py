@@ -1,7 +1,7 @@
 """Figures of results."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,16 +15,30 @@ _PRISTINE_PARTS = ("model", "observable", "kpoints")
 _VISIBLE_SHARE = 0.002
 
 
+class _Work(NamedTuple):
+    """How the pristine curves are computed."""
+
+    threads: int | None
+    progress: bool | None
+
+
 def plot_result(
     result: Result,
     path: FilePath | None = None,
     step: float | None = None,
     title: str | None = None,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
 ) -> Figure:
-    """The curves with bands of ±1.96 standard errors, beside the pristine ones."""
+    """The curves with bands of ±1.96 standard errors, beside the pristine ones.
+
+    Those are computed now, with `threads` and `progress` as in the estimators.
+    """
     checks.instance("result", result, Result, "what tb.mlmc returns")
     draw = _FIGURES[result.details.row.figure if result.details.row else "curves"]
-    return finish(draw({"with defects": result}, path, step, title or default_title(result)), path)
+    title, work = title or default_title(result), _Work(threads, progress)
+    return finish(draw({"with defects": result}, path, step, title, work), path)
 
 
 def plot_comparison(
@@ -32,6 +46,9 @@ def plot_comparison(
     path: FilePath | None = None,
     step: float | None = None,
     title: str | None = None,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
 ) -> Figure:
     """Several results of one observable in the same axes, each with its label."""
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
@@ -45,18 +62,24 @@ def plot_comparison(
     models = dict.fromkeys(
         result.details.description["model"]["name"] for result in results.values()
     )
-    return finish(_figure(results, path, step, title or ", ".join(models)), path)
+    return finish(
+        _figure(results, path, step, title or ", ".join(models), _Work(threads, progress)), path
+    )
 
 
 def _figure(
-    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
+    results: Mapping[str, Result],
+    path: FilePath | None,
+    step: float | None,
+    title: str,
+    work: _Work,
 ) -> Figure:
     first = next(iter(results.values()))
     curves = curves_of(first, step)
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
     shared = all(_same_crystal(first, result) for result in results.values())
     order = np.argsort(curves[0].energies)
-    for panel, values in zip(axes, _pristine(first, step) if shared else [], strict=False):
+    for panel, values in zip(axes, _pristine(first, step, work) if shared else [], strict=False):
         panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
     for label, result in results.items():
         for panel, curve in zip(axes, curves_of(result, step), strict=False):
@@ -71,11 +94,17 @@ def _figure(
 
 
 def _channel_figure(
-    results: Mapping[str, Result], path: FilePath | None, step: float | None, title: str
+    results: Mapping[str, Result],
+    path: FilePath | None,
+    step: float | None,
+    title: str,
+    work: _Work,
 ) -> Figure:
     (result,) = results.values()
     figure, (panel,) = new_figure(path, title, (8, 4.5))
-    for curve, pristine in zip(result.channels.values(), _pristine(result, None), strict=True):
+    for curve, pristine in zip(
+        result.channels.values(), _pristine(result, None, work), strict=True
+    ):
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
         panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
     panel.plot([], [], "k:", lw=1, label="pristine")
@@ -95,16 +124,21 @@ def _add_legend(panel: Any) -> None:
 
 def _same_crystal(a: Result, b: Result) -> bool:
     one, other = a.details.description, b.details.description
-    return not any(any(differences(one[part], other[part])) for part in ("model", "observable"))
+    # Results of format 1 have no notes on their model.
+    pairs = (
+        [one[part] | {"notes": None}, other[part] | {"notes": None}]
+        for part in ("model", "observable")
+    )
+    return not any(any(differences(*pair)) for pair in pairs)
 
 
-def _pristine(result: Result, step: float | None) -> list[Floats]:
+def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:
     """One array for each of the result's curves. A user's function is not at hand."""
     details = result.details
     if details.row is None:
         return []
     model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
-    crystal = Crystal(model, observable, kpoints, None)
+    crystal = Crystal(model, observable, kpoints, *work)
     if details.is_cumulative:
         values, has_dos = crystal.on_grid(), np.ptp(result.energies) > 0
         return [values, Slope(result.energies, step)(values)] if has_dos else [values]

@@ -22,7 +22,7 @@ def plot_bands(model: Model, path: FilePath | None = None, route: Route | None =
     if len(corners) < 2 or corners.shape[1] != model.dimension:
         raise ValueError(f"route needs two or more k-points of {model.dimension} coordinates.")
     k = np.vstack([np.linspace(a, b, 100) for a, b in itertools.pairwise(corners)])
-    steps = np.linalg.norm(np.diff(k, axis=0) @ np.linalg.pinv(model.vectors).T, axis=1)
+    steps = np.linalg.norm(np.diff(k, axis=0) @ np.linalg.pinv(model.lattice.vectors).T, axis=1)
     distance = np.concatenate([[0], np.cumsum(steps)])
 
     figure, (panel,) = new_figure(path, model.name, (5.5, 4.5))
@@ -68,7 +68,7 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
 
 
 def _default_route(model: Model) -> Route:
-    corner = hexagonal_corner(model.vectors)
+    corner = hexagonal_corner(model.lattice.vectors)
     if corner is not None:
         return [("Γ", (0, 0)), ("M", (0.5, 0)), ("K", corner), ("Γ", (0, 0))]
     points = np.tril(np.full((model.dimension + 1, model.dimension), 0.5), -1)

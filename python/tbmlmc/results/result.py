@@ -77,11 +77,18 @@ class Result(Contents):
         """Write each curve with its standard error. The header names the units."""
         storage.write_csv(curves_of(self, step), self.details, path)
 
-    def plot(self, path: FilePath | None = None, step: float | None = None) -> Figure:
+    def plot(
+        self,
+        path: FilePath | None = None,
+        step: float | None = None,
+        *,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Figure:
         """The curves with 95% bands beside the pristine ones, saved if given a `path`."""
         from ..plots import plot_result
 
-        return plot_result(self, path, step)
+        return plot_result(self, path, step, threads=threads, progress=progress)
 
     def __repr__(self) -> str:
         return summary(self)

@@ -28,7 +28,7 @@ def read(path: FilePath) -> Contents:
             data[key] = tuple(map(_level, data[key]))
         data["error"] = data["error"] and _budget(data["error"])
         return _from_fields(Contents, data | {"details": _from_fields(Details, data)})
-    except (KeyError, TypeError) as cause:
+    except (*archive.WRONG_ENTRY, ValueError) as cause:
         raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 
 

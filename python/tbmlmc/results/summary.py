@@ -36,6 +36,8 @@ def summary(result: Contents) -> str:
         f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
         f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
     ]
+    if lack := problem["model"].get("notes", {}).get("missing", {}).get("shifts"):
+        lines += [f"  note: {lack}"]
     if error := result.error:
         share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         verdict = "converged" if error.converged else "NOT CONVERGED"
@@ -68,7 +70,9 @@ def _phrase(part: Any) -> str:
     text = ", ".join(
         f"{key} = {_phrase(value)}"
         for key, value in part.items()
-        if key not in ("kind", "name") and value is not None and not isinstance(value, np.ndarray)
+        if key not in ("kind", "name", "more", "ignore")
+        and value is not None
+        and not isinstance(value, np.ndarray)
     )
     return part["name" if is_named else "kind"] + (f" ({text})" if text else "")
 

@@ -1,5 +1,4 @@
 """Draws the samples of a plan, here or on workers, and keeps them safe."""
 
 from .checkpoint import FILE_NAME, Checkpoint, State
-from .progress import OutOfTime
 from .run import Run, task_threads

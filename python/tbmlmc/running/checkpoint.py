@@ -4,13 +4,15 @@ import contextlib
 import glob
 import math
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
 from ..statistics import Ledger, Opening, Record, Tally, tally_for
-from ..support import archive, differences, locks
+from ..support import archive, locks
+from .identity import Comparison
 
 CHECKPOINT_VERSION = 2
 FILE_NAME = "checkpoint.npz"
@@ -68,7 +70,7 @@ class Checkpoint:
             return None
         try:
             return _state(archive.read(self.path, "checkpoint", CHECKPOINT_VERSION))
-        except (KeyError, TypeError) as error:
+        except archive.WRONG_ENTRY as error:
             cause = f"{self.path} is damaged: the entry {error} is missing or wrong."
         except archive.Damaged as error:
             cause = str(error)
@@ -93,14 +95,20 @@ class Checkpoint:
             draft.unlink(missing_ok=True)
 
     def require_same(self, stored: State, wanted: State) -> None:
-        found = list(differences(_identity(stored), _identity(wanted)))
-        # A model's name is only a label.
-        if any(not line.startswith("model.name") for line in found):
+        comparison = Comparison(_identity(stored), _identity(wanted))
+        if found := comparison.differences:
             rest = ["..."] * (len(found) > _MOST_DIFFERENCES)
             raise ValueError(
                 f"the checkpoint {self.path} belongs to another problem:\n  "
                 + "\n  ".join(found[:_MOST_DIFFERENCES] + rest)
                 + "\nIt was left as it is. Choose another path, or remove it to start again."
+            )
+        if comparison.doubts:
+            warnings.warn(
+                f"the checkpoint {self.path} is taken to belong to this problem, but this could "
+                f"not be compared: {'; '.join(comparison.doubts)}. If it has changed, remove the "
+                "file.",
+                stacklevel=7,
             )
 
     def _keep_previous(self) -> None:
@@ -138,6 +146,4 @@ def _record(data: dict[str, Any]) -> Record:
 
 
 def _identity(state: State) -> dict[str, Any]:
-    disorder = state.problem["disorder"]
-    alone = disorder[0] if isinstance(disorder, list) and len(disorder) == 1 else disorder
-    return state.problem | {"disorder": alone, "seed": state.seed} | state.reductions
+    return state.problem | {"seed": state.seed} | state.reductions

@@ -5,7 +5,7 @@ import time
 
 from ..protocol import Sampler, Term
 from ..statistics import Ledger
-from .progress import OutOfTime
+from ..support import OutOfTime
 
 # By this factor a step may take longer than the times so far suggest.
 _SAFETY = 1.5

@@ -10,10 +10,9 @@ from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable, Sampler, Term
 from ..statistics import GROUPS
-from ..support import FilePath, checks, exit_on_sigterm, machine, uninterrupted
+from ..support import FilePath, Progress, checks, exit_on_sigterm, machine, uninterrupted
 from .checkpoint import Checkpoint, State
 from .pace import Pace
-from .progress import Progress
 from .workers import Elsewhere, Recipe, cost_of, draw_here
 
 # Batches that are quicker than this many saves are saved together.
@@ -37,6 +36,7 @@ class Run:
         self.threads, self._has_seed = threads, seed is not None
         seed = secrets.randbits(48) if seed is None else checks.seed(seed)
         self._problem, self._wishes = problem, reductions
+        self._elsewhere: Elsewhere | None = None
         sampler = self._build(reductions)
         self.state = State(seed, sampler.description, sampler.reductions, sampler.quantity)
         self.ledger, self._next_save, self._is_saved = self.state.ledger, 0.0, True
@@ -61,6 +61,14 @@ class Run:
                 if not self._is_saved:
                     self._save()
         self.state.seconds = time.monotonic() - self._started
+
+    def check(self, term: Term) -> float:
+        """As in `Sampler`, on the machine that will draw the samples."""
+        return (
+            self._elsewhere.check(self.sampler, term)
+            if self._elsewhere
+            else self.sampler.check(term)
+        )
 
     def cost(self, plan: Plan) -> float:
         """Modelled core-seconds for the samples that are still missing."""
@@ -145,5 +153,6 @@ class Run:
         with uninterrupted():
             before = time.monotonic()
             self.state.seconds, self._is_saved = before - self._started, True
+            self.sampler.mark_changing(self.state.problem)
             self._checkpoint.write(self.state)
             self._next_save = time.monotonic() + _SAVES_PER_BATCH * (time.monotonic() - before)

@@ -6,12 +6,10 @@ import os
 import pickle
 import secrets
 import socket
-import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -19,9 +17,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..protocol import Reductions, Samplable, Sampler, Samples, Term
-from ..support import archive, machine
+from ..support import Progress, archive, machine
 from .pace import Pace
-from .progress import Progress
+from .pool import DASK_TASK, Pool, own_task_memory
 
 Arrivals = Generator[tuple[Term, Samples], None, None]
 """Batches as they become ready. Those of one term come in the order of their samples."""
@@ -90,8 +88,12 @@ def draw_batch(recipe: Recipe, term: Term, numbers: range, seed: int) -> Samples
         _worker.sampler, _worker.token = recipe.sampler(), recipe.token
     # The limit acts on a whole process, so the user's own is left alone.
     is_away = recipe.home != _this_process()
-    with threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext():
+    with (
+        threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext(),
+        machine.memory_limit(own_task_memory(), DASK_TASK),
+    ):
         sampler: Sampler = _worker.sampler
+        sampler.check(term)
         parts, seed = _batches(numbers, sampler.batch_size(term)), term.seed(seed)
         return Samples.joined([sampler.draw(term, *part, seed, lambda _: None) for part in parts])
 
@@ -114,21 +116,17 @@ def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
 
 class Elsewhere:
     def __init__(self, executor: Any, seed: int) -> None:
-        distributed = sys.modules.get("distributed")
-        is_client = distributed and isinstance(executor, distributed.Client)
-        if not (is_client or isinstance(executor, Executor)):
-            raise ValueError(
-                "executor must be a concurrent.futures.Executor or a Dask client, "
-                f"not {executor!r:.80}."
-            )
-        self._client = executor if is_client else None
-        self._executor: Executor = executor.get_executor(pure=False) if is_client else executor
-        self._seed, self._workers, self._counted_at = seed, 1, -math.inf
+        self._pool, self._seed = Pool(executor), seed
+
+    def check(self, sampler: Sampler, term: Term) -> float:
+        with machine.memory_limit(self._pool.task_memory(), DASK_TASK):
+            return sampler.check(term)
 
     def draw(
         self, sampler: Sampler, recipe: Recipe, ranges: dict[Term, range], progress: Progress
     ) -> Arrivals:
         self._sampler, self._recipe = sampler, recipe
+        self._task_bytes = max(self.check(sampler, term) for term in ranges)
         costs = {term: self._sampler.method(term).cost for term in ranges}
         # The slowest samples start first, and the quick ones fill the gaps at the end.
         left = {term: ranges[term] for term in sorted(ranges, key=lambda term: -costs[term])}
@@ -160,15 +158,19 @@ class Elsewhere:
         queues: dict[Term, deque[Future[Samples]]],
     ) -> list[Future[Samples]]:
         """Hands out batches while there is room, and returns those that are not done."""
-        workers = self._worker_count()
+        workers = self._pool.workers()
         unreduced = [future for queue in queues.values() for future in queue]
         running = [future for future in unreduced if not future.done()]
         room = _OPEN_BATCHES * workers - len(running)
         room = min(room, _UNREDUCED_BATCHES * workers - len(unreduced))
+        if (fitting := self._pool.tasks_that_fit(self._task_bytes)) < workers:
+            room = min(room, fitting - len(running))
         while left and room > 0:
             term, numbers = next(iter(left.items()))
             batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]
-            running.append(self._executor.submit(draw_batch, self._recipe, term, batch, self._seed))
+            running.append(
+                self._pool.executor.submit(draw_batch, self._recipe, term, batch, self._seed)
+            )
             queues[term].append(running[-1])
             left[term], room = numbers[len(batch) :], room - 1
             if not left[term]:
@@ -183,12 +185,3 @@ class Elsewhere:
         )
         wanted = math.ceil(max(share / method.cost, least))
         return min(wanted, batch_limit(self._sampler, term, workers))
-
-    def _worker_count(self) -> int:
-        """A cluster may grow and shrink during a run."""
-        if self._client is None:
-            return getattr(self._executor, "_max_workers", None) or machine.thread_count(None)
-        if time.monotonic() > self._counted_at + 2:
-            self._workers = max(sum(self._client.nthreads().values()), 1)
-            self._counted_at = time.monotonic()
-        return self._workers

@@ -1,5 +1,6 @@
 """The top of the physics: a problem, and its numbered samples."""
 
-from .description import distribution, rebuild
+from .description import rebuild
+from .distributions import distribution
 from .pristine import Crystal
 from .problem import Problem

@@ -1,6 +1,7 @@
 """Evaluates a user's function, one configuration at a time and without use of any symmetry."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..observables import Function, checked_call
 from ..protocol import Method, Quantity, Report
 from ..support import Floats, checks
 from .cache import ValueCache, means_of_runs
+from .description import mark_changing
 from .evaluator import Evaluator
 from .streams import Address
 
@@ -38,6 +40,9 @@ class FunctionEvaluator(Evaluator):
             is_threaded=False,
             longest_step=cost,
         )
+
+    def mark_changing(self, observable: dict[str, Any]) -> None:
+        mark_changing(observable, self._function)
 
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         marks, count = blocks.reshape(-1, *blocks.shape[2:]), blocks.shape[1]

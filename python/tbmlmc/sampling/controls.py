@@ -102,8 +102,9 @@ def _shells(rule: Rule, kind_of: dict[int, tuple[int, int]]) -> list[list[Pair]]
     shells: dict[Any, list[Pair]] = defaultdict(list)
     for cell in itertools.product(range(-reach, reach + 1), repeat=d):
         distances = np.linalg.norm(positions + cell @ vectors - positions[:, None], axis=2)
+        distances = distances.round(2).tolist()
         for a, b in itertools.product(kind_of, repeat=2):
             if (cell, b) > ((0,) * d, a) and rule.slots[a].axis == rule.slots[b].axis:
                 kinds = tuple(sorted((kind_of[a], kind_of[b])))
-                shells[round(distances[a, b], 2), kinds].append((a, b, cell))
+                shells[distances[a][b], kinds].append((a, b, cell))
     return [shells[key] for key in sorted(shells)[:_SHELLS]]

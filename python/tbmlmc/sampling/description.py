@@ -1,21 +1,19 @@
 """The parts of a problem as plain data, and back. Stored results keep their problem this way."""
 
+import contextlib
 import dataclasses
-import functools
-import hashlib
-import numbers
 import sys
-from collections.abc import Mapping
-from types import CodeType
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..disorder import DISORDERS
 from ..models import KPOINTS, Model, Site
 from ..observables import OBSERVABLES, Function
-from ..support import checks
+from ..support import Input
+from . import distributions
+from .fingerprint import fingerprint, shallow_digest
 
 
 def _classes() -> dict[str, Any]:
@@ -25,21 +23,27 @@ def _classes() -> dict[str, Any]:
 
 
 def fields_of(part: Any) -> dict[str, Any]:
-    return {f.name: describe(getattr(part, f.name)) for f in dataclasses.fields(part) if f.init}
+    ignored = part.ignore if isinstance(part, Function) else ()
+    names = [field.name for field in dataclasses.fields(part) if field.init]
+    return {name: describe(getattr(part, name), ignored) for name in names}
 
 
-def describe(part: Any) -> Any:
-    """Nested dictionaries and lists of text, numbers and arrays. Code leaves only its name."""
+def describe(part: Any, ignored: Collection[str] = ()) -> Any:
+    """Nested dictionaries and lists of text, numbers and arrays. Code leaves only digests.
+
+    Format 1 had neither the "notes" of a model nor any entry "more".
+    """
     if isinstance(part, Model):
-        blocks = part.lattice.blocks
+        lattice, blocks = part.lattice, part.lattice.blocks
         return {
             "kind": "model",
             "name": part.name,
-            "vectors": part.vectors,
+            "vectors": lattice.vectors,
             "sites": describe(part.sites),
             "cells": blocks.cells,
             "hamiltonian": blocks.hamiltonian,
             "overlap": blocks.overlap if blocks.has_overlap else None,
+            "notes": {"rounding": lattice.rounding, "missing": lattice.missing},
         }
     if dataclasses.is_dataclass(part):
         for kind, cls in _classes().items():
@@ -51,38 +55,44 @@ def describe(part: Any) -> Any:
         return [describe(item) for item in part]
     if part is None or isinstance(part, str | int | float | np.ndarray | np.generic):
         return part.item() if isinstance(part, np.generic) else part
-    if _is_scipys(part):
-        names = [*(part.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        parameters = dict(zip(names, part.args, strict=False)) | part.kwds
-        values = {name: float(value) for name, value in parameters.items()}
-        return {"kind": "distribution", "name": part.dist.name} | values
+    if not distributions.is_distribution(part):
+        more = fingerprint(part, _as_data, ignored)
+    elif named := distributions.by_name(part):
+        return named
+    else:
+        more = distributions.contents_of(part)
     name = getattr(part, "__qualname__", type(part).__qualname__)
     python = "{}.{}".format(*sys.version_info)
-    return {"kind": "code", "name": name, "digest": _digest(part), "python": python}
+    return {
+        "kind": "code",
+        "name": name,
+        "digest": shallow_digest(part),
+        "python": python,
+        "more": more,
+    }
 
 
-def _digest(function: Any) -> str:
-    """Tells an edited function from the one that a checkpoint was made with."""
-
-    def parts(item: Any) -> Any:
-        if isinstance(item, CodeType):
-            return item.co_code, item.co_names, [parts(constant) for constant in item.co_consts]
-        if isinstance(item, functools.partial):
-            return parts(item.func), parts(item.args), parts(tuple(sorted(item.keywords.items())))
-        if isinstance(item, tuple):
-            return [parts(entry) for entry in item]
-        if hasattr(item, "__code__"):
-            return parts(item.__code__), parts(item.__defaults__)
-        return item if isinstance(item, str | numbers.Number) else None
-
-    return hashlib.sha256(repr(parts(function)).encode()).hexdigest()[:16]
+def _as_data(item: Any) -> Any:
+    """The objects that code may use, and whose caches are no part of what they are."""
+    if isinstance(item, Input) and type(item).__module__.startswith("tbmlmc."):
+        return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
+    with contextlib.suppress(ValueError):
+        if isinstance(item, Model):
+            return describe(item)
+        if type(item).__module__.startswith("scipy.") and distributions.is_distribution(item):
+            return distributions.contents_of(item)
+    return None
 
 
-def _is_scipys(part: Any) -> bool:
-    """Whether this is a frozen distribution that its name and parameters give again."""
-    if not hasattr(part, "dist"):
-        return False
-    return type(getattr(scipy.stats, str(part.dist.name), None)) is type(part.dist)
+def mark_changing(description: dict[str, Any], function: Function) -> None:
+    """A variable that the function itself changes, such as a cache, cannot be compared."""
+    if not (before := description.get("function", {}).get("more")) or "variables" not in before:
+        return
+    now = fingerprint(function.function, _as_data, function.ignore)["variables"]
+    for name, digest in before["variables"].items():
+        if digest is not None and now.get(name) != digest:
+            before["variables"][name] = None
+            before["unseen"] = sorted({*before["unseen"], name})
 
 
 def rebuild(data: Any) -> Any:
@@ -90,29 +100,19 @@ def rebuild(data: Any) -> Any:
         return tuple(rebuild(item) for item in data)
     if not isinstance(data, dict):
         return data
-    kind, values = data["kind"], {k: rebuild(v) for k, v in data.items() if k != "kind"}
+    if (kind := data["kind"]) == "distribution":
+        return distributions.from_name(data)
+    if kind == "code":
+        if (table := distributions.from_contents(data.get("more", {}))) is None:
+            raise ValueError(f"{data['name']} is code, which a stored result does not keep.")
+        return table
+    values = {k: rebuild(v) for k, v in data.items() if k not in ("kind", "notes")}
     if kind == "model":
         cells = [tuple(cell) for cell in values.pop("cells").tolist()]
         for name in ("hamiltonian", "overlap"):
             if values[name] is not None:
                 values[name] = dict(zip(cells, values[name], strict=True))
-        return Model.from_blocks(**values)
-    if kind == "table":
-        return dict(values["items"])
-    if kind == "code":
-        raise ValueError(f"{values['name']} is code, which a stored result does not keep.")
-    return distribution(**values) if kind == "distribution" else _classes()[kind](**values)
-
-
-def distribution(name: str, **parameters: float) -> Any:
-    """A distribution of scipy.stats, frozen with its parameters."""
-    kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
-    families = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, kinds)}
-    family = families[checks.choice("distribution", name, families)]
-    try:
-        return family(
-            **{key.lower(): checks.number(key, value) for key, value in parameters.items()}
-        )
-    except TypeError:
-        shapes = f"{family.shapes}, " if family.shapes else ""
-        raise ValueError(f"the distribution {name} takes {shapes}loc and scale.") from None
+        model = Model.from_blocks(**values)
+        model.lattice = dataclasses.replace(model.lattice, **data.get("notes", {}))
+        return model
+    return dict(values["items"]) if kind == "table" else _classes()[kind](**values)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class Evaluator(ABC):
 
     def twist_matters(self, size: int) -> bool:
         return False
+
+    def mark_changing(self, observable: dict[str, Any]) -> None:
+        """As in `Sampler`, for the description of the observable."""
+        return
 
     def least_size(self) -> int:
         return 1

@@ -1,5 +1,6 @@
 """The observable of the crystal without defects."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ..models import MOST_KPOINTS, Grid, Model, RandomK, UniformGrid, pristine_g
 from ..observables import Observable
 from ..protocol import Reductions
 from ..solvers import Solvers, Workload
-from ..support import Flags, Floats
+from ..support import Flags, Floats, Progress
 
 _SHIFTS = 4
 _GROWTH = 3
@@ -39,15 +40,17 @@ class Crystal:
         observable: Observable,
         kpoints: RandomK | UniformGrid,
         threads: int | None,
+        progress: bool | None = None,
     ) -> None:
         self._rule, self._lattice, self._threads = Rule((), model), model.lattice, threads
+        self._shows_progress = progress
         self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
         self._solvers = Solvers(self._rule, observable, "dense", 1.0, Reductions())
         self._cell, self.scale = self._rule.checked(no_vacancy(model)), self._solvers.request.scale
 
     def on_grid(self) -> Floats:
         """For `RandomK`, on one that takes a few seconds at most."""
-        return self._at((self._given or pristine_grid(self._lattice)).points(1))
+        return self._at([(self._given or pristine_grid(self._lattice)).points(1)])[0]
 
     def integral(self, allowed: float) -> Integral:
         """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
@@ -74,7 +77,7 @@ class Crystal:
         shifts = spread_points(_SHIFTS + 1, d)[1:]
         while True:
             points = Grid(UniformGrid(nk), self._lattice).points(1)
-            curves = np.array([self._at(points + shift / nk) for shift in shifts])
+            curves = self._at([points + shift / nk for shift in shifts])
             mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
             # Few energies show the scatter only roughly.
             safety = 1.2 + 2 / math.sqrt(len(mean))
@@ -82,8 +85,15 @@ class Crystal:
             if error <= allowed or nk**d > MOST_KPOINTS or self._seconds(nk**d) > seconds:
                 return Integral(mean, error)
 
-    def _at(self, points: Floats) -> Floats:
-        return self._solvers.evaluate(self._cell, points, self._threads)
+    def _at(self, grids: list[Floats]) -> Floats:
+        """A row for each."""
+        rows = []
+        with contextlib.closing(Progress(self._shows_progress)) as progress:
+            progress.expect(len(grids))
+            for points in grids:
+                with progress.step("the pristine curve", 1) as report:
+                    rows.append(self._solvers.evaluate(self._cell, points, self._threads, report))
+        return np.array(rows)
 
     def _seconds(self, points: int) -> float:
         # A shifted grid has no pairs of k and -k.

@@ -75,6 +75,8 @@ class Problem(Input):
         if not isinstance(self.observable, Function):
             # Refuses what does not fit together now, and not at the first use.
             self._solvers()
+            if not self.model.lattice.has_hoppings:
+                warnings.warn(f"the model {model.name!r} has no hoppings.", stacklevel=2)
         elif self.solver != "auto" or self._grid:
             raise ValueError(
                 "kpoints and solver have no effect on your own function; leave them out."

@@ -66,6 +66,9 @@ class LatticeSampler:
             self._quantity = replace(self._quantity, energies=own.energies)
         return self._quantity
 
+    def mark_changing(self, description: dict[str, Any]) -> None:
+        self._evaluator.mark_changing(description["observable"])
+
     def check(self, term: Term) -> float:
         sizes = (term.size, term.size // 2)[: 1 + term.coupled]
         need = max(map(self._evaluator.memory, sizes)) + sample_bytes(self._rule, term)

@@ -60,6 +60,10 @@ class Solver(ABC, Generic[Offered]):
         """Why it cannot do the problem, if so."""
         return None
 
+    def serves(self, load: Workload) -> bool:
+        """False if it would refuse this very load."""
+        return True
+
     def is_random(self, load: Workload) -> bool:
         """Whether a value depends on the probes, and not on the configuration and k alone."""
         return False

@@ -35,8 +35,6 @@ def _trace(setup: Setup, trace: Trace) -> Sum:
 
 def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
     lattice, shape = setup.lattice, getattr(_core.LineShape, trace.kernel)
-    # Velocities need positions. This raises if a file left them open.
-    lattice.select(None)
     geometry = _core.Geometry(in_3d(lattice.vectors.T).T, lattice.positions[setup.site_of])
     energies = trace.photon_energies, trace.chemical_potentials, trace.thermal_energy
     settings = _core.ConductivitySettings(*energies, trace.broadening, shape, trace.axes)
@@ -60,6 +58,13 @@ class Zhegvd(Solver[Primitive]):
         super().__init__(setup, primitive, accuracy)
         self._sum = _SUMS[type(primitive)](setup, primitive)
         self._effort, self._matrices, self._most_rows = _NEEDS[primitive.needs_vectors]
+        is_mixed = isinstance(primitive, VelocityTrace) and len(set(primitive.axes)) > 1
+        self._has_hall_part = is_mixed and not setup.is_real
+
+    def setting(self) -> str:
+        """Release 0.1.0 left the overlap's part out of the Hall conductivity."""
+        has_part = self._has_hall_part and self._setup.has_overlap
+        return self.name + ", with the overlap's Hall part" * has_part
 
     def seconds(self, load: Workload) -> float:
         return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
@@ -70,7 +75,7 @@ class Zhegvd(Solver[Primitive]):
     def memory(self, load: Workload) -> float:
         # Vacancies are not counted on, since a sample may have none.
         rows = self._orbitals().max() * self._setup.cells(load)
-        sparse = 200 * self._setup.elements * self._setup.cells(load)
+        sparse = self._element_bytes(load)
         return self._matrices * 16 * rows**2 + sparse if rows <= self._most_rows else float("inf")
 
     def run(
@@ -81,6 +86,9 @@ class Zhegvd(Solver[Primitive]):
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)
+
+    def _element_bytes(self, load: Workload) -> float:
+        return 200 * self._setup.elements * self._setup.cells(load)
 
     def _rows(self, load: Workload) -> Floats:
         return self._orbitals(1 - load.density.removed) * self._setup.cells(load)
@@ -93,13 +101,40 @@ class Dense(Zhegvd):
     def seconds(self, load: Workload) -> float:
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
         per_point = overlap * self._effort * _eigenvalue_seconds(self._row_share * self._rows(load))
-        assembly = 2e-7 * self._setup.elements * self._setup.cells(load)
-        return assembly + self._setup.merged_kpoints(load) * per_point
+        points = self._setup.merged_kpoints(load)
+        return self._assembly_seconds(load) + points * per_point + self._hall_seconds(load)
+
+    def _assembly_seconds(self, load: Workload) -> float:
+        setup, cells = self._setup, self._setup.cells(load)
+        if not setup.is_long_ranged:
+            return 2e-7 * setup.elements * cells
+        points, primitive = setup.merged_kpoints(load), self._primitive
+        slopes = len(set(primitive.axes)) if isinstance(primitive, VelocityTrace) else 0
+        changes = cells * len(setup.changes.stencil) if setup.changes else 0
+        per_point = 1e-8 * float(np.sum(self._rows(load) ** 2)) + 3e-9 * changes
+        per_matrix = 2 * setup.fourier_seconds(points) + points * per_point
+        return 6e-7 * changes + (1 + slopes) * (1 + setup.has_overlap) * per_matrix
+
+    def _hall_seconds(self, load: Workload) -> float:
+        """The Hall part of a line reaches every photon energy."""
+        trace = self._primitive
+        if not self._has_hall_part or not isinstance(trace, VelocityTrace):
+            return 0.0
+        nodes = 16 * float(np.ptp(self._setup.pristine_levels)) / trace.broadening
+        lines = min(load.kpoints * float(np.sum(self._rows(load) ** 2)), nodes)
+        return 1e-7 * lines * (len(trace.photon_energies) - 1)
+
+    def _element_bytes(self, load: Workload) -> float:
+        if self._setup.is_long_ranged:
+            return 200.0 * self._setup.lattice.blocks.hamiltonian.size
+        return super()._element_bytes(load)
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital)
 
     @cached_property
     def _row_share(self) -> float:
+        if self._setup.is_long_ranged:
+            return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
         return self._setup.row_share(2 if self._setup.elements < 100_000 else 1)

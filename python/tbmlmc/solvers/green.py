@@ -28,6 +28,9 @@ class Green(Counting):
         alters_overlap = self._setup.changes and self._setup.changes.alter_overlap
         return "displacements in a model with overlap change S" if alters_overlap else None
 
+    def serves(self, load: Workload) -> bool:
+        return _core.is_usable_spacing(self._smoothing, self.spacing(load))
+
     def spacing(self, load: Workload) -> float:
         """The distance h between nodes at which the RMS error of a sample stays under the accuracy.
 
@@ -112,7 +115,7 @@ class Green(Counting):
         factors = sum(_prime_factors(load.size)) * setup.lattice.dimension
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
-        unfolding = cells * (5e-7 + 1e-8 * bands**3)
+        unfolding = cells * (5e-7 + 1e-8 * bands**3) + setup.fourier_seconds(cells) / len(bands)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         energies = len(self._primitive.energies)
         smoothing = 8e-9 * energies + self._kernel.has_tails * 1e-7 * energies * (passes - coarse)

@@ -40,10 +40,9 @@ class Solvers:
         if len(self._candidates) == 1:
             return self._candidates[0]
         if load not in self._picks:
-            kept = [s for s in self._candidates if s.name == self._kept.get(load.size)]
-            self._picks[load] = min(
-                kept or self._candidates, key=lambda s: s.seconds(load) * s.noise(load)
-            )
+            able = [s for s in self._candidates if s.serves(load)]
+            kept = [s for s in able if s.name == self._kept.get(load.size)]
+            self._picks[load] = min(kept or able, key=lambda s: s.seconds(load) * s.noise(load))
         return self._picks[load]
 
     def threads(self, load: Workload, wanted: int) -> int:
@@ -70,7 +69,11 @@ class Solvers:
         return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
 
     def evaluate(
-        self, configuration: Configuration, kpoints: Floats, threads: int | None
+        self,
+        configuration: Configuration,
+        kpoints: Floats,
+        threads: int | None,
+        report: Report | None = None,
     ) -> Floats:
         load = Workload(configuration.size, len(kpoints), self.rule.density_in(configuration))
         # This refuses a cell that is too large before its changes are listed.
@@ -78,4 +81,4 @@ class Solvers:
         defects = self.rule.defects_of(configuration)._replace(
             vacant=configuration.vacant[None, None]
         )
-        return self.solve(defects, kpoints[None], load, threads, None)[0, 0]
+        return self.solve(defects, kpoints[None], load, threads, report)[0, 0]

@@ -50,6 +50,7 @@ class Setup:
         values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
         self.elements = len(values)
         self.core_model = _core.Model(lattice.dimension, lattice.orbitals, indices, values)
+        self.is_long_ranged = self.core_model.is_long_ranged()
         coupled = np.asarray(blocks.is_used.any(axis=0))
         if changes:
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
@@ -76,6 +77,12 @@ class Setup:
 
     def merged_kpoints(self, load: Workload) -> float:
         return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
+
+    def fourier_seconds(self, points: float) -> float:
+        """For one matrix of a long-ranged model on a grid, whose rows share most of each sum."""
+        cells, d = len(self.lattice.blocks.cells), self.lattice.dimension
+        whole = cells * float(np.sum(2e-8 + 4e-10 * self.per_component() ** 2))
+        return self.is_long_ranged * whole * (points ** (1 - 1 / d) + points / cells ** (1 - 1 / d))
 
     def per_component(self, per_orbital: Floats | None = None) -> Floats:
         """For each set of coupled orbitals, their number, or the sum of their values."""

@@ -5,4 +5,5 @@ from .arrays import Complexes, Figure, FilePath, Flags, Floats, Integers, in_3d
 from .differences import differences
 from .inputs import Forms, Input, Row, row_of
 from .interrupts import Terminated, exit_on_sigterm, uninterrupted
-from .textfile import read_text
+from .progress import OutOfTime, Progress, Report
+from .textfile import read_text, undecoded

@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import secrets
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,13 +18,26 @@ from typing import IO, Any
 import numpy as np
 
 from .arrays import FilePath
+from .textfile import MOST_UNPACKED_BYTES
 
 _ARRAY = "__array__"
-_BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
+# All that zipfile, NumPy's headers and JSON raise on damaged bytes.
+_BROKEN_ZIP = (
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, EOFError, OSError),
+    *(RuntimeError, OverflowError, MemoryError, AttributeError),
+)
+
+
+WRONG_ENTRY = (LookupError, TypeError, AttributeError)
+"""What the use of a whole file's data raises, if that is not as we write it."""
 
 
 class Damaged(ValueError):
     """A file that cannot be read at all."""
+
+
+class TooLarge(ValueError):
+    """A file that may be whole, but is not read."""
 
 
 @functools.cache
@@ -74,13 +88,18 @@ def write(path: FilePath, kind: str, format_version: int, data: Any) -> None:
 def read(path: FilePath, kind: str, newest_version: int) -> Any:
     if not Path(path).is_file():
         raise ValueError(f"there is no file {path}.")
+    if not os.access(path, os.R_OK):
+        raise ValueError(f"there is no permission to read {path}.")
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            _require_room(arrays.zip, path)
             header = json.loads(
                 arrays["header"].tobytes(),
                 object_hook=lambda entry: arrays[entry[_ARRAY]] if _ARRAY in entry else entry,
             )
         found, format_version, data = header["format"], int(header["version"]), header["data"]
+    except TooLarge:
+        raise
     except (*_BROKEN_ZIP, KeyError, TypeError, ValueError) as error:
         raise Damaged(f"{path} is damaged, or is not a tbmlmc {kind} ({error}).") from None
     if found != f"tbmlmc {kind}":
@@ -91,3 +110,12 @@ def read(path: FilePath, kind: str, newest_version: int) -> Any:
             f"{newest_version}. Upgrade tbmlmc to open it."
         )
     return data
+
+
+def _require_room(files: Any, path: FilePath) -> None:
+    """We write without compression, but a user may have packed the file again."""
+    unpacked = sum(entry.file_size for entry in files.infolist())
+    if unpacked > max(MOST_UNPACKED_BYTES, Path(path).stat().st_size):
+        raise TooLarge(
+            f"{path} unpacks to more than the limit of {MOST_UNPACKED_BYTES / 1e6:g} MB."
+        )

@@ -1,4 +1,4 @@
-"""Names what differs between two descriptions of a problem."""
+"""Names what differs between two pieces of plain data."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,13 +8,8 @@ import numpy as np
 
 def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and old.get("kind") == new.get("kind"):
-        # Bytecode can only be compared within one version of Python.
-        skipped = {"python", "digest"} if old.get("python") != new.get("python") else set()
         for key in old | new:
-            if key == "digest" and key not in skipped and old.get(key) != new.get(key):
-                yield f"{where}: its code has changed"
-            elif key not in skipped:
-                yield from differences(old.get(key), new.get(key), f"{where}.{key}".lstrip("."))
+            yield from differences(old.get(key), new.get(key), f"{where}.{key}".lstrip("."))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
             yield from differences(pair[0], pair[1], f"{where}.{number}")
@@ -28,8 +23,11 @@ def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
 def _agree(old: Any, new: Any) -> bool:
     """Another machine may round a model's elements differently."""
     if all(isinstance(x, np.ndarray) or type(x) is float for x in (old, new)):
-        scale = max(np.abs(old).max(initial=0), np.abs(new).max(initial=0))
-        return np.shape(old) == np.shape(new) and bool(np.all(np.abs(old - new) <= 1e-13 * scale))
+        if np.shape(old) != np.shape(new):
+            return False
+        sizes = np.abs([old, new])
+        scale = sizes.max(where=np.isfinite(sizes), initial=0)
+        return np.allclose(old, new, rtol=0, atol=1e-13 * scale)
     return all(not isinstance(x, np.ndarray | dict | list) for x in (old, new)) and old == new
 
 
@@ -38,4 +36,4 @@ def _short(value: Any) -> str:
         return f"an array of shape {value.shape}"
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         return f"a list of {len(value)}"
-    return repr(value["kind"] if isinstance(value, dict) else value)
+    return repr(value.get("kind") if isinstance(value, dict) else value)

@@ -1,57 +1,85 @@
 """The cores and memory that this process may use."""
 
 import contextlib
+import contextvars
 import functools
+import math
 import os
 import sys
-from pathlib import Path
+from collections.abc import Iterator
 
-from . import checks
+from . import cgroups, checks
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_USABLE_SHARE = 0.8
+_allowance = contextvars.ContextVar("allowance", default=(math.inf, ""))
 
 
 def thread_count(threads: int | None) -> int:
-    """`threads`, or else OMP_NUM_THREADS, or else every core that this process may run on."""
+    """`threads`, or else OMP_NUM_THREADS, or else every core that this process may keep busy."""
     if threads is not None:
         return checks.integer("threads", threads, most=1024)
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if setting.isdecimal() and int(setting) > 0:
         return min(int(setting), 1024)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _group_limits(os.getpid()).cores))
+
+
+@contextlib.contextmanager
+def keeping_affinity() -> Iterator[None]:
+    """With OMP_PROC_BIND or OMP_PLACES, an OpenMP runtime pins the thread that loads it."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    try:
+        yield
+    finally:
+        if cores and cores != os.sched_getaffinity(0):
+            os.sched_setaffinity(0, cores)
+
+
+@contextlib.contextmanager
+def memory_limit(limit: float, whose: str) -> Iterator[None]:
+    """A further limit in bytes, for this thread."""
+    token = _allowance.set((limit, whose))
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
 
 
 def usable_memory() -> float:
-    """Bytes: the least of the machine's memory, the container's and the process's limit."""
-    limits = [float("inf")]
+    """Bytes: a share of the least of the machine's memory and the process's limits."""
+    limits = [_allowance.get()[0], _group_limits(os.getpid()).memory]
     if sys.platform != "win32":
         import resource
 
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY:
-            limits.append(address_space)
-    return 0.8 * min(*limits, _container_memory())
+        own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in own if limit != resource.RLIM_INFINITY]
+    return _USABLE_SHARE * min(limits)
 
 
 @functools.cache
-def _container_memory() -> float:
-    limits = [float("inf")]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+def _group_limits(process: int) -> cgroups.Limits:
+    """A forked child may have been moved to another group."""
+    return cgroups.limits()
+
+
+def require_memory(need: float, what: str, advice: str = "") -> None:
+    usable, (allowed, whose) = usable_memory(), _allowance.get()
+    if need > usable:
+        amount = _gigabytes(need) if need < 1e30 else "more than can be addressed"
+        where = f"by {whose}" if usable == _USABLE_SHARE * allowed else "here"
+        raise ValueError(
+            f"{what} is too large for memory: it needs {amount}, and "
+            f"{_gigabytes(usable)} can be used {where}. {advice}".rstrip()
+        )
 
 
 def threads_that_fit(threads: int, bytes_per_thread: float, what: str, shared: float = 0) -> int:
     """As many of `threads` as memory allows. Refuses the job if not even one fits."""
-    usable, least = usable_memory(), shared + bytes_per_thread
-    if least > usable:
-        need = f"{least / 1e9:,.1f} GB" if least < float("inf") else "more than can be addressed"
-        raise ValueError(
-            f"{what} is too large for memory: it needs {need}, and "
-            f"{usable / 1e9:,.1f} GB can be used here. Choose a smaller size."
-        )
-    return int(min(threads, max((usable - shared) / max(bytes_per_thread, 1), 1)))
+    require_memory(shared + bytes_per_thread, what, "Choose a smaller size.")
+    return int(min(threads, max((usable_memory() - shared) / max(bytes_per_thread, 1), 1)))
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{1 if size >= 1e9 else 2}f} GB"

@@ -83,8 +83,11 @@ class Builder:
         name: str | None = None,
         unit: str = "",
         energies: Any = None,
+        ignore: Any = (),
     ) -> Function:
-        return Function(_load(file, function, arguments), name or function, unit, energies)
+        return Function(
+            _load(file, function, arguments), name or function, unit, energies, ignore=ignore
+        )
 
     def _cut(self, model: Model, below: float) -> Model:
         thinned, error = cut_hoppings(model, below)

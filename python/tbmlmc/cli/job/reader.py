@@ -1,6 +1,7 @@
 """Reads a job file."""
 
 import functools
+import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from ...estimators import Adaptive, Estimator, Fixed, estimate, mlmc, monte_carl
 from ...models import KPOINTS
 from ...observables import OBSERVABLES
 from ...sampling import Problem
-from ...support import checks, read_text
+from ...support import checks, read_text, undecoded
 from .builder import Builder
 from .sweep import variations
 from .tables import defaults_of, known_keys, select, spelling
@@ -58,13 +59,30 @@ def read_jobs(path: Path) -> list[Job]:
     text = read_text(path)
     with checks.within(path):
         try:
-            document = _top_level(tomllib.loads(text))
+            document = _top_level(_parsed(text))
             if (sweep := document.pop("sweep", None)) is None:
                 return [_job("", document, path.parent)]
             changed = variations(document, sweep)
             return [_job(label, _top_level(changed[label]), path.parent) for label in changed]
         except RecursionError:
             raise ValueError("its values are nested too deeply.") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """Bytes of another encoding only matter outside the comments."""
+    faults = {n: cause for n, line in enumerate(text.split("\n"), 1) if (cause := undecoded(line))}
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        faults = {n: cause for n, cause in faults.items() if f"line {n}," in str(error)}
+        if not faults:
+            raise
+    else:
+        if not faults or not undecoded(json.dumps(document, ensure_ascii=False, default=str)):
+            return document
+    lines = text.split("\n")
+    number = next((n for n in faults if undecoded(lines[n - 1].partition("#")[0])), min(faults))
+    raise ValueError(f"line {number}: {faults[number]}")
 
 
 def _top_level(document: dict[str, Any]) -> dict[str, Any]:

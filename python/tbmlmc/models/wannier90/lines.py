@@ -1,4 +1,4 @@
-"""The non-blank lines of a file, with errors that name the file and the line."""
+"""The lines of a file that are neither blank nor comments, with errors that name the line."""
 
 import itertools
 import re
@@ -7,34 +7,30 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support import Floats, read_text
+from ...support import Floats, checks, read_text, undecoded
 
 # Fortran writes D for E, drops the E of a three-digit exponent, and lets columns touch.
 _NUMBER = re.compile(
-    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|(?<=\d{2})([-+]\d{3})(?![.\d]))?", re.I
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|(?<=\d{2})([-+]\d{3})(?![.\d]))?", re.I | re.A
 )
+_COMMENT = re.compile("[!#].*")
+_REPEAT = re.compile(r"(\d{1,9})\*(.+)", re.A)
 
 
 class Lines:
     def __init__(self, path: Path, has_header: bool = False) -> None:
-        """A header is a first line of free text."""
-        self.path = path
-        lines = read_text(path).split("\n")
+        """A header is a first line of free text. It may be blank, if a number follows at once."""
+        self.path, self._has_header = path, has_header
+        lines, self.header = self._all_lines()
         self.ends_abruptly = bool(lines[-1])
         self.text = list(filter(str.strip, lines))
-        # A blank header is there all the same, if a number follows at once.
-        starts_with_number = bool(self.text) and not _NUMBER.sub("", self.text[0]).strip()
-        self._blank_header = has_header and not lines[0].strip() and starts_with_number
-        if self._blank_header:
-            self.text.insert(0, "")
 
     def __len__(self) -> int:
         return len(self.text)
 
     def error(self, index: int, cause: str) -> ValueError:
         # Line numbers are only worked out now, since a file can have millions.
-        lines = enumerate(read_text(self.path).split("\n"), 1)
-        numbers = [1] * self._blank_header + [number for number, line in lines if line.strip()]
+        numbers = [number for number, line in enumerate(self._all_lines()[0], 1) if line.strip()]
         line = numbers[min(index, len(numbers) - 1)] if numbers else 1
         return ValueError(f"{self.path}, line {line}: {cause}")
 
@@ -48,17 +44,33 @@ class Lines:
         line = self.text[index] if text is None else text
         if "*" in line:
             raise self.error(index, "a number overflowed its column and was written as asterisks.")
-        if _NUMBER.sub("", line).replace(",", "").strip():
-            raise self.error(index, f"expected numbers, but found {line.strip()[:60]!r}.")
+        if not is_numeric(line):
+            cause = undecoded(line) or f"expected numbers, but found {line.strip()[:60]!r}."
+            raise self.error(index, cause)
         values = [float(f"{digits}e{a or b or 0}") for digits, a, b in _NUMBER.findall(line)]
         if count is not None and len(values) != count:
             raise self.error(index, f"expected {count} numbers, but found {len(values)}.")
-        if not np.isfinite(values).all():
+        if not all(abs(value) < checks.LARGEST for value in values):
             raise self.error(index, "a number is too large.")
         return values
 
+    def leading(self, index: int, count: int, text: str | None = None) -> list[float]:
+        """As Fortran reads a list: 3*0.0 is three zeros, and what follows the last is not read."""
+        self.require(index + 1, "all its numbers")
+        values: list[float] = []
+        for word in words(self.text[index] if text is None else text)[:count]:
+            if len(values) < count:
+                times, word = found.groups() if (found := _REPEAT.fullmatch(word)) else (1, word)
+                values += self.numbers(index, text=word) * min(int(times), count)
+        if len(values) < count:
+            raise self.error(index, f"expected {count} numbers, but found {len(values)}.")
+        return values[:count]
+
     def count(self, index: int, what: str) -> int:
-        (value,) = self.numbers(index, 1)
+        self.require(index + 1, what)
+        first, *rest = words(self.text[index])[:2] or [""]
+        # Words may follow, but a second number would leave it open which is meant.
+        (value,) = self.numbers(index, 1, " ".join([first, *filter(is_numeric, rest)]))
         if value < 1 or not value.is_integer():
             raise self.error(index, f"{what} must be a positive whole number, not {value:g}.")
         return int(value)
@@ -71,7 +83,8 @@ class Lines:
             piece = indices[start : start + 5000]
             try:
                 rows = np.loadtxt(list(map(self.text.__getitem__, piece)), ndmin=2, comments=None)
-                is_plain = rows.shape[1] == columns and np.isfinite(rows).all()
+                is_plain = rows.shape == (len(piece), columns)
+                is_plain = is_plain and bool(np.all(np.abs(rows) < checks.LARGEST))
             except ValueError:
                 is_plain = False
             table[start : start + 5000] = (
@@ -85,3 +98,22 @@ class Lines:
             edges = np.cumsum([0, *widths])
             line = " ".join(line[a:b] for a, b in itertools.pairwise(edges))
         return self.numbers(index, columns, line)
+
+    def _all_lines(self) -> tuple[list[str], str]:
+        """Without comments, and with a mark in the place of the header, which comes second."""
+        text = read_text(self.path)
+        lines = (_COMMENT.sub("", text) if "!" in text or "#" in text else text).split("\n")
+        if not self._has_header or not (first := re.search(r"\S.*", text)):
+            return lines, ""
+        place = text.count("\n", 0, first.start())
+        is_blank = place > 0 and lines[place].strip() and is_numeric(lines[place])
+        lines[0 if is_blank else place] = "header"
+        return lines, "" if is_blank else first[0]
+
+
+def words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def is_numeric(text: str) -> bool:
+    return not _NUMBER.sub("", text).replace(",", "").strip()

@@ -5,18 +5,23 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...support import Floats, Integers, checks
 from ..lattice import Site
-from .structure import Atom
+from ..naming import with_labels
+from .structure import Structure
+from .win import Atom
 
 _FARTHEST_CENTRE = 1.5
 # The second nearest atom must be this much farther than the nearest, and a little more.
 _CLEAR_RATIO = 1.2
 VACUUM = 6.0
+_SAME_POINT = 1e-3
+_SITES = '{"Si1": [0, 1], "Si2": [2, 3]}'
+_ASK_FOR_CENTRES = "positions=, with a row for each orbital"
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,8 @@ class Assignment:
     """The orbitals of the file, in the order of the sites."""
     cells: Integers
     """For each orbital of the file, the cell whose site it sits on."""
-    doubt: str | None = None
-    """Why the orbitals are all on one nominal site."""
+    missing: dict[str, str] = field(default_factory=dict)
+    """As in `Lattice`."""
 
 
 def gaps(points: Floats, vectors: Floats) -> tuple[Floats, Floats]:
@@ -52,19 +57,23 @@ def named_atoms(atoms: list[Atom], vectors: Floats) -> list[Site]:
         element = _element(label) or label
         seen[element] += 1
         sites.append(Site(f"{element}{seen[element]}", tuple(position), 0, element))
-    return sites
+    # Wannier90 knows no letter case.
+    return with_labels(sites, [label.capitalize() for label, _ in atoms])
 
 
-def by_distance(
-    atoms: list[Site], centres: Floats | None, vectors: Floats, orbitals: int
-) -> Assignment:
-    if centres is None or not atoms:
-        missing = "no file lists the atoms" if centres is not None else "no file has usable centres"
-        return _unassigned(orbitals, missing)
-    owners, cells = [], []
+def by_distance(atoms: list[Site], structure: Structure, orbitals: int) -> Assignment:
+    centres, vectors = structure.centres, structure.vectors
+    if vectors is None:
+        ways = "lattice=" if structure.has_xyz else f"lattice= and {_ASK_FOR_CENTRES}"
+        return _unassigned(orbitals, structure.no_centres, ways)
+    if centres is None:
+        return _unassigned(orbitals, structure.no_centres, _ASK_FOR_CENTRES)
+    if not atoms:
+        return _unassigned(orbitals, "no file lists the atoms", _ASK_FOR_CENTRES)
+    owners, cells, places = [], [], np.array([atom.position for atom in atoms])
     for number, centre in enumerate(centres):
-        distances, images = _distances(centre, np.array([a.position for a in atoms]), vectors)
-        first, second = np.sort(distances, axis=None)[:2]
+        distances, images = _distances(centre, places, vectors)
+        first, second = np.partition(distances, 1, axis=None)[:2]
         if first > _FARTHEST_CENTRE:
             return _unassigned(orbitals, f"orbital {number} is {first:.1f} Å from the nearest atom")
         if second < _CLEAR_RATIO * first + 0.05:
@@ -73,20 +82,22 @@ def by_distance(
         owners.append(int(atom))
         cells.append(images[atom, image])
     counts = Counter(owners)
-    sites = [
-        Site(a.name, a.position, counts[i], a.element) for i, a in enumerate(atoms) if counts[i]
-    ]
+    sites = [replace(atom, orbitals=counts[i]) for i, atom in enumerate(atoms) if counts[i]]
     return Assignment(sites, np.argsort(owners, kind="stable"), np.array(cells))
 
 
-def as_given(
-    given: Mapping[str, Sequence[int]],
-    atoms: list[Site],
-    centres: Floats | None,
-    vectors: Floats,
-    orbitals: int,
-) -> Assignment:
-    checks.instance("sites", given, Mapping, '{"Si1": [0, 1], "Si2": [2, 3]}')
+def by_position(centres: Floats, vectors: Floats) -> dict[str, list[int]]:
+    """Orbitals at one point, in whichever cell, make one site."""
+    fractions, groups = centres @ np.linalg.inv(vectors), dict[int, list[int]]()
+    for orbital, own in enumerate(fractions):
+        offsets = (fractions - own + 0.5) % 1 - 0.5
+        is_there = np.linalg.norm(offsets @ vectors, axis=1) < _SAME_POINT
+        groups.setdefault(int(is_there.argmax()), []).append(orbital)
+    return {f"site{number}": group for number, group in enumerate(groups.values())}
+
+
+def checked_groups(given: Mapping[str, Sequence[int]], orbitals: int) -> dict[str, list[int]]:
+    checks.instance("sites", given, Mapping, _SITES)
     groups = {
         checks.text("a site's name", name): [
             checks.integer("an orbital", n, 0) for n in checks.sequence(name, group)
@@ -96,21 +107,52 @@ def as_given(
     order = [orbital for group in groups.values() for orbital in group]
     if sorted(order) != list(range(orbitals)) or not all(groups.values()):
         raise ValueError(f"sites must list each of the orbitals 0 to {orbitals - 1} exactly once.")
-    if centres is None:
-        warnings.warn(
-            "no file has usable centres, so every orbital is taken to be in the home cell.",
-            stacklevel=3,
-        )
-    known, sites, cells = {atom.name: atom for atom in atoms}, [], np.zeros((orbitals, 3), int)
+    return groups
+
+
+def as_given(
+    groups: dict[str, list[int]], places: dict[str, Floats], atoms: list[Site], structure: Structure
+) -> Assignment:
+    """`places` has the user's positions of the sites, if any."""
+    centres, vectors = structure.centres, structure.vectors
+    order = np.concatenate(list(groups.values()))
+    sites, cells, unplaced = [], np.zeros((len(order), 3), int), []
     for name, group in groups.items():
-        x, y, z = (0.0, 0.0, 0.0) if centres is None else centres[group[0]].tolist()
-        position = known[name].position if name in known else (x, y, z)
-        sites.append(Site(name, position, len(group), _element(name)))
-        if centres is not None:
+        centre = None if centres is None else centres[group[0]]
+        atom = _atom_named(name, atoms, centre, vectors)
+        position = places.get(name, np.array(atom.position) if atom else centre)
+        if position is None:
+            position = np.zeros(3)
+            unplaced.append(name)
+        labels = atom.labels if atom else ()
+        sites.append(Site(name, tuple(position.tolist()), len(group), _element(name), labels))
+        if centres is not None and vectors is not None:
             for orbital in group:
-                distances, images = _distances(centres[orbital], np.array([position]), vectors)
+                distances, images = _distances(centres[orbital], position[None], vectors)
                 cells[orbital] = images[0, distances.argmin()]
-    return Assignment(sites, np.array(order), cells)
+    if centres is None and not places:
+        warnings.warn(
+            f"{structure.no_centres}, so every orbital is taken to be in the home cell.",
+            stacklevel=4,
+        )
+    if not unplaced or len(sites) == 1:
+        return Assignment(sites, order, cells)
+    cause = f"the position of site {unplaced[0]!r} is unknown. Give read_wannier90 positions=."
+    return Assignment(sites, order, cells, {"positions": cause})
+
+
+def _atom_named(
+    name: str, atoms: list[Site], centre: Floats | None, vectors: Floats | None
+) -> Site | None:
+    """If several atoms have that label, it is the one at the centre."""
+    named = [atom for atom in atoms if name.capitalize() in (atom.name.capitalize(), *atom.labels)]
+    if len(named) < 2:
+        return named[0] if named else None
+    if centre is None or vectors is None:
+        names = ", ".join(atom.name for atom in named)
+        raise ValueError(f"several atoms have the label {name}. In sites, use one of {names}.")
+    distances = _distances(centre, np.array([atom.position for atom in named]), vectors)[0]
+    return named[distances.min(axis=1).argmin()]
 
 
 def _element(label: str) -> str | None:
@@ -125,10 +167,12 @@ def _distances(centre: Floats, positions: Floats, vectors: Floats) -> tuple[Floa
     return np.linalg.norm(positions[:, None] + images @ vectors - centre, axis=2), images
 
 
-def _unassigned(orbitals: int, cause: str) -> Assignment:
+def _unassigned(orbitals: int, cause: str, other_way: str = "") -> Assignment:
     doubt = (
-        f"defects need to know which orbitals belong to which atom, but {cause}. Tell "
-        'read_wannier90, as in sites={"Si1": [0, 1], "Si2": [2, 3]}, with orbitals counted from 0.'
+        f"this needs to know which orbitals belong to which atom, but {cause}. Give read_wannier90 "
+        + (f"{other_way}, or " if other_way else "")
+        + f"sites={_SITES}, with orbitals counted from 0."
     )
     everything = Site("unassigned", (0.0, 0.0, 0.0), orbitals)
-    return Assignment([everything], np.arange(orbitals), np.zeros((orbitals, 3), int), doubt)
+    cells = np.zeros((orbitals, 3), int)
+    return Assignment([everything], np.arange(orbitals), cells, {"sites": doubt})

@@ -1,105 +1,150 @@
-"""The lattice, the atoms and the centres in the `.win`, `_centres.xyz` and `.wout` files."""
+"""The lattice, the atoms and the orbitals' centres, from the user or from the files of a run."""
 
 import re
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.constants import physical_constants
+from numpy.typing import ArrayLike
 
-from ...support import Floats
+from ...support import Floats, checks, in_3d
+from .elements import Elements
+from .files import Files
 from .lines import Lines
+from .win import Atom, Settings, labelled
+from .wout import Log
 
-_BOHR = physical_constants["Bohr radius"][0] * 1e10
-
-Atom = tuple[str, Floats]
-
-
-@dataclass
-class Settings:
-    vectors: Floats | None = None
-    atoms: list[Atom] = field(default_factory=list)
-    wraps_centres: bool = False
+# In Å, for the directions that a user's lattice leaves out.
+_OPEN_LENGTH = 1000.0
+_LARGEST_CONDITION = 1e6
+_LENGTHS = (1e-6, 1e6)
+# A centre this near to the border of the cell, in fractions, may have gone to either side.
+_BORDER = 1e-6
 
 
-def read_win(path: Path, orbitals: int) -> Settings:
-    lines, settings = Lines(path), Settings()
-    lines.text = [re.split("[!#]", line)[0].strip() for line in lines.text]
-    blocks: dict[str, list[int]] = {}
-    inside = None
-    for index, line in enumerate(lines.text):
-        if edge := re.fullmatch(r"(begin|end)[\s:=]*(\w+)", line.lower()):
-            if edge[1] == "begin" and (inside or edge[2] in blocks):
-                raise lines.error(index, f"this block is there twice, or {inside} has no end.")
-            inside = edge[2] if edge[1] == "begin" else None
-            blocks.setdefault(edge[2], [])
-        elif inside and line:
-            blocks[inside].append(index)
-        elif entry := re.fullmatch(r"(\w+)[\s:=]+(.*)", line.lower()):
-            if entry[1] == "translate_home_cell":
-                settings.wraps_centres = entry[2].lstrip(".").startswith("t")
-            if entry[1] == "num_wann" and lines.numbers(index, 1, entry[2]) != [orbitals]:
-                raise lines.error(
-                    index, f"the Hamiltonian has {orbitals} orbitals, not {entry[2]}."
-                )
-    if inside:
-        raise lines.error(
-            len(lines), f"the block {inside} has no end. The file seems to be cut short."
-        )
-
-    if "unit_cell_cart" in blocks:
-        scale, rows = _with_unit(lines, blocks["unit_cell_cart"])
-        if len(rows) != 3:
-            raise lines.error(max(rows, default=0), "unit_cell_cart must have three vectors.")
-        settings.vectors = scale * np.array([lines.numbers(index, 3) for index in rows])
-    if "atoms_cart" in blocks:
-        scale, rows = _with_unit(lines, blocks["atoms_cart"])
-        settings.atoms = [(name, scale * place) for name, place in _labelled(lines, rows)]
-    elif "atoms_frac" in blocks and settings.vectors is not None:
-        atoms = _labelled(lines, blocks["atoms_frac"])
-        settings.atoms = [(name, place @ settings.vectors) for name, place in atoms]
-    return settings
+@dataclass(frozen=True)
+class Structure:
+    vectors: Floats | None
+    atoms: list[Atom]
+    centres: Floats | None
+    """Those that H(R) refers to."""
+    no_centres: str = ""
+    """Why they are unknown, if so."""
+    spoils_shifts: bool = False
+    """Whether Wannier90 wrote its shifts for other centres or cells than those of H(R)."""
+    has_xyz: bool = False
 
 
-def read_xyz(path: Path, orbitals: int) -> tuple[Floats, list[Atom]]:
+def structure_of(
+    files: Files,
+    elements: Elements,
+    settings: Settings,
+    log: Log | None,
+    lattice: ArrayLike | None,
+    centres: Floats | None,
+) -> Structure:
+    """`lattice` and `centres` are the user's."""
+    vectors, orbitals = _vectors(files, elements, settings, lattice), elements.orbitals
+    listed, atoms = _read_xyz(xyz, orbitals) if (xyz := files.get("_centres.xyz")) else (None, [])
+    if vectors is None:
+        return Structure(None, [], centres, no_lattice(files), has_xyz=bool(atoms))
+    atoms = settings.cartesian_atoms(vectors) or atoms
+    # translate_home_cell wraps the listed centres and not H, so they no longer tell the cell.
+    final = None if settings.wraps_centres else listed
+    if final is None and log and centres is None:
+        final = log.final_centres(orbitals)
+    final = elements.centres if final is None else final
+
+    found, cause = final, f"no {files.absent('_centres.xyz', '.wout')} has them"
+    if listed is not None:
+        cause = f"translate_home_cell has moved those in {xyz and xyz.name}"
+    translates = (
+        log.translates if log and (log.translates or log.is_finished) else settings.translates
+    )
+    if log and log.translates:
+        found = log.translated_centres(orbitals)
+        if final is not None:
+            # The log has fewer digits, and the shifts depend on ties between distances.
+            finer = final + np.rint((found - final) @ np.linalg.inv(vectors)) @ vectors
+            found = finer if np.allclose(finer, found, atol=1e-4) else found
+    elif translates:
+        found = _translated(listed if final is None else final, atoms, vectors, settings)
+        cause = f"H(R) refers to the translated ones in {files.absent('.wout')}"
+    is_moved = found is None or final is None or not np.allclose(found, final, atol=1e-3)
+    spoils = translates and (is_moved or settings.cuts_bands or bool(log and log.cuts_bands))
+    found = found if centres is None else centres
+    for points in ([place for _, place in atoms], [] if found is None else found):
+        if np.abs(np.reshape(points, (-1, 3)) @ np.linalg.inv(vectors)).max(initial=0) > 1000:
+            raise ValueError(f"an atom or a centre of {files.seed} is over 1,000 cells away.")
+    return Structure(vectors, atoms, found, f"there are no usable centres, since {cause}", spoils)
+
+
+def no_lattice(files: Files) -> str:
+    win = files.get(".win")
+    lack = f"{win.name} has no unit_cell_cart" if win else f"there is no {files.absent('.win')}"
+    return f"the lattice is unknown, since {lack}"
+
+
+def _vectors(
+    files: Files, elements: Elements, settings: Settings, given: ArrayLike | None
+) -> Floats | None:
+    vectors = settings.vectors if elements.vectors is None else elements.vectors
+    source = files.get(".win") if elements.vectors is None else files.named or files.get("_tb.dat")
+    if given is not None:
+        own, count = _completed(given, elements)
+        if vectors is not None and not np.allclose(own[:count], vectors[:count], atol=1e-3):
+            warnings.warn(f"the given lattice is used, and is not that of {source}.", stacklevel=4)
+        elif vectors is not None:
+            own[count:] = vectors[count:]
+        return _checked(own, "lattice")
+    if vectors is None:
+        return None
+    if settings.vectors is not None and not np.allclose(vectors, settings.vectors, atol=1e-3):
+        raise ValueError(f"{source}, line 2: the lattice is not that of {files.get('.win')}.")
+    return _checked(vectors, source)
+
+
+def _completed(given: ArrayLike, elements: Elements) -> tuple[Floats, int]:
+    """Three vectors, and how many of them were given."""
+    rows = np.atleast_2d(checks.array("lattice", given))
+    if rows.ndim != 2 or not 1 <= len(rows) <= rows.shape[1] <= 3:
+        raise ValueError(f"lattice must have 1 to 3 vectors as its rows, not shape {rows.shape}.")
+    if elements.cells[elements.values.any(axis=(1, 2)), len(rows) :].any():
+        raise ValueError(f"the model has hoppings along more than {len(rows)} lattice vectors.")
+    normals = np.linalg.svd(in_3d(rows))[2][len(rows) :]
+    return np.vstack([in_3d(rows), _OPEN_LENGTH * normals]), len(rows)
+
+
+def _checked(vectors: Floats, source: object) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=1)
+    if lengths.min() < _LENGTHS[0] or lengths.max() > _LENGTHS[1]:
+        raise ValueError(f"{source}: a lattice vector is far too short or too long.")
+    if np.linalg.cond(vectors / lengths[:, None]) > _LARGEST_CONDITION:
+        raise ValueError(f"{source}: the lattice vectors lie in one plane.")
+    return vectors
+
+
+def _translated(
+    centres: Floats | None, atoms: list[Atom], vectors: Floats, settings: Settings
+) -> Floats | None:
+    """Into the cell around the atoms' mean, as for bands_plot_mode = cut and for transport."""
+    if centres is None or not (atoms or settings.translation_centre):
+        return None
+    inverse = np.linalg.inv(vectors)
+    middle = settings.translation_centre or np.mean([x for _, x in atoms], axis=0) @ inverse
+    fractions = centres @ inverse - middle + 0.5
+    if np.abs(fractions - np.rint(fractions)).min() < _BORDER:
+        return None
+    return centres - np.floor(fractions) @ vectors
+
+
+def _read_xyz(path: Path, orbitals: int) -> tuple[Floats, list[Atom]]:
     """The centres and the atoms. The count on the first line is often wrong, and is not used."""
     lines = Lines(path)
     first = 1 if re.match(r"\s*x\s+[-+.\d]", "".join(lines.text[1:2]), re.I) else 2
-    entries = _labelled(lines, list(range(first, len(lines))))
+    entries = labelled(lines, list(range(first, len(lines))))
     centres = [place for name, place in entries if name.upper() == "X"]
     if len(centres) != orbitals:
         raise lines.error(len(lines), f"there are {len(centres)} centres for {orbitals} orbitals.")
     return np.array(centres), [atom for atom in entries if atom[0].upper() != "X"]
-
-
-def read_wout(path: Path, orbitals: int) -> Floats | None:
-    """The centres in the last Final State block, if there is one."""
-    lines = Lines(path)
-    starts = [index for index, line in enumerate(lines.text) if "final state" in line.lower()]
-    if not starts:
-        return None
-    centres = []
-    for index in range(starts[-1] + 1, starts[-1] + 1 + orbitals):
-        lines.require(index + 1, "all centres")
-        if not (found := re.search(r"wf centre and spread.*\((.*)\)", lines.text[index], re.I)):
-            raise lines.error(index, f"expected the centres of {orbitals} orbitals.")
-        centres.append(lines.numbers(index, 3, found[1]))
-    in_bohr = any(re.search(r"length unit\s*:\s*bohr", line, re.I) for line in lines.text)
-    return np.array(centres) * (_BOHR if in_bohr else 1)
-
-
-def _with_unit(lines: Lines, rows: list[int]) -> tuple[float, list[int]]:
-    first = lines.text[rows[0]].lower() if rows else ""
-    if not first.isalpha():
-        return 1.0, rows
-    if not first.startswith(("ang", "bohr")):
-        raise lines.error(rows[0], f"the unit must be ang or bohr, not {first!r}.")
-    return (_BOHR if first.startswith("bohr") else 1.0), rows[1:]
-
-
-def _labelled(lines: Lines, rows: list[int]) -> list[Atom]:
-    atoms = []
-    for index in rows:
-        name, rest = re.split(r"[\s,]+", lines.text[index].strip() + " ", maxsplit=1)
-        atoms.append((name, np.array(lines.numbers(index, 3, rest))))
-    return atoms

@@ -3,13 +3,14 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
-from ..protocol import Report
-from ..support import checks
+from . import checks
 
+Report = Callable[[float], None]
+"""Takes the fraction done of the current piece of work."""
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} elapsed, about {remaining} left"
 _FIRST_LINE_SECONDS = 2.0
 _LINE_SECONDS = 15.0

@@ -1,0 +1,84 @@
+"""A model with 9 orbitals and 729 cells R: a k-point against `bands`, the cost model, a plot."""
+
+import functools
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.stats
+from threadpoolctl import threadpool_limits
+
+import tbmlmc as tb
+from common import seconds
+from tbmlmc.protocol import Reductions, Term
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
+from plain import long_ranged, uniform_points
+
+MODEL, ENERGIES, PHOTONS = long_ranged(1), np.linspace(-8, 8, 161), np.linspace(0, 6, 61)
+OBSERVABLES = {
+    "IDoS": tb.IDoS(ENERGIES, 0.05),
+    "DoS": tb.DoS(ENERGIES, 0.05),
+    "wide DoS": tb.DoS(ENERGIES, 1.0),
+    "ProjectedDoS": tb.ProjectedDoS(ENERGIES, 0.05),
+    "σ_xx": tb.Conductivity(PHOTONS, broadening=0.1),
+    "σ_xy": tb.Conductivity(PHOTONS, broadening=0.1, component="xy"),
+    "σ_xy, DC": tb.Conductivity(0, np.linspace(-2, 2, 41), broadening=0.1, component="xy"),
+}
+DISORDERS = {
+    "vacancies": tb.Vacancies(0.02),
+    "Anderson": tb.Anderson(scipy.stats.uniform(-1, 2)),
+    "displacements": tb.Displacements(0.02, 3.0),
+}
+# With the solvers and sizes that are timed.
+CASES = [
+    ("DoS", "vacancies", {"dense": (1, 2, 3, 4), "green": (1, 2, 4, 8)}),
+    ("DoS", "Anderson", {"dense": (2, 4), "green": (2,)}),
+    ("DoS", "displacements", {"dense": (1, 3)}),
+    ("wide DoS", "vacancies", {"chebyshev": (2, 4, 8)}),
+    ("wide DoS", "displacements", {"chebyshev": (2,)}),
+    ("ProjectedDoS", "vacancies", {"dense": (1, 2, 4)}),
+    ("σ_xx", "vacancies", {"dense": (1, 2, 4)}),
+    ("σ_xy", "Anderson", {"dense": (1, 2, 4)}),
+    ("σ_xy, DC", "vacancies", {"dense": (1, 3)}),
+]
+NK = 24
+
+
+def per_kpoint() -> None:
+    points = uniform_points(3, NK)
+    print("| Observable | µs per k-point | Over `bands` | Measured over modelled | Plot, s |")
+    for name, observable in OBSERVABLES.items():
+        problem = tb.Problem(MODEL, None, observable, tb.UniformGrid(NK), "dense")
+        with threadpool_limits(1):
+            rounds = [
+                (seconds(problem.pristine, threads=1), seconds(MODEL.bands, points))
+                for _ in range(3)
+            ]
+        ours, bands = np.min(rounds, axis=0)
+        modelled = problem.sampler(1, Reductions()).method(Term(1)).cost
+        result = tb.monte_carlo(
+            tb.Problem(MODEL, DISORDERS["vacancies"], observable), 2, 20, seed=1
+        )
+        figures = 1e6 * ours / len(points), ours / bands, ours / modelled, seconds(result.plot)
+        print("| {} | {:.0f} | {:.2f} | {:.2f} | {:.1f} |".format(name, *figures))
+    print(f"bands: {1e6 * bands / len(points):.0f} µs")
+
+
+def per_sample() -> None:
+    print("| Observable | Disorder | Solver | N | Seconds per sample | Measured over modelled |")
+    for observable, disorder, sizes in CASES:
+        for solver, size in ((solver, size) for solver in sizes for size in sizes[solver]):
+            given = MODEL, DISORDERS[disorder], OBSERVABLES[observable]
+            sampler = tb.Problem(*given, solver=solver).sampler(1, Reductions())
+            modelled = sampler.method(Term(size)).cost
+            count = max(min(sampler.batch_size(Term(size)), round(0.5 / modelled)), 1)
+            draw = functools.partial(sampler.draw, Term(size), 0, count, 1, lambda _: None)
+            each = seconds(draw) / count
+            row = observable, disorder, solver, size, f"{each:.2g}", f"{each / modelled:.2f}"
+            print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    per_kpoint()
+    per_sample()

@@ -1,0 +1,114 @@
+#include "folding.hpp"
+
+#include <algorithm>
+#include <span>
+
+#include "linalg/lapack.hpp"
+
+namespace tbmlmc {
+namespace {
+
+/// Column g of `sums` becomes the weighted sum of the next `counts[g]` columns of `terms`.
+void add_up(const Matrix<Complex>& terms, const std::vector<Complex>& weights,
+            const std::vector<int>& counts, Matrix<Complex>& sums) {
+  int first = 0;
+  for (int group = 0; group < sums.columns(); first += counts[group++]) {
+    lapack::combine_columns(terms, first, std::span(weights).subspan(first, counts[group]),
+                            &sums(0, group));
+  }
+}
+
+} // namespace
+
+void Phases::add(const Cell& cell) {
+  which_.push_back(distinct_.try_emplace(cell, static_cast<int>(distinct_.size())).first->second);
+}
+
+std::vector<Complex> Phases::at(const Wavevector& k) const {
+  std::vector<Complex> distinct(distinct_.size());
+  for (const auto& [cell, index] : distinct_) {
+    distinct[index] = with_bloch_phase<Complex>(1, cell, k);
+  }
+  // One spare entry, because some BLAS kernels read a little past the last one.
+  std::vector<Complex> phases(which_.size() + 1);
+  std::ranges::transform(which_, phases.begin(), [&](int index) { return distinct[index]; });
+  return phases;
+}
+
+Folding::Folding(const Model& model, int size)
+    : grid_(model.dimension(), size), orbitals_(model.orbitals()),
+      last_axis_(model.dimension() - 1) {
+  std::map<Cell, int> column_of;
+  for (const Element& e : model.elements()) {
+    if (e.offset >= Cell{}) {
+      column_of.try_emplace(e.offset);
+    }
+  }
+  std::map<int, std::map<int, std::vector<Cell>>> sorted;
+  for (const auto& [offset, column] : column_of) {
+    sorted[grid_.index(offset)][grid_.image(offset)[last_axis_]].push_back(offset);
+  }
+  for (const auto& [residue, runs] : sorted) {
+    residues_.push_back(grid_.cell(residue));
+    runs_per_residue_.push_back(static_cast<int>(runs.size()));
+    for (const auto& [step, offsets] : runs) {
+      Cell along{};
+      along[last_axis_] = step;
+      of_runs_.add(along);
+      columns_per_run_.push_back(static_cast<int>(offsets.size()));
+      for (const Cell& offset : offsets) {
+        column_of[offset] = static_cast<int>(images_.size());
+        Cell across = images_.emplace_back(grid_.image(offset));
+        across[last_axis_] = 0;
+        of_columns_.add(across);
+      }
+    }
+  }
+
+  const int columns = static_cast<int>(images_.size());
+  hamiltonian_ = Matrix<Complex>(orbitals_ * orbitals_, columns);
+  overlap_ = Matrix<Complex>(orbitals_ * orbitals_, columns);
+  for (const Element& e : model.elements()) {
+    if (e.offset >= Cell{}) {
+      const double share = e.offset == Cell{} ? 0.5 : 1;
+      const int entry = e.column * orbitals_ + e.row;
+      const int column = column_of[e.offset];
+      hamiltonian_(entry, column) = share * e.hamiltonian;
+      overlap_(entry, column) = share * e.overlap;
+    }
+  }
+}
+
+std::vector<Folding> foldings_of(const Model& model, const std::vector<Component>& components,
+                                 int size) {
+  std::vector<Folding> foldings;
+  if (model.is_long_ranged()) {
+    for (const Component& component : components) {
+      foldings.emplace_back(component.model, size);
+    }
+  }
+  return foldings;
+}
+
+FoldedSum::FoldedSum(const Folding& folding, Part part, std::optional<Position> periods)
+    : folding_(folding),
+      blocks_(part == &Element::hamiltonian ? folding.hamiltonian_ : folding.overlap_),
+      periods_(periods), runs_(blocks_.rows(), static_cast<int>(folding.columns_per_run_.size())),
+      sums_(blocks_.rows(), static_cast<int>(folding.residues_.size())) {}
+
+const Matrix<Complex>& FoldedSum::at(const Wavevector& k) {
+  Wavevector row = k;
+  row[folding_.last_axis_] = 0;
+  if (row != row_) {
+    std::vector<Complex> weights = folding_.of_columns_.at(row);
+    for (std::size_t column = 0; periods_ && column < folding_.images_.size(); ++column) {
+      weights[column] *= dot(folding_.images_[column], *periods_);
+    }
+    add_up(blocks_, weights, folding_.columns_per_run_, runs_);
+    row_ = row;
+  }
+  add_up(runs_, folding_.of_runs_.at(k), folding_.runs_per_residue_, sums_);
+  return sums_;
+}
+
+} // namespace tbmlmc

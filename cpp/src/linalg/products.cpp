@@ -1,0 +1,42 @@
+#include "lapack.hpp"
+#include "lapack_symbols.hpp"
+
+namespace tbmlmc::lapack {
+
+using namespace fortran;
+
+Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b) {
+  const int inner = a.rows();
+  const int count = b.columns();
+  const Complex one = 1;
+  const Complex zero = 0;
+  Matrix<Complex> product(columns, count);
+  TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &one, a.data(), &inner, b.data(),
+                        &inner, &zero, product.data(), &columns, 1, 1);
+  return product;
+}
+
+Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first) {
+  const int rows = a.rows();
+  const int inner = a.columns();
+  const int count = b.columns() - first;
+  const Complex one = 1;
+  const Complex zero = 0;
+  Matrix<Complex> result(rows, count);
+  TBMLMC_SYMBOL(zgemm_)("N", "N", &rows, &count, &inner, &one, a.data(), &rows, &b(0, first),
+                        &inner, &zero, result.data(), &rows, 1, 1);
+  return result;
+}
+
+void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,
+                     Complex* sum) {
+  const int rows = a.rows();
+  const int count = static_cast<int>(weights.size());
+  const int step = 1;
+  const Complex one = 1;
+  const Complex zero = 0;
+  TBMLMC_SYMBOL(zgemv_)("N", &rows, &count, &one, &a(0, first), &rows, weights.data(), &step, &zero,
+                        sum, &step, 1);
+}
+
+} // namespace tbmlmc::lapack

@@ -1,0 +1,79 @@
+"""Finds the files of one run, from its seedname or from the name of one of them."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...support import FilePath, checks
+
+HAMILTONIANS = ("_tb.dat", "_hr.dat")
+_ENDINGS = (*HAMILTONIANS, ".win", "_wsvec.dat", "_centres.xyz", ".wout")
+_PACKED = ("", ".gz", ".bz2", ".xz")
+
+
+@dataclass(frozen=True)
+class Files:
+    seed: Path
+    by_ending: dict[str, Path]
+    named: Path | None = None
+    """The Hamiltonian that the user named, if so."""
+
+    def get(self, ending: str) -> Path | None:
+        return self.by_ending.get(ending)
+
+    def absent(self, *endings: str) -> str:
+        return " or ".join(f"{self.seed.name}{ending}" for ending in endings)
+
+
+def find_files(given: FilePath) -> Files:
+    """In any letter case, and compressed or not."""
+    checks.instance("seedname", given, str | os.PathLike, '"folder/seedname"')
+    path = Path(given)
+    try:
+        present = sorted(filter(Path.is_file, path.parent.iterdir()))
+    except OSError:
+        present = []
+    stem, ending = _split(path.name)
+    files = _of_seed(present, stem, path)
+    if ending not in HAMILTONIANS and files.keys() & set(HAMILTONIANS):
+        return Files(path.parent / stem, files)
+    named = _only(present, path.name) if ending in ("", *HAMILTONIANS) else None
+    if named is None and ending in HAMILTONIANS:
+        named = files.get(ending)
+        if named is None and files.keys() & set(HAMILTONIANS):
+            # The other form holds the same model.
+            return Files(path.parent / stem, files)
+    if named is None:
+        wanted = path if ending in HAMILTONIANS else f"{path.parent / stem}_hr.dat or _tb.dat"
+        raise ValueError(f"there is no {wanted}.")
+    if not ending:
+        stem = re.split(r"_hr\b|_hr_|_tb\b|_tb_|\.\w+$", path.name, maxsplit=1, flags=re.I)[0]
+        files = _of_seed(present, stem, path)
+    return Files(path.parent / stem, files, named)
+
+
+def _split(name: str) -> tuple[str, str]:
+    for ending in _ENDINGS:
+        for packed in _PACKED:
+            if name.lower().endswith(ending + packed):
+                return name[: -len(ending + packed)], ending
+    return name, ""
+
+
+def _of_seed(present: list[Path], stem: str, given: Path) -> dict[str, Path]:
+    files = {}
+    for ending in _ENDINGS:
+        names = [stem + ending + packed for packed in _PACKED]
+        names.sort(key=lambda name: name.lower() != given.name.lower())
+        if found := next(filter(None, (_only(present, name) for name in names)), None):
+            files[ending] = found
+    return files
+
+
+def _only(present: list[Path], name: str) -> Path | None:
+    matches = [file for file in present if file.name.lower() == name.lower()]
+    matches = [file for file in matches if file.name == name] or matches
+    if len(matches) > 1:
+        raise ValueError(f"{matches[0]} and {matches[1]} differ only in letter case; remove one.")
+    return matches[0] if matches else None

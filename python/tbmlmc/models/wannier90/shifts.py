@@ -1,0 +1,115 @@
+"""The Wigner–Seitz shifts, which take each hopping to the nearest images of its target."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...support import Complexes, Floats, Integers
+from .elements import FARTHEST_CELL, Elements, checked_cells, repeats, unique_cells
+from .lines import Lines
+
+_REACH = 2
+_ELEMENTS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class Hoppings:
+    """One entry per element; repeated ones add up."""
+
+    cells: Integers
+    rows: Integers
+    columns: Integers
+    values: Complexes
+    are_shifted: bool = False
+
+
+def unshifted(elements: Elements, values: Complexes | None = None) -> Hoppings:
+    layers, rows, columns = np.indices(elements.values.shape, np.int32).reshape(3, -1)
+    values = elements.weighted if values is None else values
+    return Hoppings(elements.cells[layers], rows, columns, values.ravel())
+
+
+def from_wsvec(elements: Elements, path: Path) -> Hoppings:
+    lines = Lines(path, has_header=True)
+    if re.search(r"write_ndegen_applied\s*=\s*\.?t", lines.header, re.I):
+        return unshifted(elements, elements.values)
+    heads, counts, index = [], [], 1
+    while index < len(lines):
+        lines.require(index + 3, "its last entry is complete")
+        text = lines.text[index + 1].strip()
+        is_plain = len(text) == 1 and "1" <= text <= "9"
+        counts.append(int(text) if is_plain else lines.count(index + 1, "the number of shifts"))
+        heads.append(index)
+        index += 2 + counts[-1]
+    lines.require(index, "its last entry is complete")
+    if len(heads) != elements.values.size:
+        raise lines.error(
+            index, f"it has {len(heads):,} entries for {elements.values.size:,} matrix elements."
+        )
+    keys, orbitals = lines.table(heads, 5), elements.orbitals
+    layer_of = {cell: r for r, cell in enumerate(map(tuple, elements.cells.tolist()))}
+    distinct, which = unique_cells(checked_cells(lines, np.array(heads), keys[:, :3]))
+    layer = np.array([layer_of.get(tuple(cell), -1) for cell in distinct.tolist()])[which]
+    pairs = np.clip(keys[:, 3:], 1, orbitals).astype(int)
+    flat = (layer * orbitals + pairs[:, 0] - 1) * orbitals + pairs[:, 1] - 1
+    if (wrong := (layer < 0) | np.any(pairs != keys[:, 3:], axis=1) | repeats(flat)).any():
+        raise lines.error(
+            heads[wrong.argmax()], "this entry is repeated, or is not in the Hamiltonian."
+        )
+
+    is_shift = np.ones(len(lines), bool)
+    is_shift[[0, *heads]] = is_shift[np.add(heads, 1)] = False
+    shifts = lines.table(np.flatnonzero(is_shift).tolist(), 3)
+    if (wrong := np.any((np.abs(shifts) > FARTHEST_CELL) | (shifts % 1 != 0), axis=1)).any():
+        cause = "a shift must be three small whole numbers."
+        raise lines.error(np.flatnonzero(is_shift)[wrong.argmax()], cause)
+    return _shifted(unshifted(elements), np.repeat(flat, counts), shifts.astype(int))
+
+
+def rebuilt(
+    elements: Elements, vectors: Floats, centres: Floats, grid: Integers, tolerance: float
+) -> Hoppings:
+    """By the multiples of the k-grid's supercell that bring the two centres closest."""
+    plain, supercell = unshifted(elements), grid[:, None] * vectors
+    steps = np.array(list(itertools.product(range(-_REACH, _REACH + 1), repeat=3)))
+    moves, owners, shifts = steps @ supercell, [], []
+    for start in range(0, len(plain.values), _ELEMENTS_AT_ONCE):
+        own = slice(start, start + _ELEMENTS_AT_ONCE)
+        bonds = plain.cells[own] @ vectors + centres[plain.columns[own]] - centres[plain.rows[own]]
+        wraps = np.rint(bonds @ np.linalg.inv(supercell))
+        bonds -= wraps @ supercell
+        squares = np.sum(bonds**2, axis=1)[:, None] + 2 * bonds @ moves.T + np.sum(moves**2, axis=1)
+        shortest = np.sqrt(np.maximum(squares.min(axis=1), 0))
+        which, step = np.nonzero(squares <= (shortest[:, None] + max(tolerance, 1e-9)) ** 2)
+        owners.append(start + which)
+        shifts.append((steps[step] - wraps[which].astype(int)) * grid)
+    return _shifted(plain, np.concatenate(owners), np.concatenate(shifts))
+
+
+def grid_of(elements: Elements, stated: list[float] | None) -> Integers:
+    """The k-grid: modulo that, the weights of the R add up to one everywhere."""
+    weights = 1 / elements.degeneracies
+    total = round(weights.sum())
+    divisors = [n for n in range(1, total + 1) if total % n == 0]
+    grids = [(a, b, total // (a * b)) for a in divisors for b in divisors if total % (a * b) == 0]
+
+    def fits(grid: tuple[int, int, int]) -> bool:
+        points = np.ravel_multi_index(tuple(elements.cells.T), grid, "wrap")
+        return stated in (None, list(grid)) and np.allclose(np.bincount(points, weights, total), 1)
+
+    if len(found := list(filter(fits, grids))) != 1:
+        raise ValueError(
+            "the shifts cannot be rebuilt, since the R and their degeneracies "
+            + ("are not those of mp_grid." if stated else "tell no k-grid.")
+        )
+    return np.array(found[0])
+
+
+def _shifted(plain: Hoppings, owners: Integers, shifts: Integers) -> Hoppings:
+    """Each element is shared evenly among its shifts."""
+    shares = plain.values[owners] / np.bincount(owners)[owners]
+    cells = plain.cells[owners] + shifts
+    return Hoppings(cells, plain.rows[owners], plain.columns[owners], shares, bool(shifts.any()))

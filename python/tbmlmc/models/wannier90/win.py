@@ -1,0 +1,132 @@
+"""The settings in a `.win` file, by the rules of Wannier90's own reader."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from scipy.constants import physical_constants
+
+from ...support import Floats, undecoded
+from .lines import Lines, words
+
+BOHR = physical_constants["Bohr radius"][0] * 1e10
+_BLOCKS = ("unit_cell_cart", "atoms_cart", "atoms_frac")
+
+Atom = tuple[str, Floats]
+
+
+@dataclass
+class Settings:
+    """None is for what the file does not say."""
+
+    vectors: Floats | None = None
+    atoms: list[Atom] = field(default_factory=list)
+    are_fractional: bool = False
+    grid: list[float] | None = None
+    wraps_centres: bool = False
+    uses_shifts: bool | None = None
+    shift_tolerance: float = 1e-5
+    cuts_bands: bool = False
+    translates: bool = False
+    translation_centre: list[float] | None = None
+
+    def cartesian_atoms(self, vectors: Floats) -> list[Atom]:
+        return [(name, x @ vectors if self.are_fractional else x) for name, x in self.atoms]
+
+
+def read_win(path: Path, orbitals: int) -> Settings:
+    file = _Win(Lines(path))
+    if (given := file.numbers("num_wann", 1)) not in (None, [orbitals]):
+        cause = f"the Hamiltonian has {orbitals} orbitals, not {given[0]:g}."
+        raise file.lines.error(file.entries["num_wann"][0][0], cause)
+    cuts_bands = bool(file.flag("bands_plot")) and "cut" in file.value("bands_plot_mode")[1]
+    settings = Settings(
+        grid=file.numbers("mp_grid", 3),
+        wraps_centres=bool(file.flag("translate_home_cell")),
+        # hr_plot lost its name in the release that brought the shifts.
+        uses_shifts=False if file.flag("hr_plot") else file.flag("use_ws_distance"),
+        shift_tolerance=(file.numbers("ws_distance_tol", 1) or [Settings.shift_tolerance])[0],
+        cuts_bands=cuts_bands,
+        translates=cuts_bands or bool(file.flag("transport")),
+        translation_centre=file.numbers("translation_centre_frac", 3),
+    )
+    if "unit_cell_cart" in file.blocks:
+        scale, rows = file.with_unit("unit_cell_cart")
+        if len(rows) != 3:
+            raise file.lines.error(max(rows, default=0), "unit_cell_cart must have three vectors.")
+        settings.vectors = scale * np.array([file.lines.leading(index, 3) for index in rows])
+    scale, rows = file.with_unit("atoms_cart")
+    if not rows:
+        scale, rows, settings.are_fractional = 1, file.blocks.get("atoms_frac", []), True
+    settings.atoms = [(name, scale * place) for name, place in labelled(file.lines, rows)]
+    return settings
+
+
+def labelled(lines: Lines, rows: list[int]) -> list[Atom]:
+    atoms = []
+    for index in rows:
+        name, *rest = words(lines.text[index])[:4] or [""]
+        if cause := undecoded(name):
+            raise lines.error(index, cause)
+        atoms.append((name.strip("'\""), np.array(lines.leading(index, 3, " ".join(rest)))))
+    return atoms
+
+
+class _Win:
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+        self.entries: dict[str, list[tuple[int, str]]] = {}
+        self.blocks: dict[str, list[int]] = {}
+        inside: str | None = None
+        for index, line in enumerate(text.strip().lower() for text in lines.text):
+            if edge := re.match(r"(begin|end)[\s:=]*(\w*)", line, re.A):
+                # Wannier90 looks for a block's name anywhere in the line.
+                name = next((name for name in _BLOCKS if name in line), edge[2])
+                is_twice = name in _BLOCKS and name in self.blocks
+                if edge[1] == "begin" and (inside or is_twice):
+                    cause = f"the block {inside} has no end" if inside else "it is there twice"
+                    raise lines.error(index, f"a block begins, but {cause}.")
+                inside = name if edge[1] == "begin" else None
+                if inside:
+                    self.blocks[inside] = []
+            elif inside:
+                self.blocks[inside].append(index)
+            elif entry := re.match(r"(\w+)[\s:=]+(.*)", line, re.A):
+                self.entries.setdefault(entry[1], []).append((index, entry[2]))
+        if inside:
+            cause = f"the block {inside} has no end. The file seems to be cut short."
+            raise lines.error(len(lines), cause)
+
+    def value(self, keyword: str) -> tuple[int, str]:
+        """With its line, which is negative if there is none."""
+        first, *others = self.entries.get(keyword, [(-1, "")])
+        for index, text in others:
+            if _core_of(text) != _core_of(first[1]):
+                raise self.lines.error(index, f"{keyword} is there twice, with two values.")
+        return first
+
+    def numbers(self, keyword: str, count: int) -> list[float] | None:
+        index, text = self.value(keyword)
+        return None if index < 0 else self.lines.leading(index, count, text)
+
+    def flag(self, keyword: str) -> bool | None:
+        index, text = self.value(keyword)
+        if index >= 0 and _core_of(text) not in (["t"], ["f"]):
+            raise self.lines.error(index, f"{keyword} must be true or false, not {text[:60]!r}.")
+        return None if index < 0 else _core_of(text) == ["t"]
+
+    def with_unit(self, block: str) -> tuple[float, list[int]]:
+        rows = self.blocks.get(block, [])
+        first = self.lines.text[rows[0]].strip().lower() if rows else "0"
+        if re.search(r"\d", first):
+            return 1.0, rows
+        if "ang" not in first and "bohr" not in first:
+            raise self.lines.error(rows[0], f"the unit must be ang or bohr, not {first[:60]!r}.")
+        return (1.0 if "ang" in first else BOHR), rows[1:]
+
+
+def _core_of(value: str) -> list[str]:
+    """Its words, or t or f for any spelling of a logical value."""
+    logical = re.match(r"[.'\"]*(t|f)(rue|alse)?\b", value)
+    return [logical[1]] if logical else words(value)

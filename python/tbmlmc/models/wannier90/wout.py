@@ -1,0 +1,51 @@
+"""What the log of a run, `.wout`, tells of its centres and its settings."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...support import Floats
+from .lines import Lines
+from .win import BOHR
+
+
+class Log:
+    """A restart adds to the file, so the last run counts."""
+
+    def __init__(self, path: Path) -> None:
+        self._lines = Lines(path)
+        self._lowered = [line.lower() for line in self._lines.text]
+        self._start = max(self._last(r"execution started|resuming wannier90"), 0)
+        self.is_finished = self._last("all done") >= self._start
+        self.translates = self._last("translated centres") >= self._start
+        self.cuts_bands = self._last(r"output mode\s*:\s*cut") >= self._start
+
+    @property
+    def shifts_by_default(self) -> bool | None:
+        if (index := self._last(r"release:\s*\d")) < 0:
+            return None
+        return not re.search(r"release:\s*[012]\b", self._lowered[index])
+
+    def final_centres(self, orbitals: int) -> Floats | None:
+        index = self._last("final state")
+        return None if index < 0 else self._centres(index + 1, orbitals)
+
+    def translated_centres(self, orbitals: int) -> Floats:
+        index = self._last("translated centres") + 1
+        has_origin = "translation centre" in "".join(self._lowered[index : index + 1])
+        return self._centres(index + has_origin, orbitals)
+
+    def _centres(self, start: int, orbitals: int) -> Floats:
+        centres = []
+        for index in range(start, start + orbitals):
+            self._lines.require(index + 1, "all centres")
+            if not (found := re.match(r"\s*wf centre[^(]*\(([^)]*)\)", self._lowered[index])):
+                raise self._lines.error(index, f"expected the centres of {orbitals} orbitals.")
+            centres.append(self._lines.numbers(index, 3, found[1]))
+        unit = self._last(r"length unit\s*:")
+        return np.array(centres) * (BOHR if unit >= 0 and "bohr" in self._lowered[unit] else 1)
+
+    def _last(self, pattern: str) -> int:
+        search, lines = re.compile(pattern).search, self._lowered
+        return next((index for index in reversed(range(len(lines))) if search(lines[index])), -1)
