@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 import tbmlmc as tb
 from common import seconds
 from tbmlmc.protocol import Reductions, Term
+from tbmlmc.solvers import Workload
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import long_ranged, uniform_points
@@ -56,7 +57,9 @@ def per_kpoint() -> None:
                 for _ in range(3)
             ]
         ours, bands = np.min(rounds, axis=0)
-        modelled = problem.sampler(1, Reductions()).method(Term(1)).cost
+        solvers = problem._solvers()
+        load = Workload(1, len(points), solvers.rule.density)
+        modelled = solvers.pick(load).seconds(load)
         result = tb.monte_carlo(
             tb.Problem(MODEL, DISORDERS["vacancies"], observable), 2, 20, seed=1
         )
@@ -68,7 +71,7 @@ def per_kpoint() -> None:
 def per_sample() -> None:
     print("| Observable | Disorder | Solver | N | Seconds per sample | Measured over modelled |")
     for observable, disorder, sizes in CASES:
-        for solver, size in ((solver, size) for solver in sizes for size in sizes[solver]):
+        for solver, size in [(name, n) for name in sizes for n in sizes[name]]:
             given = MODEL, DISORDERS[disorder], OBSERVABLES[observable]
             sampler = tb.Problem(*given, solver=solver).sampler(1, Reductions())
             modelled = sampler.method(Term(size)).cost

@@ -20,3 +20,9 @@ settings.load_profile("seeded")
 def no_figures(monkeypatch):
     """For tests of the command that are not about its figures, which take most of its time."""
     monkeypatch.setattr("tbmlmc.cli.running.plots", mock.Mock())
+
+
+@pytest.fixture
+def empty_images(monkeypatch):
+    """Figures are built and their files written, but not drawn, which takes most of the time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

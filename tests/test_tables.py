@@ -136,6 +136,7 @@ def test_auto_goes_by_what_is_offered_and_by_its_cost():
         dataclasses.replace(optical, solver="bargain")
 
 
+@pytest.mark.usefixtures("empty_images")
 def test_they_work_in_jobs_checkpoints_stored_results_plots_and_workers(tmp_path, capsys):
     def run(count, solver="bargain"):
         (tmp_path / "job.toml").write_text(JOB.replace("COUNT", count).replace("SOLVER", solver))

@@ -136,6 +136,7 @@ def test_a_second_run_goes_on_and_another_problem_is_refused(tmp_path, expected,
     np.testing.assert_array_equal(tb.load(tmp_path / "out" / "é" / "result.npz").mean, expected)
 
 
+@pytest.mark.usefixtures("empty_images")
 def test_a_sweep_gives_one_comparison(tmp_path, expected, capsys):
     assert run(tmp_path, (JOB + SWEEP).encode()) == 0
     out = tmp_path / "out" / "é"

@@ -49,6 +49,20 @@ inline Model random_model(int dimension, int orbitals, bool is_real, bool has_ov
   return {dimension, orbitals, elements};
 }
 
+/// Two orbitals with an overlap, which couple over four cells in each direction of a plane.
+inline Model long_ranged_model(bool is_real, std::mt19937& random) {
+  std::uniform_real_distribution<double> uniform(-0.1, 0.1);
+  const auto draw = [&] { return Complex{uniform(random), is_real ? 0 : uniform(random)}; };
+  std::vector<Element> elements{{{}, 0, 0, -1.0, 1.0}, {{}, 1, 1, 1.0, 1.0}};
+  for (int index = 0; index < 9 * 9 * 4; ++index) {
+    const Cell cell{index / 36 - 4, index / 4 % 9 - 4, 0};
+    if (cell > Cell{}) {
+      add_bond(elements, {cell, index / 2 % 2, index % 2, draw(), 0.05 * draw()});
+    }
+  }
+  return {2, 2, elements};
+}
+
 inline Configuration random_vacancies(const Model& model, int size, double p,
                                       std::mt19937& random) {
   Configuration configuration;

@@ -13,7 +13,7 @@ template <class Compare> void for_each_case(Compare compare) {
   for (const double p : {0.0, 0.2, 1.0}) {
     for (const Model& model :
          {honeycomb(-3, 0.129), honeycomb(-1, 0, 0.5), random_model(2, 2, false, true, random),
-          random_model(2, 2, true, false, random)}) {
+          random_model(2, 2, true, false, random), long_ranged_model(p > 0, random)}) {
       compare(model, Batch{5, {{uniform_grid(2, 3), {random_vacancies(model, 5, p, random)}}}});
     }
   }

@@ -9,10 +9,10 @@ import pytest
 import plain
 import tbmlmc as tb
 from answers import ENERGIES, EXACT_MEANS
-from tbmlmc.running import progress
 from tbmlmc.sampling import cache, sampler
 from tbmlmc.sampling.blocks import cut_into_blocks
 from tbmlmc.solvers.selection import Solvers
+from tbmlmc.support import progress
 
 
 def chain_problem(p=0.2, nk=12):

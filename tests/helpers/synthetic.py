@@ -23,6 +23,9 @@ class PowerLaws:
     def sampler(self, threads, reductions):
         return self
 
+    def mark_changing(self, description):
+        pass
+
     def check(self, term):
         return 0.0
 

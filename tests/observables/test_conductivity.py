@@ -251,6 +251,7 @@ def test_zero_temperature_keeps_the_drude_peak():
     assert cold.pristine() == pytest.approx([40], rel=1e-3)
 
 
+@pytest.mark.usefixtures("empty_images")
 def test_jobs_checkpoints_files_and_plots(tmp_path):
     (tmp_path / "job.toml").write_text(
         'model.kind = "graphene"\n'

@@ -137,7 +137,7 @@ def test_pristine_meets_its_accuracy_or_warns(monkeypatch):
     truth = limits.kernel_sum(*limits.band(3), idos)
     assert rms(dataclasses.replace(problem, kpoints=tb.UniformGrid(58)).pristine() - truth) > 5e-4
     assert rms(problem.pristine() - truth) < 3e-4
-    monkeypatch.setattr("tbmlmc.sampling.problem._PRISTINE_SECONDS", 0.1)
+    monkeypatch.setattr("tbmlmc.sampling.pristine._INTEGRAL_SECONDS", 0.1)
     with pytest.warns(UserWarning, match="misses the accuracy of 1.0e-05"):
         dataclasses.replace(problem, accuracy=1e-5).pristine()
 

@@ -55,6 +55,7 @@ def test_the_zero_modes_of_vacancies_live_on_the_other_sublattice():
     assert channels["both"].mean == pytest.approx(channels["empty"].mean + channels["full"].mean)
 
 
+@pytest.mark.usefixtures("empty_images")
 def test_jobs_checkpoints_files_and_plots(tmp_path):
     (tmp_path / "job.toml").write_text(
         'model.kind = "graphene"\n'

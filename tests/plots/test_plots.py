@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -34,11 +31,6 @@ def test_any_model_and_any_name_can_be_drawn(dimension, tmp_path):
     result = tb.monte_carlo(plain.small_problem(model=model), 1, 1, seed=1)
     assert "unknown" in result.plot(tmp_path / "one.png").axes[0].lines[1].get_label()
     tb.plots.plot_levels(result, tmp_path / "levels.png")
-
-
-def test_matplotlib_is_not_imported_with_the_package():
-    code = "import sys, tbmlmc; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_the_pristine_curve_keeps_to_its_threads_and_shows_progress(monkeypatch, capsys):

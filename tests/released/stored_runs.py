@@ -1,5 +1,8 @@
 """The runs whose results and half-finished checkpoints a release has written."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import scipy.stats
 
@@ -11,6 +14,7 @@ PROJECTED = tb.ProjectedDoS(ENERGIES, 0.3, {"first": "A", "both": [0, 1]})
 OPTICAL = tb.Conductivity([1.0, 3.0], 0.2, broadening=0.4)
 VACANCIES = tb.Vacancies(0.15)
 BOX = tb.Anderson(scipy.stats.uniform(-1, 2))
+TABLE = scipy.stats.rv_discrete(values=([-0.2, 0.2], [0.5, 0.5]))()
 EVERY_DISORDER = [
     tb.Vacancies({"A": 0.1, "B": 0.05}),
     tb.Clusters(0.05, ["A", ("B", (-1, 0))]),
@@ -24,6 +28,29 @@ CHAIN = tb.Model([[1.0]], "chain").add_site("A", 0).add_hopping("A", "A", 1, -1.
 
 def holes(configuration):
     return configuration.vacant.mean(axis=(0, 1)) ** 2
+
+
+def scaled_holes(factors):
+    return lambda configuration: factors * holes(configuration)
+
+
+def labelled_wire():
+    """Two atoms with the labels Fe2 and Fe1, and hoppings that reach 20 cells."""
+    rows = [
+        f"{r} 0 0 {m} {n} {(m * n if r == 0 else -1) / (1 + r * r):.6f} 0.000000"
+        for r in range(-20, 21)
+        for n in (1, 2)
+        for m in (1, 2)
+    ]
+    atoms = "Fe2 0 0 0\nFe1 2 0 0\n"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "a_hr.dat").write_text("\n".join(["wire", "2", "41", "1 " * 41, *rows, ""]))
+        Path(folder, "a_centres.xyz").write_text("4\ncentres\nX 0 0 0\nX 2 0 0\n")
+        Path(folder, "a.win").write_text(
+            "begin unit_cell_cart\n4 0 0\n0 12 0\n0 0 12\nend unit_cell_cart\n"
+            f"begin atoms_cart\n{atoms}end atoms_cart\n"
+        )
+        return tb.read_wannier90(Path(folder, "a"))
 
 
 def fixed(problem, sizes=(2, 4), samples=(24, 12)):
@@ -57,6 +84,9 @@ RUNS = {
     "conductivity-zhegvd": on_graphene(OPTICAL, "zhegvd", kpoints=GRID),
     "conductivity-dense": on_graphene(OPTICAL, "dense", EVERY_DISORDER),
     "function": on_graphene(tb.Function(holes, unit="1/cell")),
+    "function-closure": on_graphene(scaled_holes(np.array([1.0, 2.0]))),
+    "table": on_graphene(IDOS, "dense", tb.Anderson(TABLE)),
+    "wannier90": fixed(tb.Problem(labelled_wire(), tb.Vacancies(0.15, "Fe"), IDOS)),
     "enumerated": fixed(tb.Problem(CHAIN, VACANCIES, IDOS, GRID, "dense"), (4, 8), ("all", "all")),
     "estimate": adaptive(tb.Problem(CHAIN, VACANCIES, IDOS)),
     "estimate-grid": adaptive(tb.Problem(CHAIN, VACANCIES, IDOS, tb.UniformGrid(1024), "dense")),

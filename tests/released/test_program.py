@@ -17,7 +17,9 @@ SIGNATURES = json.loads((RELEASE / "signatures.json").read_text())
 
 
 @pytest.mark.parametrize("part", program.PARTS + program.OPTIONAL_PARTS)
-def test_the_program_gives_the_numbers_of_the_release(part, tmp_path, monkeypatch):
+def test_the_program_gives_the_numbers_of_the_release(part, tmp_path, monkeypatch, request):
+    if part is not program.figures:
+        request.getfixturevalue("empty_images")
     if part in program.OPTIONAL_PARTS:
         pytest.importorskip(part.__name__.removeprefix("with_"))
     monkeypatch.chdir(tmp_path)

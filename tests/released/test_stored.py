@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_a_result_opens_whole(name, tmp_path):
         assert getattr(result.error, field) == value
     assert list(result.channels) == data["channels"]
     assert data["description"]["model"]["name"] in str(result)
-    if name != "function":
+    if name not in ("function", "function-closure", "table"):
         assert result.problem.solver == data["description"]["solver"]
     result.to_csv(tmp_path / "result.csv")
     result.save(tmp_path / "again.npz")
@@ -83,7 +84,12 @@ def test_a_result_is_plotted(name, tmp_path):
 def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path):
     path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
     before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
-    resumed = RUNS[name](checkpoint=path)
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        resumed = RUNS[name](checkpoint=path)
+    doubts = [str(w.message) for w in raised if "could not be compared" in str(w.message)]
+    # The release kept too little of these two. Bytecode of another Python is a doubt as well.
+    assert any("format 1" in d for d in doubts) == (name in ("function-closure", "table"))
     assert drawn.keys() & before.keys()
     assert all(first >= before.get(term, 0) for term, first in drawn.items())
     assert not contents(path)["shelved"]

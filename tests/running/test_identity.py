@@ -2,6 +2,7 @@
 
 import functools
 import json
+import threading
 import types
 
 import numpy as np
@@ -186,6 +187,18 @@ def test_a_cache_and_an_ignored_variable_do_not_stand_in_the_way(tmp_path):
     with pytest.raises(ValueError, match=r"the value of folder has changed. Function\(ignore"):
         run(on_chain(observe), tmp_path)
     run(on_chain(tb.Function(observe, ignore=["folder", "calls"])), tmp_path)
+
+
+def test_an_object_that_resists_a_look_does_not_stop_a_run(tmp_path):
+    class Proxy:
+        def __getattr__(self, name):
+            raise RuntimeError("not connected")
+
+    proxy, lock = Proxy(), threading.Lock()
+    problem = on_chain(lambda c: c.cells * (proxy is not lock))
+    run(problem, tmp_path)
+    with pytest.warns(UserWarning, match="could not be compared: .*lock, proxy"):
+        run(problem, tmp_path)
 
 
 def test_a_subclass_is_told_apart_by_its_fields(tmp_path):

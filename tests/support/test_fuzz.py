@@ -6,9 +6,9 @@ import io
 import json
 import random
 import re
+import resource
 import shutil
 import signal
-import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -59,8 +59,12 @@ def fuzz(path, read, mutate=mutated, rounds=ROUNDS):
         stack.enter_context(machine.memory_limit(MEMORY, "this test"))
         stack.callback(signal.signal, signal.SIGPROF, signal.signal(signal.SIGPROF, too_slow))
         stack.callback(signal.setitimer, signal.ITIMER_PROF, 0)
-        tracemalloc.start()
-        stack.callback(tracemalloc.stop)
+        # Beyond this, an allocation raises a MemoryError.
+        if (pages := Path("/proc/self/statm")).exists():
+            limits = resource.getrlimit(resource.RLIMIT_AS)
+            used = int(pages.read_text().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + int(MEMORY), limits[1]))
+            stack.callback(resource.setrlimit, resource.RLIMIT_AS, limits)
         for _ in range(rounds):
             path.write_bytes(mutate(clean, draw))
             signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
@@ -70,7 +74,6 @@ def fuzz(path, read, mutate=mutated, rounds=ROUNDS):
                 refused += 1
                 # Not one from deep inside a library, which would name no cause that a user knows.
                 assert re.search(r"/a\b|a[._]|job.toml|\.npz|model", str(error)), path.read_bytes()  # noqa: PT017
-        assert tracemalloc.get_traced_memory()[1] < MEMORY
     assert refused > rounds / 10
 
 

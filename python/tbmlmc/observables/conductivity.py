@@ -114,7 +114,8 @@ class ConductivityRequest(Request):
         At a photon energy, that time is shorter: ħ/√(broadening² + (ħω)²).
         """
         lattice, changes, trace, step = self._rule.lattice, self._rule.changes, self.primitive, 1e-6
-        count, d = int(np.clip(2e6 / lattice.orbitals**3, 16, 8000)), lattice.dimension
+        affordable = min(2e6 / lattice.orbitals**3, 4e5 / len(lattice.blocks.cells))
+        count, d = int(np.clip(affordable, 16, 8000)), lattice.dimension
         k, potentials = spread_points(count + 1, d)[1:], trace.chemical_potentials
         levels = lattice.bands(k)
         slopes = [np.abs(lattice.bands(k + step * direction) - levels) for direction in np.eye(d)]

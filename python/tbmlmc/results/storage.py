@@ -23,13 +23,11 @@ def save(result: Contents, path: FilePath) -> None:
 
 def read(path: FilePath) -> Contents:
     data = archive.read(path, "result", RESULT_VERSION)
-    try:
+    with archive.entries_of(path):
         for key in ("levels", "explored"):
             data[key] = tuple(map(_level, data[key]))
         data["error"] = data["error"] and _budget(data["error"])
         return _from_fields(Contents, data | {"details": _from_fields(Details, data)})
-    except (*archive.WRONG_ENTRY, ValueError) as cause:
-        raise ValueError(f"{path} is damaged: the entry {cause} is missing or wrong.") from None
 
 
 def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:

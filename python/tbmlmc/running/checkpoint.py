@@ -69,9 +69,9 @@ class Checkpoint:
         if not self.path.exists():
             return None
         try:
-            return _state(archive.read(self.path, "checkpoint", CHECKPOINT_VERSION))
-        except archive.WRONG_ENTRY as error:
-            cause = f"{self.path} is damaged: the entry {error} is missing or wrong."
+            data = archive.read(self.path, "checkpoint", CHECKPOINT_VERSION)
+            with archive.entries_of(self.path):
+                return _state(data)
         except archive.Damaged as error:
             cause = str(error)
         if self._previous.exists():

@@ -48,11 +48,7 @@ class Pool:
 
     def _cluster(self) -> list[dict[str, Any]]:
         if self._client is not None and time.monotonic() > self._asked_at + _ASK_EVERY_SECONDS:
-            try:
-                info = self._client.scheduler_info(n_workers=-1)
-            except TypeError:
-                # Dask before 2025.3 lists every worker unasked.
-                info = self._client.scheduler_info()
+            info = self._client.scheduler_info(n_workers=-1)
             self._dask_workers, self._asked_at = list(info["workers"].values()), time.monotonic()
         return self._dask_workers
 

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,16 @@ def _classes() -> dict[str, Any]:
 
 
 def fields_of(part: Any) -> dict[str, Any]:
-    ignored = part.ignore if isinstance(part, Function) else ()
-    names = [field.name for field in dataclasses.fields(part) if field.init]
-    return {name: describe(getattr(part, name), ignored) for name in names}
+    values = {f.name: getattr(part, f.name) for f in dataclasses.fields(part) if f.init}
+    return {
+        name: _code(value, fingerprint(value, _as_data, part.ignore))
+        if isinstance(part, Function) and callable(value)
+        else describe(value)
+        for name, value in values.items()
+    }
 
 
-def describe(part: Any, ignored: Collection[str] = ()) -> Any:
+def describe(part: Any) -> Any:
     """Nested dictionaries and lists of text, numbers and arrays. Code leaves only digests.
 
     Format 1 had neither the "notes" of a model nor any entry "more".
@@ -55,12 +59,12 @@ def describe(part: Any, ignored: Collection[str] = ()) -> Any:
         return [describe(item) for item in part]
     if part is None or isinstance(part, str | int | float | np.ndarray | np.generic):
         return part.item() if isinstance(part, np.generic) else part
-    if not distributions.is_distribution(part):
-        more = fingerprint(part, _as_data, ignored)
-    elif named := distributions.by_name(part):
-        return named
-    else:
-        more = distributions.contents_of(part)
+    if distributions.is_distribution(part):
+        return distributions.by_name(part) or _code(part, distributions.contents_of(part))
+    return _code(part, fingerprint(part, _as_data))
+
+
+def _code(part: Any, more: dict[str, Any]) -> dict[str, Any]:
     name = getattr(part, "__qualname__", type(part).__qualname__)
     python = "{}.{}".format(*sys.version_info)
     return {

@@ -19,8 +19,10 @@ def is_distribution(part: Any) -> bool:
 
 def by_name(part: Any) -> dict[str, Any] | None:
     """If it is a frozen distribution that its name and parameters give again."""
-    family: Any = getattr(part, "dist", part)
-    if family is part or type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+    if not hasattr(part, "dist"):
+        return None
+    family = part.dist
+    if type(vars(scipy.stats).get(str(family.name), 0)) is not type(family):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, part.args, strict=False)) | part.kwds

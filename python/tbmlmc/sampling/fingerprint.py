@@ -73,6 +73,7 @@ class _Walk:
         self.unseen: set[str] = set()
         self._as_data, self._ignored, self._current = as_data, ignored, ""
         self._home = _package(root.func if isinstance(root, functools.partial) else root)
+        self._objects = 0
         # The objects are kept, so that no other takes their id.
         self._known: dict[int, tuple[Any, str]] = {}
 
@@ -82,18 +83,27 @@ class _Walk:
         self._current = outer
 
     def digest(self, item: Any, depth: int) -> str:
+        self._objects += 1
         if item is None or type(item) in (bool, int, float, complex, str, bytes):
             return hex(item) if type(item) is int else repr(item)
         if id(item) not in self._known:
-            if depth > _DEEPEST or len(self._known) > _MOST_OBJECTS:
+            if depth > _DEEPEST or self._objects > _MOST_OBJECTS:
                 return self._give_up()
             self._known[id(item)] = item, "itself"
-            self._known[id(item)] = item, _hashed(self._contents(item, depth + 1))
+            try:
+                contents = self._contents(item, depth + 1)
+            except Exception:
+                # An object may answer a look at it in any way, and that must not stop a run.
+                contents = self._give_up()
+            self._known[id(item)] = item, _hashed(contents)
         return self._known[id(item)][1]
 
     def _contents(self, item: Any, depth: int) -> Any:
         def each(items: Any) -> list[str]:
             return [self.digest(entry, depth) for entry in list(items)]
+
+        if isinstance(item, list | tuple | dict | Set) and len(item) > _MOST_OBJECTS:
+            return self._give_up()
 
         if isinstance(item, np.ndarray | np.generic) and not np.ma.isMaskedArray(item):
             if item.dtype.hasobject:
@@ -189,17 +199,10 @@ class _Walk:
             # A library keeps caches under names with an underscore.
             public = {name: x for name, x in list(vars(item).items()) if not name.startswith("_")}
             return cls, self.digest(public, depth), self._give_up()
-        try:
-            recipe = item.__reduce_ex__(4)
-            # Its last parts are iterators over the contents.
-            parts = (
-                [recipe]
-                if isinstance(recipe, str)
-                else [*recipe[1:3], *(list(x or ()) for x in recipe[3:5])]
-            )
-        except Exception:
-            return cls, self._give_up()
-        return cls, self.digest(parts, depth)
+        if isinstance(recipe := item.__reduce_ex__(4), str):
+            return cls, recipe
+        # Its last parts are iterators over the contents.
+        return cls, self.digest([*recipe[1:3], *(list(x or ()) for x in recipe[3:5])], depth)
 
     def _of_library(self, item: Any) -> str:
         name = getattr(item, "__name__", "")

@@ -103,7 +103,7 @@ class Chebyshev(Counting):
         packs = np.ceil(colours / (_PROBES_PER_PACK / (1 if in_float else 2)))
         varying = len(setup.changes.stencil) if setup.changes else 0
         # With a long range the halo costs little beside the terms, and their fields miss the cache.
-        halo, varying = (0, 7 * varying) if setup.is_long_ranged else (6, varying)
+        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (6, varying)
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         padded = cells * (1 + halo / load.size) * math.ceil(load.size / 8) * 8 / load.size
         step = padded * self._row_share * rows * (5e-9 + 6e-10 * terms) + 5e-8

@@ -28,10 +28,6 @@ _BROKEN_ZIP = (
 )
 
 
-WRONG_ENTRY = (LookupError, TypeError, AttributeError)
-"""What the use of a whole file's data raises, if that is not as we write it."""
-
-
 class Damaged(ValueError):
     """A file that cannot be read at all."""
 
@@ -110,6 +106,15 @@ def read(path: FilePath, kind: str, newest_version: int) -> Any:
             f"{newest_version}. Upgrade tbmlmc to open it."
         )
     return data
+
+
+@contextlib.contextmanager
+def entries_of(path: FilePath) -> Iterator[None]:
+    """For the use of a whole file's data, which may not be as we write it."""
+    try:
+        yield
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        raise Damaged(f"{path} is damaged: the entry {error} is missing or wrong.") from None
 
 
 def _require_room(files: Any, path: FilePath) -> None:

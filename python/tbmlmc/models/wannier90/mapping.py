@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...support import Floats, Integers, checks
+from ...support import Floats, Integers, checks, in_3d
 from ..lattice import Site
 from ..naming import with_labels
 from .structure import Structure
@@ -110,6 +111,32 @@ def checked_groups(given: Mapping[str, Sequence[int]], orbitals: int) -> dict[st
     return groups
 
 
+def checked_positions(
+    given: ArrayLike | Mapping[str, ArrayLike] | None,
+    groups: dict[str, list[int]] | None,
+    orbitals: int,
+) -> tuple[Floats | None, dict[str, Floats]]:
+    """Those of the orbitals, or else those of the sites."""
+    if given is None:
+        return None, {}
+    if not isinstance(given, Mapping):
+        return _rows(given, orbitals, "orbital"), {}
+    if groups is None or given.keys() != groups.keys():
+        raise ValueError("positions by name need sites= too, with the same names.")
+    rows = _rows(list(given.values()), len(groups), "site")
+    return None, dict(zip(given, rows, strict=True))
+
+
+def _rows(given: object, count: int, kind: str) -> Floats:
+    rows = checks.array("positions", given)
+    if rows.ndim != 2 or len(rows) != count or not 1 <= rows.shape[1] <= 3:
+        raise ValueError(
+            f"positions must have up to 3 components for each {kind}, of which there are {count}, "
+            f"but their shape is {rows.shape}."
+        )
+    return in_3d(rows)
+
+
 def as_given(
     groups: dict[str, list[int]], places: dict[str, Floats], atoms: list[Site], structure: Structure
 ) -> Assignment:
@@ -132,8 +159,9 @@ def as_given(
                 cells[orbital] = images[0, distances.argmin()]
     if centres is None and not places:
         warnings.warn(
-            f"{structure.no_centres}, so every orbital is taken to be in the home cell.",
-            stacklevel=4,
+            f"{structure.no_centres}, so every orbital is taken to be in the home cell. "
+            "positions= tells where they are.",
+            stacklevel=3,
         )
     if not unplaced or len(sites) == 1:
         return Assignment(sites, order, cells)

@@ -1,5 +1,6 @@
 """The settings in a `.win` file, by the rules of Wannier90's own reader."""
 
+import contextlib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,17 +41,21 @@ def read_win(path: Path, orbitals: int) -> Settings:
     if (given := file.numbers("num_wann", 1)) not in (None, [orbitals]):
         cause = f"the Hamiltonian has {orbitals} orbitals, not {given[0]:g}."
         raise file.lines.error(file.entries["num_wann"][0][0], cause)
-    cuts_bands = bool(file.flag("bands_plot")) and "cut" in file.value("bands_plot_mode")[1]
-    settings = Settings(
-        grid=file.numbers("mp_grid", 3),
-        wraps_centres=bool(file.flag("translate_home_cell")),
-        # hr_plot lost its name in the release that brought the shifts.
-        uses_shifts=False if file.flag("hr_plot") else file.flag("use_ws_distance"),
-        shift_tolerance=(file.numbers("ws_distance_tol", 1) or [Settings.shift_tolerance])[0],
-        cuts_bands=cuts_bands,
-        translates=cuts_bands or bool(file.flag("transport")),
-        translation_centre=file.numbers("translation_centre_frac", 3),
+    settings = Settings(wraps_centres=bool(file.flag("translate_home_cell")))
+    # hr_plot lost its name in the release that brought the shifts.
+    settings.uses_shifts = False if "hr_plot" in file.entries else file.flag("use_ws_distance")
+    settings.cuts_bands = "cut" in file.value("bands_plot_mode")[1] and bool(
+        file.flag("bands_plot")
     )
+    settings.translates = settings.cuts_bands or bool(file.flag("transport"))
+    if settings.translates:
+        settings.translation_centre = file.numbers("translation_centre_frac", 3)
+    # Only a rebuild of the shifts uses these, and it can do without.
+    with contextlib.suppress(ValueError):
+        settings.grid = file.numbers("mp_grid", 3)
+        (settings.shift_tolerance,) = file.numbers("ws_distance_tol", 1) or [
+            settings.shift_tolerance
+        ]
     if "unit_cell_cart" in file.blocks:
         scale, rows = file.with_unit("unit_cell_cart")
         if len(rows) != 3:
