@@ -48,10 +48,10 @@ def disorders(model: tb.Model, other: tb.Model) -> list[list[Any]]:
 
 
 def digest(result: tb.Result) -> str:
-    """Of all that a result file holds, but for times and versions."""
+    """Of all that a result file holds, but for times, versions and what format 1 lacked."""
 
     def timeless(entry: dict[str, Any]) -> dict[str, Any]:
-        skipped = ("seconds", "fine_seconds", "versions", "written_by")
+        skipped = ("seconds", "fine_seconds", "versions", "written_by", "notes", "more", "ignore")
         return {key: value for key, value in entry.items() if key not in skipped}
 
     with tempfile.TemporaryDirectory() as folder:

@@ -113,7 +113,16 @@ class Dense(Zhegvd):
         changes = cells * len(setup.changes.stencil) if setup.changes else 0
         per_point = 1e-8 * float(np.sum(self._rows(load) ** 2)) + 3e-9 * changes
         per_matrix = 2 * setup.fourier_seconds(points) + points * per_point
-        return 6e-7 * changes + (1 + slopes) * (1 + setup.has_overlap) * per_matrix
+        matrices = (1 + slopes) * (1 + setup.has_overlap)
+        return 6e-7 * changes + matrices * per_matrix + points * self._smoothing_seconds(load)
+
+    def _smoothing_seconds(self, load: Workload) -> float:
+        """For one k-point. Each level meets the energies within some seven widths."""
+        if not isinstance(primitive := self._primitive, Smoothed):
+            return 0.0
+        span = max(float(np.ptp(primitive.energies)), 14 * primitive.width)
+        met = len(primitive.energies) * 14 * primitive.width / span
+        return 2e-8 * met * float(self._rows(load).sum())
 
     def _hall_seconds(self, load: Workload) -> float:
         """The Hall part of a line reaches every photon energy."""
