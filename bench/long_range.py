@@ -33,7 +33,7 @@ DISORDERS = {
 }
 # With the solvers and sizes that are timed.
 CASES = [
-    ("DoS", "vacancies", {"dense": (1, 2, 3, 4), "green": (1, 2, 4, 8)}),
+    ("DoS", "vacancies", {"dense": (1, 2, 3, 4), "green": (1, 2, 4, 5, 6, 7, 8, 11)}),
     ("DoS", "Anderson", {"dense": (2, 4), "green": (2,)}),
     ("DoS", "displacements", {"dense": (1, 3)}),
     ("wide DoS", "vacancies", {"chebyshev": (2, 4, 8)}),

@@ -45,7 +45,7 @@ void counts_match_zhegvd() {
 
 void every_radix_of_the_tables_is_right() {
   auto random = seeded(3);
-  for (const int size : {1, 2, 3, 8, 9, 16, 24, 32, 35, 64, 128}) {
+  for (const int size : {1, 2, 3, 5, 6, 7, 8, 9, 16, 18, 22, 24, 32, 35, 64, 128}) {
     const int orbitals = size > 32 ? 1 : 1 + size % 5;
     const Model model = random_model(1, orbitals, false, false, random);
     compare_counts(model, size, 0.4, {0.2, 0, 0}, random);

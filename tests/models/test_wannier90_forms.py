@@ -75,6 +75,9 @@ def test_a_whole_run_may_be_compressed(tmp_path):
 def test_a_missing_file_is_asked_for_by_its_own_name(tmp_path):
     with pytest.raises(ValueError, match=r"there is no .*x_hr.dat.gz\.$"):
         tb.read_wannier90(tmp_path / "x_hr.dat.gz")
+    write(tmp_path / "x", MODEL, hamiltonian="tb")
+    with pytest.warns(UserWarning, match="so x_tb.dat is used"):
+        tb.read_wannier90(tmp_path / "x_hr.dat")
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])

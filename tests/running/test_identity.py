@@ -96,12 +96,17 @@ def helper(n):
 @dataclasses.dataclass
 class Weigher:
     weights: dict
+    def __float__(self):
+        return {}
     def __call__(self, c):
         return self.weights["a"][0] * {} * c.vacant.mean()
 
+def read(modules):
+    return modules[0].value
+
 def make(factor):
     def observe(c, power=DEFAULT, *, shift=KEYWORD, given=None):
-        values = [helper(c.size), weigher(c), settings.value, TABLE.sum(), power, shift, factor]
+        values = [helper(c.size), weigher(c), read([settings]), TABLE.sum(), power, shift, factor]
         return [*values, given[0], c.size in {{1, {}}}, len(model.sites) * law.std()]
     return observe
 """
@@ -112,7 +117,7 @@ def own_function(x):
     names |= {"TABLE": np.full(2000, 1.0) + np.eye(1, 2000, 999)[0] * x(0.0)}
     names |= {"settings": types.ModuleType("settings"), "model": plain.chain(x(1.0))}
     names["settings"].value, names["law"] = x(1.0), scipy.stats.norm(0, x(1.0))
-    exec(compile(SOURCE.format(x(2.0), x(2.0), x(2, 3)), "script.py", "exec"), names)
+    exec(compile(SOURCE.format(x(2.0), x(2.0), x(2.0), x(2, 3)), "script.py", "exec"), names)
     names["weigher"] = names["Weigher"]({"a": [x(1.0)]})
     function = functools.partial(names["make"](x(1.0)), given=[x(1.0)])
     observable = tb.Function(function, x("f", "g"), x("eV", "J"), np.arange(10) + x(0.0))

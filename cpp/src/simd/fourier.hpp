@@ -7,6 +7,41 @@ namespace tbmlmc::simd::TBMLMC_VARIANT {
 
 TBMLMC_INLINE Pack times_i(Pack a) { return {-a.im, a.re}; }
 
+/// Of 2 pi j / 5 and 2 pi j / 7, up to half a turn.
+constexpr double cosines[2][4] = {
+    {1, 0.30901699437494745, -0.8090169943749473},
+    {1, 0.6234898018587336, -0.22252093395631434, -0.900968867902419}};
+constexpr double sines[2][4] = {{0, 0.9510565162951535, 0.5877852522924732},
+                                {0, 0.7818314824680298, 0.9749279121818236, 0.43388373911755823}};
+
+/// For five or seven points, from the sums and differences of opposite ones.
+template <int Points> TBMLMC_INLINE void odd_butterfly(Pack (&x)[Points]) {
+  constexpr int half = Points / 2;
+  const Pack first = x[0];
+  Pack sums[half];
+  Pack differences[half];
+  TBMLMC_UNROLL
+  for (int r = 1; r <= half; ++r) {
+    sums[r - 1] = x[r] + x[Points - r];
+    differences[r - 1] = times_i(x[r] - x[Points - r]);
+    x[0] = x[0] + sums[r - 1];
+  }
+  TBMLMC_UNROLL
+  for (int k = 1; k <= half; ++k) {
+    Pack even = first;
+    Pack odd{};
+    TBMLMC_UNROLL
+    for (int r = 1; r <= half; ++r) {
+      const int turn = r * k % Points;
+      const int folded = turn <= half ? turn : Points - turn;
+      even = even + sums[r - 1] * cosines[half - 2][folded];
+      odd = odd + differences[r - 1] * ((turn <= half ? 1 : -1) * sines[half - 2][folded]);
+    }
+    x[k] = even + odd;
+    x[Points - k] = even - odd;
+  }
+}
+
 /// Transforms that stay in registers.
 template <int Points> TBMLMC_INLINE void butterfly(Pack (&x)[Points]) {
   if constexpr (Points == 3) {
@@ -17,6 +52,18 @@ template <int Points> TBMLMC_INLINE void butterfly(Pack (&x)[Points]) {
     x[0] = x[0] + sum;
     x[1] = middle + turned;
     x[2] = middle - turned;
+  } else if constexpr (Points == 5 || Points == 7) {
+    odd_butterfly(x);
+  } else if constexpr (Points == 6) {
+    // Two and three share no factor, so this order needs no turns between the steps.
+    Pack even[3] = {x[0], x[2], x[4]};
+    Pack odd[3] = {x[3], x[5], x[1]};
+    butterfly(even);
+    butterfly(odd);
+    TBMLMC_UNROLL
+    for (int j = 0; j < Points; ++j) {
+      x[j] = j % 2 == 0 ? even[j % 3] + odd[j % 3] : even[j % 3] - odd[j % 3];
+    }
   } else if constexpr (Points > 1) {
     constexpr int half = Points / 2;
     constexpr double root_of_half = 0.70710678118654752440;
@@ -62,6 +109,9 @@ private:
 
   /// The last radix is applied first, and leaves transforms of eight points where it can.
   static constexpr int radix_of(int n) {
+    if (n == 6) {
+      return 6;
+    }
     if (n == 8 || n % 64 == 0) {
       return n % 3 == 0 ? 3 : 8;
     }
@@ -87,6 +137,12 @@ private:
       return combine<3>(source, part, out);
     case 4:
       return combine<4>(source, part, out);
+    case 5:
+      return combine<5>(source, part, out);
+    case 6:
+      return combine<6>(source, part, out);
+    case 7:
+      return combine<7>(source, part, out);
     case 8:
       return combine<8>(source, part, out);
     default:

@@ -19,13 +19,14 @@ import numpy as np
 _PLAIN_PACKAGES = {
     *("numpy", "scipy", "tbmlmc", "builtins", "math", "cmath", "statistics", "fractions"),
     *("decimal", "itertools", "functools", "operator", "_operator", "collections", "copyreg"),
-    *("dataclasses", "enum", "typing", "abc", "copy", "warnings"),
+    *("dataclasses", "enum", "typing", "abc", "copy", "warnings", "_collections"),
 }
 _OUTSIDE_NAMES = {
     *("open", "input", "eval", "exec", "globals", "vars", "getattr", "__import__", "random"),
     *("load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "load_npz", "mmread"),
     *("read_wannier90", "rvs"),
 }
+_GENERATED = ("__repr__", "__eq__", "__hash__", "__replace__", "__annotate__", "__annotate_func__")
 _MOST_OBJECTS = 200_000
 _DEEPEST = 40
 
@@ -59,6 +60,7 @@ def fingerprint(
         walk.digest(root, 0)
     else:
         walk.variable("the object", root, 0)
+    walk.enter_modules()
     code, variables = (
         {name: None if name in ignored else _hashed(found) for name, found in table.items()}
         for table in (walk.code, walk.variables)
@@ -73,7 +75,7 @@ class _Walk:
         self.unseen: set[str] = set()
         self._as_data, self._ignored, self._current = as_data, ignored, ""
         self._home = _package(root.func if isinstance(root, functools.partial) else root)
-        self._objects = 0
+        self._objects, self._modules, self._attributes = 0, list[ModuleType](), set[str]()
         # The objects are kept, so that no other takes their id.
         self._known: dict[int, tuple[Any, str]] = {}
 
@@ -81,6 +83,19 @@ class _Walk:
         outer, self._current = self._current, name
         self.variables[name].append("" if name in self._ignored else self.digest(value, depth + 1))
         self._current = outer
+
+    def enter_modules(self) -> None:
+        """Of the user's own modules, whatever any of the code names as an attribute."""
+        seen: set[tuple[ModuleType, str]] = set()
+        while left := [
+            (module, name)
+            for module in self._modules
+            for name in sorted(self._attributes & vars(module).keys())
+            if (module, name) not in seen
+        ]:
+            seen.update(left)
+            for module, name in left:
+                self.variable(name, vars(module)[name], 0)
 
     def digest(self, item: Any, depth: int) -> str:
         self._objects += 1
@@ -104,7 +119,6 @@ class _Walk:
 
         if isinstance(item, list | tuple | dict | Set) and len(item) > _MOST_OBJECTS:
             return self._give_up()
-
         if isinstance(item, np.ndarray | np.generic) and not np.ma.isMaskedArray(item):
             if item.dtype.hasobject:
                 return item.shape, each(np.ravel(item).tolist())
@@ -131,7 +145,10 @@ class _Walk:
         if isinstance(item, type):
             return self._of_class(item, depth)
         if isinstance(item, ModuleType):
-            return self._of_library(item) if self._is_library(item) else item.__name__
+            if self._is_library(item):
+                return self._of_library(item)
+            self._modules.append(item)
+            return item.__name__
         if (data := self._as_data(item)) is not None:
             self._note_unseen(data)
             return each([data])
@@ -156,23 +173,8 @@ class _Walk:
         given += [*_bound_values(function), *vars(function).items()]
         for name, value in given:
             self.variable(name, value, depth)
-        self._enter_modules([value for _, value in given], named, depth)
+        self._attributes |= named
         return function.__qualname__
-
-    def _enter_modules(self, values: list[Any], names: set[str], depth: int) -> None:
-        """Of a user's own module, only what the code names counts."""
-        seen: set[int] = set()
-        while values:
-            module = values.pop()
-            if (
-                isinstance(module, ModuleType)
-                and not self._is_library(module)
-                and id(module) not in seen
-            ):
-                seen.add(id(module))
-                for name in sorted(names & vars(module).keys()):
-                    self.variable(name, vars(module)[name], depth)
-                    values.append(vars(module)[name])
 
     def _of_class(self, cls: type, depth: int) -> Any:
         if self._is_library(cls):
@@ -181,7 +183,8 @@ class _Walk:
         members = {
             name: member
             for name, member in vars(cls).items()
-            if not name.startswith(("__", "_abc")) or name in ("__call__", "__getitem__")
+            if not name.startswith(("__", "_abc"))
+            or (isinstance(member, FunctionType) and name not in _GENERATED)
         }
         return cls.__qualname__, self.digest([members, cls.__bases__], depth)
 

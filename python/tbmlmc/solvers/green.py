@@ -115,6 +115,8 @@ class Green(Counting):
         factors = sum(_prime_factors(load.size)) * setup.lattice.dimension
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
+        # Measured on models from DFT, whose many fields do not stay in the cache.
+        table *= 2.2 if setup.is_long_ranged else 1
         unfolding = cells * (5e-7 + 1e-8 * bands**3) + setup.fourier_seconds(cells) / len(bands)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         energies = len(self._primitive.energies)

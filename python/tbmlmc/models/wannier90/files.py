@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,13 +43,15 @@ def find_files(given: FilePath) -> Files:
     if named is None and ending in HAMILTONIANS:
         named = files.get(ending)
         if named is None and files.keys() & set(HAMILTONIANS):
-            # The other form holds the same model.
+            other = files.get("_tb.dat") or files["_hr.dat"]
+            warnings.warn(f"there is no {path}, so {other.name} is used.", stacklevel=3)
             return Files(path.parent / stem, files)
     if named is None:
         wanted = path if ending in HAMILTONIANS else f"{path.parent / stem}_hr.dat or _tb.dat"
         raise ValueError(f"there is no {wanted}.")
     if not ending:
-        stem = re.split(r"_hr\b|_hr_|_tb\b|_tb_|\.\w+$", path.name, maxsplit=1, flags=re.I)[0]
+        marked = re.match(r"(.*)_(hr|tb)(?![a-z])", path.name, re.I)
+        stem = marked[1] if marked else path.stem
         files = _of_seed(present, stem, path)
     return Files(path.parent / stem, files, named)
 
