@@ -112,7 +112,10 @@ class Green(Counting):
         passes = coarse + occupied * -np.expm1(-per_interval)
         tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
 
-        factors = sum(_prime_factors(load.size)) * setup.lattice.dimension
+        # Transforms of over seven points do not stay in registers.
+        factors = (
+            sum(n * (1 + (n > 7)) for n in _prime_factors(load.size)) * setup.lattice.dimension
+        )
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
         # Measured on models from DFT, whose many fields do not stay in the cache.
