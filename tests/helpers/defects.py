@@ -1,5 +1,7 @@
 """Each geometry with each kind of disorder, and their matrices in plain NumPy."""
 
+import functools
+
 import numpy as np
 import scipy.stats
 
@@ -47,13 +49,14 @@ def disorders(model):
 KINDS = list(disorders(GEOMETRIES["chain"]))
 
 
-def matrices(problem, configuration, k):
-    """H and S bond by bond, straight from the documented rules."""
+@functools.lru_cache(maxsize=1)
+def by_offset(problem, configuration):
+    """H and S for each R of the model, bond by bond, straight from the documented rules."""
     model, size, blocks = problem.model, configuration.size, problem.model.lattice.blocks
     rows, shape = model.lattice.site_slices, configuration.vacant.shape[:-1]
     substitutions = [part for part in problem.disorder if isinstance(part, tb.Substitution)]
     beta = sum(part.beta for part in problem.disorder if isinstance(part, tb.Displacements))
-    whole = np.zeros((2, *shape, model.orbitals, *shape, model.orbitals), complex)
+    whole = np.zeros((2, len(blocks.cells), *(*shape, model.orbitals) * 2), complex)
     for cell in np.ndindex(shape):
         for r, a, b in np.ndindex(len(blocks.cells), len(rows), len(rows)):
             offset = blocks.cells[r]
@@ -79,9 +82,12 @@ def matrices(problem, configuration, k):
                     - configuration.displacements[ends[0]]
                 )
                 stretch = np.exp(-beta * (np.linalg.norm(moved) / np.linalg.norm(rest) - 1))
-            phase = stretch * np.exp(2j * np.pi * np.dot(k, offset) / size)
-            whole[(slice(None), *cell, rows[a], *ends[1][:-1], rows[b])] += phase * np.array(
-                [factor * h, s]
-            )
+            place = (slice(None), r, *cell, rows[a], *ends[1][:-1], rows[b])
+            whole[place] += stretch * np.array([factor * h, s])
     keep = ~configuration.vacant[..., model.lattice.site_of_orbital].ravel()
-    return whole.reshape(2, len(keep), len(keep))[:, keep][:, :, keep]
+    return whole.reshape(2, -1, len(keep), len(keep))[:, :, keep][..., keep]
+
+
+def matrices(problem, configuration, k):
+    phases = np.exp(2j * np.pi * problem.model.lattice.blocks.cells @ k / configuration.size)
+    return np.einsum("r,srij->sij", phases, by_offset(problem, configuration))
