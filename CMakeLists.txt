@@ -73,6 +73,7 @@ add_library(tbmlmc STATIC
   cpp/src/vectors/bipartite_states.cpp
   cpp/src/vectors/conductivity.cpp
   cpp/src/vectors/eigenstates.cpp
+  cpp/src/vectors/line_shapes.cpp
   cpp/src/vectors/projection.cpp
   cpp/src/vectors/response.cpp)
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)

@@ -68,6 +68,30 @@ def per_kpoint() -> None:
     print(f"bands: {1e6 * bands / len(points):.0f} µs")
 
 
+def harder_cases() -> None:
+    """More orbitals, and samples of one k-point, which share no part of their Fourier sums."""
+    print("| Orbitals | Observable | On a grid, over `bands` | A sample at N = 1, over `bands` |")
+    points = uniform_points(3, 12)
+    for model in (MODEL, long_ranged(1, orbitals=(16, 16))):
+        for name in ("DoS", "σ_xx", "σ_xy"):
+            grid = tb.Problem(model, None, OBSERVABLES[name], tb.UniformGrid(12), "dense")
+            random = tb.Problem(model, DISORDERS["vacancies"], OBSERVABLES[name], solver="dense")
+            sampler = random.sampler(1, Reductions())
+            count = min(sampler.batch_size(Term(1)), len(points))
+            with threadpool_limits(1):
+                rounds = [
+                    (
+                        seconds(grid.pristine, threads=1),
+                        seconds(sampler.draw, Term(1), 0, count, 1, lambda _: None),
+                        seconds(model.bands, points),
+                    )
+                    for _ in range(3)
+                ]
+            whole, samples, bands = np.min(rounds, axis=0)
+            ratios = f"{whole / bands:.2f} | {samples / count * len(points) / bands:.2f}"
+            print(f"| {model.lattice.orbitals} | {name} | {ratios} |")
+
+
 def per_sample() -> None:
     print("| Observable | Disorder | Solver | N | Seconds per sample | Measured over modelled |")
     for observable, disorder, sizes in CASES:
@@ -84,4 +108,5 @@ def per_sample() -> None:
 
 if __name__ == "__main__":
     per_kpoint()
+    harder_cases()
     per_sample()

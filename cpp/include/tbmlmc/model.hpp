@@ -31,7 +31,7 @@ class Model {
 public:
   /// `elements` lists every non-zero element, with its Hermitian partner and the diagonal of S.
   /// Repeated elements add up. Throws std::invalid_argument unless H and S are Hermitian.
-  Model(int dimension, int orbitals, const std::vector<Element>& elements);
+  Model(int dimension, int orbitals, std::vector<Element> elements);
 
   [[nodiscard]] int dimension() const { return dimension_; }
   [[nodiscard]] int orbitals() const { return orbitals_; }
@@ -43,7 +43,7 @@ public:
   [[nodiscard]] bool has_overlap() const { return has_overlap_; }
   /// True if its hoppings reach so far, as those from DFT do, that the solvers take whole blocks
   /// H(R) and do not list the elements of a supercell.
-  [[nodiscard]] bool is_long_ranged() const;
+  [[nodiscard]] bool is_long_ranged() const { return is_long_ranged_; }
   /// Throws std::invalid_argument unless the lists hold only indices of its orbitals.
   void require_orbitals(const std::vector<std::vector<int>>& lists) const;
 
@@ -53,6 +53,7 @@ private:
   std::vector<Element> elements_;
   bool is_real_;
   bool has_overlap_;
+  bool is_long_ranged_;
 };
 
 } // namespace tbmlmc

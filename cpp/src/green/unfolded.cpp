@@ -46,19 +46,17 @@ public:
     double* vectors = s + length;
     const auto place = [=](int row, int column) { return 2 * lanes * (column * n + row); };
     const bool has_overlap = model_.has_overlap();
-    ByOffset by_offset;
-    for (const Element& e : folded_ ? std::span<const Element>{} : std::span(model_.elements())) {
-      by_offset[e.offset].push_back(e);
-    }
+    const ByOffset by_offset = folded_ ? ByOffset{} : elements_by_offset();
 
     for (int first = 0; first < grid_.count(); first += kernels.lanes) {
       std::fill_n(h, 2 * length, 0.0);
-      add_elements(by_offset, first, lanes, h, s);
       if (folded_) {
         copy_matrices(&Element::hamiltonian, first, lanes, h);
-      }
-      if (folded_ && has_overlap) {
-        copy_matrices(&Element::overlap, first, lanes, s);
+        if (has_overlap) {
+          copy_matrices(&Element::overlap, first, lanes, s);
+        }
+      } else {
+        add_elements(by_offset, first, lanes, h, s);
       }
       if (!kernels.small_eigenproblems({n, h, has_overlap ? s : nullptr, vectors})) {
         throw lapack::IndefiniteOverlap();
@@ -76,6 +74,14 @@ public:
 
 private:
   using ByOffset = std::map<Cell, std::vector<Element>>;
+
+  [[nodiscard]] ByOffset elements_by_offset() const {
+    ByOffset by_offset;
+    for (const Element& e : model_.elements()) {
+      by_offset[e.offset].push_back(e);
+    }
+    return by_offset;
+  }
 
   [[nodiscard]] Matrix<Complex> matrix(Part part, int index) const {
     return folded_ ? folded_->at(part, point(index))

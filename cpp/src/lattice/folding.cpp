@@ -18,17 +18,48 @@ void add_up(const Matrix<Complex>& terms, const std::vector<Complex>& weights,
   }
 }
 
+/// Visits the elements of R >= 0, each with the entry of its R, which is made if it is new.
+template <class Visit>
+void for_each_forward(const Model& model, std::map<Cell, int>& entries, Visit visit) {
+  // The cells ascend within each pair of orbitals, so the hint is nearly always right.
+  auto hint = entries.begin();
+  for (const Element& e : model.elements()) {
+    if (e.offset >= Cell{}) {
+      hint = hint != entries.end() && hint->first == e.offset ? hint
+                                                              : entries.try_emplace(e.offset).first;
+      visit(e, hint->second);
+      ++hint;
+    }
+  }
+}
+
+/// Keys are numbered as they first come.
+template <class Key> int number_of(const Key& key, std::map<Key, int>& numbers) {
+  return numbers.try_emplace(key, static_cast<int>(numbers.size())).first->second;
+}
+
 } // namespace
 
 void Phases::add(const Cell& cell) {
-  which_.push_back(distinct_.try_emplace(cell, static_cast<int>(distinct_.size())).first->second);
+  which_.push_back(number_of(cell, distinct_));
+  if (distinct_.size() > factors_of_.size()) {
+    factors_of_.push_back({number_of(cell[0], steps_[0]), number_of(cell[1], steps_[1]),
+                           number_of(cell[2], steps_[2])});
+  }
 }
 
 std::vector<Complex> Phases::at(const Wavevector& k) const {
-  std::vector<Complex> distinct(distinct_.size());
-  for (const auto& [cell, index] : distinct_) {
-    distinct[index] = with_bloch_phase<Complex>(1, cell, k);
+  std::array<std::vector<Complex>, 3> factors;
+  for (std::size_t axis = 0; axis < factors.size(); ++axis) {
+    factors[axis].resize(steps_[axis].size());
+    for (const auto& [step, index] : steps_[axis]) {
+      factors[axis][index] = with_bloch_phase<Complex>(1, {step, 0, 0}, {k[axis], 0, 0});
+    }
   }
+  std::vector<Complex> distinct(factors_of_.size());
+  std::ranges::transform(factors_of_, distinct.begin(), [&](const Cell& which) {
+    return factors[0][which[0]] * factors[1][which[1]] * factors[2][which[2]];
+  });
   // One spare entry, because some BLAS kernels read a little past the last one.
   std::vector<Complex> phases(which_.size() + 1);
   std::ranges::transform(which_, phases.begin(), [&](int index) { return distinct[index]; });
@@ -39,11 +70,7 @@ Folding::Folding(const Model& model, int size)
     : grid_(model.dimension(), size), orbitals_(model.orbitals()),
       last_axis_(model.dimension() - 1) {
   std::map<Cell, int> column_of;
-  for (const Element& e : model.elements()) {
-    if (e.offset >= Cell{}) {
-      column_of.try_emplace(e.offset);
-    }
-  }
+  for_each_forward(model, column_of, [](const Element&, int) {});
   std::map<int, std::map<int, std::vector<Cell>>> sorted;
   for (const auto& [offset, column] : column_of) {
     sorted[grid_.index(offset)][grid_.image(offset)[last_axis_]].push_back(offset);
@@ -68,15 +95,12 @@ Folding::Folding(const Model& model, int size)
   const int columns = static_cast<int>(images_.size());
   hamiltonian_ = Matrix<Complex>(orbitals_ * orbitals_, columns);
   overlap_ = Matrix<Complex>(orbitals_ * orbitals_, columns);
-  for (const Element& e : model.elements()) {
-    if (e.offset >= Cell{}) {
-      const double share = e.offset == Cell{} ? 0.5 : 1;
-      const int entry = e.column * orbitals_ + e.row;
-      const int column = column_of[e.offset];
-      hamiltonian_(entry, column) = share * e.hamiltonian;
-      overlap_(entry, column) = share * e.overlap;
-    }
-  }
+  for_each_forward(model, column_of, [this](const Element& e, int column) {
+    const double share = e.offset == Cell{} ? 0.5 : 1;
+    const int entry = e.column * orbitals_ + e.row;
+    hamiltonian_(entry, column) = share * e.hamiltonian;
+    overlap_(entry, column) = share * e.overlap;
+  });
 }
 
 std::vector<Folding> foldings_of(const Model& model, const std::vector<Component>& components,

@@ -10,7 +10,7 @@
 
 namespace tbmlmc {
 
-/// A list of cells with many repeats, whose Bloch phases are computed once each.
+/// A list of cells with many repeats, whose Bloch phases come from one factor for each axis.
 class Phases {
 public:
   void add(const Cell& cell);
@@ -18,6 +18,9 @@ public:
 
 private:
   std::map<Cell, int> distinct_;
+  std::array<std::map<int, int>, 3> steps_;
+  /// For each distinct cell, the numbers of its three steps.
+  std::vector<Cell> factors_of_;
   std::vector<int> which_;
 };
 

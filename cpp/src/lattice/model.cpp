@@ -19,7 +19,9 @@ bool precedes(const Element& a, const Element& b) {
 }
 
 std::vector<Element> sorted_and_merged(std::vector<Element> elements) {
-  std::stable_sort(elements.begin(), elements.end(), precedes);
+  if (!std::ranges::is_sorted(elements, precedes)) {
+    std::stable_sort(elements.begin(), elements.end(), precedes);
+  }
   std::vector<Element> merged;
   merged.reserve(elements.size());
   for (const Element& element : elements) {
@@ -40,9 +42,13 @@ bool are_conjugate(Complex a, Complex b) {
 }
 
 void require_hermitian(const std::vector<Element>& sorted) {
+  auto found = sorted.begin();
   for (const Element& e : sorted) {
     Element partner{{-e.offset[0], -e.offset[1], -e.offset[2]}, e.column, e.row, 0.0, 0.0};
-    const auto found = std::lower_bound(sorted.begin(), sorted.end(), partner, precedes);
+    // Within a pair of orbitals, the partners come in the opposite order.
+    if (found == sorted.begin() || precedes(partner, *--found) || precedes(*found, partner)) {
+      found = std::lower_bound(sorted.begin(), sorted.end(), partner, precedes);
+    }
     if (found != sorted.end() && !precedes(partner, *found)) {
       partner = *found;
     }
@@ -70,12 +76,28 @@ bool is_identity_overlap(const std::vector<Element>& elements, int orbitals) {
   return unit_diagonal == orbitals;
 }
 
+bool has_long_range(const std::vector<Element>& sorted, int orbitals) {
+  const auto count = static_cast<double>(sorted.size());
+  if (count <= most_listed_per_row * orbitals) {
+    return false;
+  }
+  // The cells ascend within each pair of orbitals, so the last one tells where the next belongs.
+  std::set<Cell> cells;
+  auto next = cells.begin();
+  for (const Element& e : sorted) {
+    next =
+        std::next(next != cells.end() && *next == e.offset ? next : cells.insert(e.offset).first);
+  }
+  return count >= least_fill * static_cast<double>(cells.size()) * orbitals * orbitals;
+}
+
 } // namespace
 
-Model::Model(int dimension, int orbitals, const std::vector<Element>& elements)
-    : dimension_(dimension), orbitals_(orbitals), elements_(sorted_and_merged(elements)),
+Model::Model(int dimension, int orbitals, std::vector<Element> elements)
+    : dimension_(dimension), orbitals_(orbitals), elements_(sorted_and_merged(std::move(elements))),
       is_real_(std::ranges::all_of(elements_, is_real_element)),
-      has_overlap_(!is_identity_overlap(elements_, orbitals)) {
+      has_overlap_(!is_identity_overlap(elements_, orbitals)),
+      is_long_ranged_(has_long_range(elements_, orbitals)) {
   if (dimension < 1 || dimension > 3 || orbitals < 0) {
     throw std::invalid_argument("a model has 1 to 3 periodic directions and 0 or more orbitals");
   }
@@ -87,18 +109,6 @@ Model::Model(int dimension, int orbitals, const std::vector<Element>& elements)
     }
   }
   require_hermitian(elements_);
-}
-
-bool Model::is_long_ranged() const {
-  const auto count = static_cast<double>(elements_.size());
-  if (count <= most_listed_per_row * orbitals_) {
-    return false;
-  }
-  std::set<Cell> cells;
-  for (const Element& e : elements_) {
-    cells.insert(e.offset);
-  }
-  return count >= least_fill * static_cast<double>(cells.size()) * orbitals_ * orbitals_;
 }
 
 void Model::require_orbitals(const std::vector<std::vector<int>>& lists) const {

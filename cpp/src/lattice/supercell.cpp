@@ -71,7 +71,7 @@ Model make_supercell(const Model& model, int size, const Configuration& configur
     const Bond& bond = stencil[change.bond];
     add(change.cell, {bond.offset, bond.row, bond.column, change.hamiltonian, change.overlap});
   }
-  return {model.dimension(), rows, elements};
+  return {model.dimension(), rows, std::move(elements)};
 }
 
 std::vector<Component> split_into_components(const Model& model, std::span<const Bond> stencil) {
@@ -105,19 +105,21 @@ std::vector<Component> split_into_components(const Model& model, std::span<const
     members[component_of[orbital]].push_back(orbital);
   }
 
+  std::vector<Component> components;
+  components.reserve(members.size());
   if (members.size() == 1) {
-    return {{model, std::move(members[0])}};
+    components.push_back({model, std::move(members[0])});
+    return components;
   }
   std::vector<std::vector<Element>> elements(members.size());
   for (const Element& e : model.elements()) {
     elements[component_of[e.row]].push_back(
         {e.offset, local_index[e.row], local_index[e.column], e.hamiltonian, e.overlap});
   }
-  std::vector<Component> components;
-  components.reserve(members.size());
   for (std::size_t i = 0; i < members.size(); ++i) {
     const int count = static_cast<int>(members[i].size());
-    components.push_back({Model(model.dimension(), count, elements[i]), std::move(members[i])});
+    components.push_back(
+        {Model(model.dimension(), count, std::move(elements[i])), std::move(members[i])});
   }
   return components;
 }

@@ -20,9 +20,9 @@ void multiply_by_conjugate(Matrix<Complex>& a, const Matrix<Complex>& b) {
 class KuboSum {
 public:
   KuboSum(const Geometry& geometry, const CellGrid& grid, const Configuration& defects,
-          const ConductivitySettings& settings, bool has_hall_part)
+          const ConductivitySettings& settings, const LineShapes& shapes)
       : geometry_(geometry), grid_(grid), defects_(defects), axes_(settings.axes),
-        response_(settings, has_hall_part) {}
+        response_(settings, shapes) {}
 
   void add(const Eigenproblem& piece, const KPoint& point) {
     Eigenstates states = piece.states(point.k, response_.needed());
@@ -130,11 +130,12 @@ std::vector<double> conductivity(const Model& model, const Geometry& geometry, c
   const CellGrid grid(model.dimension(), batch.size);
   const bool has_hall_part = settings.axes[0] != settings.axes[1] &&
                              !(method == Diagonaliser::dense && batch.has_time_reversal(model));
+  const vectors::LineShapes shapes(settings, has_hall_part);
   const std::size_t width = settings.photon_energies.size() * settings.chemical_potentials.size();
-  return vectors::average(
-      model, batch, method, width, execution, [&](const Configuration& defects) {
-        return vectors::KuboSum(geometry, grid, defects, settings, has_hall_part);
-      });
+  return vectors::average(model, batch, method, width, execution,
+                          [&](const Configuration& defects) {
+                            return vectors::KuboSum(geometry, grid, defects, settings, shapes);
+                          });
 }
 
 } // namespace tbmlmc

@@ -5,14 +5,13 @@
 #include <vector>
 
 #include "eigenstates.hpp"
-#include "tbmlmc/conductivity.hpp"
+#include "line_shapes.hpp"
 
 namespace tbmlmc::vectors {
 
 class Response {
 public:
-  /// Without `has_hall_part`, the imaginary parts of the strengths are left out.
-  Response(const ConductivitySettings& settings, bool has_hall_part);
+  Response(const ConductivitySettings& settings, const LineShapes& shapes);
 
   /// A transition starts below the top of this, and ends above its bottom.
   [[nodiscard]] Window partly_filled() const { return partly_filled_; }
@@ -42,13 +41,11 @@ private:
     double at_edge = 0;
   };
 
-  /// What a transition adds at one photon energy, but for its Fermi factor.
-  [[nodiscard]] double profile(double photon, const Line& line) const;
   void add_line(const Line& line);
   void add_levels(std::span<const Level> levels);
 
   const ConductivitySettings& settings_;
-  bool has_hall_part_;
+  const LineShapes& shapes_;
   Window partly_filled_;
   double largest_gap_;
   /// Against photon energy, transitions are first gathered on a fine grid of gaps.

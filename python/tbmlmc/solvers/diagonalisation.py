@@ -131,7 +131,7 @@ class Dense(Zhegvd):
             return 0.0
         nodes = 16 * float(np.ptp(self._setup.pristine_levels)) / trace.broadening
         lines = min(load.kpoints * float(np.sum(self._rows(load) ** 2)), nodes)
-        return 1e-7 * lines * (len(trace.photon_energies) - 1)
+        return 3e-9 * lines * (len(trace.photon_energies) - 1)
 
     def _element_bytes(self, load: Workload) -> float:
         if self._setup.is_long_ranged:

@@ -45,8 +45,10 @@ class Setup:
         self.is_real = blocks.is_real and (changes is None or changes.are_real)
         self.has_overlap = blocks.has_overlap
 
-        used = np.nonzero(blocks.is_used)
-        indices = np.column_stack([in_3d(blocks.cells)[used[0]], used[1], used[2]])
+        # In the core's own order, which spares it a sort.
+        rows, columns, cells = np.nonzero(np.moveaxis(blocks.is_used, 0, 2))
+        used = cells, rows, columns
+        indices = np.column_stack([in_3d(blocks.cells)[cells], rows, columns])
         values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
         self.elements = len(values)
         self.core_model = _core.Model(lattice.dimension, lattice.orbitals, indices, values)
