@@ -63,6 +63,13 @@ def test_what_is_missing_is_asked_for_by_name(alone, operation, lack):
     assert tb.monte_carlo(tb.Problem(model, tb.Vacancies(0.1), IDOS), 2, 3, seed=1).mean.all()
 
 
+def test_results_mention_that_the_orbitals_cells_were_assumed(alone):
+    for positions in (None, {"A": [0, 0], "B": [1, 0]}):
+        model = tb.ribbon(tb.read_wannier90(alone, sites=SITES, positions=positions), 2, (1, 0))
+        summary = str(tb.monte_carlo(tb.Problem(model, None, IDOS), 1, 2))
+        assert ("taken to be in the home cell" in summary) == (positions is None)
+
+
 def test_messages_name_the_file_that_is_missing(alone):
     write(alone.parent / "a", SHEET)
     (alone.parent / "a.win").unlink()

@@ -88,7 +88,9 @@ def test_the_shifts_of_another_hamiltonian(tmp_path):
         tb.read_wannier90(seed)
     (tmp_path / "a_hr.dat").rename(tmp_path / "a_hr.dat_symmetrised")
     with pytest.warns(UserWarning, match="the shifts are left out"):
-        tb.read_wannier90(tmp_path / "a_hr.dat_symmetrised")
+        model = tb.read_wannier90(tmp_path / "a_hr.dat_symmetrised")
+    result = tb.monte_carlo(tb.Problem(model, None, tb.IDoS([0.0], 0.2)), 1, 2)
+    assert "note: the shifts are left out" in str(result)
 
 
 def translated_run(tmp_path, settings, has_log):

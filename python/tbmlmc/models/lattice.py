@@ -83,8 +83,9 @@ class Lattice:
     rounding: float = 0.0
     """Of the file that it came from, in eV."""
     missing: dict[str, str] = field(default_factory=dict)
-    """What that left open, with the cause and the way out: "vectors", "positions", "sites" or
-    "shifts". Stand-ins fill their place, which may only steer choices that change no mean."""
+    """What that left open, with the cause and the way out: "vectors", "positions" or "sites",
+    whose stand-ins may only steer choices that change no mean. For "shifts" and the orbitals'
+    "cells" there is an assumption, which results mention."""
     _blocks: Blocks | None = field(default=None, init=False)
 
     def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:

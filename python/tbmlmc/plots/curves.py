@@ -125,11 +125,8 @@ def _add_legend(panel: Any) -> None:
 def _same_crystal(a: Result, b: Result) -> bool:
     one, other = a.details.description, b.details.description
     # Results of format 1 have no notes on their model.
-    pairs = (
-        [one[part] | {"notes": None}, other[part] | {"notes": None}]
-        for part in ("model", "observable")
-    )
-    return not any(any(differences(*pair)) for pair in pairs)
+    pairs = ((one[part], other[part]) for part in ("model", "observable"))
+    return not any(any(differences(*pair, lambda *_: ["notes"])) for pair in pairs)
 
 
 def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:

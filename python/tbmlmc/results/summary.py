@@ -36,8 +36,8 @@ def summary(result: Contents) -> str:
         f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
         f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
     ]
-    if lack := problem["model"].get("notes", {}).get("missing", {}).get("shifts"):
-        lines += [f"  note: {lack}"]
+    missing = problem["model"].get("notes", {}).get("missing", {})
+    lines += [f"  note: {missing[part]}" for part in ("shifts", "cells") if part in missing]
     if error := result.error:
         share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         verdict = "converged" if error.converged else "NOT CONVERGED"

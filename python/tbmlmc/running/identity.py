@@ -18,24 +18,18 @@ class Comparison:
         stored, wanted = map(_with_plain_disorder, (stored, wanted))
         if self._is_format_1 and _choose_alike(stored, wanted):
             stored, wanted = map(_without_site_names, (stored, wanted))
-        self._compare(stored, wanted, "")
+        for difference in differences(stored, wanted, self._apart):
+            self.differences.append(difference)
 
-    def _compare(self, old: Any, new: Any, where: str) -> None:
-        if isinstance(old, dict) and isinstance(new, dict) and old.get("kind") == new.get("kind"):
-            skipped = {*_REMARKS.get(old.get("kind", ""), ())}
-            if old.get("kind") == "code":
-                self._compare_code(old, new, where)
-                skipped = {"digest", "python", "more"}
-            elif self._is_format_1 and "more" in new:
-                self.doubts.append(f"{where}, of which format 1 kept only a part")
-                skipped = {"more"}
-            for key in (key for key in old | new if key not in skipped):
-                self._compare(old.get(key), new.get(key), f"{where}.{key}".lstrip("."))
-        elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-            for number, pair in enumerate(zip(old, new, strict=True), 1):
-                self._compare(pair[0], pair[1], f"{where}.{number}")
-        else:
-            self.differences += differences(old, new, where)
+    def _apart(self, old: dict[str, Any], new: dict[str, Any], where: str) -> tuple[str, ...]:
+        """The keys that are not plain data, and are compared here if at all."""
+        if old.get("kind") == "code":
+            self._compare_code(old, new, where)
+            return "digest", "python", "more"
+        if self._is_format_1 and "more" in new:
+            self.doubts.append(f"{where}, of which format 1 kept only a part")
+            return ("more",)
+        return _REMARKS.get(old.get("kind", ""), ())
 
     def _compare_code(self, old: dict[str, Any], new: dict[str, Any], where: str) -> None:
         before, now = old.get("more"), new["more"]

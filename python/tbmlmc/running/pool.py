@@ -33,7 +33,7 @@ class Pool:
             return max(sum(worker["nthreads"] for worker in self._cluster()), 1)
         # The second name is that of mpi4py.
         counts = (getattr(self.executor, name, None) for name in ("_max_workers", "num_workers"))
-        return next(filter(None, counts), machine.thread_count(None))
+        return next(filter(None, counts), 0) or machine.thread_count(None)
 
     def task_memory(self) -> float:
         """Bytes, on the worker that has least. Only Dask tells."""

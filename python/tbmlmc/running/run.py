@@ -78,7 +78,7 @@ class Run:
         """Raises a ValueError if the statistics of that many levels do not fit."""
         energies = len(self.sampler.quantity.energies)
         need = 4 * 8 * GROUPS * energies * levels
-        machine.threads_that_fit(1, need, f"a run of {levels} levels with {energies:,} energies")
+        machine.require_memory(need, f"a run of {levels} levels with {energies:,} energies")
         return need
 
     def execute(self, plan: Plan) -> None:

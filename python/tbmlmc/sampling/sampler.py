@@ -33,7 +33,7 @@ def sample_bytes(rule: Rule, term: Term) -> float:
     per_cell = 8 * max(6 * len(rule.slots), rule.lattice.orbitals)
     per_cell += rule.changes.bytes_per_cell if rule.changes else 0
     need = (1 + term.coupled) * float(term.size) ** rule.lattice.dimension * per_cell
-    machine.threads_that_fit(1, need, f"a supercell of size {term.size}")
+    machine.require_memory(need, f"a supercell of size {term.size}")
     return need
 
 

@@ -1,18 +1,25 @@
 """Names what differs between two pieces of plain data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 
+Skipped = Callable[[dict[str, Any], dict[str, Any], str], Collection[str]]
 
-def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
+
+def differences(
+    old: Any, new: Any, skipped: Skipped = lambda *_: (), where: str = ""
+) -> Iterator[str]:
+    """`skipped` sees each pair of dictionaries, with its place, and gives the keys to pass over."""
     if isinstance(old, dict) and isinstance(new, dict) and old.get("kind") == new.get("kind"):
-        for key in old | new:
-            yield from differences(old.get(key), new.get(key), f"{where}.{key}".lstrip("."))
+        passed = skipped(old, new, where)
+        for key in (key for key in old | new if key not in passed):
+            inner = f"{where}.{key}".lstrip(".")
+            yield from differences(old.get(key), new.get(key), skipped, inner)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
-            yield from differences(pair[0], pair[1], f"{where}.{number}")
+            yield from differences(pair[0], pair[1], skipped, f"{where}.{number}")
     elif not _agree(old, new):
         texts = _short(old), _short(new)
         yield f"{where}: " + (

@@ -13,6 +13,10 @@ from .wout import Log
 # Wannier90 3.0 made the shifts its default.
 _FIRST_YEAR_OF_SHIFTS = 2019
 _OTHER_SHIFTS = 'Give shifts="rebuild" to work them out from the centres, or shifts="none".'
+_TRANSLATED = (
+    "with bands_plot_mode = cut or transport = true, Wannier90 translates the centres for the one "
+    "and not for the other."
+)
 
 
 def hoppings_of(
@@ -24,43 +28,37 @@ def hoppings_of(
     log: Log | None,
 ) -> tuple[Hoppings, dict[str, str]]:
     """With what is missing, as in `Lattice`."""
-    if terms := _with_shifts(shifts, files, elements, settings, structure):
-        return terms, {}
-    if shifts == "none" or not (cause := _lack_of_shifts(files, elements, settings, log)):
+    if shifts == "rebuild":
+        return _rebuilt(elements, settings, structure), {}
+    if shifts == "none":
+        return unshifted(elements), {}
+    if wsvec := files.get("_wsvec.dat"):
+        try:
+            terms = from_wsvec(elements, wsvec)
+        except ValueError as error:
+            # A file that another program made of Wannier90's may have other R.
+            if files.named in (None, *map(files.get, HAMILTONIANS)):
+                raise ValueError(f"{error} {_OTHER_SHIFTS}") from None
+            cause = f"the shifts are left out ({str(error).rstrip('.')})"
+        else:
+            if terms.are_shifted and structure.spoils_shifts:
+                raise ValueError(f"{wsvec} does not fit H(R): {_TRANSLATED} {_OTHER_SHIFTS}")
+            return terms, {}
+    elif not (cause := _lack_of_shifts(files, elements, settings, log)):
         return unshifted(elements), {}
     note = f"{cause}, so the bands are off between its k-points. {_OTHER_SHIFTS}"
     warnings.warn(note, stacklevel=3)
     return unshifted(elements), {"shifts": note}
 
 
-def _with_shifts(
-    shifts: str, files: Files, elements: Elements, settings: Settings, structure: Structure
-) -> Hoppings | None:
-    """None if there are no shifts to apply."""
-    if shifts == "rebuild":
-        if structure.vectors is None or structure.centres is None:
-            raise ValueError(
-                f"the shifts cannot be rebuilt: {structure.no_centres}. Give read_wannier90 "
-                + ("lattice=." if structure.vectors is None else "positions= for each orbital.")
-            )
-        grid, tolerance = grid_of(elements, settings.grid), settings.shift_tolerance
-        return rebuilt(elements, structure.vectors, structure.centres, grid, tolerance)
-    if shifts == "none" or not (wsvec := files.get("_wsvec.dat")):
-        return None
-    try:
-        terms = from_wsvec(elements, wsvec)
-    except ValueError as error:
-        # A file that another program made of Wannier90's may have other R.
-        if files.named not in (None, *map(files.get, HAMILTONIANS)):
-            warnings.warn(f"the shifts are left out: {error}", stacklevel=4)
-            return unshifted(elements)
-        raise ValueError(f"{error} {_OTHER_SHIFTS}") from None
-    if terms.are_shifted and structure.spoils_shifts:
+def _rebuilt(elements: Elements, settings: Settings, structure: Structure) -> Hoppings:
+    if structure.vectors is None or structure.centres is None:
         raise ValueError(
-            f"{wsvec} does not fit H(R): with bands_plot_mode = cut or transport = true, Wannier90 "
-            f"translates the centres for the one and not for the other. {_OTHER_SHIFTS}"
+            f"the shifts cannot be rebuilt: {structure.no_centres}. Give read_wannier90 "
+            + ("lattice=." if structure.vectors is None else "positions= for each orbital.")
         )
-    return terms
+    grid, tolerance = grid_of(elements, settings.grid), settings.shift_tolerance
+    return rebuilt(elements, structure.vectors, structure.centres, grid, tolerance)
 
 
 def _lack_of_shifts(files: Files, elements: Elements, settings: Settings, log: Log | None) -> str:

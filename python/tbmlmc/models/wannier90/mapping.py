@@ -157,16 +157,18 @@ def as_given(
             for orbital in group:
                 distances, images = _distances(centres[orbital], position[None], vectors)
                 cells[orbital] = images[0, distances.argmin()]
+    missing = {}
     if centres is None and not places:
-        warnings.warn(
+        missing["cells"] = (
             f"{structure.no_centres}, so every orbital is taken to be in the home cell. "
-            "positions= tells where they are.",
-            stacklevel=3,
+            "positions= tells where they are."
         )
-    if not unplaced or len(sites) == 1:
-        return Assignment(sites, order, cells)
-    cause = f"the position of site {unplaced[0]!r} is unknown. Give read_wannier90 positions=."
-    return Assignment(sites, order, cells, {"positions": cause})
+        warnings.warn(missing["cells"], stacklevel=3)
+    if unplaced and len(sites) > 1:
+        missing["positions"] = (
+            f"the position of site {unplaced[0]!r} is unknown. Give read_wannier90 positions=."
+        )
+    return Assignment(sites, order, cells, missing)
 
 
 def _atom_named(

@@ -63,11 +63,7 @@ def structure_of(
         log.translates if log and (log.translates or log.is_finished) else settings.translates
     )
     if log and log.translates:
-        found = log.translated_centres(orbitals)
-        if final is not None:
-            # The log has fewer digits, and the shifts depend on ties between distances.
-            finer = final + np.rint((found - final) @ np.linalg.inv(vectors)) @ vectors
-            found = finer if np.allclose(finer, found, atol=1e-4) else found
+        found = _with_digits_of(final, log.translated_centres(orbitals), vectors)
     elif translates:
         found = _translated(listed if final is None else final, atoms, vectors, settings)
         cause = f"H(R) refers to the translated ones in {files.absent('.wout')}"
@@ -123,6 +119,14 @@ def _checked(vectors: Floats, source: object) -> Floats:
     if np.linalg.cond(vectors / lengths[:, None]) > _LARGEST_CONDITION:
         raise ValueError(f"{source}: the lattice vectors lie in one plane.")
     return vectors
+
+
+def _with_digits_of(final: Floats | None, translated: Floats, vectors: Floats) -> Floats:
+    """The log has fewer digits, and the shifts depend on ties between distances."""
+    if final is None:
+        return translated
+    finer = final + np.rint((translated - final) @ np.linalg.inv(vectors)) @ vectors
+    return finer if np.allclose(finer, translated, atol=1e-4) else translated
 
 
 def _translated(
