@@ -46,7 +46,8 @@ void require_hermitian(const std::vector<Element>& sorted) {
   for (const Element& e : sorted) {
     Element partner{{-e.offset[0], -e.offset[1], -e.offset[2]}, e.column, e.row, 0.0, 0.0};
     // Within a pair of orbitals, the partners come in the opposite order.
-    if (found == sorted.begin() || precedes(partner, *--found) || precedes(*found, partner)) {
+    found -= found == sorted.begin() ? 0 : 1;
+    if (precedes(partner, *found) || precedes(*found, partner)) {
       found = std::lower_bound(sorted.begin(), sorted.end(), partner, precedes);
     }
     if (found != sorted.end() && !precedes(partner, *found)) {
