@@ -35,24 +35,38 @@ include(cmake/Lapack.cmake)
 
 add_library(tbmlmc STATIC
   cpp/src/chebyshev/angle_grid.cpp
+  cpp/src/chebyshev/bastin_terms.cpp
   cpp/src/chebyshev/bounds.cpp
   cpp/src/chebyshev/chebyshev.cpp
+  cpp/src/chebyshev/dc_series.cpp
   cpp/src/chebyshev/layout.cpp
+  cpp/src/chebyshev/optical_series.cpp
+  cpp/src/chebyshev/optical_weights.cpp
+  cpp/src/chebyshev/probed_response.cpp
   cpp/src/chebyshev/recursion.cpp
   cpp/src/chebyshev/sector.cpp
   cpp/src/chebyshev/series.cpp
+  cpp/src/chebyshev/site_layout.cpp
+  cpp/src/chebyshev/site_operators.cpp
+  cpp/src/chebyshev/site_vectors.cpp
+  cpp/src/chebyshev/transform.cpp
   cpp/src/dense/bipartite.cpp
   cpp/src/dense/idos.cpp
   cpp/src/dense/spectrum.cpp
+  cpp/src/green/chain_table.cpp
   cpp/src/green/coarse_counts.cpp
   cpp/src/green/counter.cpp
+  cpp/src/green/dc_traces.cpp
   cpp/src/green/defect_matrix.cpp
   cpp/src/green/green.cpp
   cpp/src/green/histogram.cpp
   cpp/src/green/quadrature.cpp
+  cpp/src/green/t_matrix.cpp
   cpp/src/green/table_layout.cpp
   cpp/src/green/unfolded.cpp
+  cpp/src/green/unfolded_matrices.cpp
   cpp/src/lattice/batch.cpp
+  cpp/src/lattice/currents.cpp
   cpp/src/lattice/folded_supercell.cpp
   cpp/src/lattice/folding.cpp
   cpp/src/lattice/kpoints.cpp
@@ -68,10 +82,14 @@ add_library(tbmlmc STATIC
   cpp/src/parallel/execution.cpp
   cpp/src/parallel/idos_table.cpp
   cpp/src/simd/dispatch.cpp
+  cpp/src/smoothing/bastin.cpp
   cpp/src/smoothing/lorentzian.cpp
+  cpp/src/smoothing/optical.cpp
+  cpp/src/smoothing/pole.cpp
   cpp/src/smoothing/smoothing.cpp
   cpp/src/vectors/bipartite_states.cpp
   cpp/src/vectors/conductivity.cpp
+  cpp/src/vectors/dc_conductivity.cpp
   cpp/src/vectors/eigenstates.cpp
   cpp/src/vectors/line_shapes.cpp
   cpp/src/vectors/projection.cpp

@@ -5,6 +5,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/model.cpp
   cpp/bindings/module.cpp
   cpp/bindings/symmetry.cpp
+  cpp/bindings/transport.cpp
   cpp/bindings/vectors.cpp)
 target_link_libraries(_core PRIVATE tbmlmc)
 install(TARGETS _core LIBRARY DESTINATION tbmlmc)

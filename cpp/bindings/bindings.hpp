@@ -54,5 +54,6 @@ void bind_model(py::module_& module);
 void bind_idos(py::module_& module);
 void bind_symmetry(py::module_& module);
 void bind_vectors(py::module_& module);
+void bind_transport(py::module_& module);
 
 } // namespace tbmlmc::bindings

@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
   tbmlmc::bindings::bind_idos(module);
   tbmlmc::bindings::bind_symmetry(module);
   tbmlmc::bindings::bind_vectors(module);
+  tbmlmc::bindings::bind_transport(module);
 }

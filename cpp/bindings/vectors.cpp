@@ -25,8 +25,7 @@ void bind_vectors(py::module_& module) {
         auto table = run_released(threads, progress, [&](const Execution& execution) {
           return conductivity(model, geometry, batch, settings, method, execution);
         });
-        return to_array(std::move(table), batch.configuration_count(),
-                        settings.photon_energies.size() * settings.chemical_potentials.size());
+        return to_array(std::move(table), batch.configuration_count(), settings.size());
       },
       py::arg("model"), py::arg("geometry"), py::arg("batch"), py::arg("settings"),
       py::arg("method"), py::arg("threads"), py::arg("progress"));

@@ -22,6 +22,7 @@ from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack
 from .models.converters import from_pybinding, from_pythtb, from_sisl
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
 from .observables.conductivity import Conductivity
+from .observables.dc_conductivity import DCConductivity
 from .observables.dos import DoS
 from .observables.function import Function
 from .observables.idos import IDoS
@@ -36,6 +37,7 @@ __all__ = [
     "Clusters",
     "Conductivity",
     "Configuration",
+    "DCConductivity",
     "Displacements",
     "DoS",
     "Function",

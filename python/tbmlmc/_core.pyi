@@ -75,6 +75,32 @@ class ConductivitySettings:
         axes: ArrayLike,
     ) -> None: ...
 
+class Currents:
+    def __init__(self, geometry: Geometry, axes: ArrayLike, carried: ArrayLike) -> None: ...
+
+class BastinRule:
+    """Rows of `nodes` are (energy, weight), and of `ranges` the Fermi energies that they serve."""
+
+    def __init__(
+        self,
+        fermi_energies: ArrayLike,
+        broadening: float,
+        line_shape: LineShape,
+        nodes: ArrayLike,
+        ranges: ArrayLike,
+    ) -> None: ...
+
+class ProbedResponse:
+    def __init__(
+        self,
+        formula: BastinRule | ConductivitySettings,
+        currents: Currents,
+        tolerance: float,
+        period: int,
+        in_float: bool,
+    ) -> None: ...
+    def __call__(self, model: Model, batch: Batch, threads: int, progress: _Report) -> Floats: ...
+
 class ChebyshevSettings:
     def __init__(
         self,
@@ -126,6 +152,23 @@ def conductivity(
     batch: Batch,
     settings: ConductivitySettings,
     method: Diagonaliser,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def dc_conductivity(
+    model: Model,
+    currents: Currents,
+    batch: Batch,
+    rule: BastinRule,
+    method: Diagonaliser,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def dc_conductivity_by_t_matrix(
+    model: Model,
+    currents: Currents,
+    batch: Batch,
+    rule: BastinRule,
     threads: int,
     progress: _Report,
 ) -> Floats: ...

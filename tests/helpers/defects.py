@@ -88,6 +88,7 @@ def by_offset(problem, configuration):
     return whole.reshape(2, -1, len(keep), len(keep))[:, :, keep][..., keep]
 
 
-def matrices(problem, configuration, k):
+def matrices(problem, configuration, k, weights=1):
+    """`weights` has a factor for each R of the model."""
     phases = np.exp(2j * np.pi * problem.model.lattice.blocks.cells @ k / configuration.size)
-    return np.einsum("r,srij->sij", phases, by_offset(problem, configuration))
+    return np.einsum("r,srij->sij", weights * phases, by_offset(problem, configuration))

@@ -29,6 +29,19 @@ def haldane(phase=np.pi / 2, mass=0.0, t2=0.2, overlap=None):
     return model
 
 
+def kane_mele(rashba=0.0):
+    """Haldane's model for spin up and its mirror image for spin down, with spin flips on bonds."""
+    up, flip = haldane(), rashba * np.array([[0, 1], [-1, 0]])
+    blocks, hamiltonian = up.lattice.blocks, {}
+    for cell, h in zip(map(tuple, blocks.cells.tolist()), blocks.hamiltonian, strict=True):
+        mixing = np.kron(np.triu(h, 1), flip) + np.kron(np.tril(h, -1), flip.T)
+        hamiltonian[cell] = (
+            np.kron(h, np.diag([1, 0])) + np.kron(h.conj(), np.diag([0, 1])) + mixing
+        )
+    sites = [(site.name, site.position, 2) for site in up.sites]
+    return tb.Model.from_blocks(up.vectors, sites, hamiltonian, name="Kane–Mele")
+
+
 def random_model(seed, dimension=2, orbitals=(1, 2), real=False, overlap=False, density=0.6):
     random = np.random.default_rng(seed)
 

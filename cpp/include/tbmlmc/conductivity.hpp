@@ -10,38 +10,14 @@
 // Over the size of the primitive cell, this is in units of e^2/h. There is no spin factor.
 #pragma once
 
-#include <array>
-#include <cstdint>
 #include <vector>
 
+#include "tbmlmc/bastin.hpp"
+#include "tbmlmc/currents.hpp"
 #include "tbmlmc/idos.hpp"
+#include "tbmlmc/optical.hpp"
 
 namespace tbmlmc {
-
-struct Geometry {
-  std::array<Position, 3> lattice_vectors{};
-  /// Of each orbital of the primitive cell.
-  std::vector<Position> positions;
-};
-
-/// What 1 / (x + i0) is averaged over.
-enum class LineShape : std::uint8_t {
-  /// The broadening is the standard deviation.
-  gaussian,
-  /// The broadening is the half width at half height.
-  lorentzian,
-};
-
-struct ConductivitySettings {
-  /// One of these two must have a single entry.
-  std::vector<double> photon_energies;
-  std::vector<double> chemical_potentials;
-  double thermal_energy = 0.025;
-  double broadening = 0.05;
-  LineShape line_shape = LineShape::gaussian;
-  /// a and b, from 0 for x to 2 for z.
-  std::array<int, 2> axes{};
-};
 
 /// One row per configuration, one column per photon energy or chemical potential. With time
 /// reversal, the dense method gives the mean of k and -k for each k, which has no Hall part.
@@ -50,5 +26,11 @@ struct ConductivitySettings {
                                                const ConductivitySettings& settings,
                                                Diagonaliser method,
                                                const Execution& execution = {});
+
+/// By the formula in bastin.hpp, with one column per Fermi energy. Time reversal acts as above.
+[[nodiscard]] std::vector<double> dc_conductivity(const Model& model, const Currents& currents,
+                                                  const Batch& batch, const BastinRule& rule,
+                                                  Diagonaliser method,
+                                                  const Execution& execution = {});
 
 } // namespace tbmlmc

@@ -9,7 +9,9 @@
 #include <span>
 #include <vector>
 
+#include "tbmlmc/bastin.hpp"
 #include "tbmlmc/batch.hpp"
+#include "tbmlmc/currents.hpp"
 #include "tbmlmc/execution.hpp"
 #include "tbmlmc/model.hpp"
 #include "tbmlmc/smoothing.hpp"
@@ -39,5 +41,11 @@ enum class NodeRule : std::uint8_t {
 [[nodiscard]] std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
                                                    const Smoothing& smoothing, double spacing,
                                                    NodeRule rule, const Execution& execution = {});
+
+/// As dc_conductivity by the dense method, from the T-matrix of the defects. Throws
+/// std::invalid_argument unless the lines are Lorentzians, and all defects act on site.
+[[nodiscard]] std::vector<double>
+dc_conductivity_by_t_matrix(const Model& model, const Currents& currents, const Batch& batch,
+                            const BastinRule& rule, const Execution& execution = {});
 
 } // namespace tbmlmc

@@ -7,6 +7,7 @@
 
 #include "sector.hpp"
 #include "tbmlmc/smoothing.hpp"
+#include "transform.hpp"
 
 namespace tbmlmc::chebyshev {
 
@@ -24,8 +25,7 @@ private:
   const Sector& sector_;
   Range bounds_;
   const Smoothing& smoothing_;
-  /// exp(i pi j / nodes) for j up to `nodes`.
-  std::vector<Complex> roots_;
+  Transform transform_;
 };
 
 } // namespace tbmlmc::chebyshev

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <stdexcept>
 
 namespace tbmlmc::chebyshev {
 namespace {
@@ -90,7 +89,7 @@ Range Survey::bounds(const Sector& sector, double margin, double least_radius) c
 }
 
 Survey survey(const Sector& sector, int cells, const Configuration& configuration,
-              const Smoothing& smoothing, double allowance) {
+              const Range& asked, double allowed_norm) {
   Survey found;
   found.varies.resize(sector.bonds.size());
   const std::vector<Disc> pristine = pristine_discs(sector);
@@ -111,25 +110,20 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
     return Disc{base.centre + changes[row].centre, base.radius + changes[row].radius};
   };
 
-  const double asked_low = smoothing.energies().front() - smoothing.core();
-  const double asked_high = smoothing.energies().back() + smoothing.core();
   std::vector<Outlier> candidates;
   for (int row = 0; row < rows && sector.overlap_ratio == 0 && sector.side.empty(); ++row) {
     const auto [energy, coupling] = disc_of(row);
-    const double distance = std::max(asked_low - energy, energy - asked_high) - coupling;
+    const double distance = std::max(asked.low - energy, energy - asked.high) - coupling;
     if (!is_absent[row] && std::min(distance, std::abs(changes[row].centre)) > 10 * coupling) {
       candidates.push_back(
           {distance, row, energy, coupling, sector.is_probed[row % sector.orbitals]});
     }
   }
-  // About the steepest that f gets.
-  const double slope =
-      smoothing.descent(smoothing.measure() == Measure::count ? 0 : 0.7 * smoothing.width());
-  set_apart(std::move(candidates), allowance / slope, is_absent, found);
+  set_apart(std::move(candidates), allowed_norm, is_absent, found);
 
   constexpr double infinity = std::numeric_limits<double>::infinity();
   Range shift{infinity, -infinity};
-  found.certain = shift;
+  found.certain = found.diagonal = shift;
   for (int row = 0; row < rows; ++row) {
     if (is_absent[row]) {
       found.absent.push_back(row);
@@ -137,10 +131,11 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
     }
     cover(shift, changes[row].centre, changes[row].radius);
     cover(found.certain, disc_of(row).centre, disc_of(row).radius);
+    cover(found.diagonal, disc_of(row).centre, 0);
     found.surplus += sector.side_of(row % sector.orbitals) == 0 ? -1 : 1;
   }
   if (static_cast<int>(found.absent.size()) == rows) {
-    found.certain = found.likely = {sector.onsite, sector.onsite};
+    found.certain = found.diagonal = found.likely = {sector.onsite, sector.onsite};
     return found;
   }
   found.likely = {std::max(sector.pristine.low + shift.low, found.certain.low),
@@ -148,12 +143,7 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
   if (found.likely.low > found.likely.high) {
     found.likely = found.certain;
   }
-  for (const double edge : {found.likely.low, found.likely.high}) {
-    if (1 + sector.overlap_ratio * (edge - sector.onsite) < 0.05) {
-      throw std::domain_error("the overlap matrix may be singular in this sample, which the "
-                              "chebyshev solver cannot handle. Use the dense solver");
-    }
-  }
+  require_definite_overlap(sector, found.likely, 0.05);
   return found;
 }
 

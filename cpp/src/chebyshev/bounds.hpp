@@ -14,6 +14,8 @@ struct Survey {
   Range likely;
   /// From Gershgorin's discs.
   Range certain;
+  /// The spectrum reaches at least as far as the diagonal of H.
+  Range diagonal;
   /// Ascending `cell * sector.orbitals + orbital` of the vacancies and the outliers.
   std::vector<int> absent;
   /// Orbitals so far from all others in energy that each is a state by itself. They would widen
@@ -28,8 +30,9 @@ struct Survey {
   [[nodiscard]] Range bounds(const Sector& sector, double margin, double least_radius) const;
 };
 
-/// Setting outliers apart moves the supercell's sum over states by `allowance` at most.
+/// Outliers lie far from the `asked` energies. Setting them apart changes the rest of H by
+/// `allowed_norm` at most, in the trace norm.
 [[nodiscard]] Survey survey(const Sector& sector, int cells, const Configuration& configuration,
-                            const Smoothing& smoothing, double allowance);
+                            const Range& asked, double allowed_norm);
 
 } // namespace tbmlmc::chebyshev

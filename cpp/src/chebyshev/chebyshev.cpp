@@ -4,7 +4,6 @@
 #include <cmath>
 #include <deque>
 #include <memory>
-#include <numbers>
 #include <stdexcept>
 
 #include "parallel/idos_table.hpp"
@@ -20,24 +19,9 @@ namespace {
 // Shares of the accuracy.
 constexpr double truncation_share = 0.7;
 constexpr double outlier_share = 0.2;
-constexpr double most_moments = 4e6;
 // Float errs by under a tenth of this for each orbital, up to that many moments.
 constexpr double float_accuracy = 3e-6;
 constexpr double most_float_moments = 1e5;
-
-/// The steepest slope of the level against arccos(x), which sets how many moments resolve it.
-double steepest_slope(const Sector& sector, const Range& bounds) {
-  constexpr int pieces = 64;
-  constexpr double angle = std::numbers::pi / pieces;
-  const auto level = [&](int i) {
-    return sector.level(bounds.centre() + bounds.radius() * std::cos(i * angle));
-  };
-  double slope = 0;
-  for (int i = 0; i < pieces; ++i) {
-    slope = std::max(slope, std::abs(level(i + 1) - level(i)) / angle);
-  }
-  return slope;
-}
 
 /// One sector of one configuration, from the first attempt until one succeeds.
 struct Job {
@@ -70,12 +54,17 @@ public:
       sectors_ = split_by_channels(sectors_, settings_.channels);
     }
     list_jobs();
+    const Range asked{smoothing_.energies().front() - smoothing_.core(),
+                      smoothing_.energies().back() + smoothing_.core()};
+    // About the steepest that f gets.
+    const double slope =
+        smoothing_.descent(smoothing_.measure() == Measure::count ? 0 : 0.7 * smoothing_.width());
     run_tasks(jobs_.size(), {execution.threads, {}}, [&](std::size_t index, const StopFlag&) {
       Recursion& recursion = jobs_[index].recursion;
       const double allowance =
           outlier_share * settings_.accuracy * cells_ * share(*recursion.sector);
       recursion.found =
-          survey(*recursion.sector, cells_, *recursion.configuration, smoothing_, allowance);
+          survey(*recursion.sector, cells_, *recursion.configuration, asked, allowance / slope);
     });
     while (run_round(execution)) {
     }
@@ -153,12 +142,7 @@ private:
     recursion.bounds = recursion.found.bounds(sector, job.margin, smoothing_.width());
     const double moments =
         job.resolution * steepest_slope(sector, recursion.bounds) / smoothing_.width();
-    if (!(moments < most_moments)) {
-      throw std::invalid_argument(
-          "the chebyshev solver would need over 4 million moments. Widen the "
-          "smoothing, loosen the accuracy, or use the gaussian kernel");
-    }
-    recursion.steps = std::max(static_cast<int>(moments / 2) + 1, 8);
+    recursion.steps = std::max(checked_moments(moments) / 2 + 1, 8);
     recursion.in_float = !settings_.always_double && moments < most_float_moments &&
                          float_meets_accuracy(model_, settings_.accuracy);
     job.first_packs = {0};

@@ -18,12 +18,7 @@ constexpr int longest_run = 256;
 Layout::Layout(const Sector& sector, int size, std::size_t bytes_per_cell)
     : dimension_(sector.dimension) {
   std::fill(extent_.end() - dimension_, extent_.end(), size);
-  for (const Element& bond : sector.bonds) {
-    const Cell offset = aligned(bond.offset);
-    for (std::size_t axis = 0; axis < 3; ++axis) {
-      reach_[axis] = std::max(reach_[axis], std::abs(offset[axis]));
-    }
-  }
+  reach_ = aligned(sector.reach());
   const double cached_cells = cache_bytes / static_cast<double>(bytes_per_cell);
   if (std::pow(size, dimension_) > 2 * cached_cells) {
     const int total_reach = std::max(reach_[0] + reach_[1] + reach_[2], 1);

@@ -4,31 +4,14 @@
 #include <cstring>
 #include <type_traits>
 
+#include "denormals.hpp"
 #include "lattice/bloch.hpp"
 #include "probes.hpp"
 #include "simd/pack_buffer.hpp"
 #include "stencil_matrix.hpp"
 
-#ifdef __SSE__
-#include <xmmintrin.h>
-#endif
-
 namespace tbmlmc::chebyshev {
 namespace {
-
-/// Localised probes decay into denormal numbers, which are a hundred times slower on x86.
-class FlushDenormals {
-#ifdef __SSE__
-public:
-  FlushDenormals() { _mm_setcsr(before_ | _MM_FLUSH_ZERO_ON); }
-  ~FlushDenormals() { _mm_setcsr(before_); }
-  FlushDenormals(const FlushDenormals&) = delete;
-  FlushDenormals& operator=(const FlushDenormals&) = delete;
-
-private:
-  unsigned before_ = _mm_getcsr();
-#endif
-};
 
 template <class Real> class Walker {
 public:

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <map>
+#include <numbers>
 #include <stdexcept>
 #include <tuple>
 
@@ -16,6 +17,8 @@
 namespace tbmlmc {
 namespace chebyshev {
 namespace {
+
+constexpr double most_moments = 4e6;
 
 bool maps_energies(const Model& component) {
   return !component.has_overlap() || (overlap_ratio(component) && common_onsite_energy(component));
@@ -87,7 +90,16 @@ std::vector<int> sublattices(const Sector& sector, const Model& model) {
 
 double Sector::level(double eigenvalue) const {
   // The floor only acts in the margin of the bounds, where there are no states.
-  return eigenvalue / std::max(1 + overlap_ratio * (eigenvalue - onsite), 1e-3);
+  return eigenvalue / std::max(overlap(eigenvalue), 1e-3);
+}
+
+Cell Sector::reach() const {
+  Cell reach{};
+  for (const Element& bond : bonds) {
+    std::ranges::transform(reach, bond.offset, reach.begin(),
+                           [](int most, int step) { return std::max(most, std::abs(step)); });
+  }
+  return reach;
 }
 
 std::vector<Sector> make_sectors(const Model& model, std::span<const Bond> stencil) {
@@ -148,6 +160,34 @@ std::vector<Sector> split_by_channels(const std::vector<Sector>& sectors,
     }
   }
   return parts;
+}
+
+double steepest_slope(const Sector& sector, const Range& bounds) {
+  constexpr int pieces = 64;
+  constexpr double angle = std::numbers::pi / pieces;
+  const auto level = [&](int i) {
+    return sector.level(bounds.centre() + bounds.radius() * std::cos(i * angle));
+  };
+  double slope = 0;
+  for (int i = 0; i < pieces; ++i) {
+    slope = std::max(slope, std::abs(level(i + 1) - level(i)) / angle);
+  }
+  return slope;
+}
+
+int checked_moments(double moments) {
+  if (!(moments < most_moments)) {
+    throw std::invalid_argument("the chebyshev solver would need over 4 million moments. Widen the "
+                                "smoothing, loosen the accuracy, or use the gaussian kernel");
+  }
+  return static_cast<int>(moments);
+}
+
+void require_definite_overlap(const Sector& sector, const Range& range, double least) {
+  if (std::min(sector.overlap(range.low), sector.overlap(range.high)) < least) {
+    throw std::domain_error("the overlap matrix may be singular in this sample, which the "
+                            "chebyshev solver cannot handle. Use the dense solver");
+  }
 }
 
 void refuse_overlap() {

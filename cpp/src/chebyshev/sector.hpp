@@ -44,6 +44,11 @@ struct Sector {
 
   /// The level of H u = E S u that belongs to an eigenvalue of H.
   [[nodiscard]] double level(double eigenvalue) const;
+  [[nodiscard]] double overlap(double eigenvalue) const {
+    return 1 + overlap_ratio * (eigenvalue - onsite);
+  }
+  /// The longest bond along each axis, in cells.
+  [[nodiscard]] Cell reach() const;
   [[nodiscard]] int side_of(int orbital) const { return side.empty() ? 0 : side[orbital]; }
   [[nodiscard]] std::size_t probed_orbitals() const {
     return std::count(is_probed.begin(), is_probed.end(), true);
@@ -55,6 +60,15 @@ struct Sector {
 /// A copy of a sector for each set of its orbitals that lie in the same channels.
 [[nodiscard]] std::vector<Sector> split_by_channels(const std::vector<Sector>& sectors,
                                                     const std::vector<std::vector<int>>& channels);
+
+/// The steepest slope of the level against arccos(x), which sets how many moments resolve it.
+[[nodiscard]] double steepest_slope(const Sector& sector, const Range& bounds);
+
+/// Rounded down. Throws std::invalid_argument if they are too many.
+[[nodiscard]] int checked_moments(double moments);
+
+/// Throws std::domain_error if S has an eigenvalue below `least` for those of H in `range`.
+void require_definite_overlap(const Sector& sector, const Range& range, double least);
 
 [[noreturn]] void refuse_overlap();
 

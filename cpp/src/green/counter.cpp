@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "lattice/bloch.hpp"
 #include "linalg/lapack.hpp"
+#include "unfolded_matrices.hpp"
 
 namespace tbmlmc::green {
 namespace {
@@ -40,9 +40,7 @@ Counter::Counter(const Setting& setting, std::span<const Configuration> configur
       table_(layout_.zero() + 1 + layout_.patches().size(), kernels.lanes) {
   std::ranges::sort(ascending_levels_);
   const int size = grid_.extent()[0];
-  for (int j = 0; j < size; ++j) {
-    roots_.push_back(std::polar(1.0, 2 * std::numbers::pi * j / size));
-  }
+  roots_ = roots_of_unity(size);
   std::size_t work = 2 * (static_cast<std::size_t>(bands_) + size);
   for (const DefectMatrix& matrix : matrices_) {
     work = std::max(work, kernels.inertia_work_packs(layout_.padded(matrix.size)));

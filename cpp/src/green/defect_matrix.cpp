@@ -13,7 +13,17 @@ namespace {
 // A smaller change moves no eigenvalue beyond rounding, and its inverse could overflow.
 constexpr double least_change = 1e-14;
 
-/// V by supercell orbital, without removed ones, in the gauge that frees G of the twist's phases.
+} // namespace
+
+std::optional<Row> Setting::row_of(int index) const {
+  const std::vector<int>& members = component.orbitals;
+  const auto found = std::ranges::lower_bound(members, index % all_orbitals);
+  if (found == members.end() || *found != index % all_orbitals) {
+    return std::nullopt;
+  }
+  return Row{grid.cell(index / all_orbitals), static_cast<int>(found - members.begin())};
+}
+
 std::map<std::pair<int, int>, Complex> potential(const Setting& setting,
                                                  const Configuration& configuration) {
   const double size = setting.grid.extent()[0];
@@ -38,16 +48,11 @@ std::map<std::pair<int, int>, Complex> potential(const Setting& setting,
   return entries;
 }
 
-} // namespace
-
 DefectMatrix defect_matrix(const Setting& setting, const Configuration& configuration) {
   DefectMatrix matrix;
-  const std::vector<int>& members = setting.component.orbitals;
   const auto add_row = [&](int index) {
-    const auto found = std::ranges::lower_bound(members, index % setting.all_orbitals);
-    if (found != members.end() && *found == index % setting.all_orbitals) {
-      matrix.rows.push_back({setting.grid.cell(index / setting.all_orbitals),
-                             static_cast<int>(found - members.begin())});
+    if (const auto row = setting.row_of(index)) {
+      matrix.rows.push_back(*row);
     }
     return static_cast<int>(matrix.rows.size()) - 1;
   };

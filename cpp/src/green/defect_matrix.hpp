@@ -7,6 +7,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -15,6 +16,12 @@
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::green {
+
+struct Row {
+  Cell cell;
+  /// As the component numbers it.
+  int orbital;
+};
 
 /// One connected part of a model, in a supercell at one k-point.
 struct Setting {
@@ -26,14 +33,12 @@ struct Setting {
   Wavevector k;
   /// That of a long-ranged component for size 1, or else null.
   const Folding* folding = nullptr;
+
+  /// Of `cell * all_orbitals + orbital`, if that is in the component.
+  [[nodiscard]] std::optional<Row> row_of(int index) const;
 };
 
 struct DefectMatrix {
-  struct Row {
-    Cell cell;
-    /// As the component numbers it.
-    int orbital;
-  };
   /// The rows that have a part in G. The border follows them.
   std::vector<Row> rows;
   int size = 0;
@@ -41,6 +46,10 @@ struct DefectMatrix {
   /// What is added to G, by (row, column) in the lower triangle.
   std::map<std::pair<int, int>, Complex> constants;
 };
+
+/// V by supercell orbital, without removed ones, in the gauge that frees G of the twist's phases.
+std::map<std::pair<int, int>, Complex> potential(const Setting& setting,
+                                                 const Configuration& configuration);
 
 DefectMatrix defect_matrix(const Setting& setting, const Configuration& configuration);
 

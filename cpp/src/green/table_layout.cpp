@@ -12,7 +12,7 @@ TableLayout::TableLayout(const CellGrid& grid, int bands, int tile,
   std::size_t constants = 0;
   for (const DefectMatrix& matrix : matrices) {
     constants += matrix.constants.size();
-    for (const DefectMatrix::Row& row : matrix.rows) {
+    for (const Row& row : matrix.rows) {
       place_[row.orbital] = 0;
     }
   }

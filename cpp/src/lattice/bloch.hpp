@@ -5,6 +5,7 @@
 #include <numbers>
 #include <vector>
 
+#include "axis.hpp"
 #include "linalg/matrix.hpp"
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"
@@ -13,20 +14,6 @@ namespace tbmlmc {
 
 /// &Element::hamiltonian or &Element::overlap.
 using Part = Complex Element::*;
-
-inline double dot(const Cell& cell, const Position& steps) {
-  return cell[0] * steps[0] + cell[1] * steps[1] + cell[2] * steps[2];
-}
-
-/// One Cartesian component of a supercell's lattice vectors, and of its rows' positions.
-struct Axis {
-  Position periods{};
-  std::vector<double> coordinates;
-
-  [[nodiscard]] double length(const Element& e) const {
-    return dot(e.offset, periods) + coordinates[e.column] - coordinates[e.row];
-  }
-};
 
 /// `value` * exp(2 pi i k.offset). A real `Scalar` is for real values at k = -k.
 template <class Scalar>

@@ -24,6 +24,9 @@ template <class Scalar> void cholesky(Matrix<Scalar>& a);
 
 template <class Scalar> void solve_with_cholesky(Matrix<Scalar>& factor, Matrix<Scalar>& columns);
 
+/// Of a general matrix, all of which is read.
+void invert(Matrix<Complex>& a);
+
 template <class Scalar> void orthonormalise(Matrix<Scalar>& columns);
 
 /// Turns h into a standard problem with the eigenvalues of h u = E s u.
@@ -48,7 +51,12 @@ template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& 
 Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b);
 
 /// a times the columns of b from `first` on.
-Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first);
+Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first = 0);
+Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b);
+
+/// Of two vectors of one length.
+double dot(std::span<const double> a, std::span<const double> b);
+void add_multiple(double factor, std::span<const double> values, std::span<double> sums);
 
 /// Writes the weighted sum of the columns of a from `first` on.
 void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,

@@ -38,6 +38,12 @@ void TBMLMC_SYMBOL(dtrtrs_)(Flag, Flag, Flag, Int, Int, double*, Int, double*, I
                             Length, Length);
 void TBMLMC_SYMBOL(zgemm_)(Flag, Flag, Int, Int, Int, const Z*, const Z*, Int, const Z*, Int,
                            const Z*, Z*, Int, Length, Length);
+void TBMLMC_SYMBOL(dgemm_)(Flag, Flag, Int, Int, Int, const double*, const double*, Int,
+                           const double*, Int, const double*, double*, Int, Length, Length);
+double TBMLMC_SYMBOL(ddot_)(Int, const double*, Int, const double*, Int);
+void TBMLMC_SYMBOL(daxpy_)(Int, const double*, const double*, Int, double*, Int);
+void TBMLMC_SYMBOL(zgetrf_)(Int, Int, Z*, Int, int*, int*);
+void TBMLMC_SYMBOL(zgetri_)(Int, Z*, Int, Int, Z*, Int, int*);
 void TBMLMC_SYMBOL(zgemv_)(Flag, Int, Int, const Z*, const Z*, Int, const Z*, Int, const Z*, Z*,
                            Int, Length);
 void TBMLMC_SYMBOL(dsterf_)(Int, double*, double*, int*);

@@ -28,6 +28,30 @@ Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int 
   return result;
 }
 
+Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b) {
+  const int rows = a.rows();
+  const int inner = a.columns();
+  const int count = b.columns();
+  const double one = 1;
+  const double zero = 0;
+  Matrix<double> result(rows, count);
+  TBMLMC_SYMBOL(dgemm_)("N", "N", &rows, &count, &inner, &one, a.data(), &rows, b.data(), &inner,
+                        &zero, result.data(), &rows, 1, 1);
+  return result;
+}
+
+double dot(std::span<const double> a, std::span<const double> b) {
+  const int count = static_cast<int>(a.size());
+  const int step = 1;
+  return TBMLMC_SYMBOL(ddot_)(&count, a.data(), &step, b.data(), &step);
+}
+
+void add_multiple(double factor, std::span<const double> values, std::span<double> sums) {
+  const int count = static_cast<int>(values.size());
+  const int step = 1;
+  TBMLMC_SYMBOL(daxpy_)(&count, &factor, values.data(), &step, sums.data(), &step);
+}
+
 void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,
                      Complex* sum) {
   const int rows = a.rows();

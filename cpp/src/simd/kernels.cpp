@@ -1,8 +1,10 @@
 // Compiled once for each instruction set, with TBMLMC_VARIANT as its name.
 #include "band.hpp"
+#include "band_sums.hpp"
 #include "inertia.hpp"
 #include "jacobi.hpp"
 #include "resolvent.hpp"
+#include "sites.hpp"
 #include "stencil.hpp"
 
 #define TBMLMC_QUOTE(name) #name
@@ -18,7 +20,12 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       inertia_work_packs,
                       tridiagonalise,
                       small_eigenproblems,
+                      square_product,
+                      chain_sums,
+                      transform_table,
                       {apply_stencil<float>, copy_halo<float>},
-                      {apply_stencil<double>, copy_halo<double>}};
+                      {apply_stencil<double>, copy_halo<double>},
+                      Sites<float>::kernels,
+                      Sites<double>::kernels};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

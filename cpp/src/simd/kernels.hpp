@@ -61,6 +61,56 @@ struct EigenTask {
   double* vectors;
 };
 
+/// The chains that a table holds, with A and B the currents. G' is the slope of G in the energy.
+namespace surface_tables {
+/// `linear` is GBGAG + GAGBG - 2 GBG^+AG. The last is left out if A = B.
+enum Name : unsigned char { g, linear, g_b_adjoint, adjoint_a_g, g_b_g, g_a_g, count };
+} // namespace surface_tables
+namespace sea_tables {
+/// `skew_a` is GAG' - G'AG. `with_slope` is GBGAG - GAGBG, and `linear` the same with a slope on
+/// each G in turn, and the sign turned for the middle one.
+enum Name : unsigned char { g, slope, g_a_g, g_b_g, skew_a, skew_b, linear, with_slope, count };
+} // namespace sea_tables
+
+/// Fills `table[point][column][row][chain]`, with the last three in the lanes of whole packs.
+/// The inputs have consecutive points in their lanes, and hold matrices column by column.
+struct ChainTask {
+  std::size_t points;
+  int bands;
+  int orbitals;
+  /// Real, [pack][band]
+  const double* levels;
+  /// [pack][band][orbital]
+  double* amplitudes;
+  /// dH/dk and dS/dk between the bands, for A and B. The latter may be null.
+  double* currents[2];
+  double* overlaps[2];
+  /// Complex: that of the currents, and that of G.
+  double energy[2];
+  double pole[2];
+  bool is_sea;
+  int tables;
+  double* table;
+  /// Complex. Tr[AGB(G^+ - G)] is added to it, or in the sea Tr[AGBG' - AG'BG].
+  double* trace;
+  double* work;
+};
+
+static constexpr std::size_t chain_work_packs(std::size_t bands, std::size_t orbitals) {
+  return bands * (2 * bands + 3) + orbitals * (19 * bands + 14 * orbitals);
+}
+
+/// A Fourier transform over all axes of `table[point][pack]`, as in ResolventTask.
+struct TransformTask {
+  std::size_t points;
+  int size;
+  std::size_t packs;
+  const double* roots;
+  double* table;
+  /// 2 * size packs
+  double* work;
+};
+
 constexpr int narrow_band = 16;
 constexpr int wide_band = 32;
 
@@ -139,6 +189,58 @@ template <class Real> struct StencilKernels {
   void (*copy_halo)(Real* vectors, const HaloCopy<Real>* copies, std::size_t count);
 };
 
+/// The site kernels take one vector at a time, in planes whose lengths are multiples of this.
+constexpr int site_block = 64;
+
+template <class Real> struct SiteTerm {
+  /// From a cell's first plane to the real part that the term reads.
+  std::ptrdiff_t source;
+  /// A value for each cell, or null for one `value` in all.
+  const Real* field;
+  Real value;
+};
+
+template <class Real> struct SiteAddend {
+  const Real* values;
+  Real re;
+  Real im;
+};
+
+/// out = masks * (factor * matrix * in + addends). A row has a real and an imaginary plane.
+template <class Real> struct SiteTask {
+  int rows;
+  std::ptrdiff_t plane;
+  std::ptrdiff_t length;
+  const SiteTerm<Real>* terms;
+  /// Of the runs of terms: for each row the imaginary parts, and then the real ones.
+  const int* bounds;
+  /// One plane for each row.
+  const Real* masks;
+  Real factor;
+  const Real* in;
+  const SiteAddend<Real>* addends;
+  int addend_count;
+  Real* out;
+};
+
+/// Two sets of real arrays, each `stride` after the one before.
+template <class Real> struct PairsTask {
+  const Real* left;
+  int lefts;
+  Real* right;
+  int rights;
+  std::ptrdiff_t stride;
+  std::ptrdiff_t length;
+};
+
+template <class Real> struct SiteKernels {
+  void (*apply)(const SiteTask<Real>&);
+  /// Adds `weights[n * rights + j]` times left n to right j.
+  void (*gather)(const PairsTask<Real>&, const Real* weights);
+  /// Adds `factor` times the product of left n and right j to `out[n * columns + j]`.
+  void (*dots)(const PairsTask<Real>&, double factor, double* out, int columns);
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -149,8 +251,13 @@ struct Kernels {
   void (*tridiagonalise)(const BandTask&);
   /// False if an overlap is not positive definite.
   bool (*small_eigenproblems)(const EigenTask&);
+  void (*square_product)(int rows, double* a, double* b, double* out);
+  void (*chain_sums)(const ChainTask&);
+  void (*transform_table)(const TransformTask&);
   StencilKernels<float> float_stencil;
   StencilKernels<double> double_stencil;
+  SiteKernels<float> float_sites;
+  SiteKernels<double> double_sites;
 };
 
 const Kernels& active_kernels();

@@ -91,13 +91,7 @@ inline void resolvent(const ResolventTask& task) {
     for (std::size_t q = row; q < row + size; ++q) {
       sum(task, q, table + q * fields);
     }
-    // Each line or plane is transformed as soon as it is complete, while it is still in cache.
-    for (std::size_t span = size; size > 1 && (row + size) % span == 0; span *= size) {
-      const std::size_t stride = span / size * fields;
-      for (std::size_t first = 0; first < stride; ++first) {
-        fourier.in_place(table + (row + size - span) * fields + first, stride);
-      }
-    }
+    transform_completed(fourier, table, fields, size, row + size);
   }
 }
 

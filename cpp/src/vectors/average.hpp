@@ -11,12 +11,12 @@
 namespace tbmlmc::vectors {
 
 /// make_sum(configuration) gives an object with add(eigenproblem, k-point), and finish(), which
-/// returns `width` values. They must be the same at k and -k if the batch has time reversal.
+/// returns `width` values. If it `merges`, they must be the same at k and -k.
 template <class MakeSum>
 std::vector<double> average(const Model& model, const Batch& batch, Diagonaliser method,
-                            std::size_t width, const Execution& execution, MakeSum make_sum) {
-  const KPointTasks tasks(model, batch,
-                          method == Diagonaliser::dense && batch.has_time_reversal(model));
+                            bool merges, std::size_t width, const Execution& execution,
+                            MakeSum make_sum) {
+  const KPointTasks tasks(model, batch, merges);
   const Cutter cutter(model, batch, method == Diagonaliser::dense);
   std::deque<OrderedSum> sums;
   std::vector<std::size_t> row_of(tasks.size());

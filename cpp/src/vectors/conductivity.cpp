@@ -1,7 +1,5 @@
 #include "tbmlmc/conductivity.hpp"
 
-#include <stdexcept>
-
 #include "average.hpp"
 #include "response.hpp"
 
@@ -56,27 +54,10 @@ private:
     Matrix<Complex> of_overlap;
   };
 
-  [[nodiscard]] Axis axis_of(const Piece& piece, int component) const {
-    const auto& vectors = geometry_.lattice_vectors;
-    const Position steps{vectors[0][component], vectors[1][component], vectors[2][component]};
-    const int orbitals = static_cast<int>(geometry_.positions.size());
-    Axis axis;
-    std::ranges::transform(steps, axis.periods.begin(),
-                           [&](double x) { return x * grid_.extent()[0]; });
-    axis.coordinates.reserve(piece.places().size());
-    for (const int place : piece.places()) {
-      const double moved =
-          defects_.displacements.empty() ? 0 : defects_.displacements[place][component];
-      axis.coordinates.push_back(dot(grid_.cell(place / orbitals), steps) +
-                                 geometry_.positions[place % orbitals][component] + moved);
-    }
-    return axis;
-  }
-
   /// From the first `starts` states to those from `first` on.
   Velocities velocities(const Piece& piece, const Wavevector& k, int component, Eigenstates& states,
                         int starts, int first) const {
-    const Axis axis = axis_of(piece, component);
+    const Axis axis = axis_of(geometry_, component, grid_, piece.places(), defects_.displacements);
     const auto slope_of = [&](Part part) {
       Matrix<Complex> applied = piece.apply(part, k, states.vectors, first, &axis);
       return lapack::adjoint_product(states.vectors, starts, applied);
@@ -99,23 +80,6 @@ private:
   Response response_;
 };
 
-void validate(const ConductivitySettings& settings) {
-  const auto is_finite = [](double x) { return std::isfinite(x); };
-  const auto& photons = settings.photon_energies;
-  const auto& potentials = settings.chemical_potentials;
-  if (std::min(photons.size(), potentials.size()) != 1 ||
-      !std::ranges::all_of(photons, is_finite) || !std::ranges::all_of(potentials, is_finite) ||
-      std::ranges::min(photons) < 0) {
-    throw std::invalid_argument("the conductivity needs finite chemical potentials and photon "
-                                "energies from 0 up, and only one of either");
-  }
-  if (!(settings.thermal_energy > 0) || !(settings.broadening > 0) ||
-      std::ranges::min(settings.axes) < 0 || std::ranges::max(settings.axes) > 2) {
-    throw std::invalid_argument(
-        "the conductivity needs a positive temperature and broadening, and axes from 0 to 2");
-  }
-}
-
 } // namespace
 } // namespace vectors
 
@@ -123,16 +87,13 @@ std::vector<double> conductivity(const Model& model, const Geometry& geometry, c
                                  const ConductivitySettings& settings, Diagonaliser method,
                                  const Execution& execution) {
   batch.validate(model);
-  vectors::validate(settings);
-  if (static_cast<int>(geometry.positions.size()) != model.orbitals()) {
-    throw std::invalid_argument("the geometry needs a position for each orbital");
-  }
+  settings.validate();
+  geometry.validate(model);
   const CellGrid grid(model.dimension(), batch.size);
-  const bool has_hall_part = settings.axes[0] != settings.axes[1] &&
-                             !(method == Diagonaliser::dense && batch.has_time_reversal(model));
+  const bool merges = method == Diagonaliser::dense && batch.has_time_reversal(model);
+  const bool has_hall_part = settings.axes[0] != settings.axes[1] && !merges;
   const vectors::LineShapes shapes(settings, has_hall_part);
-  const std::size_t width = settings.photon_energies.size() * settings.chemical_potentials.size();
-  return vectors::average(model, batch, method, width, execution,
+  return vectors::average(model, batch, method, merges, settings.size(), execution,
                           [&](const Configuration& defects) {
                             return vectors::KuboSum(geometry, grid, defects, settings, shapes);
                           });

@@ -70,8 +70,10 @@ std::vector<double> projected_dos(const Model& model, const Batch& batch,
   if (channels.empty()) {
     throw std::invalid_argument("there must be channels");
   }
-  return vectors::average(model, batch, method, channels.size() * smoothing.energies().size(),
-                          execution, [&](const Configuration&) {
+  const bool merges = method == Diagonaliser::dense && batch.has_time_reversal(model);
+  return vectors::average(model, batch, method, merges,
+                          channels.size() * smoothing.energies().size(), execution,
+                          [&](const Configuration&) {
                             return vectors::ProjectedSum(model.orbitals(), smoothing, channels);
                           });
 }

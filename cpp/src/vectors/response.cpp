@@ -22,7 +22,7 @@ double fermi(double x) { return std::abs(x) > 37 ? (x < 0 ? 1 : 0) : 1 / (1 + st
 Response::Response(const ConductivitySettings& settings, const LineShapes& shapes)
     : settings_(settings), shapes_(shapes),
       largest_gap_(std::ranges::max(settings.photon_energies) + shapes.reach()),
-      sums_(settings.photon_energies.size() * settings.chemical_potentials.size()) {
+      sums_(settings.size()) {
   const auto [low, high] = std::ranges::minmax(settings.chemical_potentials);
   partly_filled_ = {low - fermi_reach * settings.thermal_energy,
                     high + fermi_reach * settings.thermal_energy};

@@ -24,6 +24,8 @@ class Changes:
         self.stencil = np.column_stack([in_3d(e.offsets), e.rows, e.columns])
         """Every element of one cell's rows that may change."""
         self.alter_overlap = any(p.scales_overlap and e.s[p.reach(e)].any() for p in parts)
+        moves = any(part.array == "displacements" for part in parts)
+        self.stay_on_site = bool(e.is_onsite.all()) and not moves
         self.only_stretch = all(part.only_stretches for part in parts)
         self.are_real = not any(x.imag.any() for x in (e.s, *map(e.of, every)))
         self.bytes_per_cell = max(part.bytes_per_element for part in parts) * len(e.h)

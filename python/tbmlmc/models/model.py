@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..support import Complexes, Floats, checks, in_3d
 from .lattice import Bonds, Cell, Lattice, Site
+from .spin import spin_matrix
 
 _HERMITIAN_TOLERANCE = 1e-9
 
@@ -143,6 +144,13 @@ class Model:
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise ValueError(f"k must have shape (nk, {self.dimension}), not {np.shape(k)}.")
         return self.lattice.bands(points)
+
+    def spin_matrix(self, axis: str = "z") -> Complexes:
+        """S_x, S_y or S_z in ħ over the cell's orbitals, which must come in pairs: up, then down.
+
+        That is the order of `tmd(spin_orbit=True)`, and of its ribbons and stacks.
+        """
+        return spin_matrix(self.lattice, axis)
 
     def __repr__(self) -> str:
         names = ", ".join(site.name for site in self.sites)

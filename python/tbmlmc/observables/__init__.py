@@ -2,6 +2,16 @@
 
 from .function import Function, checked_call
 from .kernels import KERNELS
-from .primitives import Counts, Densities, Primitive, Smoothed, Trace, VelocityTrace
+from .primitives import (
+    BastinTrace,
+    Counts,
+    Densities,
+    Primitive,
+    Smoothed,
+    Trace,
+    TwoCurrents,
+    VelocityTrace,
+)
 from .request import MOST_ENERGIES, Observable, Request
 from .table import OBSERVABLES
+from .transport import bond_sums

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Rule
-from ..models import GEOMETRY, spread_points
+from ..models import GEOMETRY
 from ..protocol import Quantity
 from ..support import Floats, checks
 from .kernels import KERNELS
 from .primitives import VelocityTrace
 from .request import Observable, Request, axis
-
-_BOLTZMANN = 8.617333262e-5  # eV/K
-_COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
+from .thermal import BOLTZMANN
+from .transport import COMPONENTS, UNITS, bond_sums, cells_crossed
 
 
 @dataclass(init=False, eq=False)
@@ -64,7 +63,7 @@ class Conductivity(Observable):
         self.photon_energies, self.temperature = photons, float(temperature)
         self.chemical_potential = potentials if len(potentials) > 1 else float(potentials[0])
         self.broadening = checks.positive("broadening", broadening)
-        self.component = checks.choice("component", component, _COMPONENTS)
+        self.component = checks.choice("component", component, COMPONENTS)
         self.kernel = checks.choice("kernel", kernel, ("gaussian", "lorentzian"))
 
 
@@ -80,12 +79,12 @@ class ConductivityRequest(Request):
         along = photons, "photon energy"
         if len(potentials) > 1:
             along = potentials, "chemical potential"
-        unit = ("e²/h·Å", "e²/h", "e²/(h·Å)")[rule.lattice.dimension - 1]
+        unit = UNITS[rule.lattice.dimension]
         self.quantity = Quantity(f"σ_{given.component}", unit, *along)
-        thermal = _BOLTZMANN * given.temperature or given.broadening / 10
+        thermal = BOLTZMANN * given.temperature or given.broadening / 10
         axes = ["xyz".index(name) for name in given.component]
         self.primitive = VelocityTrace(
-            photons, potentials, thermal, given.broadening, given.kernel, axes
+            given.broadening, given.kernel, axes, None, photons, potentials, thermal
         )
 
     def finish(self, values: Floats) -> Floats:
@@ -97,15 +96,10 @@ class ConductivityRequest(Request):
         Its strength is the energy times the dipole squared, and at most ½ Σ |H| d² by the sum rule.
         """
         lattice, trace = self._rule.lattice, self.primitive
-        blocks, positions = lattice.blocks, lattice.positions[lattice.site_of_orbital]
-        layers, rows, columns = used = np.nonzero(blocks.hamiltonian)
-        bonds = blocks.cells[layers] @ lattice.vectors + positions[columns] - positions[rows]
-        hoppings = np.abs(blocks.hamiltonian[used]) * bonds.any(axis=1)
-        weights = hoppings, *(hoppings * bonds[:, axis] ** 2 for axis in trace.axes)
-        total, *moments = (np.bincount(rows, own, 1).max() for own in weights)
+        total, moment = bond_sums(lattice, trace.axes)
         share = np.clip(np.maximum(trace.photon_energies, trace.broadening) / (total or 1), 0, 0.5)
         peak = KERNELS[trace.kernel].peak / trace.broadening
-        line = 2 * math.pi**2 * peak * share * math.sqrt(math.prod(moments)) / self._area
+        line = 2 * math.pi**2 * peak * share * moment / self._area
         return np.broadcast_to(line * lattice.degeneracy(), self.quantity.energies.shape).copy()
 
     def least_size(self) -> int:
@@ -113,18 +107,7 @@ class ConductivityRequest(Request):
 
         At a photon energy, that time is shorter: ħ/√(broadening² + (ħω)²).
         """
-        lattice, changes, trace, step = self._rule.lattice, self._rule.changes, self.primitive, 1e-6
-        affordable = min(2e6 / lattice.orbitals**3, 4e5 / len(lattice.blocks.cells))
-        count, d = int(np.clip(affordable, 16, 8000)), lattice.dimension
-        k, potentials = spread_points(count + 1, d)[1:], trace.chemical_potentials
-        levels = lattice.bands(k)
-        slopes = [np.abs(lattice.bands(k + step * direction) - levels) for direction in np.eye(d)]
-        speeds = np.max(slopes, axis=0) / (2 * np.pi * step)
-        # A level stands for all that its band reaches on the way to the next k-point.
-        near = 2 * np.pi * speeds * count ** (-1 / d)
-        near += 4 * trace.thermal_energy + 2 * trace.broadening
-        near += changes.spread(4) if changes else 0
-        is_near = np.abs(levels - np.clip(levels, potentials.min(), potentials.max())) < near
+        trace = self.primitive
+        width = 4 * trace.thermal_energy + 2 * trace.broadening
         rate = math.hypot(trace.broadening, trace.photon_energies.min())
-        # Rounded, so that the last bits of a LAPACK cannot change it.
-        return max(math.ceil(round(speeds.max(where=is_near, initial=0) / rate, 2)), 1)
+        return cells_crossed(self._rule, trace.chemical_potentials, width, rate)

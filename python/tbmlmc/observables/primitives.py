@@ -1,9 +1,12 @@
 """What an observable can ask of a solver. Values are per cell, in the order of their fields."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
-from ..support import Floats, Integers
+import numpy as np
+
+from ..support import Complexes, Floats, Integers
 
 
 class Primitive:
@@ -49,14 +52,39 @@ class Trace(Smoothed):
 
 
 @dataclass(frozen=True, eq=False)
-class VelocityTrace(Primitive):
-    """The Kubo–Greenwood sum over two velocities, in e²/h·Å²."""
+class TwoCurrents(Primitive):
+    """In e²/h, times the size of the primitive cell."""
+
+    broadening: float
+    kernel: str
+    axes: list[int]
+    operator: Complexes | None
+    """What the first current carries, if not the charge."""
+    needs_positions = True
+
+    @property
+    def are_equal(self) -> bool:
+        return self.axes[0] == self.axes[1] and self.operator is None
+
+    @cached_property
+    def operator_norm(self) -> float:
+        return 1.0 if self.operator is None else float(np.linalg.norm(self.operator, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityTrace(TwoCurrents):
+    """The Kubo–Greenwood sum, against the photon energy or the chemical potential."""
 
     photon_energies: Floats
     chemical_potentials: Floats
     thermal_energy: float
-    broadening: float
-    kernel: str
-    axes: list[int]
-    label = "eigenvectors or other traces of two velocities"
-    needs_positions = True
+    label = "optical conductivity, but it does give a DCConductivity"
+
+
+@dataclass(frozen=True, eq=False)
+class BastinTrace(TwoCurrents):
+    """The Kubo–Bastin sum at zero temperature."""
+
+    energies: Floats
+    """Ascending and distinct."""
+    label = "DC conductivity"

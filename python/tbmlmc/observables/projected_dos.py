@@ -50,7 +50,6 @@ class ProjectedDoS(OfStates):
 
 class ProjectedDoSRequest(StatesRequest):
     given = ProjectedDoS
-    figure = "channels"
 
     def __init__(self, given: ProjectedDoS, rule: Rule) -> None:
         super().__init__(given, rule)

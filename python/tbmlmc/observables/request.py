@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,6 @@ class Observable(Input):
 class Request(Row, ABC):
     """One observable of one lattice with its disorder."""
 
-    figure: ClassVar[Literal["curves", "channels"]] = "curves"
     is_cumulative: ClassVar[bool] = False
     """Its result then has a DoS, a Fermi level and a band energy."""
     quantity: Quantity

@@ -1,6 +1,6 @@
 """Every observable that a solver computes, by its name in job files and stored files."""
 
-from . import conductivity, dos, idos, projected_dos
+from . import conductivity, dc_conductivity, dos, idos, projected_dos
 from .request import Request
 
 OBSERVABLES: dict[str, type[Request]] = {
@@ -8,4 +8,5 @@ OBSERVABLES: dict[str, type[Request]] = {
     "dos": dos.DoSRequest,
     "projected_dos": projected_dos.ProjectedDoSRequest,
     "conductivity": conductivity.ConductivityRequest,
+    "dc_conductivity": dc_conductivity.DCConductivityRequest,
 }

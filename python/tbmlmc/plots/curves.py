@@ -36,7 +36,7 @@ def plot_result(
     Those are computed now, with `threads` and `progress` as in the estimators.
     """
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    draw = _FIGURES[result.details.row.figure if result.details.row else "curves"]
+    draw = _channel_figure if result.details.channels else _figure
     title, work = title or default_title(result), _Work(threads, progress)
     return finish(draw({"with defects": result}, path, step, title, work), path)
 
@@ -108,12 +108,9 @@ def _channel_figure(
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
         panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
     panel.plot([], [], "k:", lw=1, label="pristine")
-    panel.set(xlabel="energy (eV)", ylabel=f"{result.name} ({result.unit})")
+    panel.set(xlabel=f"{result.details.axis} (eV)", ylabel=f"{result.name} ({result.unit})")
     _add_legend(panel)
     return figure
-
-
-_FIGURES = {"curves": _figure, "channels": _channel_figure}
 
 
 def _add_legend(panel: Any) -> None:

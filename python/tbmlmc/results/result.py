@@ -25,7 +25,7 @@ class Result(Contents):
 
     @property
     def channels(self) -> dict[str, Curve]:
-        """The curves of a `ProjectedDoS`, by label. Empty for other observables."""
+        """By label: the curves of a `ProjectedDoS`, or those for a list of temperatures."""
         labels = self.details.channels
         rows = np.reshape([self.energies, self.mean, self.stderr], (3, len(labels) or 1, -1))
         return {label: Curve(label, self.unit, *rows[:, i]) for i, label in enumerate(labels)}

@@ -12,7 +12,7 @@ from ..protocol import Report
 from ..support import Floats
 from .base import measure
 from .counting import Counting
-from .setup import Workload
+from .setup import Setup, Workload
 
 _PROBES_PER_PACK = 8
 # By dimension: how many cells apart a probe's entries lie, at the least variance per second.
@@ -33,6 +33,22 @@ _JUMP_LOSS = {True: 0.1, False: 0.03}
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
 
+def overlap_refusal(setup: Setup) -> str | None:
+    if not setup.has_overlap:
+        return None
+    if not _core.overlap_maps_energies(setup.core_model):
+        return (
+            "it handles an overlap only in graphene's form: one on-site energy, and overlaps "
+            "that are proportional to the hoppings"
+        )
+    if setup.changes and not setup.changes.only_stretch:
+        return (
+            "with an overlap it handles only vacancies and displacements, since other "
+            "disorder breaks the proportion between overlaps and hoppings"
+        )
+    return None
+
+
 class Chebyshev(Counting):
     name = "chebyshev"
     offers = (Counts, Densities, Trace)
@@ -41,20 +57,7 @@ class Chebyshev(Counting):
         return f"chebyshev to {self._accuracy.truncation:g}"
 
     def refusal(self) -> str | None:
-        setup = self._setup
-        if not setup.has_overlap:
-            return None
-        if not _core.overlap_maps_energies(setup.core_model):
-            return (
-                "it handles an overlap only in graphene's form: one on-site energy, and overlaps "
-                "that are proportional to the hoppings"
-            )
-        if setup.changes and not setup.changes.only_stretch:
-            return (
-                "with an overlap it handles only vacancies and displacements, since other "
-                "disorder breaks the proportion between overlaps and hoppings"
-            )
-        return None
+        return overlap_refusal(self._setup)
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""

@@ -7,10 +7,20 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..observables import Counts, Densities, Primitive, Smoothed, Trace, VelocityTrace
+from ..observables import (
+    BastinTrace,
+    Counts,
+    Densities,
+    Primitive,
+    Smoothed,
+    Trace,
+    TwoCurrents,
+    VelocityTrace,
+)
 from ..protocol import Report
-from ..support import Floats, in_3d
+from ..support import Floats
 from .base import Accuracy, Solver, core_smoothing
+from .currents import Bastin, core_currents, core_geometry, core_settings, has_hall_part
 from .setup import Setup, Workload
 
 Sum = Callable[..., Floats]
@@ -34,11 +44,12 @@ def _trace(setup: Setup, trace: Trace) -> Sum:
 
 
 def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
-    lattice, shape = setup.lattice, getattr(_core.LineShape, trace.kernel)
-    geometry = _core.Geometry(in_3d(lattice.vectors.T).T, lattice.positions[setup.site_of])
-    energies = trace.photon_energies, trace.chemical_potentials, trace.thermal_energy
-    settings = _core.ConductivitySettings(*energies, trace.broadening, shape, trace.axes)
-    return partial(_core.conductivity, geometry=geometry, settings=settings)
+    return partial(_core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace))
+
+
+def _bastin_trace(setup: Setup, trace: BastinTrace) -> Sum:
+    rule = Bastin(setup, trace, not trace.are_equal).core_rule
+    return partial(_core.dc_conductivity, currents=core_currents(setup, trace), rule=rule)
 
 
 _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
@@ -46,6 +57,7 @@ _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
     Densities: _levels,
     Trace: _trace,
     VelocityTrace: _velocity_trace,
+    BastinTrace: _bastin_trace,
 }
 
 
@@ -58,12 +70,14 @@ class Zhegvd(Solver[Primitive]):
         super().__init__(setup, primitive, accuracy)
         self._sum = _SUMS[type(primitive)](setup, primitive)
         self._effort, self._matrices, self._most_rows = _NEEDS[primitive.needs_vectors]
-        is_mixed = isinstance(primitive, VelocityTrace) and len(set(primitive.axes)) > 1
-        self._has_hall_part = is_mixed and not setup.is_real
+        self._has_hall_part = isinstance(primitive, TwoCurrents) and has_hall_part(setup, primitive)
+        if isinstance(primitive, BastinTrace) and not primitive.are_equal:
+            self._matrices += 3 + 4 * setup.has_overlap
 
     def setting(self) -> str:
         """Release 0.1.0 left the overlap's part out of the Hall conductivity."""
-        has_part = self._has_hall_part and self._setup.has_overlap
+        is_optical = isinstance(self._primitive, VelocityTrace)
+        has_part = is_optical and self._has_hall_part and self._setup.has_overlap
         return self.name + ", with the overlap's Hall part" * has_part
 
     def seconds(self, load: Workload) -> float:
@@ -102,6 +116,7 @@ class Dense(Zhegvd):
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
         per_point = overlap * self._effort * _eigenvalue_seconds(self._row_share * self._rows(load))
         points = self._setup.merged_kpoints(load)
+        per_point += self._node_seconds(load)
         return self._assembly_seconds(load) + points * per_point + self._hall_seconds(load)
 
     def _assembly_seconds(self, load: Workload) -> float:
@@ -109,7 +124,7 @@ class Dense(Zhegvd):
         if not setup.is_long_ranged:
             return 2e-7 * setup.elements * cells
         points, primitive = setup.merged_kpoints(load), self._primitive
-        slopes = len(set(primitive.axes)) if isinstance(primitive, VelocityTrace) else 0
+        slopes = len(set(primitive.axes)) if isinstance(primitive, TwoCurrents) else 0
         changes = cells * len(setup.changes.stencil) if setup.changes else 0
         per_point = 1e-8 * float(np.sum(self._rows(load) ** 2)) + 3e-9 * changes
         per_matrix = 2 * setup.fourier_seconds(points) + points * per_point
@@ -123,6 +138,20 @@ class Dense(Zhegvd):
         span = max(float(np.ptp(primitive.energies)), 14 * primitive.width)
         met = len(primitive.energies) * 14 * primitive.width / span
         return 2e-8 * met * float(self._rows(load).sum())
+
+    def _node_seconds(self, load: Workload) -> float:
+        """For one k-point. Each node of the Kubo–Bastin formula meets every pair of levels."""
+        if not isinstance(trace := self._primitive, BastinTrace):
+            return 0.0
+        rows, products = self._rows(load), 1 + 2 * self._setup.has_overlap
+        per_level = 1e-8 if trace.kernel == "lorentzian" else 4e-8
+        nodes = len(trace.energies) + 2 * self._sea_nodes
+        return nodes * float(np.sum(products * (1e-8 + 6e-11 * rows**2) + per_level * rows))
+
+    @cached_property
+    def _sea_nodes(self) -> int:
+        assert isinstance(self._primitive, BastinTrace)
+        return len(Bastin(self._setup, self._primitive, self._has_hall_part).path.energies)
 
     def _hall_seconds(self, load: Workload) -> float:
         """The Hall part of a line reaches every photon energy."""

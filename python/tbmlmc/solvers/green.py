@@ -9,6 +9,7 @@ from .. import _core
 from ..protocol import Report
 from ..support import Floats
 from .counting import Counting
+from .dilute import fourier_passes, largest_rows, row_moments, touched_orbitals
 from .setup import Workload
 
 _SAFETY = 0.9
@@ -95,14 +96,14 @@ class Green(Counting):
         """Eigenvalues that dilute defects mix repel each other, which lowers the error of a bin."""
         if load.density.rows.max() > 0.15:
             return 1.0
-        rows = self._row_moments(load)[0]
+        rows = row_moments(self._setup, load)[0]
         per_bin = self._setup.cells(load) * self._density * spacing / len(rows)
         return float(1 + min(per_bin, rows.min() / 10)) ** 0.28
 
     def seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)
-        bands, removable = setup.per_component(), self._removable(load)
-        rows, cubes = self._row_moments(load)
+        bands, removable = setup.per_component(), touched_orbitals(setup, load)
+        rows, cubes = row_moments(setup, load)
         stride = (_LANES + 1) * self.spacing(load)
         intervals = self._intervals(stride)
         # Only intervals that hold an eigenvalue are divided.
@@ -112,10 +113,7 @@ class Green(Counting):
         passes = coarse + occupied * -np.expm1(-per_interval)
         tables = coarse + occupied * -np.expm1(-per_interval * load.sharing)
 
-        # Transforms of over seven points do not stay in registers.
-        factors = (
-            sum(n * (1 + (n > 7)) for n in _prime_factors(load.size)) * setup.lattice.dimension
-        )
+        factors = fourier_passes(setup, load)
         fields = removable * (removable + 1) / 2
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
         # Measured on models from DFT, whose many fields do not stay in the cache.
@@ -136,8 +134,7 @@ class Green(Counting):
 
     def memory(self, load: Workload) -> float:
         cells, bands = self._setup.cells(load), self._setup.per_component()
-        removable, rows = self._removable(load), self._row_moments(load)[0]
-        rows = np.minimum(rows + 5 * np.sqrt(rows * removable), np.maximum(removable * cells, rows))
+        removable, rows = touched_orbitals(self._setup, load), largest_rows(self._setup, load)
         table = 64 * cells * removable * (removable + 1)
         states = 16 * cells * bands * (removable + 2) + 64 * bands**2
         nodes = 2000 * self._intervals(_LANES * self.spacing(load))
@@ -156,19 +153,6 @@ class Green(Counting):
         tails = self._kernel.has_tails * (80 + 1.5 * window / stride)
         return float(gaps.sum() + window) / stride + 1 + tails
 
-    def _removable(self, load: Workload) -> Floats:
-        return self._setup.per_component((load.density.rows > 0).astype(float))
-
-    def _row_moments(self, load: Workload) -> tuple[Floats, Floats]:
-        """For each component, the mean of the number of rows, and of its cube."""
-        setup, rates = self._setup, load.density.rows
-        rows = setup.cells(load) * setup.per_component(rates)
-        # The orbitals of a site come and go together.
-        per_site = self._removable(load) / max(len(set(setup.site_of[rates > 0])), 1)
-        scatter = rates * np.maximum(1 - rates, 0)
-        variance = setup.cells(load) * setup.per_component(scatter) * per_site
-        return rows, rows**3 + 3 * rows * variance
-
     @cached_property
     def _density(self) -> float:
         """The DoS per cell, roughly, in the mean over the requested energies."""
@@ -179,14 +163,3 @@ class Green(Counting):
         typical = np.average(near, weights=self._primitive.repeats)
         share = max(typical / (2 * half * len(levels)), 0.5 / self._bandwidth)
         return self._setup.lattice.orbitals * float(share)
-
-
-def _prime_factors(number: int) -> list[int]:
-    factors, trial = [], 2
-    while trial * trial <= number:
-        if number % trial:
-            trial += 1
-        else:
-            factors.append(trial)
-            number //= trial
-    return [*factors, number]

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from . import checks
 
-Forms = Mapping[str, Literal["range", "complex", "distribution", "model", "models", "path"]]
+Forms = Mapping[
+    str, Literal["range", "complex", "operator", "distribution", "model", "models", "path"]
+]
 
 
 @dataclass(eq=False)

@@ -60,6 +60,8 @@ class Builder:
                 return call(key, _energy_range, value)
             case "complex":
                 return _with_complex_numbers(key, value)
+            case "operator" if not isinstance(value, str):
+                return _with_complex_numbers(key, value)
             case "distribution":
                 checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
                 parameters = {name.lower(): entry for name, entry in value.items()}

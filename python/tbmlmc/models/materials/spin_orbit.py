@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...support import Complexes
+from ..spin import PAULI
 
-_PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # (L_k)_ij = -i ε_kij on (x, y, z).
 _VECTOR: Complexes = -1j * np.cross(np.eye(3)[:, None], np.eye(3)).astype(complex)
 
@@ -26,4 +26,4 @@ def on_d(strength: float) -> Complexes:
 
 
 def _coupling(strength: float, momentum: Complexes) -> Complexes:
-    return strength / 2 * np.sum(list(map(np.kron, momentum, _PAULI)), axis=0)
+    return strength / 2 * np.sum(list(map(np.kron, momentum, PAULI)), axis=0)

@@ -1,0 +1,78 @@
+#include <pybind11/complex.h>
+
+#include "bindings.hpp"
+#include "tbmlmc/conductivity.hpp"
+#include "tbmlmc/green.hpp"
+#include "tbmlmc/probed_response.hpp"
+
+namespace tbmlmc::bindings {
+namespace {
+
+BastinRule make_rule(std::vector<double> fermi_energies, double broadening, LineShape line_shape,
+                     const Array<Complex>& nodes, const Array<std::size_t>& ranges) {
+  const auto node = nodes.unchecked<2>();
+  const auto range = ranges.unchecked<2>();
+  if (node.shape(1) != 2 || range.shape(1) != 2 || range.shape(0) != node.shape(0)) {
+    throw py::value_error("expected an energy, a weight and a range for each node");
+  }
+  BastinRule rule{std::move(fermi_energies), broadening, line_shape};
+  for (py::ssize_t i = 0; i < node.shape(0); ++i) {
+    rule.sea.push_back({node(i, 0), node(i, 1), range(i, 0), range(i, 1)});
+  }
+  return rule;
+}
+
+} // namespace
+
+void bind_transport(py::module_& module) {
+  py::class_<Currents>(module, "Currents")
+      .def(py::init<Geometry, std::array<int, 2>, std::vector<Complex>>(), py::arg("geometry"),
+           py::arg("axes"), py::arg("carried"));
+  py::class_<BastinRule>(module, "BastinRule")
+      .def(py::init(&make_rule), py::arg("fermi_energies"), py::arg("broadening"),
+           py::arg("line_shape"), py::arg("nodes"), py::arg("ranges"));
+  py::class_<ProbedResponse>(module, "ProbedResponse")
+      .def(py::init([](ProbedResponse::Formula formula, Currents currents, double tolerance,
+                       int period, bool in_float) {
+             return ProbedResponse(std::move(formula), std::move(currents),
+                                   {tolerance, period, in_float});
+           }),
+           py::arg("formula"), py::arg("currents"), py::arg("tolerance"), py::arg("period"),
+           py::arg("in_float"))
+      .def(
+          "__call__",
+          [](const ProbedResponse& response, const Model& model, const Batch& batch, int threads,
+             const py::object& progress) {
+            auto table = run_released(threads, progress, [&](const Execution& execution) {
+              return response(model, batch, execution);
+            });
+            return to_array(std::move(table), batch.configuration_count(), response.width());
+          },
+          py::arg("model"), py::arg("batch"), py::arg("threads"), py::arg("progress"));
+
+  module.def(
+      "dc_conductivity",
+      [](const Model& model, const Currents& currents, const Batch& batch, const BastinRule& rule,
+         Diagonaliser method, int threads, const py::object& progress) {
+        auto table = run_released(threads, progress, [&](const Execution& execution) {
+          return dc_conductivity(model, currents, batch, rule, method, execution);
+        });
+        return to_array(std::move(table), batch.configuration_count(), rule.fermi_energies.size());
+      },
+      py::arg("model"), py::arg("currents"), py::arg("batch"), py::arg("rule"), py::arg("method"),
+      py::arg("threads"), py::arg("progress"));
+
+  module.def(
+      "dc_conductivity_by_t_matrix",
+      [](const Model& model, const Currents& currents, const Batch& batch, const BastinRule& rule,
+         int threads, const py::object& progress) {
+        auto table = run_released(threads, progress, [&](const Execution& execution) {
+          return dc_conductivity_by_t_matrix(model, currents, batch, rule, execution);
+        });
+        return to_array(std::move(table), batch.configuration_count(), rule.fermi_energies.size());
+      },
+      py::arg("model"), py::arg("currents"), py::arg("batch"), py::arg("rule"), py::arg("threads"),
+      py::arg("progress"));
+}
+
+} // namespace tbmlmc::bindings

@@ -1,0 +1,23 @@
+#pragma once
+
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
+
+namespace tbmlmc::chebyshev {
+
+/// Localised probes decay into denormal numbers, which are a hundred times slower on x86.
+class FlushDenormals {
+#ifdef __SSE__
+public:
+  FlushDenormals() { _mm_setcsr(before_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushDenormals() { _mm_setcsr(before_); }
+  FlushDenormals(const FlushDenormals&) = delete;
+  FlushDenormals& operator=(const FlushDenormals&) = delete;
+
+private:
+  unsigned before_ = _mm_getcsr();
+#endif
+};
+
+} // namespace tbmlmc::chebyshev

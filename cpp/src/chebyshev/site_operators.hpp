@@ -1,0 +1,17 @@
+// H and the currents of one sector of one configuration, element by element.
+#pragma once
+
+#include <vector>
+
+#include "bounds.hpp"
+#include "site_matrix.hpp"
+#include "tbmlmc/currents.hpp"
+
+namespace tbmlmc::chebyshev {
+
+/// In the order of SiteOperator. Those that are not needed are empty.
+[[nodiscard]] std::vector<std::vector<Diagonal>>
+site_operators(const Sector& sector, const CellGrid& grid, const Configuration& configuration,
+               const Survey& found, const Range& bounds, const Currents& currents);
+
+} // namespace tbmlmc::chebyshev

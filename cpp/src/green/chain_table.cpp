@@ -1,0 +1,203 @@
+#include "chain_table.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "unfolded.hpp"
+#include "unfolded_matrices.hpp"
+
+namespace tbmlmc::green {
+namespace {
+
+/// Turns the slopes of one pack of points from the basis of the orbitals into that of the bands.
+class BandBasis {
+public:
+  BandBasis(const simd::Kernels& kernels, const Setting& setting, const Currents& currents)
+      : kernels_(kernels), n_(setting.component.model.orbitals()), lanes_(kernels.lanes),
+        length_(2 * lanes_ * n_ * n_), buffer_(5UL * n_ * n_, kernels.lanes) {
+    const std::vector<int>& members = setting.component.orbitals;
+    for (int entry = 0; entry < n_ * n_ && !currents.carried.empty(); ++entry) {
+      const int place = members[entry % n_] * setting.all_orbitals + members[entry / n_];
+      for (std::size_t lane = 0; lane < lanes_; ++lane) {
+        set(matrix(carried), entry, lane, currents.carried[place] / 2.0);
+      }
+    }
+  }
+
+  void set(double* packs, std::size_t entry, std::size_t lane, Complex value) const {
+    packs[2 * lanes_ * entry + lane] = value.real();
+    packs[2 * lanes_ * entry + lanes_ + lane] = value.imag();
+  }
+
+  void set_state(int orbital, int band, std::size_t lane, Complex amplitude) {
+    set(matrix(states), band * n_ + orbital, lane, amplitude);
+    set(matrix(adjoint), orbital * n_ + band, lane, std::conj(amplitude));
+  }
+
+  void turn(double* slope, bool carries) {
+    if (carries) {
+      kernels_.square_product(n_, matrix(carried), slope, matrix(first_work));
+      kernels_.square_product(n_, slope, matrix(carried), matrix(second_work));
+      std::transform(matrix(first_work), matrix(second_work), matrix(second_work), slope,
+                     std::plus{});
+    }
+    kernels_.square_product(n_, slope, matrix(states), matrix(first_work));
+    kernels_.square_product(n_, matrix(adjoint), matrix(first_work), slope);
+  }
+
+private:
+  enum Name : std::uint8_t { states, adjoint, carried, first_work, second_work };
+
+  [[nodiscard]] double* matrix(Name name) const { return buffer_.data() + name * length_; }
+
+  const simd::Kernels& kernels_;
+  int n_;
+  std::size_t lanes_;
+  std::size_t length_;
+  simd::PackBuffer buffer_;
+};
+
+} // namespace
+
+ChainTable::ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
+                       const StopFlag& stop)
+    : kernels_(simd::active_kernels()), grid_(setting.grid),
+      bands_(setting.component.model.orbitals()), orbitals_(std::move(orbitals)),
+      roots_(roots_of_unity(grid_.extent()[0])),
+      work_(simd::chain_work_packs(bands_, orbitals_.size()) + 2 * roots_.size(), kernels_.lanes) {
+  const std::size_t packs = (grid_.count() + kernels_.lanes - 1) / kernels_.lanes;
+  levels_.resize(packs * kernels_.lanes * bands_);
+  amplitudes_ = simd::PackBuffer(packs * orbitals_.size() * bands_, kernels_.lanes);
+  for (int which = 0; which < (currents.are_equal() ? 1 : 2); ++which) {
+    currents_[which] = simd::PackBuffer(packs * bands_ * bands_, kernels_.lanes);
+    if (setting.component.model.has_overlap()) {
+      overlaps_[which] = simd::PackBuffer(packs * bands_ * bands_, kernels_.lanes);
+    }
+  }
+  take_states(setting, currents, stop);
+}
+
+void ChainTable::take_states(const Setting& setting, const Currents& currents,
+                             const StopFlag& stop) {
+  std::vector<int> all(bands_);
+  std::iota(all.begin(), all.end(), 0);
+  const UnfoldedStates states = unfolded_states(setting, all, kernels_, stop);
+  const auto axis = [&](int which) {
+    return axis_of(currents.geometry, currents.axes[which], CellGrid(1, 1),
+                   setting.component.orbitals);
+  };
+  const std::array axes{axis(0), axis(1)};
+  UnfoldedMatrices matrices(setting);
+  BandBasis basis(kernels_, setting, currents);
+  const std::size_t lanes = kernels_.lanes;
+  const std::size_t n = bands_;
+  const std::size_t points = grid_.count();
+  const double norm = std::sqrt(points);
+  for (std::size_t first = 0; first < points && !stop; first += lanes) {
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      // Lanes beyond the last point have no states, and so add nothing.
+      const std::size_t q = std::min(first + lane, points - 1);
+      const double weight = first + lane < points ? norm : 0;
+      for (int band = 0; band < bands_; ++band) {
+        levels_[first * n + band * lanes + lane] = states.levels[q * n + band];
+        const auto amplitude = [&](int row) { return states.vectors[(q * n + row) * n + band]; };
+        for (int row = 0; row < bands_; ++row) {
+          basis.set_state(row, band, lane, weight * amplitude(row));
+        }
+        for (std::size_t o = 0; o < orbitals_.size(); ++o) {
+          basis.set(amplitudes_.data(), (first / lanes * n + band) * orbitals_.size() + o, lane,
+                    amplitude(orbitals_[o]));
+        }
+      }
+    }
+    for (std::size_t which = 0; which < axes.size(); ++which) {
+      for (const Part part : {&Element::hamiltonian, &Element::overlap}) {
+        if (double* slopes = (part == &Element::overlap ? overlaps_ : currents_)[which].data()) {
+          slopes += 2 * first * n * n;
+          matrices.fill(part, &axes[which], static_cast<int>(first), lanes, slopes);
+          basis.turn(slopes, which == 0 && !currents.carried.empty());
+        }
+      }
+    }
+  }
+}
+
+Complex ChainTable::at_surface(double energy, double broadening, bool swaps_currents) {
+  return fill(energy, broadening, false, swaps_currents);
+}
+
+Complex ChainTable::in_sea(Complex energy, double broadening) {
+  return fill(energy, broadening, true, false);
+}
+
+std::size_t ChainTable::packs_per_cell() const {
+  return (chains_ * orbitals_.size() * orbitals_.size() + kernels_.lanes - 1) / kernels_.lanes;
+}
+
+Complex ChainTable::fill(Complex energy, double broadening, bool is_sea, bool swaps_currents) {
+  const bool are_equal = currents_[1].data() == nullptr;
+  const int chains =
+      is_sea ? simd::sea_tables::count : simd::surface_tables::count - (are_equal ? 1 : 0);
+  const std::size_t points = grid_.count();
+  if (chains != chains_) {
+    chains_ = chains;
+    table_ = {};
+    table_ = simd::PackBuffer(points * packs_per_cell(), kernels_.lanes);
+    // Spare lanes are transformed too, and must not hold slow denormal numbers.
+    std::fill_n(table_.data(), points * packs_per_cell() * 2 * kernels_.lanes, 0.0);
+  }
+  const std::size_t a = swaps_currents ? 1 : 0;
+  const std::size_t b = are_equal ? 0 : 1 - a;
+  std::array<double, 2> trace{};
+  kernels_.chain_sums({points,
+                       bands_,
+                       static_cast<int>(orbitals_.size()),
+                       levels_.data(),
+                       amplitudes_.data(),
+                       {currents_[a].data(), currents_[b].data()},
+                       {overlaps_[a].data(), overlaps_[b].data()},
+                       {energy.real(), energy.imag()},
+                       {energy.real(), energy.imag() + broadening},
+                       is_sea,
+                       chains,
+                       table_.data(),
+                       trace.data(),
+                       work_.data()});
+  kernels_.transform_table({points, grid_.extent()[0], packs_per_cell(),
+                            reinterpret_cast<const double*>(roots_.data()), table_.data(),
+                            work_.data()});
+  return {trace[0], trace[1]};
+}
+
+std::vector<Matrix<Complex>> ChainTable::between(std::span<const Row> rows) const {
+  const int count = static_cast<int>(rows.size());
+  std::vector<Matrix<Complex>> matrices(chains_, Matrix<Complex>(count, count));
+  std::vector<std::size_t> places;
+  for (const auto& row : rows) {
+    places.push_back(std::ranges::lower_bound(orbitals_, row.orbital) - orbitals_.begin());
+  }
+  const std::size_t lanes = kernels_.lanes;
+  const std::size_t per_cell = 2 * lanes * packs_per_cell();
+  const Cell& extent = grid_.extent();
+  for (int j = 0; j < count; ++j) {
+    for (int i = 0; i < count; ++i) {
+      std::size_t cell = 0;
+      for (std::size_t axis = 0; axis < extent.size(); ++axis) {
+        const int step = rows[i].cell[axis] - rows[j].cell[axis];
+        cell = cell * extent[axis] + (step < 0 ? step + extent[axis] : step);
+      }
+      const double* values = table_.data() + cell * per_cell;
+      std::size_t field = (places[j] * orbitals_.size() + places[i]) * chains_;
+      for (Matrix<Complex>& matrix : matrices) {
+        // The lanes are a power of two, so this adds the imaginary parts of the packs before.
+        const std::size_t place = field + (field & ~(lanes - 1));
+        matrix(i, j) = {values[place], values[place + lanes]};
+        ++field;
+      }
+    }
+  }
+  return matrices;
+}
+
+} // namespace tbmlmc::green

@@ -1,0 +1,51 @@
+// Chains of pristine Green's functions and currents, between the orbitals that defects touch.
+#pragma once
+
+#include <array>
+#include <span>
+#include <vector>
+
+#include "defect_matrix.hpp"
+#include "simd/kernels.hpp"
+#include "simd/pack_buffer.hpp"
+#include "tbmlmc/currents.hpp"
+#include "tbmlmc/execution.hpp"
+
+namespace tbmlmc::green {
+
+/// It holds the chains of one energy at a time, for every difference of two cells.
+class ChainTable {
+public:
+  /// `orbitals` ascend, as the component numbers them. Once `stop` is set, values are meaningless.
+  ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
+             const StopFlag& stop);
+
+  /// Each fills the table with the chains of simd::surface_tables or simd::sea_tables, and returns
+  /// the trace of the supercell without defects.
+  Complex at_surface(double energy, double broadening, bool swaps_currents);
+  Complex in_sea(Complex energy, double broadening);
+
+  /// One matrix for each chain.
+  [[nodiscard]] std::vector<Matrix<Complex>> between(std::span<const Row> rows) const;
+
+private:
+  void take_states(const Setting& setting, const Currents& currents, const StopFlag& stop);
+  Complex fill(Complex energy, double broadening, bool is_sea, bool swaps_currents);
+  [[nodiscard]] std::size_t packs_per_cell() const;
+
+  const simd::Kernels& kernels_;
+  CellGrid grid_;
+  int bands_;
+  std::vector<int> orbitals_;
+  std::vector<Complex> roots_;
+  /// As simd::ChainTask wants them. A second current that equals the first is left empty.
+  std::vector<double> levels_;
+  simd::PackBuffer amplitudes_;
+  std::array<simd::PackBuffer, 2> currents_;
+  std::array<simd::PackBuffer, 2> overlaps_;
+  simd::PackBuffer work_;
+  simd::PackBuffer table_;
+  int chains_ = 0;
+};
+
+} // namespace tbmlmc::green

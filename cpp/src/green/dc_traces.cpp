@@ -1,0 +1,158 @@
+#include <algorithm>
+#include <deque>
+#include <set>
+#include <stdexcept>
+
+#include "parallel/ordered_sum.hpp"
+#include "t_matrix.hpp"
+#include "tbmlmc/green.hpp"
+
+namespace tbmlmc {
+namespace green {
+namespace {
+
+// Enough that the crystal's states cost little beside them.
+constexpr std::size_t nodes_per_task = 32;
+// These bound the configurations that share a table, and so a task's memory.
+constexpr std::size_t most_sharing = 64;
+constexpr std::size_t most_values = 1U << 20U;
+
+/// Configurations of one group that share their tables.
+struct Run {
+  Run(const Group& whole, std::span<const Configuration> own, std::size_t row, std::size_t parts)
+      : group(&whole), configurations(own), first_row(row), sum(parts) {}
+
+  const Group* group;
+  std::span<const Configuration> configurations;
+  std::size_t first_row;
+  OrderedSum sum;
+};
+
+struct TraceTask {
+  Run* run;
+  /// Its number within the run.
+  std::size_t part;
+  KPoint point;
+  std::size_t component;
+  /// The Fermi energies come first, and then the nodes of the sea.
+  std::size_t first_node;
+};
+
+class Traces {
+public:
+  Traces(const Model& model, const Currents& currents, const Batch& batch, const BastinRule& rule)
+      : model_(model), currents_(currents), batch_(batch), rule_(rule),
+        components_(split_into_components(model, batch.stencil)),
+        foldings_(foldings_of(model, components_, 1)), grid_(model.dimension(), batch.size),
+        merges_(currents.have_time_reversal(model, batch)), width_(rule.fermi_energies.size()),
+        nodes_(width_ + (currents.are_equal() || merges_ ? 0 : rule.sea.size())) {}
+
+  std::vector<double> run(const Execution& execution) {
+    const std::vector<TraceTask> tasks = plan();
+    std::vector<double> table(batch_.configuration_count() * width_);
+    run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+      Run& run = *tasks[index].run;
+      if (const auto total = run.sum.add(tasks[index].part, sums(tasks[index], stop))) {
+        const double norm = grid_.count() * total_weight(run.group->kpoints);
+        std::ranges::transform(*total, &table[run.first_row * width_],
+                               [=](double x) { return x / norm; });
+      }
+    });
+    return table;
+  }
+
+private:
+  std::vector<TraceTask> plan() {
+    const std::size_t sharing = std::clamp<std::size_t>(most_values / width_, 1, most_sharing);
+    const std::size_t chunks = (nodes_ + nodes_per_task - 1) / nodes_per_task;
+    std::vector<TraceTask> tasks;
+    std::size_t row = 0;
+    for (const Group& group : batch_.groups) {
+      const auto points = merges_ ? merge_opposites(group.kpoints) : group.kpoints;
+      const std::size_t per_point = components_.size() * chunks;
+      for (std::span rest(group.configurations); !rest.empty();) {
+        const std::size_t count = std::min(sharing, rest.size());
+        Run& run = runs_.emplace_back(group, rest.first(count), row, points.size() * per_point);
+        for (std::size_t part = 0; part < points.size() * per_point; ++part) {
+          tasks.push_back({&run, part, points[part / per_point], part % per_point / chunks,
+                           part % chunks * nodes_per_task});
+        }
+        rest = rest.subspan(count);
+        row += count;
+      }
+    }
+    return tasks;
+  }
+
+  /// A row for each configuration of the run.
+  [[nodiscard]] std::vector<double> sums(const TraceTask& task, const StopFlag& stop) const {
+    const Setting setting{components_[task.component],
+                          model_.orbitals(),
+                          batch_.stencil,
+                          grid_,
+                          task.point.k,
+                          foldings_.empty() ? nullptr : &foldings_[task.component]};
+    std::vector<Scatterers> all;
+    std::set<int> orbitals;
+    for (const Configuration& configuration : task.run->configurations) {
+      for (const auto& row : all.emplace_back(setting, currents_.geometry, configuration).rows()) {
+        orbitals.insert(row.orbital);
+      }
+    }
+    ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, stop);
+    std::vector<double> rows(all.size() * width_);
+    const std::size_t end = std::min(task.first_node + nodes_per_task, nodes_);
+    // The opposite k has the currents' order swapped.
+    const int orders = merges_ && !currents_.are_equal() ? 2 : 1;
+    for (std::size_t node = task.first_node; node < std::min(end, width_); ++node) {
+      for (int order = 0; order < orders && !stop; ++order) {
+        const double own =
+            table.at_surface(rule_.fermi_energies[node], rule_.broadening, order == 1).real();
+        for (std::size_t c = 0; c < all.size() && !stop; ++c) {
+          rows[c * width_ + node] += task.point.weight / orders * (own + all[c].at_surface(table));
+        }
+      }
+    }
+    const std::size_t first = std::max(task.first_node, width_);
+    std::vector<std::vector<Complex>> integrands(all.size());
+    for (std::size_t node = first; node < end && !stop; ++node) {
+      const Complex own = table.in_sea(rule_.sea[node - width_].energy, rule_.broadening);
+      for (std::size_t c = 0; c < all.size() && !stop; ++c) {
+        integrands[c].push_back(Complex(0, -task.point.weight) * (own + all[c].in_sea(table)));
+      }
+    }
+    for (std::size_t c = 0; c < all.size() && first < end; ++c) {
+      rule_.add_sea(first - width_, integrands[c], std::span(rows).subspan(c * width_, width_));
+    }
+    return rows;
+  }
+
+  const Model& model_;
+  const Currents& currents_;
+  const Batch& batch_;
+  const BastinRule& rule_;
+  std::vector<Component> components_;
+  std::vector<Folding> foldings_;
+  CellGrid grid_;
+  bool merges_;
+  std::size_t width_;
+  std::size_t nodes_;
+  std::deque<Run> runs_;
+};
+
+} // namespace
+} // namespace green
+
+std::vector<double> dc_conductivity_by_t_matrix(const Model& model, const Currents& currents,
+                                                const Batch& batch, const BastinRule& rule,
+                                                const Execution& execution) {
+  batch.validate(model);
+  currents.validate(model);
+  rule.validate();
+  if (rule.line_shape != LineShape::lorentzian) {
+    throw std::invalid_argument("only a Lorentzian broadening makes a Green's function");
+  }
+  return green::Traces(model, currents, batch, rule).run(execution);
+}
+
+} // namespace tbmlmc

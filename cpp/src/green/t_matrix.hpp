@@ -1,0 +1,39 @@
+// What defects add to the traces of the Kubo-Bastin formula.
+//
+// With P the orbitals that they touch, G = G0 - G0 P t P^+ G0. For g = P^+ G0 P, removed orbitals
+// have t = 1 / g, and on-site potentials t = 1 / (g - 1 / V).
+#pragma once
+
+#include <vector>
+
+#include "chain_table.hpp"
+
+namespace tbmlmc::green {
+
+class Scatterers {
+public:
+  /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position.
+  Scatterers(const Setting& setting, const Geometry& geometry, const Configuration& configuration);
+
+  [[nodiscard]] const std::vector<Row>& rows() const { return rows_; }
+
+  /// Each needs the table to hold the chains of that name.
+  [[nodiscard]] double at_surface(const ChainTable& table) const;
+  [[nodiscard]] Complex in_sea(const ChainTable& table) const;
+
+private:
+  struct Entry {
+    int row;
+    int column;
+    Complex value;
+  };
+
+  [[nodiscard]] Matrix<Complex> t_matrix(Matrix<Complex> g) const;
+
+  /// The removed orbitals come first.
+  std::vector<Row> rows_;
+  int removed_ = 0;
+  std::vector<Entry> potential_;
+};
+
+} // namespace tbmlmc::green

@@ -1,0 +1,81 @@
+#include "pole.hpp"
+
+#include <array>
+#include <cmath>
+#include <numbers>
+
+#include "dawson.hpp"
+
+namespace tbmlmc {
+namespace {
+
+using std::numbers::pi;
+using std::numbers::sqrt2;
+
+// In broadenings. From here on, this many terms of the asymptotic series err by under 1e-13.
+constexpr double far_distance = 12;
+constexpr int far_terms = 12;
+constexpr int near_terms = 36;
+
+Complex inverse(Complex z) { return std::conj(z) / (z.real() * z.real() + z.imag() * z.imag()); }
+
+/// Faddeeva's function, as the series in (L + iz) / (L - iz) of Weideman, SIAM J. Numer. Anal. 31,
+/// 1497. Its coefficients are those of (L^2 + t^2) exp(-t^2) in the angle of t = L tan(angle / 2).
+Complex faddeeva(Complex z) {
+  static const double length = std::sqrt(near_terms / sqrt2);
+  static const auto coefficients = [] {
+    constexpr int points = 4 * near_terms;
+    std::array<double, near_terms> sums{};
+    for (int point = 0; point < points; ++point) {
+      const double angle = pi * (point + 0.5) / points;
+      const double t = length * std::tan(angle / 2);
+      for (int n = 0; n < near_terms; ++n) {
+        sums[n] +=
+            (length * length + t * t) * std::exp(-t * t) * std::cos((n + 1) * angle) / points;
+      }
+    }
+    return sums;
+  }();
+  const Complex turned{-z.imag(), z.real()};
+  const Complex below = inverse(length - turned);
+  const Complex ratio = (length + turned) * below;
+  Complex sum;
+  for (int n = near_terms - 1; n >= 0; --n) {
+    sum = times(sum, ratio) + coefficients[n];
+  }
+  return below * (2.0 * sum * below + std::numbers::inv_sqrtpi);
+}
+
+/// For a broadening of 1.
+Pole gaussian_pole(Complex z) {
+  if (z.real() * z.real() + z.imag() * z.imag() > far_distance * far_distance) {
+    // The slope is 1 - z g, which cancels out here, so it is summed itself.
+    const Complex first = inverse(z);
+    const Complex square = times(first, first);
+    Complex slope;
+    for (int n = far_terms; n > 0; --n) {
+      slope = times(slope - 1.0, square) * (2.0 * n - 1);
+    }
+    return {times(1.0 - slope, first), slope};
+  }
+  const double height = std::sqrt(pi / 2);
+  const double x = z.real();
+  const Complex value = z.imag() == 0
+                            ? Complex{sqrt2 * dawson(x / sqrt2), -height * std::exp(-x * x / 2)}
+                            : Complex{0, -height} * faddeeva(z / sqrt2);
+  return {value, 1.0 - times(z, value)};
+}
+
+} // namespace
+
+Pole broadened_pole(LineShape shape, Complex z, double broadening) {
+  if (shape == LineShape::lorentzian) {
+    const Complex value = inverse(z + Complex{0, broadening});
+    return {value, -times(value, value)};
+  }
+  const double scale = 1 / broadening;
+  const Pole pole = gaussian_pole(z * scale);
+  return {pole.value * scale, pole.slope * (scale * scale)};
+}
+
+} // namespace tbmlmc

@@ -1,0 +1,209 @@
+#include <algorithm>
+#include <numeric>
+
+#include "average.hpp"
+#include "smoothing/pole.hpp"
+#include "tbmlmc/conductivity.hpp"
+
+namespace tbmlmc {
+namespace vectors {
+namespace {
+
+// In broadenings. A Gaussian is 1e-14 there.
+constexpr double gaussian_reach = 8;
+constexpr std::size_t nodes_at_once = 128;
+
+/// The real or the imaginary part of M_nm, as a polynomial in the energy.
+using Polynomial = std::vector<Matrix<double>>;
+
+class BastinSum {
+public:
+  BastinSum(const Currents& currents, const CellGrid& grid, const Configuration& defects,
+            const BastinRule& rule, bool has_hall_part)
+      : currents_(currents), grid_(grid), defects_(defects), rule_(rule),
+        has_hall_part_(has_hall_part), sums_(rule.fermi_energies.size()),
+        sea_(has_hall_part ? rule.sea.size() : 0) {
+    if (!has_hall_part && rule.line_shape == LineShape::gaussian) {
+      const auto [low, high] = std::ranges::minmax(rule.fermi_energies);
+      window_ = {low - gaussian_reach * rule.broadening, high + gaussian_reach * rule.broadening};
+    }
+  }
+
+  void add(const Eigenproblem& piece, const KPoint& point) {
+    Eigenstates states = piece.states(point.k, window_);
+    if (states.values.empty()) {
+      return;
+    }
+    const auto [symmetric, hall] = products(piece, point.k, states.vectors);
+    for (std::size_t first = 0; first < sums_.size(); first += nodes_at_once) {
+      add_surface(states.values, symmetric, hall, first, point.weight);
+    }
+    for (std::size_t first = 0; first < sea_.size(); first += nodes_at_once) {
+      add_sea(states.values, hall, first, point.weight);
+    }
+  }
+
+  std::vector<double> finish() {
+    rule_.add_sea(0, sea_, sums_);
+    return std::move(sums_);
+  }
+
+private:
+  /// O times the states.
+  [[nodiscard]] Matrix<Complex> carried(const std::vector<int>& places,
+                                        const Matrix<Complex>& states) const {
+    const int orbitals = static_cast<int>(currents_.geometry.positions.size());
+    Matrix<Complex> product(states.rows(), states.columns());
+    for (int i = 0, start = 0; i < states.rows(); ++i) {
+      const int cell = places[i] / orbitals;
+      start = places[start] / orbitals == cell ? start : i;
+      for (int j = start; j < states.rows() && places[j] / orbitals == cell; ++j) {
+        const Complex entry =
+            currents_.carried[places[i] % orbitals * orbitals + places[j] % orbitals];
+        for (int c = 0; c < states.columns() && entry != 0.0; ++c) {
+          product(i, c) += entry * states(j, c);
+        }
+      }
+    }
+    return product;
+  }
+
+  /// The elements of dH/dk, and of dS/dk if there is one, without the factor i, which cancels.
+  [[nodiscard]] std::vector<Matrix<Complex>> slopes(const Piece& piece, const Wavevector& k,
+                                                    Matrix<Complex>& states, int which) const {
+    const Axis axis = axis_of(currents_.geometry, currents_.axes[which], grid_, piece.places(),
+                              defects_.displacements);
+    const bool carries = which == 0 && !currents_.carried.empty();
+    Matrix<Complex> left = carries ? carried(piece.places(), states) : Matrix<Complex>(0, 0);
+    std::vector<Matrix<Complex>> found;
+    for (const Part part : {&Element::hamiltonian, &Element::overlap}) {
+      if (part == &Element::overlap && !piece.has_overlap()) {
+        break;
+      }
+      Matrix<Complex> applied = piece.apply(part, k, states, 0, &axis);
+      auto& slope = found.emplace_back(
+          lapack::adjoint_product(carries ? left : states, states.columns(), applied));
+      for (int m = 0; carries && m < slope.columns(); ++m) {
+        for (int n = m; n < slope.rows(); ++n) {
+          slope(n, m) = (slope(n, m) - std::conj(slope(m, n))) / 2.0;
+          slope(m, n) = -std::conj(slope(n, m));
+        }
+      }
+    }
+    return found;
+  }
+
+  [[nodiscard]] std::pair<Polynomial, Polynomial> products(const Piece& piece, const Wavevector& k,
+                                                           Matrix<Complex>& states) const {
+    const auto first = slopes(piece, k, states, 0);
+    const auto other = currents_.are_equal() ? decltype(first){} : slopes(piece, k, states, 1);
+    const auto& second = other.empty() ? first : other;
+    const int count = states.columns();
+    Polynomial symmetric(2 * first.size() - 1, Matrix<double>(count, count));
+    Polynomial hall = has_hall_part_ ? symmetric : Polynomial{};
+    for (std::size_t p = 0; p < first.size(); ++p) {
+      for (std::size_t q = 0; q < first.size(); ++q) {
+        const double sign = p == q ? 1 : -1;
+        for (std::size_t i = 0; i < static_cast<std::size_t>(count) * count; ++i) {
+          const Complex product = sign * times(first[p].data()[i], std::conj(second[q].data()[i]));
+          symmetric[p + q].data()[i] += product.real();
+          if (has_hall_part_) {
+            hall[p + q].data()[i] += product.imag();
+          }
+        }
+      }
+    }
+    return {std::move(symmetric), std::move(hall)};
+  }
+
+  void add_surface(const std::vector<double>& levels, const Polynomial& symmetric,
+                   const Polynomial& hall, std::size_t first, double weight) {
+    const auto energies = std::span(rule_.fermi_energies).subspan(first);
+    const int count = static_cast<int>(std::min(nodes_at_once, energies.size()));
+    const int states = static_cast<int>(levels.size());
+    Matrix<double> real(states, count);
+    Matrix<double> imaginary(states, count);
+    for (int j = 0; j < count; ++j) {
+      for (int n = 0; n < states; ++n) {
+        const Complex g = pole(energies[j] - levels[n]).value;
+        real(n, j) = g.real();
+        imaginary(n, j) = g.imag();
+      }
+    }
+    const auto add_form = [&](const Polynomial& form, const Matrix<double>& left, double factor) {
+      for (std::size_t power = 0; power < form.size(); ++power) {
+        const Matrix<double> applied = lapack::product(form[power], imaginary);
+        for (int j = 0; j < count; ++j) {
+          const double sum = std::inner_product(&left(0, j), &left(0, j + 1), &applied(0, j), 0.0);
+          sums_[first + j] += factor * to_the(power, energies[j]) * sum;
+        }
+      }
+    };
+    add_form(symmetric, imaginary, 2 * weight);
+    add_form(hall, real, -2 * weight);
+  }
+
+  void add_sea(const std::vector<double>& levels, const Polynomial& hall, std::size_t first,
+               double weight) {
+    const auto nodes = std::span(rule_.sea).subspan(first);
+    const int count = static_cast<int>(std::min(nodes_at_once, nodes.size()));
+    const int states = static_cast<int>(levels.size());
+    Matrix<double> values(states, 2 * count);
+    Matrix<Complex> derivatives(states, count);
+    for (int j = 0; j < count; ++j) {
+      for (int n = 0; n < states; ++n) {
+        const auto [value, slope] = pole(nodes[j].energy - levels[n]);
+        values(n, 2 * j) = value.real();
+        values(n, 2 * j + 1) = value.imag();
+        derivatives(n, j) = slope;
+      }
+    }
+    for (std::size_t power = 0; power < hall.size(); ++power) {
+      const Matrix<double> applied = lapack::product(hall[power], values);
+      for (int j = 0; j < count; ++j) {
+        Complex sum;
+        for (int n = 0; n < states; ++n) {
+          sum += times(derivatives(n, j), {applied(n, 2 * j), applied(n, 2 * j + 1)});
+        }
+        sea_[first + j] += 2 * weight * times(to_the(power, nodes[j].energy), sum);
+      }
+    }
+  }
+
+  template <class Scalar> static Scalar to_the(std::size_t power, Scalar x) {
+    return power == 0 ? Scalar{1} : power == 1 ? x : x * x;
+  }
+
+  [[nodiscard]] Pole pole(Complex distance) const {
+    return broadened_pole(rule_.line_shape, distance, rule_.broadening);
+  }
+
+  const Currents& currents_;
+  const CellGrid& grid_;
+  const Configuration& defects_;
+  const BastinRule& rule_;
+  bool has_hall_part_;
+  Window window_;
+  std::vector<double> sums_;
+  std::vector<Complex> sea_;
+};
+
+} // namespace
+} // namespace vectors
+
+std::vector<double> dc_conductivity(const Model& model, const Currents& currents,
+                                    const Batch& batch, const BastinRule& rule, Diagonaliser method,
+                                    const Execution& execution) {
+  batch.validate(model);
+  currents.validate(model);
+  rule.validate();
+  const CellGrid grid(model.dimension(), batch.size);
+  const bool merges = method == Diagonaliser::dense && currents.have_time_reversal(model, batch);
+  const bool has_hall_part = !currents.are_equal() && !merges;
+  return vectors::average(model, batch, method, merges, rule.fermi_energies.size(), execution,
+                          [&](const Configuration& defects) {
+                            return vectors::BastinSum(currents, grid, defects, rule, has_hall_part);
+                          });
+}
+
+} // namespace tbmlmc

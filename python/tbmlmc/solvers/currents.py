@@ -1,0 +1,59 @@
+"""The primitives of two currents, in the core's terms."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from ..observables import BastinTrace, TwoCurrents, VelocityTrace
+from ..support import in_3d
+from .fermi_sea import NO_PATH, sea_path
+from .setup import Setup
+
+_EXACT = 1e-10
+
+
+def core_geometry(setup: Setup) -> _core.Geometry:
+    lattice = setup.lattice
+    return _core.Geometry(in_3d(lattice.vectors.T).T, lattice.positions[setup.site_of])
+
+
+def core_currents(setup: Setup, trace: TwoCurrents) -> _core.Currents:
+    carried = [] if trace.operator is None else trace.operator.ravel().tolist()
+    return _core.Currents(core_geometry(setup), trace.axes, carried)
+
+
+def core_settings(trace: VelocityTrace) -> _core.ConductivitySettings:
+    energies = trace.photon_energies, trace.chemical_potentials, trace.thermal_energy
+    shape = getattr(_core.LineShape, trace.kernel)
+    return _core.ConductivitySettings(*energies, trace.broadening, shape, trace.axes)
+
+
+def has_hall_part(setup: Setup, trace: TwoCurrents) -> bool:
+    """In the mean of k and -k."""
+    is_real = setup.is_real and (trace.operator is None or not trace.operator.imag.any())
+    return not (trace.are_equal or is_real)
+
+
+class Bastin:
+    """The nodes at which a solver sums the Kubo–Bastin formula."""
+
+    def __init__(
+        self, setup: Setup, trace: BastinTrace, needs_sea: bool, tolerance: float = _EXACT
+    ) -> None:
+        self._trace, self.path = trace, NO_PATH
+        if needs_sea:
+            farthest = np.ptp(np.append(setup.pristine_levels, trace.energies)) + trace.broadening
+            farthest += setup.changes.spread(1e4) if setup.changes else 0
+            # Rounded, so that the last bits of a LAPACK cannot change it.
+            farthest = 2 ** math.ceil(math.log2(farthest) + 0.1)
+            self.path = sea_path(
+                trace.energies, trace.broadening, trace.kernel, farthest, tolerance
+            )
+
+    @cached_property
+    def core_rule(self) -> _core.BastinRule:
+        trace, path = self._trace, self.path
+        given = trace.energies.tolist(), trace.broadening, getattr(_core.LineShape, trace.kernel)
+        return _core.BastinRule(*given, np.column_stack([path.energies, path.weights]), path.ranges)
