@@ -9,13 +9,14 @@ namespace tbmlmc::bindings {
 namespace {
 
 BastinRule make_rule(std::vector<double> fermi_energies, double broadening, LineShape line_shape,
-                     const Array<Complex>& nodes, const Array<std::size_t>& ranges) {
+                     const Array<Complex>& nodes, const Array<std::size_t>& ranges,
+                     bool has_symmetric_part) {
   const auto node = nodes.unchecked<2>();
   const auto range = ranges.unchecked<2>();
   if (node.shape(1) != 2 || range.shape(1) != 2 || range.shape(0) != node.shape(0)) {
     throw py::value_error("expected an energy, a weight and a range for each node");
   }
-  BastinRule rule{std::move(fermi_energies), broadening, line_shape};
+  BastinRule rule{std::move(fermi_energies), broadening, line_shape, {}, has_symmetric_part};
   for (py::ssize_t i = 0; i < node.shape(0); ++i) {
     rule.sea.push_back({node(i, 0), node(i, 1), range(i, 0), range(i, 1)});
   }
@@ -30,7 +31,8 @@ void bind_transport(py::module_& module) {
            py::arg("axes"), py::arg("carried"));
   py::class_<BastinRule>(module, "BastinRule")
       .def(py::init(&make_rule), py::arg("fermi_energies"), py::arg("broadening"),
-           py::arg("line_shape"), py::arg("nodes"), py::arg("ranges"));
+           py::arg("line_shape"), py::arg("nodes"), py::arg("ranges"),
+           py::arg("has_symmetric_part"));
   py::class_<ProbedResponse>(module, "ProbedResponse")
       .def(py::init([](ProbedResponse::Formula formula, Currents currents, double tolerance,
                        int period, bool in_float) {

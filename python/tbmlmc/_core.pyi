@@ -88,6 +88,7 @@ class BastinRule:
         line_shape: LineShape,
         nodes: ArrayLike,
         ranges: ArrayLike,
+        has_symmetric_part: bool,
     ) -> None: ...
 
 class ProbedResponse:

@@ -41,6 +41,8 @@ struct BastinRule {
   LineShape line_shape = LineShape::lorentzian;
   /// Only used if there is a Hall part.
   std::vector<SeaNode> sea{};
+  /// The part from Re M_nm. Where it vanishes in the mean, it would only add noise.
+  bool has_symmetric_part = true;
 
   [[nodiscard]] std::size_t size() const { return fermi_energies.size(); }
   /// Adds what the integrand gives, for the nodes from `first` on, to a value for each energy.

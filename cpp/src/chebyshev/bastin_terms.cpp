@@ -66,7 +66,9 @@ Products products_of(const SeriesSetting& setting, const BastinRule& rule) {
   Products products;
   for (std::size_t j = 0; j < rule.fermi_energies.size(); ++j) {
     const auto g = expanded(rule.fermi_energies[j], &Pole::value, 1);
-    products.add({false, j, j + 1}, part_of(g, true, 2), part_of(g, true, 1));
+    if (rule.has_symmetric_part) {
+      products.add({false, j, j + 1}, part_of(g, true, 2), part_of(g, true, 1));
+    }
     if (setting.has_hall_part) {
       products.add({true, j, j + 1}, part_of(g, false, 1), part_of(g, true, 1));
       products.add({true, j, j + 1}, part_of(g, true, -1), part_of(g, false, 1));

@@ -9,6 +9,8 @@ namespace tbmlmc::chebyshev {
 namespace {
 
 constexpr std::size_t cache_line = 64;
+// Shorter runs of the halo are not worth a vector loop.
+constexpr int least_run = 8;
 
 /// Fresh pages cost as much as a short recursion, so a thread keeps its memory until it ends.
 void* zeroed_memory(std::size_t bytes) {
@@ -50,6 +52,16 @@ public:
     for (const int row : absent) {
       masks_[row % orbitals * plane_ + layout.places()[row / orbitals]] = 0;
     }
+    for (const auto& [target, source, length, phase] : layout.halo()) {
+      const auto re = static_cast<Real>(phase.real());
+      const auto im = static_cast<Real>(phase.imag());
+      for (int i = 0; i < length && length < least_run; ++i) {
+        single_cells_.push_back({target + i, source + i, 1, re, im});
+      }
+      if (length >= least_run) {
+        long_runs_.push_back({target, source, length, re, im});
+      }
+    }
     for (const std::vector<Diagonal>& diagonals : matrices) {
       matrices_.emplace_back(layout, orbitals, diagonals);
     }
@@ -88,14 +100,19 @@ public:
     for (int orbital = 0; orbital < orbitals_; ++orbital) {
       Real* re = vector(number) + 2 * orbital * plane_;
       Real* im = re + plane_;
-      for (const auto& [target, source, count, phase] : layout_.halo()) {
-        const auto x = static_cast<Real>(phase.real());
-        const auto y = static_cast<Real>(phase.imag());
-        for (int i = 0; i < count; ++i) {
-          const Real a = re[source + i];
-          const Real b = im[source + i];
-          re[target + i] = x * a - y * b;
-          im[target + i] = x * b + y * a;
+      const auto copy = [=](const simd::HaloCopy<Real>& run, int i) {
+        const Real a = re[run.source + i];
+        const Real b = im[run.source + i];
+        re[run.target + i] = run.re * a - run.im * b;
+        im[run.target + i] = run.re * b + run.im * a;
+      };
+      for (const simd::HaloCopy<Real> cell : single_cells_) {
+        copy(cell, 0);
+      }
+      for (const simd::HaloCopy<Real> run : long_runs_) {
+#pragma omp simd
+        for (int i = 0; i < run.count; ++i) {
+          copy(run, i);
         }
       }
     }
@@ -146,6 +163,8 @@ private:
   /// They take the room of one vector, before all others.
   Real* masks_;
   std::vector<int> no_terms_;
+  std::vector<simd::HaloCopy<Real>> single_cells_;
+  std::vector<simd::HaloCopy<Real>> long_runs_;
   std::deque<SiteMatrix<Real>> matrices_;
   std::vector<simd::SiteAddend<Real>> addends_;
 };

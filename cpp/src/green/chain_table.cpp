@@ -170,34 +170,47 @@ Complex ChainTable::fill(Complex energy, double broadening, bool is_sea, bool sw
   return {trace[0], trace[1]};
 }
 
-std::vector<Matrix<Complex>> ChainTable::between(std::span<const Row> rows) const {
-  const int count = static_cast<int>(rows.size());
-  std::vector<Matrix<Complex>> matrices(chains_, Matrix<Complex>(count, count));
+void ChainTable::between(std::span<const Row> rows, std::span<Matrix<Complex>> matrices) const {
+  // The table is read at random, so its entries are fetched this many rows ahead.
+  constexpr std::size_t ahead = 12;
+  const std::size_t count = rows.size();
   std::vector<std::size_t> places;
-  for (const auto& row : rows) {
+  for (const Row& row : rows) {
     places.push_back(std::ranges::lower_bound(orbitals_, row.orbital) - orbitals_.begin());
   }
+  matrices = matrices.first(chains_);
+  for (Matrix<Complex>& matrix : matrices) {
+    matrix.reshape(static_cast<int>(count), static_cast<int>(count));
+  }
   const std::size_t lanes = kernels_.lanes;
-  const std::size_t per_cell = 2 * lanes * packs_per_cell();
+  // The lanes are a power of two, so this adds the imaginary parts of the packs before.
+  const auto real_part = [&](std::size_t field) {
+    return table_.data() + field + (field & ~(lanes - 1));
+  };
+  const std::size_t per_cell = lanes * packs_per_cell();
   const Cell& extent = grid_.extent();
-  for (int j = 0; j < count; ++j) {
-    for (int i = 0; i < count; ++i) {
+  std::vector<std::size_t> fields(count + ahead);
+  for (std::size_t j = 0; j < count; ++j) {
+    for (std::size_t i = 0; i < count; ++i) {
       std::size_t cell = 0;
       for (std::size_t axis = 0; axis < extent.size(); ++axis) {
         const int step = rows[i].cell[axis] - rows[j].cell[axis];
         cell = cell * extent[axis] + (step < 0 ? step + extent[axis] : step);
       }
-      const double* values = table_.data() + cell * per_cell;
-      std::size_t field = (places[j] * orbitals_.size() + places[i]) * chains_;
+      fields[i] = cell * per_cell + (places[j] * orbitals_.size() + places[i]) * chains_;
+    }
+    for (std::size_t i = 0; i < count; ++i) {
+      for (const std::size_t field : {fields[i + ahead], fields[i + ahead] + chains_ - 1}) {
+        __builtin_prefetch(real_part(field));
+        __builtin_prefetch(real_part(field) + lanes);
+      }
+      std::size_t field = fields[i];
       for (Matrix<Complex>& matrix : matrices) {
-        // The lanes are a power of two, so this adds the imaginary parts of the packs before.
-        const std::size_t place = field + (field & ~(lanes - 1));
-        matrix(i, j) = {values[place], values[place + lanes]};
-        ++field;
+        const double* value = real_part(field++);
+        matrix.data()[j * count + i] = {value[0], value[lanes]};
       }
     }
   }
-  return matrices;
 }
 
 } // namespace tbmlmc::green

@@ -25,8 +25,9 @@ public:
   Complex at_surface(double energy, double broadening, bool swaps_currents);
   Complex in_sea(Complex energy, double broadening);
 
-  /// One matrix for each chain.
-  [[nodiscard]] std::vector<Matrix<Complex>> between(std::span<const Row> rows) const;
+  [[nodiscard]] int chains() const { return chains_; }
+  /// Sets the first of `matrices`, one for each chain.
+  void between(std::span<const Row> rows, std::span<Matrix<Complex>> matrices) const;
 
 private:
   void take_states(const Setting& setting, const Currents& currents, const StopFlag& stop);

@@ -84,6 +84,17 @@ private:
     return tasks;
   }
 
+  /// Swapping the currents keeps the symmetric part and turns the Hall part, as the opposite k
+  /// does.
+  [[nodiscard]] std::vector<double> shares_of_orders() const {
+    const double symmetric = rule_.has_symmetric_part ? 1 : 0;
+    const double hall = currents_.are_equal() ? symmetric : merges_ ? 0 : 1;
+    if (symmetric == hall) {
+      return std::vector<double>(rule_.has_symmetric_part ? 1 : 0, 1.0);
+    }
+    return {(symmetric + hall) / 2, (symmetric - hall) / 2};
+  }
+
   /// A row for each configuration of the run.
   [[nodiscard]] std::vector<double> sums(const TraceTask& task, const StopFlag& stop) const {
     const Setting setting{components_[task.component],
@@ -100,16 +111,17 @@ private:
       }
     }
     ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, stop);
+    Workspace work;
     std::vector<double> rows(all.size() * width_);
     const std::size_t end = std::min(task.first_node + nodes_per_task, nodes_);
-    // The opposite k has the currents' order swapped.
-    const int orders = merges_ && !currents_.are_equal() ? 2 : 1;
+    const std::vector<double> shares = shares_of_orders();
     for (std::size_t node = task.first_node; node < std::min(end, width_); ++node) {
-      for (int order = 0; order < orders && !stop; ++order) {
+      for (std::size_t order = 0; order < shares.size() && !stop; ++order) {
         const double own =
             table.at_surface(rule_.fermi_energies[node], rule_.broadening, order == 1).real();
         for (std::size_t c = 0; c < all.size() && !stop; ++c) {
-          rows[c * width_ + node] += task.point.weight / orders * (own + all[c].at_surface(table));
+          rows[c * width_ + node] +=
+              task.point.weight * shares[order] * (own + all[c].at_surface(table, work));
         }
       }
     }
@@ -118,7 +130,8 @@ private:
     for (std::size_t node = first; node < end && !stop; ++node) {
       const Complex own = table.in_sea(rule_.sea[node - width_].energy, rule_.broadening);
       for (std::size_t c = 0; c < all.size() && !stop; ++c) {
-        integrands[c].push_back(Complex(0, -task.point.weight) * (own + all[c].in_sea(table)));
+        integrands[c].push_back(Complex(0, -task.point.weight) *
+                                (own + all[c].in_sea(table, work)));
       }
     }
     for (std::size_t c = 0; c < all.size() && first < end; ++c) {

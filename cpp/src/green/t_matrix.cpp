@@ -25,6 +25,25 @@ Complex trace_of_product(const Matrix<Complex>& a, const Matrix<Complex>& b) {
   return total;
 }
 
+/// Of two Hermitian matrices, from their lower triangles.
+double hermitian_trace(const Matrix<Complex>& a, const Matrix<Complex>& b) {
+  double total = 0;
+  for (int j = 0; j < a.columns(); ++j) {
+    const auto below = [=](const Matrix<Complex>& matrix) {
+      return std::span(reinterpret_cast<const double*>(&matrix(j, j) + 1),
+                       2 * static_cast<std::size_t>(matrix.rows() - j - 1));
+    };
+    total += a(j, j).real() * b(j, j).real() + 2 * lapack::dot(below(a), below(b));
+  }
+  return total;
+}
+
+/// chain = t chain
+void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspace& work) {
+  lapack::multiply(t, chain, work.spare);
+  std::swap(chain, work.spare);
+}
+
 } // namespace
 
 Scatterers::Scatterers(const Setting& setting, const Geometry& geometry,
@@ -55,7 +74,7 @@ Scatterers::Scatterers(const Setting& setting, const Geometry& geometry,
 }
 
 // V may have no inverse, so the rows of the potentials are multiplied by it: t = (V g - 1)^-1 V.
-Matrix<Complex> Scatterers::t_matrix(Matrix<Complex> g) const {
+void Scatterers::turn_into_t(Matrix<Complex>& g, Matrix<Complex>& spare) const {
   const int count = g.rows();
   std::vector<Complex> column;
   for (int j = 0; j < count && !potential_.empty(); ++j) {
@@ -69,53 +88,59 @@ Matrix<Complex> Scatterers::t_matrix(Matrix<Complex> g) const {
   }
   lapack::invert(g);
   if (potential_.empty()) {
-    return g;
+    return;
   }
-  Matrix<Complex> t(count, count);
-  std::copy(g.data(), &g(0, removed_), t.data());
+  spare = g;
+  std::fill(&g(0, removed_), &g(0, count), 0.0);
   for (const Entry& entry : potential_) {
     for (int i = 0; i < count; ++i) {
-      t(i, entry.column) += times(g(i, entry.row), entry.value);
+      g(i, entry.column) += times(spare(i, entry.row), entry.value);
     }
   }
-  return t;
 }
 
 // Tr[A G1 B G2] gains Tr[t1 (G1 B G2) t2 (G2 A G1)] - Tr[t1 G1 B G2 A G1] - Tr[t2 G2 A G1 B G2].
-double Scatterers::at_surface(const ChainTable& table) const {
+double Scatterers::at_surface(const ChainTable& table, Workspace& work) const {
   if (rows_.empty()) {
     return 0;
   }
   using namespace simd::surface_tables;
-  auto chains = table.between(rows_);
-  Matrix<Complex> t = t_matrix(std::move(chains[g]));
-  const Complex across =
-      trace_of_product(lapack::product(t, chains[g_b_adjoint]),
-                       lapack::adjoint_product(t, t.columns(), chains[adjoint_a_g]));
-  const Matrix<Complex> t_b = lapack::product(t, chains[g_b_g]);
-  const Complex along = static_cast<int>(chains.size()) > g_a_g
-                            ? trace_of_product(t_b, lapack::product(t, chains[g_a_g]))
-                            : trace_of_product(t_b, t_b);
-  return (trace_of_product(t, chains[linear]) + across - along).real();
+  auto& chains = work.chains;
+  table.between(rows_, chains);
+  turn_into_t(chains[g], work.spare);
+  const Matrix<Complex>& t = chains[g];
+  multiply_in_place(t, chains[g_b_adjoint], work);
+  lapack::multiply_lower(chains[g_b_adjoint], t, work.spare);
+  const double across = hermitian_trace(work.spare, chains[adjoint_a_g]);
+  multiply_in_place(t, chains[g_b_g], work);
+  const bool has_two_currents = table.chains() > g_a_g;
+  if (has_two_currents) {
+    multiply_in_place(t, chains[g_a_g], work);
+  }
+  const Complex along = trace_of_product(chains[g_b_g], chains[has_two_currents ? g_a_g : g_b_g]);
+  return across + (trace_of_product(t, chains[linear]) - along).real();
 }
 
 // The slope of that in the second energy, less its slope in the first. The slope of t is -t g' t.
-Complex Scatterers::in_sea(const ChainTable& table) const {
+Complex Scatterers::in_sea(const ChainTable& table, Workspace& work) const {
   if (rows_.empty()) {
     return 0;
   }
   using namespace simd::sea_tables;
-  auto chains = table.between(rows_);
-  const Matrix<Complex> t = t_matrix(std::move(chains[g]));
+  auto& chains = work.chains;
+  table.between(rows_, chains);
+  turn_into_t(chains[g], work.spare);
+  const Matrix<Complex>& t = chains[g];
   const Complex total = trace_of_product(t, chains[linear]);
   for (const int chain : {slope, g_a_g, g_b_g, skew_a, skew_b, with_slope}) {
-    chains[chain] = lapack::product(t, chains[chain]);
+    multiply_in_place(t, chains[chain], work);
   }
   const auto trace = [&](int first, int second) {
     return trace_of_product(chains[first], chains[second]);
   };
   const auto with_t_slope = [&](int first, int second) {
-    return trace_of_product(chains[slope], lapack::product(chains[first], chains[second]));
+    lapack::multiply(chains[first], chains[second], work.spare);
+    return trace_of_product(chains[slope], work.spare);
   };
   return total - trace(slope, with_slope) + trace(skew_b, g_a_g) - trace(g_b_g, skew_a) +
          with_t_slope(g_b_g, g_a_g) - with_t_slope(g_a_g, g_b_g);

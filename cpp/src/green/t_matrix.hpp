@@ -10,6 +10,12 @@
 
 namespace tbmlmc::green {
 
+/// Fresh pages for each energy would cost a good part of the products.
+struct Workspace {
+  std::vector<Matrix<Complex>> chains = std::vector(simd::sea_tables::count, Matrix<Complex>(0, 0));
+  Matrix<Complex> spare{0, 0};
+};
+
 class Scatterers {
 public:
   /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position.
@@ -18,8 +24,8 @@ public:
   [[nodiscard]] const std::vector<Row>& rows() const { return rows_; }
 
   /// Each needs the table to hold the chains of that name.
-  [[nodiscard]] double at_surface(const ChainTable& table) const;
-  [[nodiscard]] Complex in_sea(const ChainTable& table) const;
+  [[nodiscard]] double at_surface(const ChainTable& table, Workspace& work) const;
+  [[nodiscard]] Complex in_sea(const ChainTable& table, Workspace& work) const;
 
 private:
   struct Entry {
@@ -28,7 +34,7 @@ private:
     Complex value;
   };
 
-  [[nodiscard]] Matrix<Complex> t_matrix(Matrix<Complex> g) const;
+  void turn_into_t(Matrix<Complex>& g, Matrix<Complex>& spare) const;
 
   /// The removed orbitals come first.
   std::vector<Row> rows_;

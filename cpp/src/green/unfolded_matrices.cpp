@@ -76,14 +76,24 @@ Wavevector UnfoldedMatrices::point(int index) const {
 }
 
 void UnfoldedMatrices::set_phases(int first, std::size_t lanes) {
-  for (std::size_t lane = 0; lane < lanes && first != phased_; ++lane) {
-    const Cell steps = cell(first + static_cast<int>(lane));
+  const Cell& extent = grid_.extent();
+  const std::size_t size = roots_.size();
+  const int last_axis = model_.dimension() - 1;
+  // Along a line of points, a phase moves on by a constant step, which spares the divisions.
+  for (std::size_t start = 0, end = 0; start < lanes && first != phased_; start = end) {
+    const Cell steps = cell(first + static_cast<int>(start));
+    end = std::min<std::size_t>(lanes, start + (extent[last_axis] - steps[last_axis]));
     for (auto& [offset, shell] : shells_) {
       std::size_t turn = 0;
       for (std::size_t axis = 0; axis < steps.size(); ++axis) {
         turn += static_cast<std::size_t>(offset[axis]) * steps[axis];
       }
-      shell.phases[lane] = times(shell.twist, roots_[turn % roots_.size()]);
+      turn %= size;
+      for (std::size_t lane = start; lane < end; ++lane) {
+        shell.phases[lane] = times(shell.twist, roots_[turn]);
+        turn += offset[last_axis];
+        turn -= turn < size ? 0 : size;
+      }
     }
   }
   phased_ = first;

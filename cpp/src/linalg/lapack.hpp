@@ -54,6 +54,11 @@ Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>
 Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first = 0);
 Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b);
 
+/// For square matrices, into the memory that `result` has.
+void multiply(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result);
+/// The same for a times the adjoint of b, of which it only gives the lower triangle.
+void multiply_lower(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result);
+
 /// Of two vectors of one length.
 double dot(std::span<const double> a, std::span<const double> b);
 void add_multiple(double factor, std::span<const double> values, std::span<double> sums);

@@ -26,6 +26,14 @@ public:
       : rows_(rows), columns_(columns),
         values_(static_cast<std::size_t>(rows) * (static_cast<std::size_t>(columns) + 1)) {}
 
+  /// Keeps its memory, and leaves the values undefined.
+  void reshape(int rows, int columns) {
+    rows_ = rows;
+    columns_ = columns;
+    values_.resize(std::max(values_.size(), static_cast<std::size_t>(rows) *
+                                                (static_cast<std::size_t>(columns) + 1)));
+  }
+
   [[nodiscard]] int rows() const { return rows_; }
   [[nodiscard]] int columns() const { return columns_; }
   [[nodiscard]] Scalar* data() { return values_.data(); }

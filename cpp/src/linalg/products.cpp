@@ -5,14 +5,15 @@ namespace tbmlmc::lapack {
 
 using namespace fortran;
 
+constexpr Complex complex_one = 1;
+constexpr Complex complex_zero = 0;
+
 Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>& b) {
   const int inner = a.rows();
   const int count = b.columns();
-  const Complex one = 1;
-  const Complex zero = 0;
   Matrix<Complex> product(columns, count);
-  TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &one, a.data(), &inner, b.data(),
-                        &inner, &zero, product.data(), &columns, 1, 1);
+  TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &complex_one, a.data(), &inner,
+                        b.data(), &inner, &complex_zero, product.data(), &columns, 1, 1);
   return product;
 }
 
@@ -20,11 +21,9 @@ Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int 
   const int rows = a.rows();
   const int inner = a.columns();
   const int count = b.columns() - first;
-  const Complex one = 1;
-  const Complex zero = 0;
   Matrix<Complex> result(rows, count);
-  TBMLMC_SYMBOL(zgemm_)("N", "N", &rows, &count, &inner, &one, a.data(), &rows, &b(0, first),
-                        &inner, &zero, result.data(), &rows, 1, 1);
+  TBMLMC_SYMBOL(zgemm_)("N", "N", &rows, &count, &inner, &complex_one, a.data(), &rows,
+                        &b(0, first), &inner, &complex_zero, result.data(), &rows, 1, 1);
   return result;
 }
 
@@ -38,6 +37,25 @@ Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b) {
   TBMLMC_SYMBOL(dgemm_)("N", "N", &rows, &count, &inner, &one, a.data(), &rows, b.data(), &inner,
                         &zero, result.data(), &rows, 1, 1);
   return result;
+}
+
+void multiply(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result) {
+  const int n = a.rows();
+  result.reshape(n, n);
+  TBMLMC_SYMBOL(zgemm_)("N", "N", &n, &n, &n, &complex_one, a.data(), &n, b.data(), &n,
+                        &complex_zero, result.data(), &n, 1, 1);
+}
+
+void multiply_lower(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result) {
+  constexpr int strip = 72;
+  const int n = a.rows();
+  result.reshape(n, n);
+  for (int first = 0; first < n; first += strip) {
+    const int rows = n - first;
+    const int columns = std::min(strip, rows);
+    TBMLMC_SYMBOL(zgemm_)("N", "C", &rows, &columns, &n, &complex_one, &a(first, 0), &n,
+                          &b(first, 0), &n, &complex_zero, &result(first, first), &n, 1, 1);
+  }
 }
 
 double dot(std::span<const double> a, std::span<const double> b) {
@@ -57,10 +75,8 @@ void combine_columns(const Matrix<Complex>& a, int first, std::span<const Comple
   const int rows = a.rows();
   const int count = static_cast<int>(weights.size());
   const int step = 1;
-  const Complex one = 1;
-  const Complex zero = 0;
-  TBMLMC_SYMBOL(zgemv_)("N", &rows, &count, &one, &a(0, first), &rows, weights.data(), &step, &zero,
-                        sum, &step, 1);
+  TBMLMC_SYMBOL(zgemv_)("N", &rows, &count, &complex_one, &a(0, first), &rows, weights.data(),
+                        &step, &complex_zero, sum, &step, 1);
 }
 
 } // namespace tbmlmc::lapack

@@ -1,8 +1,13 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <new>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 namespace tbmlmc::simd {
 
@@ -12,11 +17,24 @@ public:
   PackBuffer() = default;
   PackBuffer(std::size_t packs, int lanes)
       : values_(
-            static_cast<double*>(::operator new(packs * 2 * lanes * sizeof(double), alignment))) {}
+            static_cast<double*>(::operator new(packs * 2 * lanes * sizeof(double), alignment))) {
+    ask_for_huge_pages(packs * 2 * lanes * sizeof(double));
+  }
 
   [[nodiscard]] double* data() const { return values_.get(); }
 
 private:
+  /// Large tables are read at random, and small pages would miss the TLB at every entry.
+  void ask_for_huge_pages([[maybe_unused]] std::size_t bytes) const {
+#ifdef MADV_HUGEPAGE
+    constexpr std::size_t page = 1U << 21U;
+    if (bytes >= 2 * page) {
+      const std::size_t skipped = page - reinterpret_cast<std::uintptr_t>(data()) % page;
+      madvise(reinterpret_cast<char*>(data()) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+    }
+#endif
+  }
+
   static constexpr std::align_val_t alignment{64};
   struct Release {
     void operator()(double* values) const { ::operator delete(values, alignment); }

@@ -139,7 +139,9 @@ private:
         }
       }
     };
-    add_form(symmetric, imaginary, 2 * weight);
+    if (rule_.has_symmetric_part) {
+      add_form(symmetric, imaginary, 2 * weight);
+    }
     add_form(hall, real, -2 * weight);
   }
 

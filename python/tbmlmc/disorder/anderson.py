@@ -35,6 +35,7 @@ class AndersonPart(Alteration):
     given = Anderson
     forms = {"distribution": "distribution"}
     array = "onsite"
+    is_isotropic = True
     bytes_per_element = 80
 
     def __init__(self, given: Anderson, lattice: Lattice, earlier: Sequence[Part]) -> None:

@@ -40,6 +40,8 @@ class Part(Row):
     slots: list[Slot]
     removals: Sequence[tuple[int, int, Cell]] = ()
     """A slot, and a site that its mark removes, with that site's cell."""
+    is_isotropic = False
+    """Whether its law stays the same under any symmetry that keeps each site in its sublattice."""
 
     def __init__(self, given: Any, lattice: Lattice, earlier: Sequence[Part]) -> None: ...
 

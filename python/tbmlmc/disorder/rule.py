@@ -46,6 +46,7 @@ class Rule:
         self._spans = {p: slice(n - len(p.slots), n) for p, n in zip(parts, ends, strict=True)}
         self._removals = [(self._spans[p].start + i, s, c) for p in parts for i, s, c in p.removals]
         self._alterations = [part for part in parts if isinstance(part, Alteration)]
+        self.is_isotropic = all(part.is_isotropic for part in parts)
         self._rare = [part for part in self._alterations if part.is_rare]
         self.changes = Changes(self._alterations, self.lattice) if self._alterations else None
 

@@ -30,6 +30,7 @@ class Vacancies(Disorder):
 
 class VacancyPart(Part):
     given = Vacancies
+    is_isotropic = True
 
     def __init__(self, given: Vacancies, lattice: Lattice, earlier: Sequence[Part]) -> None:
         chances: dict[int, float] = {}

@@ -17,5 +17,5 @@ from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model, checked_copy, onsite_block
 from .spin import spin_matrix
-from .symmetry import PointOperation, identity, point_operations, preserves_grid
+from .symmetry import PointOperation, forbids_product, identity, point_operations, preserves_grid
 from .wannier90.reader import read_wannier90

@@ -13,6 +13,7 @@ from .lattice import Lattice
 _MOST_UNKNOWNS = 600
 _MOST_SITES = 32
 _POSITION_TOLERANCE = 1e-4
+_LARGEST_STRAIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,18 @@ def point_operations(lattice: Lattice) -> list[PointOperation]:
     else:
         found = [op for op in _geometric_operations(lattice) if _preserves_matrices(lattice, op)]
     return found or [identity(lattice.dimension, count)]
+
+
+def forbids_product(lattice: Lattice, first: int, second: int) -> bool:
+    """Whether that Cartesian entry of a symmetric tensor must vanish, by the operations that keep
+    each site in its sublattice."""
+    inverse = np.linalg.pinv(lattice.vectors)
+    if np.abs((inverse @ lattice.vectors).diagonal()[[first, second]] - 1).max() > 1e-9:
+        return False
+    kept = [op for op in point_operations(lattice) if np.array_equal(op.sites, sorted(op.sites))]
+    turns = np.array([lattice.vectors.T @ op.rotation @ inverse.T for op in kept])
+    mean = turns[:, first].T @ turns[:, second] / len(turns)
+    return bool(np.abs(mean + mean.T).max() < _LARGEST_STRAIN)
 
 
 def identity(dimension: int, sites: int) -> PointOperation:

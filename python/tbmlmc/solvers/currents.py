@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
+from ..models import forbids_product
 from ..observables import BastinTrace, TwoCurrents, VelocityTrace
 from ..support import in_3d
 from .fermi_sea import NO_PATH, sea_path
-from .setup import Setup
+from .setup import Setup, Workload
 
 _EXACT = 1e-10
 
@@ -42,7 +43,7 @@ class Bastin:
     def __init__(
         self, setup: Setup, trace: BastinTrace, needs_sea: bool, tolerance: float = _EXACT
     ) -> None:
-        self._trace, self.path = trace, NO_PATH
+        self._setup, self._trace, self.path = setup, trace, NO_PATH
         if needs_sea:
             farthest = np.ptp(np.append(setup.pristine_levels, trace.energies)) + trace.broadening
             farthest += setup.changes.spread(1e4) if setup.changes else 0
@@ -52,8 +53,18 @@ class Bastin:
                 trace.energies, trace.broadening, trace.kernel, farthest, tolerance
             )
 
-    @cached_property
-    def core_rule(self) -> _core.BastinRule:
+    def has_symmetric_part(self, load: Workload) -> bool:
+        """Where the crystal and the disorder's law forbid it, it is only noise in a sample."""
+        return not (load.is_twisted and self._is_forbidden)
+
+    def core_rule(self, load: Workload) -> _core.BastinRule:
         trace, path = self._trace, self.path
         given = trace.energies.tolist(), trace.broadening, getattr(_core.LineShape, trace.kernel)
-        return _core.BastinRule(*given, np.column_stack([path.energies, path.weights]), path.ranges)
+        nodes = np.column_stack([path.energies, path.weights])
+        return _core.BastinRule(*given, nodes, path.ranges, self.has_symmetric_part(load))
+
+    @cached_property
+    def _is_forbidden(self) -> bool:
+        setup, trace = self._setup, self._trace
+        is_plain = trace.operator is None and not trace.are_equal
+        return is_plain and setup.is_isotropic and forbids_product(setup.lattice, *trace.axes)

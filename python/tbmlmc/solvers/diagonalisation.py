@@ -23,8 +23,8 @@ from .base import Accuracy, Solver, core_smoothing
 from .currents import Bastin, core_currents, core_geometry, core_settings, has_hall_part
 from .setup import Setup, Workload
 
-Sum = Callable[..., Floats]
-"""A sum over the eigenstates in the core, which still lacks the arguments of one call."""
+Sum = Callable[[Workload], Callable[..., Floats]]
+"""Gives a sum over the eigenstates in the core, which still lacks the arguments of one call."""
 
 # For eigenvalues alone, and with eigenvectors and their use: the relative time, the matrices that
 # are held, and the most rows, since LAPACK indexes with 32-bit integers.
@@ -35,21 +35,25 @@ def _eigenvalue_seconds(rows: Floats) -> float:
     return float(np.sum(1.5e-6 + 4e-7 * rows + 9e-8 * rows**2 + 1.7e-10 * rows**3))
 
 
+def _for_any_load(function: Callable[..., Floats], **arguments: Any) -> Sum:
+    return lambda _: partial(function, **arguments)
+
+
 def _levels(setup: Setup, primitive: Smoothed) -> Sum:
-    return partial(_core.idos_by_diagonalisation, smoothing=core_smoothing(primitive))
+    return _for_any_load(_core.idos_by_diagonalisation, smoothing=core_smoothing(primitive))
 
 
 def _trace(setup: Setup, trace: Trace) -> Sum:
-    return partial(_core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels)
+    return _for_any_load(_core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels)
 
 
 def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
-    return partial(_core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace))
+    return _for_any_load(_core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace))
 
 
 def _bastin_trace(setup: Setup, trace: BastinTrace) -> Sum:
-    rule = Bastin(setup, trace, not trace.are_equal).core_rule
-    return partial(_core.dc_conductivity, currents=core_currents(setup, trace), rule=rule)
+    bastin, currents = Bastin(setup, trace, not trace.are_equal), core_currents(setup, trace)
+    return lambda load: partial(_core.dc_conductivity, currents=currents, rule=bastin.core_rule(load))
 
 
 _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
@@ -96,7 +100,7 @@ class Zhegvd(Solver[Primitive]):
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
         model, method = self._setup.core_model, getattr(_core.Diagonaliser, self.name)
-        return self._sum(model, batch=batch, method=method, threads=threads, progress=report)
+        return self._sum(load)(model, batch=batch, method=method, threads=threads, progress=report)
 
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)

@@ -46,10 +46,10 @@ class ProbedResponse(Solver[Trace]):
     def __init__(self, setup: Setup, primitive: Trace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
-        self._responses: dict[tuple[float, int, bool], _core.ProbedResponse] = {}
+        self._responses: dict[Workload, _core.ProbedResponse] = {}
 
     @abstractmethod
-    def _formula(self, tolerance: float) -> _core.BastinRule | _core.ConductivitySettings: ...
+    def _formula(self, load: Workload) -> _core.BastinRule | _core.ConductivitySettings: ...
 
     @abstractmethod
     def _work(self, load: Workload) -> Work: ...
@@ -108,13 +108,13 @@ class ProbedResponse(Solver[Trace]):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        settings = self._tolerance(load), self.period(load), self._in_float(load)
-        if settings not in self._responses:
+        if load not in self._responses:
+            settings = self._tolerance(load), self.period(load), self._in_float(load)
             currents = core_currents(self._setup, self._primitive)
-            response = _core.ProbedResponse(self._formula(settings[0]), currents, *settings)
+            response = _core.ProbedResponse(self._formula(load), currents, *settings)
             # A size and its half take turns.
-            self._responses = dict([*self._responses.items(), (settings, response)][-2:])
-        return self._responses[settings](self._setup.core_model, batch, threads, report)
+            self._responses = dict([*self._responses.items(), (load, response)][-2:])
+        return self._responses[load](self._setup.core_model, batch, threads, report)
 
     def _probes(self, load: Workload) -> Floats:
         return self._setup.per_component() * self.period(load) ** self._setup.lattice.dimension
@@ -163,8 +163,9 @@ class ProbedResponse(Solver[Trace]):
 class ProbedBastin(ProbedResponse[BastinTrace]):
     offers = (BastinTrace,)
 
-    def _formula(self, tolerance: float) -> _core.BastinRule:
-        return Bastin(self._setup, self._primitive, self._has_hall_part, tolerance / 10).core_rule
+    def _formula(self, load: Workload) -> _core.BastinRule:
+        given = self._setup, self._primitive, self._has_hall_part, self._tolerance(load) / 10
+        return Bastin(*given).core_rule(load)
 
     def _work(self, load: Workload) -> Work:
         trace, digits = self._primitive, self._digits(load)
@@ -191,7 +192,7 @@ class ProbedBastin(ProbedResponse[BastinTrace]):
 class ProbedVelocities(ProbedResponse[VelocityTrace]):
     offers = (VelocityTrace,)
 
-    def _formula(self, tolerance: float) -> _core.ConductivitySettings:
+    def _formula(self, load: Workload) -> _core.ConductivitySettings:
         return core_settings(self._primitive)
 
     def _work(self, load: Workload) -> Work:

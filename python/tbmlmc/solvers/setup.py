@@ -43,7 +43,7 @@ class Setup:
         self.lattice, self.changes = lattice, changes = rule.lattice, rule.changes
         blocks, self.site_of = lattice.blocks, lattice.site_of_orbital
         self.is_real = blocks.is_real and (changes is None or changes.are_real)
-        self.has_overlap = blocks.has_overlap
+        self.has_overlap, self.is_isotropic = blocks.has_overlap, rule.is_isotropic
 
         # In the core's own order, which spares it a sort.
         rows, columns, cells = np.nonzero(np.moveaxis(blocks.is_used, 0, 2))

@@ -69,7 +69,7 @@ class TMatrix(Solver[BastinTrace]):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        setup, rule = self._setup, self._bastin.core_rule
+        setup, rule = self._setup, self._bastin.core_rule(load)
         currents = core_currents(setup, self._primitive)
         return _core.dc_conductivity_by_t_matrix(
             setup.core_model, currents, batch, rule, threads, report
