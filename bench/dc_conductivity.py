@@ -48,7 +48,9 @@ def vacancies(size: int = 256, p: float = 0.004, samples: int = 50) -> None:
     ours = np.mean([run.seconds for run in runs]) / samples
     our_variance = samples * np.mean([run.stderr**2 for run in runs], axis=0)
     print(f"NumPy: {theirs:.2f} s, variance {variance}, mean {mean}")
-    print(f"green: {ours:.2f} s, variance {our_variance}, mean {np.mean([r.mean for r in runs], 0)}")
+    print(
+        f"green: {ours:.2f} s, variance {our_variance}, mean {np.mean([r.mean for r in runs], 0)}"
+    )
     print(f"ratio: {theirs * variance / (ours * our_variance)}; of the times, {theirs / ours:.2f}")
 
 

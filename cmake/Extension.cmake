@@ -8,6 +8,8 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/transport.cpp
   cpp/bindings/vectors.cpp)
 target_link_libraries(_core PRIVATE tbmlmc)
+# The bindings only pass arguments on, and would otherwise take a quarter of the build.
+target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-O1>)
 install(TARGETS _core LIBRARY DESTINATION tbmlmc)
 
 function(install_licence distribution name)

@@ -1,4 +1,4 @@
-foreach(topic chebyshev execution green idos smoothing vectors)
+foreach(topic chebyshev execution green idos smoothing transport vectors)
   add_executable(test_${topic} test_${topic}.cpp)
   target_link_libraries(test_${topic} PRIVATE tbmlmc::tbmlmc Threads::Threads)
   add_test(NAME ${topic} COMMAND test_${topic})

@@ -5,9 +5,14 @@ primitive cell, on the rhombus grid with NK = N * K.
 
 TMD_BANDS are eigenvalues in eV from the MATLAB scripts of S. Fang, R. Kuate Defo,
 S. N. Shirodkar, S. Lieu, G. A. Tritsaris and E. Kaxiras, Phys. Rev. B 92, 205108 (2015).
+
+GRAPHENE_DC has energies in eV, σ_xx in e²/h and its standard error, for t = -2.7 eV, 0.4% vacancies
+and a Lorentzian of 0.01 eV. They come from a separate NumPy T-matrix, on 40 samples of 384² cells.
 """
 
 import numpy as np
+
+GRAPHENE_DC = np.array([[0.0, 0.6498, 0.0034], [0.1, 0.5078, 0.0052], [0.3, 2.4304, 0.0173]])
 
 # fmt: off
 ENERGIES = {"graphene": -6.997 + 0.5 * np.arange(45), "MoS2": -6.497 + 0.25 * np.arange(45)}

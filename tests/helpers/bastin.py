@@ -7,6 +7,9 @@ from scipy.special import wofz
 import plain
 from defects import matrices
 
+CARRIED = np.array([[0.3, 0, 0], [0, 1, 0.2 + 0.5j], [0, 0.2 - 0.5j, -0.4]])
+"""An operator for the sites of `plain.random_model`."""
+
 
 def pole(x, width, kernel):
     """The broadened 1 / (x + i0), and its slope."""

@@ -123,3 +123,20 @@ def node_counting(draw_onsite, observable, sites):
         counts = counts + (step >= warm_up) * np.count_nonzero(pivots < 0, axis=1)
     levels = np.append(low - reach, (grid[1:] + grid[:-1]) / 2)
     return kernel_sum(levels, np.diff(counts, prepend=0) / sites, observable)
+
+
+def cut_chain_dc(p, observable):
+    """σ_xx of the same chain at zero temperature, as a sum over its pieces."""
+    width, total = observable.broadening, 0
+    for length in range(2, int(-20 / np.log1p(-p))):
+        angles = np.pi * np.arange(1, length + 1) / (length + 1)
+        states = np.sin(np.outer(np.arange(1, length + 1), angles)) * np.sqrt(2 / (length + 1))
+        forward = states[:-1].T @ states[1:]
+        x = (observable.fermi_energies[:, None] + 2 * np.cos(angles)) / width
+        is_gaussian = observable.kernel == "gaussian"
+        lines = (
+            np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) if is_gaussian else 1 / (np.pi + np.pi * x**2)
+        )
+        own = np.sum(lines @ (forward - forward.T) ** 2 * lines, axis=1)
+        total += p**2 * (1 - p) ** length * own
+    return 2 * (np.pi / width) ** 2 * total

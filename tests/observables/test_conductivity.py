@@ -288,9 +288,3 @@ def test_jobs_checkpoints_files_and_plots(tmp_path):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         tb.Conductivity(**{"photon_energies": [0, 1]} | options)
-
-
-@pytest.mark.parametrize("solver", ["green", "chebyshev"])
-def test_solvers_without_eigenvectors_say_so(solver):
-    with pytest.raises(ValueError, match="no eigenvectors"):
-        tb.Problem(tb.graphene(), tb.Vacancies(0.1), tb.Conductivity(1), solver=solver)

@@ -85,6 +85,11 @@ def conductivity(x):
     return tb.Problem(tb.graphene(), None, x(tb.Conductivity(*given), IDOS), grid)
 
 
+def dc_conductivity(x):
+    given = [1, x(2.0)], x(0.1), [0, x(300.0)], x("xx", "xy"), x("gaussian", "lorentzian")
+    return tb.Problem(tb.graphene(s=0), None, tb.DCConductivity(*given, [1, x(2.0)]))
+
+
 SOURCE = """
 import dataclasses, functools
 import numpy as np
@@ -130,6 +135,7 @@ MAKERS = [
     of_states(tb.DoS),
     of_states(tb.ProjectedDoS, onto=lambda x: {x("a", "b"): ["A", x(2, 1)]}),
     conductivity,
+    dc_conductivity,
     own_function,
 ]
 

@@ -2,6 +2,7 @@
 #include <deque>
 #include <set>
 #include <stdexcept>
+#include <utility>
 
 #include "parallel/ordered_sum.hpp"
 #include "t_matrix.hpp"
@@ -16,6 +17,8 @@ constexpr std::size_t nodes_per_task = 32;
 // These bound the configurations that share a table, and so a task's memory.
 constexpr std::size_t most_sharing = 64;
 constexpr std::size_t most_values = 1U << 20U;
+// As a share of the trace. The true error is some hundred times below its bound.
+constexpr double most_rounding = 1e-2;
 
 /// Configurations of one group that share their tables.
 struct Run {
@@ -84,6 +87,16 @@ private:
     return tasks;
   }
 
+  template <class Scalar> [[nodiscard]] Scalar checked(Scalar trace, Workspace& work) const {
+    if (!(std::exchange(work.rounding, 0) <=
+          most_rounding * std::max<double>(std::abs(trace), grid_.count()))) {
+      throw std::domain_error(
+          "rounding spoils the T-matrix, since both the crystal and the defects have a level at a "
+          "Fermi energy. Widen the broadening, or use the dense solver");
+    }
+    return trace;
+  }
+
   /// Swapping the currents keeps the symmetric part and turns the Hall part, as the opposite k
   /// does.
   [[nodiscard]] std::vector<double> shares_of_orders() const {
@@ -120,8 +133,8 @@ private:
         const double own =
             table.at_surface(rule_.fermi_energies[node], rule_.broadening, order == 1).real();
         for (std::size_t c = 0; c < all.size() && !stop; ++c) {
-          rows[c * width_ + node] +=
-              task.point.weight * shares[order] * (own + all[c].at_surface(table, work));
+          rows[c * width_ + node] += task.point.weight * shares[order] *
+                                     checked(own + all[c].at_surface(table, work), work);
         }
       }
     }
@@ -131,7 +144,7 @@ private:
       const Complex own = table.in_sea(rule_.sea[node - width_].energy, rule_.broadening);
       for (std::size_t c = 0; c < all.size() && !stop; ++c) {
         integrands[c].push_back(Complex(0, -task.point.weight) *
-                                (own + all[c].in_sea(table, work)));
+                                checked(own + all[c].in_sea(table, work), work));
       }
     }
     for (std::size_t c = 0; c < all.size() && first < end; ++c) {

@@ -1,6 +1,7 @@
 #include "t_matrix.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <stdexcept>
 
 #include "linalg/lapack.hpp"
@@ -36,6 +37,16 @@ double hermitian_trace(const Matrix<Complex>& a, const Matrix<Complex>& b) {
     total += a(j, j).real() * b(j, j).real() + 2 * lapack::dot(below(a), below(b));
   }
   return total;
+}
+
+/// Where both the crystal and the defects have a level at the energy, huge terms cancel.
+double rounding_of(const Matrix<Complex>& t, const Matrix<Complex>& a, const Matrix<Complex>& b) {
+  const auto square = [](const Matrix<Complex>& matrix) {
+    const std::span all(reinterpret_cast<const double*>(matrix.data()),
+                        2 * static_cast<std::size_t>(matrix.rows()) * matrix.columns());
+    return lapack::dot(all, all);
+  };
+  return 1e-16 * square(t) * std::sqrt(square(a) * square(b));
 }
 
 /// chain = t chain
@@ -109,6 +120,7 @@ double Scatterers::at_surface(const ChainTable& table, Workspace& work) const {
   table.between(rows_, chains);
   turn_into_t(chains[g], work.spare);
   const Matrix<Complex>& t = chains[g];
+  work.rounding = rounding_of(t, chains[g_b_adjoint], chains[adjoint_a_g]);
   multiply_in_place(t, chains[g_b_adjoint], work);
   lapack::multiply_lower(chains[g_b_adjoint], t, work.spare);
   const double across = hermitian_trace(work.spare, chains[adjoint_a_g]);
@@ -131,6 +143,7 @@ Complex Scatterers::in_sea(const ChainTable& table, Workspace& work) const {
   table.between(rows_, chains);
   turn_into_t(chains[g], work.spare);
   const Matrix<Complex>& t = chains[g];
+  work.rounding = rounding_of(t, chains[g_a_g], chains[g_b_g]);
   const Complex total = trace_of_product(t, chains[linear]);
   for (const int chain : {slope, g_a_g, g_b_g, skew_a, skew_b, with_slope}) {
     multiply_in_place(t, chains[chain], work);

@@ -14,6 +14,8 @@ namespace tbmlmc::green {
 struct Workspace {
   std::vector<Matrix<Complex>> chains = std::vector(simd::sea_tables::count, Matrix<Complex>(0, 0));
   Matrix<Complex> spare{0, 0};
+  /// A cautious bound on the rounding error of the last trace.
+  double rounding = 0;
 };
 
 class Scatterers {

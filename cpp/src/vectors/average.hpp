@@ -10,8 +10,8 @@
 
 namespace tbmlmc::vectors {
 
-/// make_sum(configuration) gives an object with add(eigenproblem, k-point), and finish(), which
-/// returns `width` values. If it `merges`, they must be the same at k and -k.
+/// make_sum(configuration) gives an object with `uses_sublattices`, add(eigenproblem, k-point), and
+/// finish(), which returns `width` values. If it `merges`, they must be the same at k and -k.
 template <class MakeSum>
 std::vector<double> average(const Model& model, const Batch& batch, Diagonaliser method,
                             bool merges, std::size_t width, const Execution& execution,
@@ -32,7 +32,7 @@ std::vector<double> average(const Model& model, const Batch& batch, Diagonaliser
     const Group& group = batch.groups[task.group];
     auto sum = make_sum(group.configurations[task.configuration]);
     for (Piece& piece : cutter.pieces(group.configurations[task.configuration])) {
-      const Eigenproblem eigenproblem(std::move(piece), method);
+      const Eigenproblem eigenproblem(std::move(piece), method, sum.uses_sublattices);
       for (const KPoint& point : task.kpoints) {
         if (stop) {
           return;

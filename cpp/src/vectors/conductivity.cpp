@@ -17,6 +17,8 @@ void multiply_by_conjugate(Matrix<Complex>& a, const Matrix<Complex>& b) {
 
 class KuboSum {
 public:
+  static constexpr bool uses_sublattices = true;
+
   KuboSum(const Geometry& geometry, const CellGrid& grid, const Configuration& defects,
           const ConductivitySettings& settings, const LineShapes& shapes)
       : geometry_(geometry), grid_(grid), defects_(defects), axes_(settings.axes),

@@ -18,6 +18,8 @@ using Polynomial = std::vector<Matrix<double>>;
 
 class BastinSum {
 public:
+  static constexpr bool uses_sublattices = false;
+
   BastinSum(const Currents& currents, const CellGrid& grid, const Configuration& defects,
             const BastinRule& rule, bool has_hall_part)
       : currents_(currents), grid_(grid), defects_(defects), rule_(rule),

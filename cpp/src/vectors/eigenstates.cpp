@@ -8,9 +8,10 @@ constexpr int least_bipartite_rows = 16;
 
 } // namespace
 
-Eigenproblem::Eigenproblem(Piece piece, Diagonaliser method)
+Eigenproblem::Eigenproblem(Piece piece, Diagonaliser method, bool uses_sublattices)
     : Piece(std::move(piece)), method_(method) {
-  if (method == Diagonaliser::dense && model() != nullptr && rows() >= least_bipartite_rows) {
+  if (uses_sublattices && method == Diagonaliser::dense && model() != nullptr &&
+      rows() >= least_bipartite_rows) {
     bipartite_ = bipartite_form(*model());
   }
 }

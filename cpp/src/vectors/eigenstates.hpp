@@ -24,7 +24,8 @@ using Eigenstates = lapack::Eigenpairs<Complex>;
 
 class Eigenproblem : public Piece {
 public:
-  Eigenproblem(Piece piece, Diagonaliser method);
+  /// Two sublattices make it quicker, but leave states near zero energy good to only six digits.
+  Eigenproblem(Piece piece, Diagonaliser method, bool uses_sublattices);
 
   /// At least those in the window.
   [[nodiscard]] Eigenstates states(const Wavevector& k, const Window& window) const;

@@ -10,6 +10,8 @@ namespace {
 
 class ProjectedSum {
 public:
+  static constexpr bool uses_sublattices = true;
+
   ProjectedSum(int orbitals, const Smoothing& smoothing,
                const std::vector<std::vector<int>>& channels)
       : orbitals_(orbitals), smoothing_(smoothing), channels_(channels),

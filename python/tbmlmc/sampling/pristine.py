@@ -92,7 +92,8 @@ class Crystal:
             progress.expect(len(grids))
             for points in grids:
                 with progress.step("the pristine curve", 1) as report:
-                    rows.append(self._solvers.evaluate(self._cell, points, self._threads, report))
+                    given = self._cell, points, self._threads, report
+                    rows.append(self._solvers.evaluate(*given, is_twisted=not self._given))
         return np.array(rows)
 
     def _seconds(self, points: int) -> float:

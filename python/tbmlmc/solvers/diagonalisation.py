@@ -44,16 +44,22 @@ def _levels(setup: Setup, primitive: Smoothed) -> Sum:
 
 
 def _trace(setup: Setup, trace: Trace) -> Sum:
-    return _for_any_load(_core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels)
+    return _for_any_load(
+        _core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels
+    )
 
 
 def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
-    return _for_any_load(_core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace))
+    return _for_any_load(
+        _core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace)
+    )
 
 
 def _bastin_trace(setup: Setup, trace: BastinTrace) -> Sum:
     bastin, currents = Bastin(setup, trace, not trace.are_equal), core_currents(setup, trace)
-    return lambda load: partial(_core.dc_conductivity, currents=currents, rule=bastin.core_rule(load))
+    return lambda load: partial(
+        _core.dc_conductivity, currents=currents, rule=bastin.core_rule(load)
+    )
 
 
 _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
@@ -176,7 +182,7 @@ class Dense(Zhegvd):
 
     @cached_property
     def _row_share(self) -> float:
-        if self._setup.is_long_ranged:
+        if self._setup.is_long_ranged or isinstance(self._primitive, BastinTrace):
             return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
         return self._setup.row_share(2 if self._setup.elements < 100_000 else 1)

@@ -24,6 +24,8 @@ _PERIODS = (4, 1, 1)
 # The variance from one probe, over that of the disorder and the twist, if the disorder is strong.
 _PROBE_VARIANCE = 20
 _MOST_GATHERED = 96
+# The core refuses more. Sites that would need them are often so far out that it sets them apart.
+_MOST_MOMENTS = 4e6
 
 
 class Work(NamedTuple):
@@ -62,7 +64,8 @@ class ProbedResponse(Solver[Trace]):
 
     def period(self, load: Workload) -> int:
         """A single configuration has no error bar, and gets a complete set of probes."""
-        usual = _PERIODS[self._setup.lattice.dimension - 1]
+        # The Fermi sea is short-ranged, so farther entries disturb each other less.
+        usual = _PERIODS[self._setup.lattice.dimension - 1] * (1 + self._has_hall_part)
         return min(usual, load.size) if load.has_error_bar else load.size
 
     def is_random(self, load: Workload) -> bool:
@@ -152,12 +155,12 @@ class ProbedResponse(Solver[Trace]):
 
     @cached_property
     def _squared_speed(self) -> float:
-        trace, changes = self._primitive, self._setup.changes
-        total, moment = bond_sums(self._setup.lattice, trace.axes, 2)
-        # Defects may bring stronger hoppings than the crystal has.
+        """Along any axis, since displacements turn the bonds. Defects may add hoppings too."""
+        lattice, changes = self._setup.lattice, self._setup.changes
+        speed = max(bond_sums(lattice, [axis] * 2, 2)[1] for axis in range(3))
         if changes and not changes.stay_on_site:
-            moment *= 1 + changes.spread(4) ** 2 / (total or 1)
-        return max(moment * trace.operator_norm, 1e-30)
+            speed += changes.spread(4) ** 2 * float(np.sum(lattice.vectors**2, axis=1).min())
+        return max(speed * self._primitive.operator_norm, 1e-30)
 
 
 class ProbedBastin(ProbedResponse[BastinTrace]):
@@ -183,7 +186,7 @@ class ProbedBastin(ProbedResponse[BastinTrace]):
             2 * moments * math.ceil(functions / _MOST_GATHERED) + 2 * functions,
             moments * pairs,
             min(functions, _MOST_GATHERED) + 54,
-            40 * (moments + functions) * terms,
+            40 * (min(moments, _MOST_MOMENTS) + functions) * terms,
             # Among the many levels of a sample, rounding averages out.
             2e-7 if self.is_random(load) else 2e-8 * moments,
         )
@@ -203,6 +206,7 @@ class ProbedVelocities(ProbedResponse[VelocityTrace]):
         times *= 1 + (not trace.are_equal and not self._has_hall_part)
         moments = (digits + 2) * radius / (math.pi * trace.thermal_energy) + 8
         sweeps = (2 + (len(trace.chemical_potentials) > 1)) * (1 + self._setup.has_overlap)
-        weights = len(trace.photon_energies) * times + len(trace.chemical_potentials) * moments
+        counts = len(trace.photon_energies), len(trace.chemical_potentials)
+        weights = float(np.minimum([times, moments], _MOST_MOMENTS) @ counts)
         products = 4 * moments + sweeps * times * (5 + digits / 2.5)
         return Work(products, 0, 10, 60 * weights, 1e-7 * times)

@@ -74,8 +74,11 @@ class Solvers:
         kpoints: Floats,
         threads: int | None,
         report: Report | None = None,
+        is_twisted: bool = False,
     ) -> Floats:
-        load = Workload(configuration.size, len(kpoints), self.rule.density_in(configuration))
+        """With `is_twisted`, the k-points only stand for the mean over the zone."""
+        density = self.rule.density_in(configuration)
+        load = Workload(configuration.size, len(kpoints), density, is_twisted=is_twisted)
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
         defects = self.rule.defects_of(configuration)._replace(

@@ -1,0 +1,65 @@
+#include "check.hpp"
+#include "models.hpp"
+#include "tbmlmc/conductivity.hpp"
+#include "tbmlmc/green.hpp"
+#include "tbmlmc/probed_response.hpp"
+
+using namespace tbmlmc;
+using namespace tbmlmc::testing;
+
+namespace {
+
+template <class Compare> void for_each_case(bool any_overlap, Compare compare) {
+  const Geometry geometry{{{{1, 0, 0}, {-0.5, 0.87, 0}}}, {{0, 0, 0}, {0.5, 0.29, 0}}};
+  auto random = seeded(1);
+  for (const double p : {0.2, 1.0}) {
+    for (const Model& model : {honeycomb(-3, 0.129), random_model(2, 2, false, any_overlap, random),
+                               any_overlap ? long_ranged_model(false, random)
+                                           : random_model(3, 2, true, false, random)}) {
+      const int size = 5 - model.dimension();
+      const Batch batch{size, {{{{{0.2, 0.3, 0}, 1}}, {random_vacancies(model, size, p, random)}}}};
+      compare(model, Currents{geometry, {0, 0}}, batch);
+      compare(model, Currents{geometry, {0, 1}}, batch);
+      if (!model.has_overlap()) {
+        compare(model, Currents{geometry, {1, 0}, {1, 0, 0, -0.5}}, batch);
+      }
+    }
+  }
+}
+
+/// The solvers agree node by node, so these need not be a path.
+BastinRule rule_of(LineShape shape) {
+  return {{-1, 0.2}, 0.4, shape, {{{-1, 0.5}, {0, -1}, 0, 2}, {{-0.3, 0}, {1, 0}, 1, 2}}};
+}
+
+void the_t_matrix_matches_the_eigenvectors() {
+  for_each_case(true, [](const Model& model, const Currents& currents, const Batch& batch) {
+    const BastinRule rule = rule_of(LineShape::lorentzian);
+    check_close(dc_conductivity_by_t_matrix(model, currents, batch, rule, {2, {}}),
+                dc_conductivity(model, currents, batch, rule, Diagonaliser::dense), 1e-10);
+  });
+}
+
+void a_complete_set_of_probes_matches_the_eigenvectors() {
+  for_each_case(false, [](const Model& model, const Currents& currents, const Batch& batch) {
+    const BastinRule rule = rule_of(LineShape::gaussian);
+    const bool in_float = currents.are_equal();
+    const ResponseSettings settings{1e-6, batch.size, in_float};
+    check_close(ProbedResponse(rule, currents, settings)(model, batch, {2, {}}),
+                dc_conductivity(model, currents, batch, rule, Diagonaliser::dense), 1e-3);
+    if (currents.carried.empty()) {
+      ConductivitySettings optical{{0.5}, {0.2}, 0.3, 1, LineShape::gaussian, currents.axes};
+      (in_float ? optical.photon_energies : optical.chemical_potentials).push_back(1);
+      check_close(ProbedResponse(optical, currents, settings)(model, batch),
+                  conductivity(model, currents.geometry, batch, optical, Diagonaliser::dense),
+                  1e-3);
+    }
+  });
+}
+
+} // namespace
+
+int main() {
+  return run({{"T-matrix", the_t_matrix_matches_the_eigenvectors},
+              {"probes", a_complete_set_of_probes_matches_the_eigenvectors}});
+}
