@@ -27,6 +27,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import hard_cases
 import limits
 from hard_cases import NORMS, RELATIVE, Case
+from plain import haldane
 
 
 def sampled(problem: tb.Problem, size: int, samples: int, *goal: Any) -> Case:
@@ -47,6 +48,20 @@ def absorption(disorder: Any, photon_energies: Any) -> tb.Problem:
     return tb.Problem(limits.staggered_chain(1.0), disorder, conductivity)
 
 
+def cut_chain_dc(p: float, observable: tb.DCConductivity, *goal: Any, **options: Any) -> Case:
+    problem = tb.Problem(limits.hypercubic(1), tb.Vacancies(p), observable, **options)
+    return Case(problem, lambda: limits.cut_chain_dc(p, observable), *goal)
+
+
+def box(width: float) -> tb.Anderson:
+    return tb.Anderson(scipy.stats.uniform(-width / 2, width))
+
+
+def hall(disorder: Any, energies: Any, kernel: str) -> tb.Problem:
+    return tb.Problem(haldane(), disorder, tb.DCConductivity(energies, 0.2, 0, "xy", kernel))
+
+
+EDGE = np.linspace(0, 2.2, 12)
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
 CASES = hard_cases.CASES | {
@@ -70,6 +85,24 @@ CASES = hard_cases.CASES | {
     "MoS2, p = 0.2": sampled(mos2(0.2, tb.IDoS(VALENCE, 0.1)), 32, 40, 8e-3),
     "MoS2, gap window, DoS": sampled(
         mos2(0.02, tb.DoS(np.linspace(0.6, 1.1, 11), 0.01)), 32, 2000, 0.3, *RELATIVE
+    ),
+    "Cut chain, DC": cut_chain_dc(0.05, tb.DCConductivity(EDGE, 0.05), 0.03, *RELATIVE),
+    "Cut chain, DC, by probes": cut_chain_dc(
+        0.1, tb.DCConductivity(EDGE, 0.1, kernel="gaussian"), 0.05, *RELATIVE, solver="chebyshev"
+    ),
+    "Cut chain, DC, band edge": cut_chain_dc(
+        0.3, tb.DCConductivity(1.9, 0.05, kernel="gaussian"), 0.3, *RELATIVE
+    ),
+    "Graphene, p = 0.01, DC": sampled(
+        graphene(tb.Vacancies(0.01), tb.DCConductivity([0, 0.3, 0.8], 0.1)),
+        128,
+        300,
+        0.03,
+        *RELATIVE,
+    ),
+    "Haldane, on site, σ_xy": sampled(hall(box(3), EDGE, "gaussian"), 48, 400, 0.03),
+    "Haldane, p = 0.01, σ_xy in the gap": sampled(
+        hall(tb.Vacancies(0.01), 0.1, "lorentzian"), 32, 400, 0.005
     ),
 }
 

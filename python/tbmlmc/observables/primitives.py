@@ -78,7 +78,7 @@ class VelocityTrace(TwoCurrents):
     photon_energies: Floats
     chemical_potentials: Floats
     thermal_energy: float
-    label = "optical conductivity, but it does give a DCConductivity"
+    label = "optical conductivity or other traces of two velocities"
 
 
 @dataclass(frozen=True, eq=False)

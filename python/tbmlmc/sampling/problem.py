@@ -30,14 +30,14 @@ _NO_WISHES = Reductions()
 class Problem(Input):
     """The average of `observable` over `disorder`, which may be a list or None, in `model`.
 
-    The observable is a `DoS`, an `IDoS`, a `ProjectedDoS`, a `Conductivity`, or your own function
-    of a `Configuration`, which the other arguments do not concern.
+    The observable is a `DoS`, an `IDoS`, a `ProjectedDoS`, a `DCConductivity`, a `Conductivity`, or
+    your own function of a `Configuration`, which the other arguments do not concern.
 
     `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions), "green"
-    (eigenvalue counts, for dilute defects), "chebyshev" (moments, for dense disorder and large
-    cells) or "auto", which picks for each size. `accuracy` is the RMS error, in states per cell
-    or per eV and cell, that green and chebyshev may add to a sample beyond the noise that error
-    bars show. The problem keeps a copy of the model as it is now.
+    (Green's functions, for dilute defects), "chebyshev" (moments, for dense disorder and large
+    cells) or "auto", which picks for each size. `accuracy` is the RMS error that green and
+    chebyshev may add to a sample beyond the noise that error bars show: in states per cell, per eV
+    and cell, or in a conductivity's unit. The problem keeps a copy of the model as it is now.
     """
 
     model: Model
