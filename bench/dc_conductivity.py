@@ -7,6 +7,7 @@ Usage: python bench/dc_conductivity.py [vacancies] [graphene] [haldane]
 """
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import plain_t_matrix
 import tbmlmc as tb
 from common import print_blas, seconds
 from peer import lattice_of, onsite_energies
+from tbmlmc.sampling.streams import Address
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import haldane
@@ -29,28 +31,28 @@ THEIR_UNIT = {"xx": 2, "xy": -2}
 ROUNDS = 4
 
 
-def vacancies(size: int = 256, p: float = 0.004, samples: int = 50) -> None:
-    """The two sides take turns, so that a drift of the machine's speed hits both."""
-    observable, random = tb.DCConductivity([0, 0.3], 0.01), np.random.default_rng(1)
+def vacancies(size: int = 256, p: float = 0.004, turn: int = 20, samples: int = 160) -> None:
+    """Both sides get the same samples, in turns, so that a drift of the machine hits both."""
+    observable = tb.DCConductivity([0, 0.3], 0.01)
     problem = tb.Problem(GRAPHENE, tb.Vacancies(p), observable)
-    counts, values, theirs, runs = [], [], 0.0, []
-    for seed in range(ROUNDS):
-        started = time.perf_counter()
-        for _ in range(samples):
-            vacant = random.random((size, size, 2)) < p
-            given = vacant, random.random(2), observable.fermi_energies, observable.broadening
+    twists, counts, values, theirs = Address(1, size, 0, samples).twists(2)[0], [], [], 0.0
+    with tempfile.TemporaryDirectory() as folder:
+        for sample, twist in enumerate(twists):
+            vacant = problem.configuration(size, 1, sample).vacant
+            started = time.perf_counter()
+            given = vacant, twist, observable.fermi_energies, observable.broadening
             values.append(plain_t_matrix.sample(GRAPHENE, *given))
+            theirs += (time.perf_counter() - started) / samples
             counts.append(vacant.mean() - p)
-        theirs += (time.perf_counter() - started) / (samples * ROUNDS)
-        runs.append(tb.monte_carlo(problem, size, samples, seed=seed, threads=1))
+            if (sample + 1) % turn == 0:
+                run = tb.monte_carlo(
+                    problem, size, sample + 1, seed=1, threads=1, checkpoint=folder
+                )
     slope, mean = np.polyfit(counts, values, 1)
     variance = np.var(values - np.outer(counts, slope), axis=0, ddof=2)
-    ours = np.mean([run.seconds for run in runs]) / samples
-    our_variance = samples * np.mean([run.stderr**2 for run in runs], axis=0)
+    ours, our_variance = run.seconds / samples, samples * run.stderr**2
     print(f"NumPy: {theirs:.2f} s, variance {variance}, mean {mean}")
-    print(
-        f"green: {ours:.2f} s, variance {our_variance}, mean {np.mean([r.mean for r in runs], 0)}"
-    )
+    print(f"green: {ours:.2f} s, variance {our_variance}, mean {run.mean} ± {run.stderr}")
     print(f"ratio: {theirs * variance / (ours * our_variance)}; of the times, {theirs / ours:.2f}")
 
 

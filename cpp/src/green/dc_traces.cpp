@@ -124,7 +124,8 @@ private:
       }
     }
     ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, stop);
-    Workspace work;
+    // It ends with the thread, and so with the call.
+    thread_local Workspace work;
     std::vector<double> rows(all.size() * width_);
     const std::size_t end = std::min(task.first_node + nodes_per_task, nodes_);
     const std::vector<double> shares = shares_of_orders();

@@ -9,9 +9,10 @@
 namespace tbmlmc::green {
 namespace {
 
+// A matrix is read along its rows in strips of this many.
+constexpr int strip = 8;
+
 Complex trace_of_product(const Matrix<Complex>& a, const Matrix<Complex>& b) {
-  // In strips, since one of the two is read along its rows.
-  constexpr int strip = 8;
   Complex total;
   for (int first = 0; first < a.columns(); first += strip) {
     const int end = std::min(first + strip, a.columns());
@@ -42,11 +43,27 @@ double hermitian_trace(const Matrix<Complex>& a, const Matrix<Complex>& b) {
 /// Where both the crystal and the defects have a level at the energy, huge terms cancel.
 double rounding_of(const Matrix<Complex>& t, const Matrix<Complex>& a, const Matrix<Complex>& b) {
   const auto square = [](const Matrix<Complex>& matrix) {
-    const std::span all(reinterpret_cast<const double*>(matrix.data()),
-                        2 * static_cast<std::size_t>(matrix.rows()) * matrix.columns());
+    const std::span all(reinterpret_cast<const double*>(matrix.data()), 2 * matrix.size());
     return lapack::dot(all, all);
   };
   return 1e-16 * square(t) * std::sqrt(square(a) * square(b));
+}
+
+/// From a + i b for Hermitian a and b, it leaves a, and gives the lower triangle of b.
+void separate(Matrix<Complex>& a, Matrix<Complex>& b) {
+  const int count = a.rows();
+  b.reshape(count, count);
+  for (int first = 0; first < count; first += strip) {
+    for (int i = first; i < count; ++i) {
+      for (int j = first; j < std::min(first + strip, i + 1); ++j) {
+        const Complex own = a(i, j) / 2.0;
+        const Complex partner = std::conj(a(j, i)) / 2.0;
+        b(i, j) = {own.imag() - partner.imag(), partner.real() - own.real()};
+        a(i, j) = own + partner;
+        a(j, i) = std::conj(own + partner);
+      }
+    }
+  }
 }
 
 /// chain = t chain
@@ -120,17 +137,19 @@ double Scatterers::at_surface(const ChainTable& table, Workspace& work) const {
   table.between(rows_, chains);
   turn_into_t(chains[g], work.spare);
   const Matrix<Complex>& t = chains[g];
-  work.rounding = rounding_of(t, chains[g_b_adjoint], chains[adjoint_a_g]);
-  multiply_in_place(t, chains[g_b_adjoint], work);
-  lapack::multiply_lower(chains[g_b_adjoint], t, work.spare);
-  const double across = hermitian_trace(work.spare, chains[adjoint_a_g]);
+  work.rounding = rounding_of(t, chains[across], chains[across]) / 2;
+  Matrix<Complex>& adjoint_a_g = chains[count];
+  separate(chains[across], adjoint_a_g);
+  multiply_in_place(t, chains[across], work);
+  lapack::multiply_lower(chains[across], t, work.spare);
+  const double hermitian = hermitian_trace(work.spare, adjoint_a_g);
   multiply_in_place(t, chains[g_b_g], work);
   const bool has_two_currents = table.chains() > g_a_g;
   if (has_two_currents) {
     multiply_in_place(t, chains[g_a_g], work);
   }
   const Complex along = trace_of_product(chains[g_b_g], chains[has_two_currents ? g_a_g : g_b_g]);
-  return across + (trace_of_product(t, chains[linear]) - along).real();
+  return hermitian + (trace_of_product(t, chains[linear]) - along).real();
 }
 
 // The slope of that in the second energy, less its slope in the first. The slope of t is -t g' t.

@@ -12,8 +12,8 @@ namespace tbmlmc::green {
 
 /// Fresh pages for each energy would cost a good part of the products.
 struct Workspace {
-  std::vector<Matrix<Complex>> chains = std::vector(simd::sea_tables::count, Matrix<Complex>(0, 0));
-  Matrix<Complex> spare{0, 0};
+  std::array<Matrix<Complex>, simd::sea_tables::count> chains;
+  Matrix<Complex> spare;
   /// A cautious bound on the rounding error of the last trace.
   double rounding = 0;
 };

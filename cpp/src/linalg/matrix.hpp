@@ -21,6 +21,7 @@ template <class Scalar> Scalar narrow(Complex value) {
 
 template <class Scalar> class Matrix {
 public:
+  Matrix() : Matrix(0, 0) {}
   // One spare column, because some BLAS kernels read a little past the last one.
   Matrix(int rows, int columns)
       : rows_(rows), columns_(columns),
@@ -36,6 +37,7 @@ public:
 
   [[nodiscard]] int rows() const { return rows_; }
   [[nodiscard]] int columns() const { return columns_; }
+  [[nodiscard]] std::size_t size() const { return static_cast<std::size_t>(rows_) * columns_; }
   [[nodiscard]] Scalar* data() { return values_.data(); }
   [[nodiscard]] const Scalar* data() const { return values_.data(); }
 
@@ -57,8 +59,7 @@ template <class To, class From> Matrix<To> converted(Matrix<From> matrix) {
     return matrix;
   } else {
     Matrix<To> result(matrix.rows(), matrix.columns());
-    const std::size_t count = static_cast<std::size_t>(matrix.rows()) * matrix.columns();
-    std::transform(matrix.data(), matrix.data() + count, result.data(), narrow<To>);
+    std::transform(matrix.data(), matrix.data() + matrix.size(), result.data(), narrow<To>);
     return result;
   }
 }

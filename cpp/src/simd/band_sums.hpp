@@ -63,8 +63,9 @@ public:
     const Block left_b = product(left, b_);
     const Block a_right = product(a_, right);
     tables[surface_tables::g] = product(left, adjoint_);
-    tables[surface_tables::g_b_adjoint] = product(left_b, scaled_rows(bar, adjoint_));
-    tables[surface_tables::adjoint_a_g] = product(scaled(u_, bar), a_right);
+    const Block turned = made(bands_, 1, [&](int n, int) { return times_i(bar(n, 0)); });
+    tables[surface_tables::across] =
+        sum(product(left_b, scaled_rows(bar, adjoint_)), 1, product(scaled(u_, turned), a_right));
     tables[surface_tables::g_b_g] = product(left_b, right);
     if (a_.values == b_.values) {
       const Block middle = made(bands_, 1, [&](int n, int) { return (g_(n, 0) - bar(n, 0)) * 2; });

@@ -63,8 +63,9 @@ struct EigenTask {
 
 /// The chains that a table holds, with A and B the currents. G' is the slope of G in the energy.
 namespace surface_tables {
-/// `linear` is GBGAG + GAGBG - 2 GBG^+AG. The last is left out if A = B.
-enum Name : unsigned char { g, linear, g_b_adjoint, adjoint_a_g, g_b_g, g_a_g, count };
+/// `linear` is GBGAG + GAGBG - 2 GBG^+AG. `across` is GBG^+ + i G^+AG, of two Hermitian chains. The
+/// last is left out if A = B.
+enum Name : unsigned char { g, linear, across, g_b_g, g_a_g, count };
 } // namespace surface_tables
 namespace sea_tables {
 /// `skew_a` is GAG' - G'AG. `with_slope` is GBGAG - GAGBG, and `linear` the same with a slope on
@@ -97,7 +98,7 @@ struct ChainTask {
 };
 
 static constexpr std::size_t chain_work_packs(std::size_t bands, std::size_t orbitals) {
-  return bands * (2 * bands + 3) + orbitals * (19 * bands + 14 * orbitals);
+  return bands * (2 * bands + 4) + orbitals * (19 * bands + 14 * orbitals);
 }
 
 /// A Fourier transform over all axes of `table[point][pack]`, as in ResolventTask.

@@ -16,9 +16,9 @@ from .setup import Setup, Workload
 _NODES_PER_TASK = 32
 # At the Fermi surface with equal currents, with others, and in the sea: the chains in the table,
 # the products for each k-point, and those of the defects' matrices with their inversion.
-_CHAINS = np.array([5, 6, 8])
+_CHAINS = np.array([4, 5, 8])
 _BAND_PRODUCTS = np.array([2, 4, 8])
-_DEFECT_PRODUCTS = np.array([4.7, 5.7, 9.7])
+_DEFECT_PRODUCTS = np.array([4.2, 5.2, 9.7])
 
 
 class TMatrix(Solver[BastinTrace]):
