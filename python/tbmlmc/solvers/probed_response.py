@@ -21,8 +21,8 @@ Trace = TypeVar("Trace", bound=TwoCurrents)
 _TOLERANCES = (1e-13, 1e-2)
 # By dimension: how many cells apart a probe's entries lie, at the least variance per second.
 _PERIODS = (4, 1, 1)
-# The variance from one probe, over that of the disorder and the twist, if the disorder is strong.
-_PROBE_VARIANCE = 20
+# The variance from one probe over that of the disorder and the twist, without a Hall part and with.
+_PROBE_VARIANCE = {False: 20, True: 150}
 _MOST_GATHERED = 96
 # The core refuses more. Sites that would need them are often so far out that it sets them apart.
 _MOST_MOMENTS = 4e6
@@ -78,7 +78,7 @@ class ProbedResponse(Solver[Trace]):
     def noise(self, load: Workload) -> float:
         if not self.is_random(load):
             return 1.0
-        return 1 + _PROBE_VARIANCE / self._probes(load).max()
+        return 1 + _PROBE_VARIANCE[self._has_hall_part] / self._probes(load).max()
 
     def seconds(self, load: Workload) -> float:
         setup, work, rows = self._setup, self._work(load), self._setup.per_component()
