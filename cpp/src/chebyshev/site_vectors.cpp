@@ -120,8 +120,9 @@ public:
 
   void add_dots(Slots left, Slots right, bool is_imaginary, double* out, int stride) override {
     for (int plane = 0; plane < 2 * orbitals_; ++plane) {
-      const double sign = is_imaginary && plane % 2 == 1 ? -1 : 1;
-      kernels_.dots(pairs(left, plane, right, is_imaginary ? plane ^ 1 : plane), sign, out, stride);
+      const int sign = is_imaginary && plane % 2 == 1 ? -1 : 1;
+      const int other = is_imaginary ? plane + sign : plane;
+      kernels_.dots(pairs(left, plane, right, other), sign, out, stride);
     }
   }
 

@@ -66,7 +66,8 @@ class SubstitutionPart(Alteration):
     def __init__(self, given: Substitution, lattice: Lattice, earlier: Sequence[Part]) -> None:
         super().__init__(given, lattice, earlier)
         self._number, self._scale = len(self.peers) + 1, given.hopping_scale
-        self.is_isotropic = not (given.like or np.ndim(given.onsite) or np.ndim(given.shift))
+        has_matrix = any(x is not None and x.ndim for x in (given.onsite, given.shift))
+        self.is_isotropic = not (given.like or has_matrix)
         self.rates = np.where(self.is_chosen, given.p, 0.0)
         left = 1 - np.sum([0 * self.rates, *(peer.rates for peer in self.peers)], axis=0)
         if np.any(given.p > left[self.sites] + 1e-12):
