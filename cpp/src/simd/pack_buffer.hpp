@@ -30,7 +30,8 @@ private:
     constexpr std::size_t page = 1U << 21U;
     if (bytes >= 2 * page) {
       const std::size_t skipped = page - reinterpret_cast<std::uintptr_t>(data()) % page;
-      madvise(reinterpret_cast<char*>(data()) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+      madvise(reinterpret_cast<char*>(data()) + skipped, (bytes - skipped) / page * page,
+              MADV_HUGEPAGE);
     }
 #endif
   }
