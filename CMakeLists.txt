@@ -79,6 +79,7 @@ add_library(tbmlmc STATIC
   cpp/src/linalg/lapack.cpp
   cpp/src/linalg/products.cpp
   cpp/src/linalg/singular_values.cpp
+  cpp/src/linalg/square_algebra.cpp
   cpp/src/parallel/execution.cpp
   cpp/src/parallel/idos_table.cpp
   cpp/src/simd/dispatch.cpp

@@ -12,6 +12,7 @@ import tbmlmc as tb
 from answers import GRAPHENE_DC
 from bastin import CARRIED, dc_by_numpy
 from defects import GEOMETRIES, disorders
+from tbmlmc import _core
 from tbmlmc.cli import main
 from tbmlmc.protocol import Reductions, Term
 
@@ -49,14 +50,17 @@ def test_every_geometry_with_every_disorder_matches_numpy(geometry, kernel):
     component=st.sampled_from(["xx", "yx", "zx"]),
     kernel=st.sampled_from(["gaussian", "lorentzian"]),
     operator=st.sampled_from([None, CARRIED, CARRIED.real]),
+    variant=st.sampled_from(_core.available_instruction_sets()),
 )
-def test_each_reduction_matches_numpy(seed, kind, p, component, kernel, operator):
+def test_each_reduction_matches_numpy(seed, kind, p, component, kernel, operator, variant):
     model, size = plain.random_model(seed, 2, real=kind == "real", overlap=kind == "overlap"), 1
     if kind == "bipartite":
         model, size = tb.graphene(t=-1), 3
     operator = operator if kind in ("real", "complex") else None
     observable = tb.DCConductivity([-0.2, 0, 3], 0.4, 0, component, kernel, operator)
-    check(model, [tb.Vacancies(p)], observable, size, 3 if size == 1 else 1, seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TBMLMC_SIMD", variant)
+        check(model, [tb.Vacancies(p)], observable, size, 3 if size == 1 else 1, seed)
 
 
 def test_the_closed_form_of_two_levels():

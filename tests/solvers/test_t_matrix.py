@@ -74,6 +74,25 @@ def test_special_models_match_dense_at_a_small_broadening(model, p, size, operat
         )
 
 
+@pytest.mark.parametrize("variant", _core.available_instruction_sets())
+def test_hundreds_of_defects_match_dense(variant, monkeypatch):
+    """Their rows fill several blocks of a product, in each direction."""
+    monkeypatch.setenv("TBMLMC_SIMD", variant)
+    disorder = [tb.Vacancies(0.3), tb.Substitution(0.8, shift=1.5)]
+    problem = tb.Problem(tb.graphene(), disorder, tb.DCConductivity(0.3, 0.05))
+    drawn = problem.configuration(13, 1)
+    assert np.sum(drawn.vacant | (drawn.substituent > 0)) > 280
+    assert check(problem.model, disorder, problem.observable, 13) > 0.01
+
+
+def test_the_crystal_takes_its_many_k_points_from_the_green_solver():
+    problem = tb.Problem(tb.graphene(t=-2.7, s=0), None, tb.DCConductivity([1e-6, 0.1, 0.2], 0.02))
+    # The Dirac cone's closed form, which the lattice changes in the order of (E / t)².
+    x = problem.observable.fermi_energies / 0.02
+    cone = (1 + (x + 1 / x) * np.arctan(x)) / np.pi
+    np.testing.assert_allclose(dataclasses.replace(problem, accuracy=0.01).pristine(), cone, 3e-3)
+
+
 def test_a_level_of_the_crystal_on_the_zero_modes_is_right_or_refused():
     problem = tb.Problem(tb.graphene(), tb.Vacancies(0.3), tb.DCConductivity(0), tb.UniformGrid(9))
     configuration, refused = problem.configuration(9, 1), []

@@ -46,7 +46,8 @@ double rounding_of(const Matrix<Complex>& t, const Matrix<Complex>& a, const Mat
     const std::span all(reinterpret_cast<const double*>(matrix.data()), 2 * matrix.size());
     return lapack::dot(all, all);
   };
-  return 1e-16 * square(t) * std::sqrt(square(a) * square(b));
+  const double first = square(a);
+  return 1e-16 * square(t) * std::sqrt(first * (&a == &b ? first : square(b)));
 }
 
 /// From a + i b for Hermitian a and b, it leaves a, and gives the lower triangle of b.
@@ -68,7 +69,7 @@ void separate(Matrix<Complex>& a, Matrix<Complex>& b) {
 
 /// chain = t chain
 void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspace& work) {
-  lapack::multiply(t, chain, work.spare);
+  work.algebra.multiply(t, chain, work.spare);
   std::swap(chain, work.spare);
 }
 
@@ -102,7 +103,7 @@ Scatterers::Scatterers(const Setting& setting, const Geometry& geometry,
 }
 
 // V may have no inverse, so the rows of the potentials are multiplied by it: t = (V g - 1)^-1 V.
-void Scatterers::turn_into_t(Matrix<Complex>& g, Matrix<Complex>& spare) const {
+void Scatterers::turn_into_t(Matrix<Complex>& g, Workspace& work) const {
   const int count = g.rows();
   std::vector<Complex> column;
   for (int j = 0; j < count && !potential_.empty(); ++j) {
@@ -114,17 +115,24 @@ void Scatterers::turn_into_t(Matrix<Complex>& g, Matrix<Complex>& spare) const {
       g(entry.row, j) += times(entry.value, column[entry.column]);
     }
   }
-  lapack::invert(g);
+  work.algebra.invert(g, work.spare);
   if (potential_.empty()) {
     return;
   }
-  spare = g;
+  work.spare = g;
   std::fill(&g(0, removed_), &g(0, count), 0.0);
   for (const Entry& entry : potential_) {
     for (int i = 0; i < count; ++i) {
-      g(i, entry.column) += times(spare(i, entry.row), entry.value);
+      g(i, entry.column) += times(work.spare(i, entry.row), entry.value);
     }
   }
+}
+
+const Matrix<Complex>& Scatterers::gather(const ChainTable& table, Workspace& work) const {
+  static_assert(simd::surface_tables::g == 0 && simd::sea_tables::g == 0);
+  table.between(rows_, work.chains);
+  turn_into_t(work.chains[0], work);
+  return work.chains[0];
 }
 
 // Tr[A G1 B G2] gains Tr[t1 (G1 B G2) t2 (G2 A G1)] - Tr[t1 G1 B G2 A G1] - Tr[t2 G2 A G1 B G2].
@@ -134,14 +142,12 @@ double Scatterers::at_surface(const ChainTable& table, Workspace& work) const {
   }
   using namespace simd::surface_tables;
   auto& chains = work.chains;
-  table.between(rows_, chains);
-  turn_into_t(chains[g], work.spare);
-  const Matrix<Complex>& t = chains[g];
+  const Matrix<Complex>& t = gather(table, work);
   work.rounding = rounding_of(t, chains[across], chains[across]) / 2;
   Matrix<Complex>& adjoint_a_g = chains[count];
   separate(chains[across], adjoint_a_g);
   multiply_in_place(t, chains[across], work);
-  lapack::multiply_lower(chains[across], t, work.spare);
+  work.algebra.multiply_lower(chains[across], t, work.spare);
   const double hermitian = hermitian_trace(work.spare, adjoint_a_g);
   multiply_in_place(t, chains[g_b_g], work);
   const bool has_two_currents = table.chains() > g_a_g;
@@ -159,9 +165,7 @@ Complex Scatterers::in_sea(const ChainTable& table, Workspace& work) const {
   }
   using namespace simd::sea_tables;
   auto& chains = work.chains;
-  table.between(rows_, chains);
-  turn_into_t(chains[g], work.spare);
-  const Matrix<Complex>& t = chains[g];
+  const Matrix<Complex>& t = gather(table, work);
   work.rounding = rounding_of(t, chains[g_a_g], chains[g_b_g]);
   const Complex total = trace_of_product(t, chains[linear]);
   for (const int chain : {slope, g_a_g, g_b_g, skew_a, skew_b, with_slope}) {
@@ -171,7 +175,7 @@ Complex Scatterers::in_sea(const ChainTable& table, Workspace& work) const {
     return trace_of_product(chains[first], chains[second]);
   };
   const auto with_t_slope = [&](int first, int second) {
-    lapack::multiply(chains[first], chains[second], work.spare);
+    work.algebra.multiply(chains[first], chains[second], work.spare);
     return trace_of_product(chains[slope], work.spare);
   };
   return total - trace(slope, with_slope) + trace(skew_b, g_a_g) - trace(g_b_g, skew_a) +

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "chain_table.hpp"
+#include "linalg/square_algebra.hpp"
 
 namespace tbmlmc::green {
 
@@ -14,6 +15,7 @@ namespace tbmlmc::green {
 struct Workspace {
   std::array<Matrix<Complex>, simd::sea_tables::count> chains;
   Matrix<Complex> spare;
+  SquareAlgebra algebra;
   /// A cautious bound on the rounding error of the last trace.
   double rounding = 0;
 };
@@ -36,7 +38,9 @@ private:
     Complex value;
   };
 
-  void turn_into_t(Matrix<Complex>& g, Matrix<Complex>& spare) const;
+  /// Fills the chains of `work`, and returns t, which takes the place of g.
+  const Matrix<Complex>& gather(const ChainTable& table, Workspace& work) const;
+  void turn_into_t(Matrix<Complex>& g, Workspace& work) const;
 
   /// The removed orbitals come first.
   std::vector<Row> rows_;

@@ -165,22 +165,6 @@ template <class Scalar> void solve_with_cholesky(Matrix<Scalar>& factor, Matrix<
   require_success(info, "Cholesky solve");
 }
 
-void invert(Matrix<Complex>& a) {
-  const int n = a.rows();
-  std::vector<int> pivots(n);
-  int info = 0;
-  TBMLMC_SYMBOL(zgetrf_)(&n, &n, a.data(), &n, pivots.data(), &info);
-  require_success(info, "zgetrf");
-  Work<Complex> work;
-  query_and_run(
-      [&] {
-        TBMLMC_SYMBOL(zgetri_)(&n, a.data(), &n, pivots.data(), work.values.data(), &work.length,
-                               &info);
-      },
-      work);
-  require_success(info, "zgetri");
-}
-
 template <class Scalar> void orthonormalise(Matrix<Scalar>& columns) {
   const auto factorise = pick<Scalar>(TBMLMC_SYMBOL(zgeqr2_), TBMLMC_SYMBOL(dgeqr2_));
   const auto expand = pick<Scalar>(TBMLMC_SYMBOL(zung2r_), TBMLMC_SYMBOL(dorg2r_));

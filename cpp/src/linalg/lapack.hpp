@@ -24,9 +24,6 @@ template <class Scalar> void cholesky(Matrix<Scalar>& a);
 
 template <class Scalar> void solve_with_cholesky(Matrix<Scalar>& factor, Matrix<Scalar>& columns);
 
-/// Of a general matrix, all of which is read.
-void invert(Matrix<Complex>& a);
-
 template <class Scalar> void orthonormalise(Matrix<Scalar>& columns);
 
 /// Turns h into a standard problem with the eigenvalues of h u = E s u.
@@ -53,11 +50,6 @@ Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>
 /// a times the columns of b from `first` on.
 Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first = 0);
 Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b);
-
-/// For square matrices, into the memory that `result` has.
-void multiply(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result);
-/// The same for a times the adjoint of b, of which it only gives the lower triangle.
-void multiply_lower(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result);
 
 /// Of two vectors of one length.
 double dot(std::span<const double> a, std::span<const double> b);

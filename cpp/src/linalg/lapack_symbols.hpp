@@ -43,7 +43,8 @@ void TBMLMC_SYMBOL(dgemm_)(Flag, Flag, Int, Int, Int, const double*, const doubl
 double TBMLMC_SYMBOL(ddot_)(Int, const double*, Int, const double*, Int);
 void TBMLMC_SYMBOL(daxpy_)(Int, const double*, const double*, Int, double*, Int);
 void TBMLMC_SYMBOL(zgetrf_)(Int, Int, Z*, Int, int*, int*);
-void TBMLMC_SYMBOL(zgetri_)(Int, Z*, Int, Int, Z*, Int, int*);
+void TBMLMC_SYMBOL(ztrsm_)(Flag, Flag, Flag, Flag, Int, Int, const Z*, const Z*, Int, Z*, Int,
+                           Length, Length, Length, Length);
 void TBMLMC_SYMBOL(zgemv_)(Flag, Int, Int, const Z*, const Z*, Int, const Z*, Int, const Z*, Z*,
                            Int, Length);
 void TBMLMC_SYMBOL(dsterf_)(Int, double*, double*, int*);

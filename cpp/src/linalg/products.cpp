@@ -39,25 +39,6 @@ Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b) {
   return result;
 }
 
-void multiply(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result) {
-  const int n = a.rows();
-  result.reshape(n, n);
-  TBMLMC_SYMBOL(zgemm_)("N", "N", &n, &n, &n, &complex_one, a.data(), &n, b.data(), &n,
-                        &complex_zero, result.data(), &n, 1, 1);
-}
-
-void multiply_lower(const Matrix<Complex>& a, const Matrix<Complex>& b, Matrix<Complex>& result) {
-  constexpr int strip = 72;
-  const int n = a.rows();
-  result.reshape(n, n);
-  for (int first = 0; first < n; first += strip) {
-    const int rows = n - first;
-    const int columns = std::min(strip, rows);
-    TBMLMC_SYMBOL(zgemm_)("N", "C", &rows, &columns, &n, &complex_one, &a(first, 0), &n,
-                          &b(first, 0), &n, &complex_zero, &result(first, first), &n, 1, 1);
-  }
-}
-
 double dot(std::span<const double> a, std::span<const double> b) {
   const int count = static_cast<int>(a.size());
   const int step = 1;

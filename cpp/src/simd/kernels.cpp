@@ -1,8 +1,10 @@
 // Compiled once for each instruction set, with TBMLMC_VARIANT as its name.
 #include "band.hpp"
 #include "band_sums.hpp"
+#include "complex_product.hpp"
 #include "inertia.hpp"
 #include "jacobi.hpp"
+#include "poles.hpp"
 #include "resolvent.hpp"
 #include "sites.hpp"
 #include "stencil.hpp"
@@ -23,6 +25,8 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       square_product,
                       chain_sums,
                       transform_table,
+                      complex_product,
+                      broadened_poles,
                       {apply_stencil<float>, copy_halo<float>},
                       {apply_stencil<double>, copy_halo<double>},
                       Sites<float>::kernels,

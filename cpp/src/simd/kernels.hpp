@@ -112,6 +112,53 @@ struct TransformTask {
   double* work;
 };
 
+/// A product works on blocks of a with this many rows and columns.
+constexpr int product_rows = 96;
+constexpr int product_depth = 272;
+
+/// c = a b, for parts of complex matrices whose columns are all `stride` entries apart.
+struct ProductTask {
+  int rows;
+  int columns;
+  int inner;
+  std::ptrdiff_t stride;
+  const double* a;
+  const double* b;
+  double* c;
+  /// Whether the product is added to c.
+  bool adds = false;
+  /// It then takes the adjoint of b, and only sets the lower triangle.
+  bool is_hermitian = false;
+  double* work = nullptr;
+};
+
+static constexpr std::size_t product_work_values(std::size_t columns) {
+  return 3UL * product_depth * (product_rows + columns + 3UL * most_lanes);
+}
+
+struct GaussianSeries {
+  double far_distance;
+  int far_terms;
+  int near_terms;
+  double length;
+  const double* coefficients;
+};
+
+constexpr int pole_block = 4 * most_lanes;
+
+/// The broadened 1 / (energy - level). Each array has `count` real parts, then the imaginary ones.
+struct PoleTask {
+  /// A multiple of `pole_block`.
+  int count;
+  const double* energies;
+  double level;
+  double broadening;
+  /// Null for a Lorentzian.
+  const GaussianSeries* gaussian;
+  double* values;
+  double* slopes;
+};
+
 constexpr int narrow_band = 16;
 constexpr int wide_band = 32;
 
@@ -255,6 +302,8 @@ struct Kernels {
   void (*square_product)(int rows, double* a, double* b, double* out);
   void (*chain_sums)(const ChainTask&);
   void (*transform_table)(const TransformTask&);
+  void (*complex_product)(const ProductTask&);
+  void (*broadened_poles)(const PoleTask&);
   StencilKernels<float> float_stencil;
   StencilKernels<double> double_stencil;
   SiteKernels<float> float_sites;

@@ -19,9 +19,9 @@ constexpr int near_terms = 36;
 
 Complex inverse(Complex z) { return std::conj(z) / (z.real() * z.real() + z.imag() * z.imag()); }
 
-/// Faddeeva's function, as the series in (L + iz) / (L - iz) of Weideman, SIAM J. Numer. Anal. 31,
+/// Faddeeva's function is the series in (L + iz) / (L - iz) of Weideman, SIAM J. Numer. Anal. 31,
 /// 1497. Its coefficients are those of (L^2 + t^2) exp(-t^2) in the angle of t = L tan(angle / 2).
-Complex faddeeva(Complex z) {
+const simd::GaussianSeries& gaussian_series() {
   static const double length = std::sqrt(near_terms / sqrt2);
   static const auto coefficients = [] {
     constexpr int points = 4 * near_terms;
@@ -36,6 +36,14 @@ Complex faddeeva(Complex z) {
     }
     return sums;
   }();
+  static const simd::GaussianSeries series{far_distance, far_terms, near_terms, length,
+                                           coefficients.data()};
+  return series;
+}
+
+Complex faddeeva(Complex z) {
+  const double length = gaussian_series().length;
+  const double* coefficients = gaussian_series().coefficients;
   const Complex turned{-z.imag(), z.real()};
   const Complex below = inverse(length - turned);
   const Complex ratio = (length + turned) * below;
@@ -76,6 +84,29 @@ Pole broadened_pole(LineShape shape, Complex z, double broadening) {
   const double scale = 1 / broadening;
   const Pole pole = gaussian_pole(z * scale);
   return {pole.value * scale, pole.slope * (scale * scale)};
+}
+
+PoleTable::PoleTable(LineShape shape, double broadening, std::span<const Complex> energies)
+    : shape_(shape), broadening_(broadening),
+      count_((static_cast<int>(energies.size()) + simd::pole_block - 1) / simd::pole_block *
+             simd::pole_block),
+      energies_(2UL * count_) {
+  for (std::size_t j = 0; j < energies.size(); ++j) {
+    energies_[j] = energies[j].real();
+    energies_[j + count_] = energies[j].imag();
+  }
+}
+
+void PoleTable::fill(std::span<const double> levels, Matrix<double>& values,
+                     Matrix<double>& slopes) const {
+  const int columns = static_cast<int>(levels.size());
+  values.reshape(2 * count_, columns);
+  slopes.reshape(2 * count_, columns);
+  const auto* series = shape_ == LineShape::gaussian ? &gaussian_series() : nullptr;
+  for (int n = 0; n < columns; ++n) {
+    kernels_.broadened_poles(
+        {count_, energies_.data(), levels[n], broadening_, series, &values(0, n), &slopes(0, n)});
+  }
 }
 
 } // namespace tbmlmc

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "average.hpp"
 #include "smoothing/pole.hpp"
@@ -11,19 +12,31 @@ namespace {
 
 // In broadenings. A Gaussian is 1e-14 there.
 constexpr double gaussian_reach = 8;
-constexpr std::size_t nodes_at_once = 128;
+constexpr std::size_t nodes_at_once = 4UL * simd::pole_block;
 
 /// The real or the imaginary part of M_nm, as a polynomial in the energy.
 using Polynomial = std::vector<Matrix<double>>;
+
+std::vector<PoleTable> sea_in_blocks(const BastinRule& rule) {
+  std::vector<PoleTable> blocks;
+  std::vector<Complex> energies;
+  for (const SeaNode& node : rule.sea) {
+    energies.push_back(node.energy);
+    if (energies.size() == nodes_at_once || &node == &rule.sea.back()) {
+      blocks.emplace_back(rule.line_shape, rule.broadening, std::exchange(energies, {}));
+    }
+  }
+  return blocks;
+}
 
 class BastinSum {
 public:
   static constexpr bool uses_sublattices = false;
 
   BastinSum(const Currents& currents, const CellGrid& grid, const Configuration& defects,
-            const BastinRule& rule, bool has_hall_part)
+            const BastinRule& rule, bool has_hall_part, std::span<const PoleTable> sea_poles)
       : currents_(currents), grid_(grid), defects_(defects), rule_(rule),
-        has_hall_part_(has_hall_part), sums_(rule.fermi_energies.size()),
+        has_hall_part_(has_hall_part), sea_poles_(sea_poles), sums_(rule.fermi_energies.size()),
         sea_(has_hall_part ? rule.sea.size() : 0) {
     if (!has_hall_part && rule.line_shape == LineShape::gaussian) {
       const auto [low, high] = std::ranges::minmax(rule.fermi_energies);
@@ -40,8 +53,8 @@ public:
     for (std::size_t first = 0; first < sums_.size(); first += nodes_at_once) {
       add_surface(states.values, symmetric, hall, first, point.weight);
     }
-    for (std::size_t first = 0; first < sea_.size(); first += nodes_at_once) {
-      add_sea(states.values, hall, first, point.weight);
+    for (std::size_t block = 0; block < sea_poles_.size(); ++block) {
+      add_sea(states.values, hall, block, point.weight);
     }
   }
 
@@ -147,29 +160,28 @@ private:
     add_form(hall, real, -2 * weight);
   }
 
-  void add_sea(const std::vector<double>& levels, const Polynomial& hall, std::size_t first,
+  void add_sea(const std::vector<double>& levels, const Polynomial& hall, std::size_t block,
                double weight) {
-    const auto nodes = std::span(rule_.sea).subspan(first);
-    const int count = static_cast<int>(std::min(nodes_at_once, nodes.size()));
-    const int states = static_cast<int>(levels.size());
-    Matrix<double> values(states, 2 * count);
-    Matrix<Complex> derivatives(states, count);
-    for (int j = 0; j < count; ++j) {
-      for (int n = 0; n < states; ++n) {
-        const auto [value, slope] = pole(nodes[j].energy - levels[n]);
-        values(n, 2 * j) = value.real();
-        values(n, 2 * j + 1) = value.imag();
-        derivatives(n, j) = slope;
-      }
-    }
+    const std::size_t first = block * nodes_at_once;
+    const std::size_t count = std::min(nodes_at_once, sea_.size() - first);
+    const int half = sea_poles_[block].count();
+    sea_poles_[block].fill(levels, values_, slopes_);
     for (std::size_t power = 0; power < hall.size(); ++power) {
-      const Matrix<double> applied = lapack::product(hall[power], values);
-      for (int j = 0; j < count; ++j) {
-        Complex sum;
-        for (int n = 0; n < states; ++n) {
-          sum += times(derivatives(n, j), {applied(n, 2 * j), applied(n, 2 * j + 1)});
+      const Matrix<double> applied = lapack::product(values_, hall[power]);
+      std::array<double, nodes_at_once> real{};
+      std::array<double, nodes_at_once> imaginary{};
+      for (int n = 0; n < applied.columns(); ++n) {
+        const double* a = &slopes_(0, n);
+        const double* b = &applied(0, n);
+        for (int j = 0; j < half; ++j) {
+          real[j] += a[j] * b[j] - a[j + half] * b[j + half];
+          imaginary[j] += a[j] * b[j + half] + a[j + half] * b[j];
         }
-        sea_[first + j] += 2 * weight * times(to_the(power, nodes[j].energy), sum);
+      }
+      for (std::size_t j = 0; j < count; ++j) {
+        // `hall` is antisymmetric, and was applied from the right.
+        sea_[first + j] -=
+            2 * weight * times(to_the(power, rule_.sea[first + j].energy), {real[j], imaginary[j]});
       }
     }
   }
@@ -187,6 +199,9 @@ private:
   const Configuration& defects_;
   const BastinRule& rule_;
   bool has_hall_part_;
+  std::span<const PoleTable> sea_poles_;
+  Matrix<double> values_;
+  Matrix<double> slopes_;
   Window window_;
   std::vector<double> sums_;
   std::vector<Complex> sea_;
@@ -204,9 +219,11 @@ std::vector<double> dc_conductivity(const Model& model, const Currents& currents
   const CellGrid grid(model.dimension(), batch.size);
   const bool merges = method == Diagonaliser::dense && currents.have_time_reversal(model, batch);
   const bool has_hall_part = !currents.are_equal() && !merges;
+  const auto sea = has_hall_part ? vectors::sea_in_blocks(rule) : std::vector<PoleTable>{};
   return vectors::average(model, batch, method, merges, rule.fermi_energies.size(), execution,
                           [&](const Configuration& defects) {
-                            return vectors::BastinSum(currents, grid, defects, rule, has_hall_part);
+                            return vectors::BastinSum(currents, grid, defects, rule, has_hall_part,
+                                                      sea);
                           });
 }
 

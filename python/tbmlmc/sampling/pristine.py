@@ -21,6 +21,8 @@ _SKETCH_SHARE = 1 / 200
 # Modelled, for the last round of k-grids.
 _INTEGRAL_SECONDS = 10.0
 _SKETCH_SECONDS = 3.0
+# By dimension: the supercell in which a solver that unfolds it takes many k-points at once.
+_BLOCK_SIZES = (1024, 32, 8)
 
 
 class Integral(NamedTuple):
@@ -29,8 +31,13 @@ class Integral(NamedTuple):
     """What its RMS error is judged to stay below."""
 
 
-def no_vacancy(model: Model) -> Flags:
-    return np.zeros((*(1,) * model.dimension, len(model.sites)), bool)
+class _Way(NamedTuple):
+    solvers: Solvers
+    size: int
+
+
+def no_vacancy(model: Model, size: int = 1) -> Flags:
+    return np.zeros((*(size,) * model.dimension, len(model.sites)), bool)
 
 
 class Crystal:
@@ -45,12 +52,17 @@ class Crystal:
         self._rule, self._lattice, self._threads = Rule((), model), model.lattice, threads
         self._shows_progress = progress
         self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
-        self._solvers = Solvers(self._rule, observable, "dense", 1.0, Reductions())
-        self._cell, self.scale = self._rule.checked(no_vacancy(model)), self._solvers.request.scale
+        self._dense = _Way(Solvers(self._rule, observable, "dense", 1.0, Reductions()), 1)
+        self._model, self.scale = model, self._dense.solvers.request.scale
+        self._ways = [self._dense]
+        with contextlib.suppress(ValueError):
+            green = Solvers(self._rule, observable, "green", 1.0, Reductions())
+            if green.pick(Workload(1, 1, self._rule.density)).unfolds_crystals:
+                self._ways.append(_Way(green, _BLOCK_SIZES[self._lattice.dimension - 1]))
 
     def on_grid(self) -> Floats:
         """For `RandomK`, on one that takes a few seconds at most."""
-        return self._at([(self._given or pristine_grid(self._lattice)).points(1)])[0]
+        return self._at(self._dense, [(self._given or pristine_grid(self._lattice)).points(1)])[0]
 
     def integral(self, allowed: float) -> Integral:
         """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
@@ -75,31 +87,39 @@ class Crystal:
         d = self._lattice.dimension
         nk = math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
         shifts = spread_points(_SHIFTS + 1, d)[1:]
+        way = self._quickest(nk)
         while True:
-            points = Grid(UniformGrid(nk), self._lattice).points(1)
-            curves = self._at([points + shift / nk for shift in shifts])
-            mean, nk = curves.mean(axis=0), math.ceil(nk * _GROWTH ** (1 / d))
+            side = math.ceil(nk / way.size)
+            points = Grid(UniformGrid(side), self._lattice).points(1)
+            curves = self._at(way, [points + shift / side for shift in shifts])
+            mean, nk = curves.mean(axis=0), math.ceil(side * way.size * _GROWTH ** (1 / d))
+            way = self._quickest(nk)
             # Few energies show the scatter only roughly.
             safety = 1.2 + 2 / math.sqrt(len(mean))
             error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
-            if error <= allowed or nk**d > MOST_KPOINTS or self._seconds(nk**d) > seconds:
+            is_too_fine = (nk / way.size) ** d > MOST_KPOINTS or self._seconds(way, nk) > seconds
+            if error <= allowed or is_too_fine:
                 return Integral(mean, error)
 
-    def _at(self, grids: list[Floats]) -> Floats:
+    def _at(self, way: _Way, grids: list[Floats]) -> Floats:
         """A row for each."""
-        rows = []
+        rows, cell = [], self._rule.checked(no_vacancy(self._model, way.size))
         with contextlib.closing(Progress(self._shows_progress)) as progress:
             progress.expect(len(grids))
             for points in grids:
                 with progress.step("the pristine curve", 1) as report:
-                    given = self._cell, points, self._threads, report
-                    rows.append(self._solvers.evaluate(*given, is_twisted=not self._given))
+                    given = cell, points, self._threads, report
+                    rows.append(way.solvers.evaluate(*given, averages_zone=not self._given))
         return np.array(rows)
 
-    def _seconds(self, points: int) -> float:
+    def _quickest(self, nk: int) -> _Way:
+        return min(self._ways, key=lambda way: self._seconds(way, nk))
+
+    def _seconds(self, way: _Way, nk: int) -> float:
+        points = math.ceil(nk / way.size) ** self._lattice.dimension
         # A shifted grid has no pairs of k and -k.
-        load = Workload(1, 2 * _SHIFTS * points, self._rule.density)
-        return self._solvers.pick(load).seconds(load)
+        load = Workload(way.size, 2 * _SHIFTS * points, self._rule.density)
+        return way.solvers.pick(load).seconds(load)
 
 
 def _rms(values: Floats) -> float:

@@ -30,6 +30,8 @@ class Solver(ABC, Generic[Offered]):
     """Whether "auto" considers it."""
     shares_tables = False
     """Whether the configurations of a batch on one set of k-points share work."""
+    unfolds_crystals = False
+    """Whether it is exact on a supercell without defects, at the cost of its k-points alone."""
 
     def __init__(self, setup: Setup, primitive: Offered, accuracy: Accuracy) -> None:
         self._setup, self._primitive, self._accuracy = setup, primitive, accuracy

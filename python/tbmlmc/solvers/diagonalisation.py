@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import _core
 from ..observables import (
-    BastinTrace,
     Counts,
     Densities,
     Primitive,
@@ -20,11 +19,11 @@ from ..observables import (
 from ..protocol import Report
 from ..support import Floats
 from .base import Accuracy, Solver, core_smoothing
-from .currents import Bastin, core_currents, core_geometry, core_settings, has_hall_part
+from .currents import core_geometry, core_settings, has_hall_part
 from .setup import Setup, Workload
 
-Sum = Callable[[Workload], Callable[..., Floats]]
-"""Gives a sum over the eigenstates in the core, which still lacks the arguments of one call."""
+Sum = Callable[..., Floats]
+"""A sum over the eigenstates in the core, which still lacks the arguments of one call."""
 
 # For eigenvalues alone, and with eigenvectors and their use: the relative time, the matrices that
 # are held, and the most rows, since LAPACK indexes with 32-bit integers.
@@ -35,31 +34,16 @@ def _eigenvalue_seconds(rows: Floats) -> float:
     return float(np.sum(1.5e-6 + 4e-7 * rows + 9e-8 * rows**2 + 1.7e-10 * rows**3))
 
 
-def _for_any_load(function: Callable[..., Floats], **arguments: Any) -> Sum:
-    return lambda _: partial(function, **arguments)
-
-
 def _levels(setup: Setup, primitive: Smoothed) -> Sum:
-    return _for_any_load(_core.idos_by_diagonalisation, smoothing=core_smoothing(primitive))
+    return partial(_core.idos_by_diagonalisation, smoothing=core_smoothing(primitive))
 
 
 def _trace(setup: Setup, trace: Trace) -> Sum:
-    return _for_any_load(
-        _core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels
-    )
+    return partial(_core.projected_dos, smoothing=core_smoothing(trace), channels=trace.channels)
 
 
 def _velocity_trace(setup: Setup, trace: VelocityTrace) -> Sum:
-    return _for_any_load(
-        _core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace)
-    )
-
-
-def _bastin_trace(setup: Setup, trace: BastinTrace) -> Sum:
-    bastin, currents = Bastin(setup, trace, not trace.are_equal), core_currents(setup, trace)
-    return lambda load: partial(
-        _core.dc_conductivity, currents=currents, rule=bastin.core_rule(load)
-    )
+    return partial(_core.conductivity, geometry=core_geometry(setup), settings=core_settings(trace))
 
 
 _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
@@ -67,22 +51,18 @@ _SUMS: dict[type[Primitive], Callable[[Setup, Any], Sum]] = {
     Densities: _levels,
     Trace: _trace,
     VelocityTrace: _velocity_trace,
-    BastinTrace: _bastin_trace,
 }
 
 
 class Zhegvd(Solver[Primitive]):
     name = "zhegvd"
-    offers = tuple(_SUMS)
+    offers: ClassVar[tuple[type[Primitive], ...]] = tuple(_SUMS)
     is_automatic = False
 
     def __init__(self, setup: Setup, primitive: Primitive, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
-        self._sum = _SUMS[type(primitive)](setup, primitive)
         self._effort, self._matrices, self._most_rows = _NEEDS[primitive.needs_vectors]
         self._has_hall_part = isinstance(primitive, TwoCurrents) and has_hall_part(setup, primitive)
-        if isinstance(primitive, BastinTrace) and not primitive.are_equal:
-            self._matrices += 3 + 4 * setup.has_overlap
 
     def setting(self) -> str:
         """Release 0.1.0 left the overlap's part out of the Hall conductivity."""
@@ -108,6 +88,9 @@ class Zhegvd(Solver[Primitive]):
         model, method = self._setup.core_model, getattr(_core.Diagonaliser, self.name)
         return self._sum(load)(model, batch=batch, method=method, threads=threads, progress=report)
 
+    def _sum(self, load: Workload) -> Sum:
+        return _SUMS[type(self._primitive)](self._setup, self._primitive)
+
     def _orbitals(self, per_orbital: Floats | None = None) -> Floats:
         return self._setup.per_component(per_orbital).sum(keepdims=True)
 
@@ -126,7 +109,6 @@ class Dense(Zhegvd):
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
         per_point = overlap * self._effort * _eigenvalue_seconds(self._row_share * self._rows(load))
         points = self._setup.merged_kpoints(load)
-        per_point += self._node_seconds(load)
         return self._assembly_seconds(load) + points * per_point + self._hall_seconds(load)
 
     def _assembly_seconds(self, load: Workload) -> float:
@@ -149,20 +131,6 @@ class Dense(Zhegvd):
         met = len(primitive.energies) * 14 * primitive.width / span
         return 2e-8 * met * float(self._rows(load).sum())
 
-    def _node_seconds(self, load: Workload) -> float:
-        """For one k-point. Each node of the Kubo–Bastin formula meets every pair of levels."""
-        if not isinstance(trace := self._primitive, BastinTrace):
-            return 0.0
-        rows, products = self._rows(load), 1 + 2 * self._setup.has_overlap
-        per_level = 1e-8 if trace.kernel == "lorentzian" else 4e-8
-        nodes = len(trace.energies) + 2 * self._sea_nodes
-        return nodes * float(np.sum(products * (1e-8 + 6e-11 * rows**2) + per_level * rows))
-
-    @cached_property
-    def _sea_nodes(self) -> int:
-        assert isinstance(self._primitive, BastinTrace)
-        return len(Bastin(self._setup, self._primitive, self._has_hall_part).path.energies)
-
     def _hall_seconds(self, load: Workload) -> float:
         """The Hall part of a line reaches every photon energy."""
         trace = self._primitive
@@ -182,7 +150,7 @@ class Dense(Zhegvd):
 
     @cached_property
     def _row_share(self) -> float:
-        if self._setup.is_long_ranged or isinstance(self._primitive, BastinTrace):
+        if self._setup.is_long_ranged:
             return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
         return self._setup.row_share(2 if self._setup.elements < 100_000 else 1)

@@ -74,11 +74,11 @@ class Solvers:
         kpoints: Floats,
         threads: int | None,
         report: Report | None = None,
-        is_twisted: bool = False,
+        averages_zone: bool = False,
     ) -> Floats:
-        """With `is_twisted`, the k-points only stand for the mean over the zone."""
+        """With `averages_zone`, the k-points only stand for a random twist."""
         density = self.rule.density_in(configuration)
-        load = Workload(configuration.size, len(kpoints), density, is_twisted=is_twisted)
+        load = Workload(configuration.size, len(kpoints), density, is_twisted=averages_zone)
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
         defects = self.rule.defects_of(configuration)._replace(

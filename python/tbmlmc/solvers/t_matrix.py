@@ -25,6 +25,7 @@ class TMatrix(Solver[BastinTrace]):
     name = "green"
     offers = (BastinTrace,)
     shares_tables = True
+    unfolds_crystals = True
 
     def __init__(self, setup: Setup, primitive: BastinTrace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
