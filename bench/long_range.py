@@ -17,6 +17,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import long_ranged, uniform_points
 
 MODEL, ENERGIES, PHOTONS = long_ranged(1), np.linspace(-8, 8, 161), np.linspace(0, 6, 61)
+FERMI_ENERGIES = np.linspace(-2, 2, 41)
 OBSERVABLES = {
     "IDoS": tb.IDoS(ENERGIES, 0.05),
     "DoS": tb.DoS(ENERGIES, 0.05),
@@ -24,7 +25,11 @@ OBSERVABLES = {
     "ProjectedDoS": tb.ProjectedDoS(ENERGIES, 0.05),
     "σ_xx": tb.Conductivity(PHOTONS, broadening=0.1),
     "σ_xy": tb.Conductivity(PHOTONS, broadening=0.1, component="xy"),
-    "σ_xy, DC": tb.Conductivity(0, np.linspace(-2, 2, 41), broadening=0.1, component="xy"),
+    "σ_xy(μ)": tb.Conductivity(0, FERMI_ENERGIES, broadening=0.1, component="xy"),
+    "DC σ_xx": tb.DCConductivity(FERMI_ENERGIES, 0.1),
+    "DC σ_xy": tb.DCConductivity(FERMI_ENERGIES, 0.1, component="xy"),
+    "Gaussian DC σ_xy": tb.DCConductivity(FERMI_ENERGIES, 0.1, component="xy", kernel="gaussian"),
+    "wide DC σ_xx": tb.DCConductivity(FERMI_ENERGIES, 1.0, kernel="gaussian"),
 }
 DISORDERS = {
     "vacancies": tb.Vacancies(0.02),
@@ -41,7 +46,11 @@ CASES = [
     ("ProjectedDoS", "vacancies", {"dense": (1, 2, 4)}),
     ("σ_xx", "vacancies", {"dense": (1, 2, 4)}),
     ("σ_xy", "Anderson", {"dense": (1, 2, 4)}),
-    ("σ_xy, DC", "vacancies", {"dense": (1, 3)}),
+    ("σ_xy(μ)", "vacancies", {"dense": (1, 3)}),
+    ("DC σ_xx", "vacancies", {"dense": (1, 3), "green": (2, 6)}),
+    ("DC σ_xy", "vacancies", {"dense": (1, 3), "green": (2, 4)}),
+    ("Gaussian DC σ_xy", "Anderson", {"dense": (1, 2)}),
+    ("wide DC σ_xx", "Anderson", {"chebyshev": (2, 4)}),
 ]
 NK = 24
 
@@ -73,7 +82,7 @@ def harder_cases() -> None:
     print("| Orbitals | Observable | On a grid, over `bands` | A sample at N = 1, over `bands` |")
     points = uniform_points(3, 12)
     for model in (MODEL, long_ranged(1, orbitals=(16, 16))):
-        for name in ("DoS", "σ_xx", "σ_xy"):
+        for name in ("DoS", "σ_xx", "σ_xy", "DC σ_xx", "DC σ_xy", "Gaussian DC σ_xy"):
             grid = tb.Problem(model, None, OBSERVABLES[name], tb.UniformGrid(12), "dense")
             random = tb.Problem(model, DISORDERS["vacancies"], OBSERVABLES[name], solver="dense")
             sampler = random.sampler(1, Reductions())

@@ -339,6 +339,39 @@ def commands():
     return [tb.load(Path(folder, "result.npz")).mean for folder in folders]
 
 
+def densities_and_transport():
+    shutil.copytree(JOBS, ".", dirs_exist_ok=True)
+    write_wannier90_run()
+    wire = tb.read_wannier90(
+        "wire", lattice=np.diag([2, 12, 12]), positions=[[0.1, 0, 0]], shifts="file"
+    )
+    dos = tb.DoS(energies=ENERGIES, smoothing=0.5, per="cell", kernel="lorentzian")
+    result = tb.estimate(tb.Problem(chain(), None, dos), 0.05, relative=True, seed=1)
+    assert (result.converged, result.error.relative) == (True, 0.05)
+    result.plot(threads=1, progress=False)
+    tb.plots.plot_result(result, threads=1, progress=False)
+    tb.plots.plot_comparison({"a": result}, threads=1, progress=False)
+    model = tb.tmd("MoS2", spin_orbit=True)
+    spin_hall = tb.DCConductivity(
+        fermi_energies=[0.0, 1.0],
+        broadening=0.3,
+        temperature=[0, 300],
+        component="xy",
+        kernel="lorentzian",
+        operator=model.spin_matrix(axis="z"),
+    )
+    own = tb.Function(lambda c: [c.vacant.mean()], ignore=["JOBS"])
+    numbers = [
+        wire.bands([0.1]),
+        tb.Problem(model, None, spin_hall, tb.UniformGrid(3)).pristine(),
+        tb.Problem(chain(), tb.Vacancies(0.2), own).evaluate([[True], [False]]),
+    ]
+    for name in ("transport", "dos"):
+        command(f"run {name}.toml --out {name}")
+        numbers.append(tb.load(f"{name}/result.npz").mean)
+    return numbers
+
+
 def with_distributed():
     import distributed
 
@@ -358,5 +391,7 @@ def with_distributed():
 
 
 PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
+# No release has given their numbers yet.
+NEW_PARTS = [densities_and_transport]
 # Each needs the package in its name.
 OPTIONAL_PARTS = [with_pybinding, with_pythtb, with_sisl, with_ase, with_distributed]

@@ -63,7 +63,7 @@ if __name__ == "__main__":
     (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     with tempfile.TemporaryDirectory() as scratch:
         numbers = {}
-        for part in program.PARTS + program.OPTIONAL_PARTS:
+        for part in program.PARTS + program.NEW_PARTS + program.OPTIONAL_PARTS:
             os.chdir(tempfile.mkdtemp(dir=scratch))
             numbers[part.__name__] = flat(part())
             if part is program.commands:

@@ -6,6 +6,7 @@ import tbmlmc as tb
 
 # Only the library makes these.
 _RETURNED = ("Configuration", "Result")
+_INTERNAL = ("Problem.sampler",)
 
 
 def signatures():
@@ -20,7 +21,7 @@ def signatures():
                 found |= {
                     f"{name}.{method}": _arguments(function)
                     for method, function in inspect.getmembers(item, _is_python_code)
-                    if not method.startswith("_")
+                    if not method.startswith("_") and f"{name}.{method}" not in _INTERNAL
                 }
     return found
 

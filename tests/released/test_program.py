@@ -30,6 +30,13 @@ def test_the_program_gives_the_numbers_of_the_release(part, tmp_path, monkeypatc
     np.testing.assert_allclose(now, released, rtol=1e-8, atol=1e-9)
 
 
+@pytest.mark.usefixtures("empty_images")
+@pytest.mark.parametrize("part", program.NEW_PARTS)
+def test_the_parts_since_the_release_run(part, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert all(np.isfinite(item).all() and np.any(item) for item in part())
+
+
 def test_arguments_keep_their_places_and_defaults():
     now = surface.signatures()
     for name, released in SIGNATURES.items():
@@ -45,5 +52,5 @@ def test_the_program_names_every_function_and_argument():
     for node in ast.walk(ast.parse(Path(program.__file__).read_text("utf-8"))):
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
             used[node.func.attr] |= {"called", *(keyword.arg for keyword in node.keywords)}
-    for name, arguments in SIGNATURES.items():
+    for name, arguments in surface.signatures().items():
         assert {"called", *(key for key, *_ in arguments)} <= used[name.split(".")[-1]], name

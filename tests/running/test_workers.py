@@ -23,7 +23,14 @@ ANDERSON = tb.Problem(
     tb.Anderson(scipy.stats.norm(0, 0.5)),
     tb.IDoS(np.linspace(-3, 3, 21), 0.3, kernel="gaussian"),
 )
+SPIN_HALL = tb.Problem(
+    plain.kane_mele(), tb.Vacancies(0.1), tb.DCConductivity([0, 1], 0.5, 0, "xy", operator="sz")
+)
 RUNS = {
+    "currents": lambda **o: tb.mlmc(SPIN_HALL, [2, 4], [12, 6], seed=1, **o),
+    "probed currents": lambda **o: tb.monte_carlo(
+        dataclasses.replace(SPIN_HALL, solver="chebyshev", accuracy=0.01), 6, 6, seed=1, **o
+    ),
     "grid": lambda **o: tb.mlmc(
         plain.small_problem(solver="auto"), [2, 4, 8], ["all", 300, 30], seed=1, **o
     ),
