@@ -53,6 +53,7 @@ add_library(tbmlmc STATIC
   cpp/src/dense/bipartite.cpp
   cpp/src/dense/idos.cpp
   cpp/src/dense/spectrum.cpp
+  cpp/src/green/additions.cpp
   cpp/src/green/chain_table.cpp
   cpp/src/green/coarse_counts.cpp
   cpp/src/green/counter.cpp

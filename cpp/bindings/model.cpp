@@ -133,6 +133,9 @@ void bind_model(py::module_& module) {
            py::arg("node_offsets") = std::vector<NodeOffsets>{})
       .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"))
       .def_readwrite("may_be_complex", &Batch::may_be_complex)
+      .def_readwrite("flux_quanta", &Batch::flux_quanta)
+      .def_readwrite("added_orbitals", &Batch::added_orbitals)
+      .def_readwrite("cells_are_alike", &Batch::cells_are_alike)
       .def("set_displacements", &set_displacements, py::arg("displacements"))
       .def("set_probes", &set_probes, py::arg("seeds"), py::arg("origins"), py::arg("whole_size"));
 }

@@ -11,10 +11,14 @@ with _keeping_affinity():
     from . import _core as _core
 
 from . import analysis, plots
+from .disorder.adatoms import Adatoms
 from .disorder.anderson import Anderson
 from .disorder.clusters import Clusters
 from .disorder.configuration import Configuration
+from .disorder.defect import Defect
 from .disorder.displacements import Displacements
+from .disorder.puddles import Puddles
+from .disorder.random_hoppings import RandomHoppings
 from .disorder.substitution import Substitution
 from .disorder.vacancies import Vacancies
 from .estimators import estimate, mlmc, monte_carlo
@@ -33,11 +37,13 @@ from .sampling import Problem
 __version__ = _version("tbmlmc")
 
 __all__ = [
+    "Adatoms",
     "Anderson",
     "Clusters",
     "Conductivity",
     "Configuration",
     "DCConductivity",
+    "Defect",
     "Displacements",
     "DoS",
     "Function",
@@ -45,6 +51,8 @@ __all__ = [
     "Model",
     "Problem",
     "ProjectedDoS",
+    "Puddles",
+    "RandomHoppings",
     "RandomK",
     "Result",
     "RhombusGrid",

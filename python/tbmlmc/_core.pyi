@@ -22,6 +22,9 @@ class Batch:
     """`removed` is (groups, configurations, cells * orbitals); `kpoints` is (groups, nk, 3)."""
 
     may_be_complex: bool
+    flux_quanta: int
+    added_orbitals: int
+    cells_are_alike: bool
 
     def __init__(
         self, size: int, removed: Flags, kpoints: Floats, node_offsets: ArrayLike = ()

@@ -32,6 +32,8 @@ class Quantity:
     It is zero where the value is provably the same in every sample.
     """
     dimension: int = 0
+    field: float = 0.0
+    """The magnetic field that the supercells hold, in tesla."""
 
     def cells(self, size: int) -> float:
         return float(size) ** self.dimension
@@ -78,6 +80,8 @@ class Reductions:
     """What a solver that can trade time for bias should stay below."""
     solvers: tuple[tuple[int, str], ...] = ()
     """Sizes that are to keep their solver, since there are samples of it."""
+    given_size: int = 0
+    """The smallest, if the sizes are given. The problem is then fitted to it."""
 
 
 @dataclass(frozen=True)
@@ -183,6 +187,8 @@ class Sampler(Protocol):
     """Which are in use."""
     first_size: int
     """A good smallest size, whose doublings are allowed as far as any."""
+    size_step: int
+    """Only its multiples are sure to be allowed."""
     has_kgrid: bool
     largest_effect: float
     """A bound on how far the disorder can move the mean at all. It may be infinite."""

@@ -46,6 +46,37 @@ def disorders(model):
     return kinds | {"all": [part for parts in kinds.values() for part in parts]}
 
 
+def local_defects(model):
+    """For models whose first site has one orbital, and whose last has two."""
+    first, last, step = model.sites[0].name, model.sites[-1].name, (1,) * model.dimension
+    defect = tb.Defect(
+        0.4,
+        remove=[(first, tuple(-x for x in step))],
+        add=[("X", (0.3, 0.2, 0.1), 0.4), ("Y", (-0.2, 0.5))],
+        onsite=[(last, [[1, 0.5j], [-0.5j, 0]])],
+        shift=[(first, -0.7)],
+        hoppings=[
+            ("X", (last, step), [[0.5, 1j]]),
+            ("X", "Y", 0.6j),
+            (first, "X", -0.8),
+            (first, (last, step), [[0.3, 0]]),
+        ],
+    )
+    kinds = {
+        "adatoms": [
+            tb.Adatoms(0.4, 0.3, 1.2, first),
+            tb.Adatoms(0.3, [-1, 0.5], [[1, 0], [0.5j, 0.4]], last),
+        ],
+        "defect": [defect, tb.Defect(0.4, onsite=[(last, [[0.5, 0], [0, 2]])])],
+    }
+    others = [
+        tb.Vacancies(0.1),
+        tb.RandomHoppings(scipy.stats.uniform(0.5, 1)),
+        tb.Puddles(0.3, BOX, 0.8),
+    ]
+    return kinds | {"all": [*kinds["adatoms"], *others, *kinds["defect"]]}
+
+
 KINDS = list(disorders(GEOMETRIES["chain"]))
 
 

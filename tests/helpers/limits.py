@@ -5,6 +5,7 @@ import itertools
 
 import numpy as np
 import scipy.linalg
+import scipy.ndimage
 from scipy.special import ndtr
 
 import tbmlmc as tb
@@ -111,18 +112,39 @@ def impurity_clusters(p, shift, observable, longest=10):
     return sum(p ** (1 + len(c)) * added(0, *c) for c in others)
 
 
-def node_counting(draw_onsite, observable, sites):
-    """The levels of a long chain below an energy are the sign changes of its solution there."""
+def chain_levels(draw, observable, sites, chains=1000):
+    """The levels of a long chain below an energy are the sign changes of its solution there.
+
+    draw(random, chains, energies) gives the next site's energy, its hopping to the one before, and
+    the levels that come with it.
+    """
     reach = observable.smoothing * {"cubic": 1, "gaussian": 5}[observable.kernel]
     low, high = observable.energies.min() - reach, observable.energies.max() + reach
     grid = np.linspace(low, high, round(6 * (high - low) / observable.smoothing) + 1)[:, None]
-    random, chains, warm_up = np.random.default_rng(1), 1000, 50
+    random, warm_up = np.random.default_rng(1), 50
     pivots, counts = np.ones((len(grid), chains)), 0
     for step in range(warm_up + sites // chains):
-        pivots = draw_onsite(random, chains) - grid - 1 / pivots
-        counts = counts + (step >= warm_up) * np.count_nonzero(pivots < 0, axis=1)
+        onsite, hopping, more = draw(random, chains, grid)
+        with np.errstate(divide="ignore"):
+            pivots = onsite - grid - hopping**2 / pivots
+        counts = counts + (step >= warm_up) * np.sum((pivots < 0) + 1 * more, axis=1)
     levels = np.append(low - reach, (grid[1:] + grid[:-1]) / 2)
     return kernel_sum(levels, np.diff(counts, prepend=0) / sites, observable)
+
+
+def node_counting(draw_onsite, observable, sites):
+    return chain_levels(
+        lambda random, count, _: (draw_onsite(random, count), 1, 0), observable, sites
+    )
+
+
+def puddled_chain(p, deviation, width, observable, sites):
+    """With normal heights of mean zero."""
+    random, shape = np.random.default_rng(2), (sites // 1000 + 50, 1000)
+    heights = random.normal(0, deviation, shape) * (random.random(shape) < p)
+    weights = np.exp(-((np.arange(-int(6 * width), int(6 * width) + 1) / width) ** 2) / 2)
+    rows = iter(scipy.ndimage.convolve1d(heights, weights, axis=0, mode="wrap"))
+    return node_counting(lambda *_: next(rows), observable, sites)
 
 
 def cut_chain_dc(p, observable):

@@ -13,6 +13,7 @@ class PowerLaws:
     reductions = None
     least_size = 1
     first_size = 2
+    size_step = 1
     has_kgrid = False
     largest_effect = np.inf
 

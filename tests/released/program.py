@@ -372,6 +372,28 @@ def densities_and_transport():
     return numbers
 
 
+def fields_and_local_defects():
+    shutil.copytree(JOBS, ".", dirs_exist_ok=True)
+    disorder = [
+        tb.RandomHoppings(factor=scipy.stats.norm(1, 0.1), between=("A", "B")),
+        tb.Adatoms(p=0.3, onsite=0.2, hopping=2.0, sites="A"),
+        tb.Puddles(p=0.2, height=scipy.stats.norm(0, 0.2), width=3.0, sites="B"),
+        tb.Defect(
+            p=0.3,
+            remove=[("B", (1, 0))],
+            add=[("X", (1, 1), 0.5, "H")],
+            onsite=[("A", 1.0)],
+            shift=[{"site": "B", "value": -1.0}],
+            hoppings=[("X", "A", -1.0, 0.1)],
+        ),
+    ]
+    idos = tb.IDoS(ENERGIES, 0.3)
+    problem = tb.Problem(tb.graphene(), disorder, idos, tb.UniformGrid(4), field=19700)
+    result, drawn = tb.monte_carlo(problem, 2, 3, seed=1), problem.configuration(2, 1)
+    command("run field.toml --out field")
+    return [result.mean, result.field, drawn.field, drawn.defects, tb.load("field/result.npz").mean]
+
+
 def with_distributed():
     import distributed
 
@@ -392,6 +414,6 @@ def with_distributed():
 
 PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
 # No release has given their numbers yet.
-NEW_PARTS = [densities_and_transport]
+NEW_PARTS = [densities_and_transport, fields_and_local_defects]
 # Each needs the package in its name.
 OPTIONAL_PARTS = [with_pybinding, with_pythtb, with_sisl, with_ase, with_distributed]

@@ -68,6 +68,24 @@ def every_disorder(x):
     return tb.Problem(model_of(Inputs()), disorder, IDOS)
 
 
+def local_disorder_in_a_field(x):
+    defect = tb.Defect(
+        x(0.1),
+        [("A", x(1, 2))],
+        [("X", x(0.5), x(0.1), x("H", "F"))],
+        [("A", x(0.2))],
+        [(("A", x(3, 4)), x(0.2))],
+        [("X", "A", x(1.0), x(0.1))],
+    )
+    disorder = [
+        defect,
+        tb.Adatoms(x(0.1), x(0.5), x(1.0)),
+        tb.RandomHoppings(scipy.stats.norm(1, x(0.1))),
+        tb.Puddles(x(0.1), x(0.5), x(2.0)),
+    ]
+    return tb.Problem(plain.chain(), disorder, IDOS, field=x(1.0, 0) + x(0.0))
+
+
 def of_states(kind, **more):
     def make(x):
         given = [0, x(1.0)], x(0.1)
@@ -131,6 +149,7 @@ def own_function(x):
 
 MAKERS = [
     every_disorder,
+    local_disorder_in_a_field,
     of_states(tb.IDoS),
     of_states(tb.DoS),
     of_states(tb.ProjectedDoS, onto=lambda x: {x("a", "b"): ["A", x(2, 1)]}),

@@ -66,6 +66,13 @@ struct Batch {
   /// Whether the disorder can make complex changes, even if this batch happens to hold none. It
   /// keeps a result independent of the batch.
   bool may_be_complex = false;
+  /// Of a magnetic field through a sheet's supercell. The phases that are the same in every cell
+  /// belong to the model and the changes: those of the flux between a bond and its cells' origins.
+  std::int64_t flux_quanta = 0;
+  /// How many of the model's last orbitals are brought by defects. Most cells lack them.
+  int added_orbitals = 0;
+  /// Whether all cells are the same, and the k-points cover the zone. Probes then need only one.
+  bool cells_are_alike = false;
 
   [[nodiscard]] std::size_t configuration_count() const;
   /// True if k and -k are equivalent in every configuration.

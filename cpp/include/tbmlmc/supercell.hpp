@@ -28,7 +28,8 @@ private:
 
 /// The supercell as a model of its own, whose orbitals are those that were not removed.
 [[nodiscard]] Model make_supercell(const Model& model, int size, const Configuration& configuration,
-                                   std::span<const Bond> stencil = {});
+                                   std::span<const Bond> stencil = {},
+                                   std::int64_t flux_quanta = 0);
 
 /// Orbitals that are coupled to each other and to no others.
 struct Component {

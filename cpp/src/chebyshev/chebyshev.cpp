@@ -97,6 +97,8 @@ private:
           job.recursion.configuration = &group.configurations[c];
           job.recursion.size = batch_.size;
           job.recursion.period = std::min(settings_.period, batch_.size);
+          job.recursion.flux = {batch_.flux_quanta, batch_.size};
+          job.recursion.probes_one_cell = batch_.cells_are_alike;
           job.margin = settings_.margin;
           job.resolution = resolution;
         }
@@ -168,7 +170,7 @@ private:
       return;
     }
     for (double& moment : *moments) {
-      moment *= point.weight;
+      moment *= point.weight * (batch_.cells_are_alike ? cells_ : 1.0);
     }
     if (auto total = job.sum->add(pack, std::move(*moments))) {
       conclude(job, *total);

@@ -54,7 +54,8 @@ class ProbedResponse::Run {
 public:
   Run(const ProbedResponse& owner, const Model& model, const Batch& batch)
       : owner_(owner), batch_(batch), grid_(model.dimension(), batch.size),
-        period_(std::min(owner.settings_.period, batch.size)),
+        flux_(batch.flux_quanta, batch.size),
+        period_(batch.cells_are_alike ? batch.size : std::min(owner.settings_.period, batch.size)),
         merges_(owner.currents_.have_time_reversal(model, batch)),
         broadening_(
             std::visit([](const auto& formula) { return formula.broadening; }, owner.formula_)) {
@@ -92,12 +93,13 @@ private:
   };
 
   std::vector<Task> plan() {
-    const std::size_t colours =
-        CellGrid(sectors_.empty() ? 1 : sectors_[0].dimension, period_).count();
+    const std::size_t colours = sectors_.empty() || batch_.cells_are_alike
+                                    ? 1
+                                    : CellGrid(sectors_[0].dimension, period_).count();
     std::vector<Task> tasks;
     for (const Group& group : batch_.groups) {
       const auto points = merges_ ? merge_opposites(group.kpoints) : group.kpoints;
-      const double norm = grid_.count() * total_weight(points);
+      const double norm = (batch_.cells_are_alike ? 1 : grid_.count()) * total_weight(points);
       for (const Configuration& configuration : group.configurations) {
         const std::size_t start = tasks.size();
         for (std::size_t i = 0; i < points.size(); ++i) {
@@ -134,7 +136,7 @@ private:
     };
     const double likely = radius_for(found.likely);
     const double safe = bounds_step * radius_for(found.certain);
-    const SiteLayout layout(sector, batch_.size, task.k);
+    const SiteLayout layout(sector, batch_.size, task.k, flux_);
     for (double wanted =
              std::max(std::lerp(radius_for(own), likely, first_share), radius_for(found.diagonal));
          !stop;) {
@@ -161,10 +163,10 @@ private:
     const auto series = series_for(sector, bounds);
     const auto vectors = SiteVectors::make(
         owner_.settings_.in_float, layout, sector.orbitals, found.absent,
-        site_operators(sector, grid_, *task.configuration, found, bounds, owner_.currents_),
+        site_operators(sector, grid_, *task.configuration, found, bounds, owner_.currents_, flux_),
         series->vector_count());
     const Probes probes(task.configuration->probe, sector.dimension, batch_.size, period_, task.k,
-                        task.stream);
+                        task.stream, flux_);
     [[maybe_unused]] const FlushDenormals flush;
     Walk walk(*vectors, stop);
     std::vector<double> sums;
@@ -217,6 +219,7 @@ private:
   const ProbedResponse& owner_;
   const Batch& batch_;
   CellGrid grid_;
+  Flux flux_;
   int period_;
   bool merges_;
   double broadening_;

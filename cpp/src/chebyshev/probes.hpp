@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <numbers>
 
+#include "lattice/flux.hpp"
 #include "tbmlmc/batch.hpp"
 
 namespace tbmlmc::chebyshev {
@@ -16,9 +17,9 @@ class Probes {
 public:
   /// The k-points of a configuration get independent probes through `stream`.
   Probes(const Probe& probe, int dimension, int size, int period, const Wavevector& k,
-         std::size_t stream)
-      : seed_(hashed(probe.seed, stream)), origin_(probe.origin), dimension_(dimension),
-        period_(period), is_complete_(period >= size),
+         std::size_t stream, const Flux& flux)
+      : flux_(flux), seed_(hashed(probe.seed, stream)), origin_(probe.origin),
+        dimension_(dimension), period_(period), is_complete_(period >= size),
         whole_size_(std::max(probe.whole_size, size)),
         length_((whole_size_ + period - 1) / period) {
     for (int axis = 0; axis < dimension; ++axis) {
@@ -45,7 +46,8 @@ public:
       turns += (static_cast<double>(half_steps) / 2 + twist_[axis] * static_cast<double>(x)) /
                static_cast<double>(length_);
     }
-    return std::polar(1.0, 2 * std::numbers::pi * turns);
+    const Complex phase = std::polar(1.0, 2 * std::numbers::pi * turns);
+    return flux_ ? phase * flux_.regauged(origin_[0], cell[1]) : phase;
   }
 
 private:
@@ -57,6 +59,7 @@ private:
     return x ^ (x >> 31U);
   }
 
+  Flux flux_;
   std::uint64_t seed_;
   Cell origin_;
   int dimension_;

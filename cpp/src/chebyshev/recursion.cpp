@@ -33,14 +33,14 @@ public:
   /// Returns the squared norm.
   double place_probes(const Wavevector& k, std::size_t stream, std::size_t pack) {
     const Probes probes(recursion_.configuration->probe, sector_.dimension, recursion_.size,
-                        recursion_.period, k, stream);
+                        recursion_.period, k, stream, recursion_.flux);
     const std::size_t width = recursion_.width(k);
     const std::size_t per_pack = recursion_.probes_per_pack(k);
     const std::size_t probed = sector_.probed_orbitals();
     const CellGrid grid(sector_.dimension, recursion_.size);
     auto absent = recursion_.found.absent.begin();
     double norm = 0;
-    for (int index = 0; index < grid.count(); ++index) {
+    for (int index = 0; index < (recursion_.probes_one_cell ? 1 : grid.count()); ++index) {
       const Cell cell = grid.cell(index);
       const std::size_t colour = probes.colour(cell);
       std::size_t vector = colour * probed;
@@ -99,13 +99,18 @@ private:
     const bool is_real = recursion_.width(k) == 1;
     layout_.for_each_halo_run(
         [&](const Cell& cell, const Cell& original, const Cell& image, int count) {
-          const auto phase = with_bloch_phase<Complex>(1.0, image, aligned_k);
-          for (int orbital = 0; orbital < sector_.orbitals; ++orbital) {
-            const int shift = orbital * layout_.stride();
-            halo_.push_back({layout_.place(cell, sector_.orbitals) + shift,
-                             layout_.place(original, sector_.orbitals) + shift, count,
-                             static_cast<Real>(phase.real()),
-                             static_cast<Real>(is_real ? 0 : phase.imag())});
+          // In a field, the phase changes from cell to cell.
+          const int run = recursion_.flux && image[1] != 0 ? 1 : count;
+          for (int first = 0; first < count; first += run) {
+            const Complex phase = with_bloch_phase<Complex>(
+                recursion_.flux.of_image({image[1], 0, 0}, original[2] + first), image, aligned_k);
+            for (int orbital = 0; orbital < sector_.orbitals; ++orbital) {
+              const int shift = orbital * layout_.stride() + first;
+              halo_.push_back({layout_.place(cell, sector_.orbitals) + shift,
+                               layout_.place(original, sector_.orbitals) + shift, run,
+                               static_cast<Real>(phase.real()),
+                               static_cast<Real>(is_real ? 0 : phase.imag())});
+            }
           }
         });
   }
@@ -123,7 +128,7 @@ private:
           line[0] >= 0 && line[0] < extent[0] && line[1] >= 0 && line[1] < extent[1];
       const auto& groups = matrix_.groups[arrays_ == 2 ? 0 : 1 - n % 2];
       const std::size_t place = layout_.place(line, sector_.orbitals) * lanes_;
-      stencil().apply({groups.data(), static_cast<int>(groups.size()), matrix_.terms.data(),
+      stencil().apply({groups.data(), static_cast<int>(groups.size()), matrix_.terms_of(line),
                        vectors_[n % 2] + place, vectors_[1 - n % 2] + place,
                        matrix_.fields.data() + layout_.place(line, matrix_.field_count), first[2],
                        end, is_inside ? extent[2] : 0, n == 0 ? Real{1} : Real{2}, sums + 2 * n});
@@ -145,11 +150,12 @@ private:
 } // namespace
 
 std::size_t Recursion::colours() const {
-  return sector->probed_orbitals() * CellGrid(sector->dimension, period).count();
+  return sector->probed_orbitals() *
+         (probes_one_cell ? 1 : CellGrid(sector->dimension, period).count());
 }
 
 int Recursion::width(const Wavevector& k) const {
-  return period == size && found.is_real && is_own_opposite(k) ? 1 : 2;
+  return period == size && found.is_real && !flux && is_own_opposite(k) ? 1 : 2;
 }
 
 std::size_t Recursion::probes_per_pack(const Wavevector& k) const {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bounds.hpp"
+#include "lattice/flux.hpp"
 #include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::chebyshev {
@@ -16,6 +17,9 @@ struct Recursion {
   Survey found;
   int size = 1;
   int period = 1;
+  Flux flux;
+  /// Whether only the first cell is probed.
+  bool probes_one_cell = false;
   Range bounds;
   /// Each gives two moments.
   int steps = 0;

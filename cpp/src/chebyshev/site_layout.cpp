@@ -14,7 +14,7 @@ std::ptrdiff_t rounded_up(std::ptrdiff_t count, std::ptrdiff_t unit) {
 
 } // namespace
 
-SiteLayout::SiteLayout(const Sector& sector, int size, const Wavevector& k)
+SiteLayout::SiteLayout(const Sector& sector, int size, const Wavevector& k, const Flux& flux)
     : grid_(sector.dimension, size) {
   const Cell reach = sector.reach();
   const Cell& extent = grid_.extent();
@@ -36,7 +36,7 @@ SiteLayout::SiteLayout(const Sector& sector, int size, const Wavevector& k)
         const Cell cell{x, y, z};
         if (const Cell image = grid_.image(cell); image != Cell{}) {
           const Copy next{place(cell), places_[grid_.index(cell)], 1,
-                          with_bloch_phase<Complex>(1, image, k)};
+                          with_bloch_phase<Complex>(flux.of_image(image, y), image, k)};
           Copy* last = halo_.empty() ? nullptr : &halo_.back();
           if (last != nullptr && last->phase == next.phase &&
               last->target + last->count == next.target &&

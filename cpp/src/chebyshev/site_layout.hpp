@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "lattice/flux.hpp"
 #include "sector.hpp"
 #include "tbmlmc/supercell.hpp"
 
@@ -22,7 +23,7 @@ public:
     Complex phase;
   };
 
-  SiteLayout(const Sector& sector, int size, const Wavevector& k);
+  SiteLayout(const Sector& sector, int size, const Wavevector& k, const Flux& flux);
 
   [[nodiscard]] const CellGrid& grid() const { return grid_; }
   /// From the supercell's first cell.

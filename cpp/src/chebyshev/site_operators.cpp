@@ -28,6 +28,19 @@ std::vector<Diagonal> hamiltonian_of(const Sector& sector, int cells,
   return diagonals;
 }
 
+void apply_flux(const Flux& flux, const CellGrid& grid, std::vector<Diagonal>& diagonals) {
+  const int size = grid.extent()[0];
+  for (auto& [bond, values] : diagonals) {
+    for (int u = 0; u < size && flux.turns(bond.offset); ++u) {
+      values.resize(grid.count(), Complex(values.front()));
+      const Complex phase = flux.along(u, bond.offset);
+      for (Complex& value : std::span(values).subspan(static_cast<std::size_t>(u) * size, size)) {
+        value = times(value, phase);
+      }
+    }
+  }
+}
+
 std::vector<Diagonal> current_of(const std::vector<Diagonal>& hamiltonian, const Sector& sector,
                                  const CellGrid& grid, std::span<const Position> moves,
                                  const Geometry& geometry, int component) {
@@ -72,9 +85,10 @@ std::vector<Diagonal> carried_of(const Sector& sector, const Currents& currents)
 std::vector<std::vector<Diagonal>> site_operators(const Sector& sector, const CellGrid& grid,
                                                   const Configuration& configuration,
                                                   const Survey& found, const Range& bounds,
-                                                  const Currents& currents) {
+                                                  const Currents& currents, const Flux& flux) {
   std::vector<std::vector<Diagonal>> all(4);
   all[0] = hamiltonian_of(sector, grid.count(), configuration, found);
+  apply_flux(flux, grid, all[0]);
   for (int which = 0; which < (currents.are_equal() ? 1 : 2); ++which) {
     all[1 + which] = current_of(all[0], sector, grid, configuration.displacements,
                                 currents.geometry, currents.axes[which]);

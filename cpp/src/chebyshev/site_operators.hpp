@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bounds.hpp"
+#include "lattice/flux.hpp"
 #include "site_matrix.hpp"
 #include "tbmlmc/currents.hpp"
 
@@ -12,6 +13,7 @@ namespace tbmlmc::chebyshev {
 /// In the order of SiteOperator. Those that are not needed are empty.
 [[nodiscard]] std::vector<std::vector<Diagonal>>
 site_operators(const Sector& sector, const CellGrid& grid, const Configuration& configuration,
-               const Survey& found, const Range& bounds, const Currents& currents);
+               const Survey& found, const Range& bounds, const Currents& currents,
+               const Flux& flux);
 
 } // namespace tbmlmc::chebyshev

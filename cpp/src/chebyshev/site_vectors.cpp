@@ -15,13 +15,7 @@ constexpr int least_run = 8;
 /// Fresh pages cost as much as a short recursion, so a thread keeps its memory until it ends.
 void* zeroed_memory(std::size_t bytes) {
   thread_local simd::PackBuffer buffer;
-  thread_local std::size_t capacity = 0;
-  if (bytes > capacity) {
-    capacity = 0;
-    buffer = {};
-    buffer = simd::PackBuffer(bytes / (2 * sizeof(double)) + 1, 1);
-    capacity = bytes;
-  }
+  buffer.reserve(bytes / (2 * sizeof(double)) + 1, 1);
   std::fill_n(reinterpret_cast<std::byte*>(buffer.data()), bytes, std::byte{});
   return buffer.data();
 }

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "layout.hpp"
@@ -16,7 +17,6 @@ namespace tbmlmc::chebyshev {
 template <class Real> struct StencilMatrix {
   /// On two sublattices, the rows of each. Otherwise all are in the first.
   std::array<std::vector<simd::RowGroup>, 2> groups;
-  std::vector<simd::StencilTerm<Real>> terms;
   std::vector<Real> fields;
   int field_count = 0;
 
@@ -27,16 +27,25 @@ template <class Real> struct StencilMatrix {
       int& mask = mask_of_[row % sector.orbitals];
       mask = mask < 0 ? new_field(1, layout) : mask;
     }
-    const std::vector<Row> rows = list_rows(recursion, layout);
+    const std::vector<Row> rows = list_rows(recursion, layout, 0);
+    std::vector<int> starts{0};
     for (int first = 0; first < sector.orbitals;) {
       int count = std::min(simd::most_grouped_rows, sector.orbitals - first);
       while (count > 1 && !gain_from_grouping(std::span(rows).subspan(first, count))) {
         --count;
       }
-      add_group(first, std::span(rows).subspan(first, count), layout);
-      first += count;
+      groups[rows[first].side].push_back(
+          add_group(first, std::span(rows).subspan(first, count), layout));
+      starts.push_back(first += count);
+    }
+    if (recursion.flux) {
+      list_each_line(recursion, layout, starts);
     }
     fill_fields(recursion, layout);
+  }
+
+  [[nodiscard]] const simd::StencilTerm<Real>* terms_of(const Cell& line) const {
+    return terms_.data() + (line[1] - first_line_) * terms_per_line_;
   }
 
 private:
@@ -52,7 +61,22 @@ private:
     return field_count++ * layout.stride();
   }
 
-  std::vector<Row> list_rows(const Recursion& recursion, const Layout& layout) {
+  /// A magnetic field gives each line of cells its own values, but leaves them fixed along it.
+  void list_each_line(const Recursion& recursion, const Layout& layout,
+                      std::span<const int> starts) {
+    terms_per_line_ = static_cast<std::ptrdiff_t>(terms_.size());
+    first_line_ = -layout.halo()[1];
+    terms_.clear();
+    for (int line = first_line_; line < layout.extent()[1] - first_line_; ++line) {
+      const std::vector<Row> rows = list_rows(recursion, layout, line);
+      for (std::size_t g = 0; g + 1 < starts.size(); ++g) {
+        add_group(starts[g], std::span(rows).subspan(starts[g], starts[g + 1] - starts[g]), layout);
+      }
+    }
+  }
+
+  /// The first call makes the fields.
+  std::vector<Row> list_rows(const Recursion& recursion, const Layout& layout, int line) {
     const Sector& sector = *recursion.sector;
     const double centre = sector.side.empty() ? recursion.bounds.centre() : sector.onsite;
     std::vector<Row> rows(sector.orbitals);
@@ -65,13 +89,19 @@ private:
                                     std::ptrdiff_t{bond.column} * layout.stride();
       Row& row = rows[bond.row];
       row.side = sector.side_of(bond.row);
+      const auto& varies = recursion.found.varies[b];
+      const bool turns = recursion.flux.turns(bond.offset);
+      const Complex turned = turns ? scaled * recursion.flux.along(line, bond.offset) : scaled;
       for (std::size_t part = 0; part < 2; ++part) {
-        const auto value = static_cast<Real>(part == 0 ? scaled.real() : scaled.imag());
-        if (recursion.found.varies[b][part]) {
-          field_of_[b][part] = new_field(value, layout);
-          row.varying[part].push_back({source, field_of_[b][part], {}});
-        } else if (value != 0) {
-          row.fixed[part][source] = value;
+        const auto part_of = [=](Complex z) {
+          return static_cast<Real>(part == 0 ? z.real() : z.imag());
+        };
+        if (varies[part] || (turns && varies[1 - part])) {
+          auto& field = field_of_[b][part];
+          field = field ? field : new_field(part_of(scaled), layout);
+          row.varying[part].push_back({source, field.value_or(0), {}});
+        } else if (turns || part_of(turned) != 0) {
+          row.fixed[part][source] = part_of(turned);
         }
       }
     }
@@ -103,22 +133,23 @@ private:
            4 * needed;
   }
 
-  void add_group(int first, std::span<const Row> rows, const Layout& layout) {
-    simd::RowGroup& group = groups[rows[0].side].emplace_back();
+  simd::RowGroup add_group(int first, std::span<const Row> rows, const Layout& layout) {
+    simd::RowGroup group{};
     group.count = static_cast<int>(rows.size());
     for (std::size_t part = 0; part < 2; ++part) {
-      group.terms[part][0] = static_cast<int>(terms.size());
+      group.terms[part][0] = static_cast<int>(terms_.size());
       for (const auto& [source, term] : shared_terms(rows, part)) {
-        terms.push_back(term);
+        terms_.push_back(term);
       }
-      group.terms[part][1] = static_cast<int>(terms.size());
+      group.terms[part][1] = static_cast<int>(terms_.size());
       for (int r = 0; r < group.count; ++r) {
-        terms.insert(terms.end(), rows[r].varying[part].begin(), rows[r].varying[part].end());
-        group.terms[part][r + 2] = static_cast<int>(terms.size());
+        terms_.insert(terms_.end(), rows[r].varying[part].begin(), rows[r].varying[part].end());
+        group.terms[part][r + 2] = static_cast<int>(terms_.size());
         group.places[r] = (first + r) * layout.stride();
         group.masks[r] = mask_of_[first + r];
       }
     }
+    return group;
   }
 
   void fill_fields(const Recursion& recursion, const Layout& layout) {
@@ -136,8 +167,8 @@ private:
       if (const int b = sector.bond_of[change.bond]; b >= 0) {
         const Complex scaled = change.hamiltonian / recursion.bounds.radius();
         Real* values = of_cell(change.cell);
-        values[field_of_[b][0]] += static_cast<Real>(scaled.real());
-        values[field_of_[b][1]] += static_cast<Real>(scaled.imag());
+        values[field_of_[b][0].value_or(0)] += static_cast<Real>(scaled.real());
+        values[field_of_[b][1].value_or(0)] += static_cast<Real>(scaled.imag());
       }
     }
     for (const int row : recursion.found.absent) {
@@ -145,8 +176,8 @@ private:
       Real* values = of_cell(row / sector.orbitals);
       values[mask_of_[orbital]] = 0;
       // An outlier's energy may not fit a float.
-      if (recursion.found.varies[orbital][0]) {
-        values[field_of_[orbital][0]] = 0;
+      if (const auto field = field_of_[orbital][0]) {
+        values[*field] = 0;
       }
     }
     layout.for_each_halo_run([&](const Cell& cell, const Cell& original, const Cell&, int count) {
@@ -155,9 +186,33 @@ private:
                     &fields[layout.place(cell, field_count) + field * stride]);
       }
     });
+    turn_fields(recursion, layout);
   }
 
-  std::vector<std::array<int, 2>> field_of_;
+  void turn_fields(const Recursion& recursion, const Layout& layout) {
+    const Cell& halo = layout.halo();
+    for (std::size_t b = 0; b < field_of_.size(); ++b) {
+      const Cell& offset = recursion.sector->bonds[b].offset;
+      const auto [re, im] = field_of_[b];
+      if (!re || !im || !recursion.flux.turns(offset)) {
+        continue;
+      }
+      for (int line = -halo[1]; line < recursion.size + halo[1]; ++line) {
+        const Complex phase = recursion.flux.along(line, offset);
+        for (int v = -halo[2]; v < recursion.size + halo[2]; ++v) {
+          Real* values = &fields[layout.place({0, line, v}, field_count)];
+          const Complex value = times(phase, {values[*re], values[*im]});
+          values[*re] = static_cast<Real>(value.real());
+          values[*im] = static_cast<Real>(value.imag());
+        }
+      }
+    }
+  }
+
+  std::vector<simd::StencilTerm<Real>> terms_;
+  std::ptrdiff_t terms_per_line_ = 0;
+  int first_line_ = 0;
+  std::vector<std::array<std::optional<int>, 2>> field_of_;
   std::vector<int> mask_of_;
   std::vector<Real> pristine_;
 };

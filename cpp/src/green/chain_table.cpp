@@ -61,16 +61,18 @@ private:
 } // namespace
 
 ChainTable::ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
-                       const StopFlag& stop)
+                       Memory& memory, const StopFlag& stop)
     : kernels_(simd::active_kernels()), grid_(setting.grid),
       bands_(setting.component.model.orbitals()), orbitals_(std::move(orbitals)),
-      roots_(roots_of_unity(grid_.extent()[0])),
-      work_(simd::chain_work_packs(bands_, orbitals_.size()) + 2 * roots_.size(), kernels_.lanes) {
+      roots_(roots_of_unity(grid_.extent()[0])), amplitudes_(memory.amplitudes),
+      currents_(memory.currents),
+      work_(simd::chain_work_packs(bands_, orbitals_.size()) + 2 * roots_.size(), kernels_.lanes),
+      table_(memory.table), are_equal_(currents.are_equal()) {
   const std::size_t packs = (grid_.count() + kernels_.lanes - 1) / kernels_.lanes;
   levels_.resize(packs * kernels_.lanes * bands_);
-  amplitudes_ = simd::PackBuffer(packs * orbitals_.size() * bands_, kernels_.lanes);
+  amplitudes_.reserve(packs * orbitals_.size() * bands_, kernels_.lanes);
   for (int which = 0; which < (currents.are_equal() ? 1 : 2); ++which) {
-    currents_[which] = simd::PackBuffer(packs * bands_ * bands_, kernels_.lanes);
+    currents_[which].reserve(packs * bands_ * bands_, kernels_.lanes);
     if (setting.component.model.has_overlap()) {
       overlaps_[which] = simd::PackBuffer(packs * bands_ * bands_, kernels_.lanes);
     }
@@ -80,7 +82,7 @@ ChainTable::ChainTable(const Setting& setting, const Currents& currents, std::ve
 
 void ChainTable::take_states(const Setting& setting, const Currents& currents,
                              const StopFlag& stop) {
-  std::vector<int> all(bands_);
+  std::vector<int> all(bands_ + setting.additions.orbitals.size());
   std::iota(all.begin(), all.end(), 0);
   const UnfoldedStates states = unfolded_states(setting, all, kernels_, stop);
   const auto axis = [&](int which) {
@@ -101,7 +103,9 @@ void ChainTable::take_states(const Setting& setting, const Currents& currents,
       const double weight = first + lane < points ? norm : 0;
       for (int band = 0; band < bands_; ++band) {
         levels_[first * n + band * lanes + lane] = states.levels[q * n + band];
-        const auto amplitude = [&](int row) { return states.vectors[(q * n + row) * n + band]; };
+        const auto amplitude = [&](int row) {
+          return states.vectors[(q * all.size() + row) * n + band];
+        };
         for (int row = 0; row < bands_; ++row) {
           basis.set_state(row, band, lane, weight * amplitude(row));
         }
@@ -111,7 +115,7 @@ void ChainTable::take_states(const Setting& setting, const Currents& currents,
         }
       }
     }
-    for (std::size_t which = 0; which < axes.size(); ++which) {
+    for (std::size_t which = 0; which < (are_equal_ ? 1 : 2); ++which) {
       for (const Part part : {&Element::hamiltonian, &Element::overlap}) {
         if (double* slopes = (part == &Element::overlap ? overlaps_ : currents_)[which].data()) {
           slopes += 2 * first * n * n;
@@ -136,19 +140,20 @@ std::size_t ChainTable::packs_per_cell() const {
 }
 
 Complex ChainTable::fill(Complex energy, double broadening, bool is_sea, bool swaps_currents) {
-  const bool are_equal = currents_[1].data() == nullptr;
+  pole_ = energy + Complex{0, broadening};
   const int chains =
-      is_sea ? simd::sea_tables::count : simd::surface_tables::count - (are_equal ? 1 : 0);
+      is_sea ? simd::sea_tables::count : simd::surface_tables::count - (are_equal_ ? 1 : 0);
   const std::size_t points = grid_.count();
   if (chains != chains_) {
     chains_ = chains;
-    table_ = {};
-    table_ = simd::PackBuffer(points * packs_per_cell(), kernels_.lanes);
+    table_.reserve(points * packs_per_cell(), kernels_.lanes);
     // Spare lanes are transformed too, and must not hold slow denormal numbers.
-    std::fill_n(table_.data(), points * packs_per_cell() * 2 * kernels_.lanes, 0.0);
+    if (chains * orbitals_.size() * orbitals_.size() % kernels_.lanes != 0) {
+      std::fill_n(table_.data(), points * packs_per_cell() * 2 * kernels_.lanes, 0.0);
+    }
   }
   const std::size_t a = swaps_currents ? 1 : 0;
-  const std::size_t b = are_equal ? 0 : 1 - a;
+  const std::size_t b = are_equal_ ? 0 : 1 - a;
   std::array<double, 2> trace{};
   kernels_.chain_sums({points,
                        bands_,
@@ -158,7 +163,7 @@ Complex ChainTable::fill(Complex energy, double broadening, bool is_sea, bool sw
                        {currents_[a].data(), currents_[b].data()},
                        {overlaps_[a].data(), overlaps_[b].data()},
                        {energy.real(), energy.imag()},
-                       {energy.real(), energy.imag() + broadening},
+                       {pole_.real(), pole_.imag()},
                        is_sea,
                        chains,
                        table_.data(),

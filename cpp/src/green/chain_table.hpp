@@ -16,15 +16,24 @@ namespace tbmlmc::green {
 /// It holds the chains of one energy at a time, for every difference of two cells.
 class ChainTable {
 public:
+  /// Tables may follow each other in one such memory.
+  struct Memory {
+    simd::PackBuffer table;
+    simd::PackBuffer amplitudes;
+    std::array<simd::PackBuffer, 2> currents;
+  };
+
   /// `orbitals` ascend, as the component numbers them. Once `stop` is set, values are meaningless.
   ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
-             const StopFlag& stop);
+             Memory& memory, const StopFlag& stop);
 
   /// Each fills the table with the chains of simd::surface_tables or simd::sea_tables, and returns
   /// the trace of the supercell without defects.
   Complex at_surface(double energy, double broadening, bool swaps_currents);
   Complex in_sea(Complex energy, double broadening);
 
+  /// The energy of its G.
+  [[nodiscard]] Complex pole() const { return pole_; }
   [[nodiscard]] int chains() const { return chains_; }
   /// Sets the first of `matrices`, one for each chain.
   void between(std::span<const Row> rows, std::span<Matrix<Complex>> matrices) const;
@@ -41,12 +50,14 @@ private:
   std::vector<Complex> roots_;
   /// As simd::ChainTask wants them. A second current that equals the first is left empty.
   std::vector<double> levels_;
-  simd::PackBuffer amplitudes_;
-  std::array<simd::PackBuffer, 2> currents_;
+  simd::PackBuffer& amplitudes_;
+  std::array<simd::PackBuffer, 2>& currents_;
   std::array<simd::PackBuffer, 2> overlaps_;
   simd::PackBuffer work_;
-  simd::PackBuffer table_;
+  simd::PackBuffer& table_;
+  bool are_equal_;
   int chains_ = 0;
+  Complex pole_;
 };
 
 } // namespace tbmlmc::green

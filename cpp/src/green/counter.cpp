@@ -34,7 +34,8 @@ Counter::Counter(const Setting& setting, std::span<const Configuration> configur
     : kernels_(kernels), stop_(stop), dimension_(setting.component.model.dimension()),
       bands_(setting.component.model.orbitals()), grid_(setting.grid),
       matrices_(defect_matrices(setting, configurations)),
-      layout_(grid_, bands_, kernels.tile, matrices_),
+      layout_(grid_, bands_ + static_cast<int>(setting.additions.orbitals.size()), kernels.tile,
+              matrices_),
       states_(unfolded_states(setting, layout_.orbitals(), kernels, stop)),
       ascending_levels_(states_.levels),
       table_(layout_.zero() + 1 + layout_.patches().size(), kernels.lanes) {
@@ -98,7 +99,8 @@ void Counter::fill_table() {
   for (const TableLayout::Patch& patch : layout_.patches()) {
     pack += 2 * lanes;
     for (std::size_t lane = 0; lane < lanes; ++lane) {
-      const Complex value = entry(patch.source, lane) + patch.constant;
+      const Complex value =
+          entry(patch.source, lane) + patch.constant.value + patch.constant.slope * energies_[lane];
       pack[lane] = value.real();
       pack[lanes + lane] = value.imag();
     }

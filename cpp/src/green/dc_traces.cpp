@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "crystal.hpp"
 #include "parallel/ordered_sum.hpp"
 #include "t_matrix.hpp"
 #include "tbmlmc/green.hpp"
@@ -44,10 +45,9 @@ struct TraceTask {
 class Traces {
 public:
   Traces(const Model& model, const Currents& currents, const Batch& batch, const BastinRule& rule)
-      : model_(model), currents_(currents), batch_(batch), rule_(rule),
-        components_(split_into_components(model, batch.stencil)),
-        foldings_(foldings_of(model, components_, 1)), grid_(model.dimension(), batch.size),
-        merges_(currents.have_time_reversal(model, batch)), width_(rule.fermi_energies.size()),
+      : currents_(currents), batch_(batch), rule_(rule), crystal_(model, batch),
+        grid_(model.dimension(), batch.size), merges_(currents.have_time_reversal(model, batch)),
+        width_(rule.fermi_energies.size()),
         nodes_(width_ + (currents.are_equal() || merges_ ? 0 : rule.sea.size())) {}
 
   std::vector<double> run(const Execution& execution) {
@@ -72,7 +72,7 @@ private:
     std::size_t row = 0;
     for (const Group& group : batch_.groups) {
       const auto points = merges_ ? merge_opposites(group.kpoints) : group.kpoints;
-      const std::size_t per_point = components_.size() * chunks;
+      const std::size_t per_point = crystal_.components() * chunks;
       for (std::span rest(group.configurations); !rest.empty();) {
         const std::size_t count = std::min(sharing, rest.size());
         Run& run = runs_.emplace_back(group, rest.first(count), row, points.size() * per_point);
@@ -110,22 +110,17 @@ private:
 
   /// A row for each configuration of the run.
   [[nodiscard]] std::vector<double> sums(const TraceTask& task, const StopFlag& stop) const {
-    const Setting setting{components_[task.component],
-                          model_.orbitals(),
-                          batch_.stencil,
-                          grid_,
-                          task.point.k,
-                          foldings_.empty() ? nullptr : &foldings_[task.component]};
+    const Setting setting = crystal_.setting(task.component, task.point.k);
     std::vector<Scatterers> all;
     std::set<int> orbitals;
     for (const Configuration& configuration : task.run->configurations) {
-      for (const auto& row : all.emplace_back(setting, currents_.geometry, configuration).rows()) {
+      for (const auto& row : all.emplace_back(setting, currents_, configuration).rows()) {
         orbitals.insert(row.orbital);
       }
     }
-    ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, stop);
     // It ends with the thread, and so with the call.
     thread_local Workspace work;
+    ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, work.tables, stop);
     std::vector<double> rows(all.size() * width_);
     const std::size_t end = std::min(task.first_node + nodes_per_task, nodes_);
     const std::vector<double> shares = shares_of_orders();
@@ -154,12 +149,10 @@ private:
     return rows;
   }
 
-  const Model& model_;
   const Currents& currents_;
   const Batch& batch_;
   const BastinRule& rule_;
-  std::vector<Component> components_;
-  std::vector<Folding> foldings_;
+  Crystal crystal_;
   CellGrid grid_;
   bool merges_;
   std::size_t width_;

@@ -24,6 +24,30 @@ std::optional<Row> Setting::row_of(int index) const {
   return Row{grid.cell(index / all_orbitals), static_cast<int>(found - members.begin())};
 }
 
+std::vector<Element> Setting::add_rows(const Configuration& configuration,
+                                       std::vector<Row>& rows) const {
+  const auto count = static_cast<int>(additions.orbitals.size());
+  const std::vector<int> present = additions.present(configuration, grid.count(), all_orbitals);
+  const auto first = static_cast<int>(rows.size());
+  std::vector<Element> entries;
+  for (const int place : present) {
+    const int added = place % count;
+    for (const Element& e : additions.own) {
+      const int partner = place - added + e.column;
+      if (const auto found = std::ranges::lower_bound(present, partner);
+          e.row == added && found != present.end() && *found == partner) {
+        entries.push_back({{},
+                           static_cast<int>(rows.size()),
+                           first + static_cast<int>(found - present.begin()),
+                           e.hamiltonian,
+                           e.overlap});
+      }
+    }
+    rows.push_back({grid.cell(place / count), component.model.orbitals() + added});
+  }
+  return entries;
+}
+
 std::map<std::pair<int, int>, Complex> potential(const Setting& setting,
                                                  const Configuration& configuration) {
   const double size = setting.grid.extent()[0];
@@ -57,6 +81,13 @@ DefectMatrix defect_matrix(const Setting& setting, const Configuration& configur
     return static_cast<int>(matrix.rows.size()) - 1;
   };
   std::ranges::for_each(configuration.removed, add_row);
+  const auto removed = static_cast<int>(matrix.rows.size());
+  for (const Element& e : setting.add_rows(configuration, matrix.rows)) {
+    if (e.row >= e.column) {
+      matrix.constants[{e.row, e.column}] = {-e.hamiltonian, e.overlap};
+    }
+  }
+  matrix.offset = static_cast<int>(matrix.rows.size()) - removed;
 
   const auto entries = potential(setting, configuration);
   std::set<int> coupled;
@@ -68,7 +99,7 @@ DefectMatrix defect_matrix(const Setting& setting, const Configuration& configur
   for (const auto& [place, value] : entries) {
     if (!coupled.contains(place.first)) {
       const int row = add_row(place.first);
-      matrix.constants[{row, row}] = 1 / value.real();
+      matrix.constants[{row, row}] = {1 / value.real()};
       matrix.offset += value.real() < 0 ? 1 : 0;
     }
   }
@@ -77,11 +108,11 @@ DefectMatrix defect_matrix(const Setting& setting, const Configuration& configur
   for (const int index : coupled) {
     const int row = add_row(index);
     border_row[index] = row + border;
-    matrix.constants[{row + border, row}] = 1;
+    matrix.constants[{row + border, row}] = {1};
   }
   for (const auto& [place, value] : entries) {
     if (place.first >= place.second && coupled.contains(place.first)) {
-      matrix.constants[{border_row[place.first], border_row[place.second]}] = -value;
+      matrix.constants[{border_row[place.first], border_row[place.second]}] = {-value};
     }
   }
   matrix.offset += border;

@@ -3,7 +3,8 @@
 // With G the pristine Green's function on the orbitals that defects touch,
 //   eigenvalues below E = pristine ones + offset - negative eigenvalues of M.
 // M is G for removed orbitals, and G + 1/V where only the diagonal changes, by V. Other changes may
-// have no inverse, and border it instead: M = [[G, 1], [1, -V]].
+// have no inverse, and border it instead: M = [[G, 1], [1, -V]]. For added orbitals, see
+// additions.hpp.
 #pragma once
 
 #include <map>
@@ -11,6 +12,7 @@
 #include <span>
 #include <vector>
 
+#include "additions.hpp"
 #include "lattice/folding.hpp"
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/supercell.hpp"
@@ -19,13 +21,14 @@ namespace tbmlmc::green {
 
 struct Row {
   Cell cell;
-  /// As the component numbers it.
+  /// As the component numbers it. Added orbitals follow its own.
   int orbital;
 };
 
 /// One connected part of a model, in a supercell at one k-point.
 struct Setting {
   const Component& component;
+  const Additions& additions;
   /// The orbitals of the whole model, by which configurations count.
   int all_orbitals;
   std::span<const Bond> stencil;
@@ -36,6 +39,14 @@ struct Setting {
 
   /// Of `cell * all_orbitals + orbital`, if that is in the component.
   [[nodiscard]] std::optional<Row> row_of(int index) const;
+  /// Appends the rows of the added orbitals that are there, and gives `Additions::own` among them.
+  std::vector<Element> add_rows(const Configuration& configuration, std::vector<Row>& rows) const;
+};
+
+/// value + slope * E
+struct Constant {
+  Complex value;
+  Complex slope{};
 };
 
 struct DefectMatrix {
@@ -44,7 +55,7 @@ struct DefectMatrix {
   int size = 0;
   int offset = 0;
   /// What is added to G, by (row, column) in the lower triangle.
-  std::map<std::pair<int, int>, Complex> constants;
+  std::map<std::pair<int, int>, Constant> constants;
 };
 
 /// V by supercell orbital, without removed ones, in the gauge that frees G of the twist's phases.

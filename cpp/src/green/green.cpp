@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "counter.hpp"
+#include "crystal.hpp"
 #include "histogram.hpp"
 #include "parallel/idos_table.hpp"
 #include "quadrature.hpp"
@@ -23,24 +24,33 @@ struct CountingTask {
   std::size_t group;
   std::size_t first;
   std::span<const Configuration> configurations;
-  const Component* component;
+  std::size_t component;
   KPoint point;
   NodeOffsets offsets;
 };
 
-std::size_t run_length(std::span<const Configuration> configurations) {
+/// At least those of its defects' matrix.
+double rows_of(const Model& model, const Batch& batch, const Configuration& configuration) {
+  const auto absent = std::ranges::count_if(configuration.removed, [&](int index) {
+    return index % model.orbitals() >= model.orbitals() - batch.added_orbitals;
+  });
+  return static_cast<double>(configuration.removed.size() + configuration.changes.size()) +
+         batch.added_orbitals * std::pow(batch.size, model.dimension()) -
+         2 * static_cast<double>(absent);
+}
+
+std::size_t run_length(const Model& model, const Batch& batch,
+                       std::span<const Configuration> configurations) {
   std::size_t length = 0;
   for (double entries = 0; length < std::min(configurations.size(), most_configurations) &&
                            entries < most_matrix_entries;
        ++length) {
-    const Configuration& next = configurations[length];
-    entries += std::pow(next.removed.size() + next.changes.size(), 2);
+    entries += std::pow(rows_of(model, batch, configurations[length]), 2);
   }
   return length;
 }
 
-std::vector<CountingTask> plan(const Model& model, const std::vector<Component>& components,
-                               const Batch& batch) {
+std::vector<CountingTask> plan(const Model& model, std::size_t components, const Batch& batch) {
   const bool is_real = batch.has_time_reversal(model);
   std::vector<CountingTask> tasks;
   for (std::size_t g = 0; g < batch.groups.size(); ++g) {
@@ -48,27 +58,21 @@ std::vector<CountingTask> plan(const Model& model, const std::vector<Component>&
     const std::vector<KPoint> points = is_real ? merge_opposites(group.kpoints) : group.kpoints;
     for (std::size_t first = 0; first < group.configurations.size();) {
       const auto rest = std::span(group.configurations).subspan(first);
-      const auto run = rest.first(run_length(rest));
+      const auto run = rest.first(run_length(model, batch, rest));
       for (std::size_t i = 0; i < points.size(); ++i) {
         // Each k-point has its own nodes, so that equal eigenvalues don't repeat one binning error.
         // Steps of the golden ratio and of the root of two spread them evenly.
         const auto index = static_cast<double>(i);
         const NodeOffsets offsets{std::fmod(group.node_offsets[0] + index * std::numbers::sqrt2, 1),
                                   std::fmod(group.node_offsets[1] + index * std::numbers::phi, 1)};
-        for (const Component& component : components) {
-          tasks.push_back({g, first, run, &component, points[i], offsets});
+        for (std::size_t component = 0; component < components; ++component) {
+          tasks.push_back({g, first, run, component, points[i], offsets});
         }
       }
       first += run.size();
     }
   }
   return tasks;
-}
-
-green::Setting setting_of(const Model& model, const Batch& batch, const Component& component,
-                          const KPoint& point) {
-  return {component, model.orbitals(), batch.stencil, CellGrid(model.dimension(), batch.size),
-          point.k};
 }
 
 std::vector<double> pristine_count(const green::Counter& counter, const Smoothing& smoothing) {
@@ -89,10 +93,10 @@ std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
     throw std::invalid_argument("the energies must be finite");
   }
   const simd::Kernels& kernels = simd::active_kernels();
-  const std::vector<Component> components = split_into_components(model, batch.stencil);
+  const green::Crystal crystal(model, batch);
   std::vector<int> total(energies.size());
-  run_tasks(components.size(), {}, [&](std::size_t index, const StopFlag& stop) {
-    const auto setting = setting_of(model, batch, components[index], batch.groups[0].kpoints[0]);
+  run_tasks(crystal.components(), {}, [&](std::size_t index, const StopFlag& stop) {
+    const auto setting = crystal.setting(index, batch.groups[0].kpoints[0].k);
     green::Counter counter(setting, {&configuration, 1}, kernels, stop);
     const std::vector<int> counts = counter.count(energies, std::array<std::size_t, 1>{});
     std::ranges::transform(total, counts, total.begin(), std::plus{});
@@ -117,15 +121,13 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
     throw std::invalid_argument("a histogram cannot hold the tails of a Lorentzian");
   }
   const simd::Kernels& kernels = simd::active_kernels();
-  const std::vector<Component> components = split_into_components(model, batch.stencil);
-  const std::vector<CountingTask> tasks = plan(model, components, batch);
-  const std::vector<Folding> foldings = foldings_of(model, components, 1);
+  const green::Crystal crystal(model, batch);
+  const std::vector<CountingTask> tasks = plan(model, crystal.components(), batch);
 
   IdosTable table(model, batch, smoothing);
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const CountingTask& task = tasks[index];
-    green::Setting setting = setting_of(model, batch, *task.component, task.point);
-    setting.folding = foldings.empty() ? nullptr : &foldings[task.component - components.data()];
+    const green::Setting setting = crystal.setting(task.component, task.point.k);
     green::Counter counter(setting, task.configurations, kernels, stop);
     const auto add = [&](std::size_t c, const std::vector<double>& counts) {
       // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.
@@ -140,7 +142,7 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
         add(c, counts[c]);
       }
     } else {
-      const auto states = green::histogram(counter, task.component->model, smoothing,
+      const auto states = green::histogram(counter, setting.component.model, smoothing,
                                            task.offsets[1] * spacing, spacing);
       for (std::size_t c = 0; c < states.size(); ++c) {
         add(c, smoothing.sum(states[c]));

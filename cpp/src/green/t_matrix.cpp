@@ -40,14 +40,16 @@ double hermitian_trace(const Matrix<Complex>& a, const Matrix<Complex>& b) {
   return total;
 }
 
+/// Re Tr[a b^+]
+double real_dot(const Matrix<Complex>& a, const Matrix<Complex>& b) {
+  return lapack::dot({reinterpret_cast<const double*>(a.data()), 2 * a.size()},
+                     {reinterpret_cast<const double*>(b.data()), 2 * b.size()});
+}
+
 /// Where both the crystal and the defects have a level at the energy, huge terms cancel.
 double rounding_of(const Matrix<Complex>& t, const Matrix<Complex>& a, const Matrix<Complex>& b) {
-  const auto square = [](const Matrix<Complex>& matrix) {
-    const std::span all(reinterpret_cast<const double*>(matrix.data()), 2 * matrix.size());
-    return lapack::dot(all, all);
-  };
-  const double first = square(a);
-  return 1e-16 * square(t) * std::sqrt(first * (&a == &b ? first : square(b)));
+  const double first = real_dot(a, a);
+  return 1e-16 * real_dot(t, t) * std::sqrt(first * (&a == &b ? first : real_dot(b, b)));
 }
 
 /// From a + i b for Hermitian a and b, it leaves a, and gives the lower triangle of b.
@@ -67,6 +69,22 @@ void separate(Matrix<Complex>& a, Matrix<Complex>& b) {
   }
 }
 
+bool additions_carry(const Setting& setting, const Currents& currents) {
+  std::vector<int> places = setting.component.orbitals;
+  const auto bands = static_cast<int>(places.size());
+  places.insert(places.end(), setting.additions.orbitals.begin(), setting.additions.orbitals.end());
+  return std::ranges::any_of(currents.axes, [&](int component) {
+    const Axis axis = axis_of(currents.geometry, component, CellGrid(1, 1), places);
+    const auto carries = [&](const Element& e) { return std::abs(axis.length(e)) > 1e-9; };
+    return std::ranges::any_of(
+               setting.additions.bonds,
+               [&](const auto& bonds) { return std::ranges::any_of(bonds, carries); }) ||
+           std::ranges::any_of(setting.additions.own, [&](const Element& e) {
+             return carries({{}, e.row + bands, e.column + bands, 0.0, 0.0});
+           });
+  });
+}
+
 /// chain = t chain
 void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspace& work) {
   work.algebra.multiply(t, chain, work.spare);
@@ -75,14 +93,15 @@ void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspa
 
 } // namespace
 
-Scatterers::Scatterers(const Setting& setting, const Geometry& geometry,
+Scatterers::Scatterers(const Setting& setting, const Currents& currents,
                        const Configuration& configuration) {
+  const Geometry& geometry = currents.geometry;
   const auto is_on_site = [&](const Change& change) {
     const Bond& bond = setting.stencil[change.bond];
     return bond.offset == Cell{} && geometry.positions[bond.row] == geometry.positions[bond.column];
   };
   if (!std::ranges::all_of(configuration.changes, is_on_site) ||
-      !configuration.displacements.empty()) {
+      !configuration.displacements.empty() || additions_carry(setting, currents)) {
     throw std::invalid_argument("the green solver's conductivity needs the crystal's own "
                                 "velocities, so defects may only act on site");
   }
@@ -95,8 +114,12 @@ Scatterers::Scatterers(const Setting& setting, const Geometry& geometry,
     return entry->second;
   };
   for (const int index : configuration.removed) {
-    removed_ = setting.row_of(index) ? row(index) + 1 : removed_;
+    if (const auto own = setting.row_of(index)) {
+      rows_.push_back(*own);
+    }
   }
+  added_ = setting.add_rows(configuration, rows_);
+  first_potential_ = static_cast<int>(rows_.size());
   for (const auto& [place, value] : potential(setting, configuration)) {
     potential_.push_back({row(place.first), row(place.second), value});
   }
@@ -108,7 +131,7 @@ void Scatterers::turn_into_t(Matrix<Complex>& g, Workspace& work) const {
   std::vector<Complex> column;
   for (int j = 0; j < count && !potential_.empty(); ++j) {
     column.assign(&g(0, j), &g(0, j + 1));
-    for (int i = removed_; i < count; ++i) {
+    for (int i = first_potential_; i < count; ++i) {
       g(i, j) = i == j ? -1 : 0;
     }
     for (const Entry& entry : potential_) {
@@ -120,7 +143,7 @@ void Scatterers::turn_into_t(Matrix<Complex>& g, Workspace& work) const {
     return;
   }
   work.spare = g;
-  std::fill(&g(0, removed_), &g(0, count), 0.0);
+  std::fill(&g(0, first_potential_), &g(0, count), 0.0);
   for (const Entry& entry : potential_) {
     for (int i = 0; i < count; ++i) {
       g(i, entry.column) += times(work.spare(i, entry.row), entry.value);
@@ -131,6 +154,9 @@ void Scatterers::turn_into_t(Matrix<Complex>& g, Workspace& work) const {
 const Matrix<Complex>& Scatterers::gather(const ChainTable& table, Workspace& work) const {
   static_assert(simd::surface_tables::g == 0 && simd::sea_tables::g == 0);
   table.between(rows_, work.chains);
+  for (const Element& e : added_) {
+    work.chains[0](e.row, e.column) += e.hamiltonian - table.pole() * e.overlap;
+  }
   turn_into_t(work.chains[0], work);
   return work.chains[0];
 }
@@ -155,7 +181,7 @@ double Scatterers::at_surface(const ChainTable& table, Workspace& work) const {
     multiply_in_place(t, chains[g_a_g], work);
   }
   const Complex along = trace_of_product(chains[g_b_g], chains[has_two_currents ? g_a_g : g_b_g]);
-  return hermitian + (trace_of_product(t, chains[linear]) - along).real();
+  return hermitian + real_dot(t, chains[linear]) - along.real();
 }
 
 // The slope of that in the second energy, less its slope in the first. The slope of t is -t g' t.
@@ -168,6 +194,9 @@ Complex Scatterers::in_sea(const ChainTable& table, Workspace& work) const {
   const Matrix<Complex>& t = gather(table, work);
   work.rounding = rounding_of(t, chains[g_a_g], chains[g_b_g]);
   const Complex total = trace_of_product(t, chains[linear]);
+  for (const Element& e : added_) {
+    chains[slope](e.row, e.column) -= e.overlap;
+  }
   for (const int chain : {slope, g_a_g, g_b_g, skew_a, skew_b, with_slope}) {
     multiply_in_place(t, chains[chain], work);
   }

@@ -1,7 +1,8 @@
 // What defects add to the traces of the Kubo-Bastin formula.
 //
 // With P the orbitals that they touch, G = G0 - G0 P t P^+ G0. For g = P^+ G0 P, removed orbitals
-// have t = 1 / g, and on-site potentials t = 1 / (g - 1 / V).
+// have t = 1 / g, and on-site potentials t = 1 / (g - 1 / V). Added orbitals are potentials whose
+// 1 / V rises with the energy.
 #pragma once
 
 #include <vector>
@@ -16,14 +17,16 @@ struct Workspace {
   std::array<Matrix<Complex>, simd::sea_tables::count> chains;
   Matrix<Complex> spare;
   SquareAlgebra algebra;
+  ChainTable::Memory tables;
   /// A cautious bound on the rounding error of the last trace.
   double rounding = 0;
 };
 
 class Scatterers {
 public:
-  /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position.
-  Scatterers(const Setting& setting, const Geometry& geometry, const Configuration& configuration);
+  /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position, or adds
+  /// a bond that carries one of the currents.
+  Scatterers(const Setting& setting, const Currents& currents, const Configuration& configuration);
 
   [[nodiscard]] const std::vector<Row>& rows() const { return rows_; }
 
@@ -42,9 +45,10 @@ private:
   const Matrix<Complex>& gather(const ChainTable& table, Workspace& work) const;
   void turn_into_t(Matrix<Complex>& g, Workspace& work) const;
 
-  /// The removed orbitals come first.
+  /// The removed and the added orbitals come first.
   std::vector<Row> rows_;
-  int removed_ = 0;
+  int first_potential_ = 0;
+  std::vector<Element> added_;
   std::vector<Entry> potential_;
 };
 

@@ -6,9 +6,9 @@
 
 namespace tbmlmc::green {
 
-TableLayout::TableLayout(const CellGrid& grid, int bands, int tile,
+TableLayout::TableLayout(const CellGrid& grid, int orbitals, int tile,
                          std::span<const DefectMatrix> matrices)
-    : grid_(grid), tile_(tile), place_(bands, -1) {
+    : grid_(grid), tile_(tile), place_(orbitals, -1) {
   std::size_t constants = 0;
   for (const DefectMatrix& matrix : matrices) {
     constants += matrix.constants.size();
@@ -16,7 +16,7 @@ TableLayout::TableLayout(const CellGrid& grid, int bands, int tile,
       place_[row.orbital] = 0;
     }
   }
-  for (int orbital = 0; orbital < bands; ++orbital) {
+  for (int orbital = 0; orbital < orbitals; ++orbital) {
     if (place_[orbital] == 0) {
       place_[orbital] = static_cast<int>(orbitals_.size());
       orbitals_.push_back(orbital);
@@ -72,14 +72,16 @@ std::vector<int> TableLayout::list_sources(const DefectMatrix& matrix) {
     patch(sources[position(place.first, place.second)], constant);
   }
   for (int row = matrix.size; row < padded(matrix.size); ++row) {
-    patch(sources[position(row, row)], 1);
+    patch(sources[position(row, row)], {1});
   }
   return sources;
 }
 
-void TableLayout::patch(int& source, Complex constant) {
-  const auto [entry, is_new] = patch_index_.try_emplace({source, constant.real(), constant.imag()},
-                                                        static_cast<int>(patches_.size()));
+void TableLayout::patch(int& source, const Constant& constant) {
+  const auto& [value, slope] = constant;
+  const auto [entry, is_new] =
+      patch_index_.try_emplace({source, value.real(), value.imag(), slope.real(), slope.imag()},
+                               static_cast<int>(patches_.size()));
   if (is_new) {
     patches_.push_back({source, constant});
   }

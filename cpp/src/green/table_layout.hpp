@@ -17,10 +17,10 @@ public:
   /// An entry of G, or zero, plus a constant.
   struct Patch {
     int source;
-    Complex constant;
+    Constant constant;
   };
 
-  TableLayout(const CellGrid& grid, int bands, int tile, std::span<const DefectMatrix> matrices);
+  TableLayout(const CellGrid& grid, int orbitals, int tile, std::span<const DefectMatrix> matrices);
 
   /// The component's orbitals that some defect touches.
   [[nodiscard]] const std::vector<int>& orbitals() const { return orbitals_; }
@@ -41,7 +41,7 @@ public:
 private:
   [[nodiscard]] int source_in_g(const DefectMatrix& matrix, int i, int j) const;
   [[nodiscard]] std::vector<int> list_sources(const DefectMatrix& matrix);
-  void patch(int& source, Complex constant);
+  void patch(int& source, const Constant& constant);
 
   CellGrid grid_;
   int tile_;
@@ -49,7 +49,7 @@ private:
   std::vector<int> orbitals_;
   std::vector<int> place_;
   std::vector<Patch> patches_;
-  std::map<std::tuple<int, double, double>, int> patch_index_;
+  std::map<std::tuple<int, double, double, double, double>, int> patch_index_;
   std::vector<std::vector<int>> sources_;
 };
 

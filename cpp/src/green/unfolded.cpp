@@ -16,8 +16,8 @@ constexpr int most_bands_in_lanes = 24;
 class Unfolding {
 public:
   Unfolding(const Setting& setting, const std::vector<int>& orbitals)
-      : model_(setting.component.model), grid_(setting.grid), orbitals_(orbitals),
-        matrices_(setting) {
+      : model_(setting.component.model), additions_(setting.additions), grid_(setting.grid),
+        orbitals_(orbitals), matrices_(setting) {
     const std::size_t levels = static_cast<std::size_t>(grid_.count()) * model_.orbitals();
     states_.levels.reserve(levels);
     states_.vectors.reserve(levels * orbitals.size());
@@ -67,17 +67,37 @@ public:
 private:
   template <class Level, class Amplitude> void append(Level level, Amplitude amplitude) {
     const double scale = 1 / std::sqrt(grid_.count());
+    const int index = static_cast<int>(states_.levels.size()) / model_.orbitals();
     for (int band = 0; band < model_.orbitals(); ++band) {
       states_.levels.push_back(level(band));
     }
     for (const int orbital : orbitals_) {
+      if (orbital >= model_.orbitals()) {
+        append_added(additions_.bonds[orbital - model_.orbitals()], index, scale, amplitude);
+        continue;
+      }
       for (int band = 0; band < model_.orbitals(); ++band) {
         states_.vectors.push_back(scale * amplitude(orbital, band));
       }
     }
   }
 
+  template <class Amplitude>
+  void append_added(const std::vector<Element>& bonds, int index, double scale,
+                    Amplitude amplitude) {
+    const std::size_t first = states_.vectors.size();
+    states_.vectors.resize(first + model_.orbitals());
+    for (const Element& e : bonds) {
+      const auto weight =
+          with_bloch_phase<Complex>(scale * e.hamiltonian, e.offset, matrices_.point(index));
+      for (int band = 0; band < model_.orbitals(); ++band) {
+        states_.vectors[first + band] += times(weight, amplitude(e.column, band));
+      }
+    }
+  }
+
   const Model& model_;
+  const Additions& additions_;
   CellGrid grid_;
   const std::vector<int>& orbitals_;
   UnfoldedMatrices matrices_;

@@ -20,6 +20,7 @@ class UnfoldedMatrices {
 public:
   explicit UnfoldedMatrices(const Setting& setting);
 
+  [[nodiscard]] Wavevector point(int index) const;
   [[nodiscard]] Matrix<Complex> at(Part part, int index) const;
 
   /// Into packs, column by column, with the points from `first` on in their lanes. Lanes beyond the
@@ -34,7 +35,6 @@ private:
   };
 
   [[nodiscard]] Cell cell(int index) const;
-  [[nodiscard]] Wavevector point(int index) const;
   void set_phases(int first, std::size_t lanes);
 
   const Model& model_;

@@ -20,7 +20,7 @@ bool Batch::has_time_reversal(const Model& model) const {
   const auto is_real = [](const Change& c) {
     return c.hamiltonian.imag() == 0 && c.overlap.imag() == 0;
   };
-  bool all_real = model.is_real() && !may_be_complex;
+  bool all_real = model.is_real() && !may_be_complex && flux_quanta == 0;
   for (const Group& group : groups) {
     for (const Configuration& configuration : group.configurations) {
       all_real = all_real && std::ranges::all_of(configuration.changes, is_real);
@@ -34,9 +34,13 @@ void Batch::validate(const Model& model) const {
   if (size < 1 || rows > std::numeric_limits<int>::max()) {
     throw std::invalid_argument("the supercell must have between 1 and 2^31 orbitals");
   }
+  if ((flux_quanta != 0 && model.dimension() != 2) || added_orbitals < 0 ||
+      added_orbitals > model.orbitals()) {
+    throw std::invalid_argument("a flux needs a sheet, and added orbitals must be the model's");
+  }
   for (const Bond& bond : stencil) {
     if (std::min(bond.row, bond.column) < 0 ||
-        std::max(bond.row, bond.column) >= model.orbitals()) {
+        std::max(bond.row, bond.column) >= model.orbitals() - added_orbitals) {
       throw std::invalid_argument("the stencil lies outside the model");
     }
   }

@@ -77,7 +77,7 @@ Matrix<Complex> Piece::apply(Part part, const Wavevector& k, const Matrix<Comple
 
 Cutter::Cutter(const Model& model, const Batch& batch, bool splits)
     : model_(model), batch_(batch), splits_(splits) {
-  if (splits && model.is_long_ranged()) {
+  if (splits && model.is_long_ranged() && batch.flux_quanta == 0) {
     components_ = split_into_components(model, batch.stencil);
     foldings_ = foldings_of(model, components_, batch.size);
   }
@@ -96,7 +96,8 @@ std::vector<Piece> Cutter::pieces(const Configuration& configuration) const {
     return pieces;
   }
 
-  Model supercell = make_supercell(model_, batch_.size, configuration, batch_.stencil);
+  Model supercell =
+      make_supercell(model_, batch_.size, configuration, batch_.stencil, batch_.flux_quanta);
   std::vector<int> places(supercell.orbitals() + configuration.removed.size());
   std::iota(places.begin(), places.end(), 0);
   std::erase_if(

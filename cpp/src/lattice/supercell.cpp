@@ -6,6 +6,8 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "flux.hpp"
+
 namespace tbmlmc {
 
 CellGrid::CellGrid(int dimension, int size) {
@@ -38,8 +40,9 @@ Cell CellGrid::image(const Cell& cell) const {
 }
 
 Model make_supercell(const Model& model, int size, const Configuration& configuration,
-                     std::span<const Bond> stencil) {
+                     std::span<const Bond> stencil, std::int64_t flux_quanta) {
   constexpr int absent = -1;
+  const Flux flux(flux_quanta, size);
   const CellGrid grid(model.dimension(), size);
   const int orbitals = model.orbitals();
 
@@ -59,7 +62,13 @@ Model make_supercell(const Model& model, int size, const Configuration& configur
     const int row = row_of[cell * orbitals + e.row];
     const int column = row_of[grid.index(to) * orbitals + e.column];
     if (row != absent && column != absent) {
-      elements.push_back({grid.image(to), row, column, e.hamiltonian, e.overlap});
+      Element& own =
+          elements.emplace_back(Element{grid.image(to), row, column, e.hamiltonian, e.overlap});
+      if (flux) {
+        const Complex phase = flux.along(cell / size, e.offset) * flux.of_image(own.offset, to[1]);
+        own.hamiltonian *= phase;
+        own.overlap *= phase;
+      }
     }
   };
   for (int cell = 0; cell < grid.count(); ++cell) {

@@ -1,6 +1,7 @@
 #include "square_algebra.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <stdexcept>
 
 #include "lapack_symbols.hpp"
@@ -43,10 +44,7 @@ void SquareAlgebra::run(simd::ProductTask task) {
     by_zgemm(task);
     return;
   }
-  if (task.columns > work_columns_) {
-    work_ = simd::PackBuffer(simd::product_work_values(2UL * task.columns) / 2, 1);
-    work_columns_ = 2 * task.columns;
-  }
+  work_.reserve(simd::product_work_values(std::bit_ceil<std::size_t>(task.columns)) / 2, 1);
   task.work = work_.data();
   kernels_.complex_product(task);
 }

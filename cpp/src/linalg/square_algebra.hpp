@@ -31,7 +31,6 @@ private:
 
   const simd::Kernels& kernels_ = simd::active_kernels();
   simd::PackBuffer work_;
-  int work_columns_ = 0;
   /// For each row, the one that it was swapped with.
   std::vector<int> pivots_;
 };

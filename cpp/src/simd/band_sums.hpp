@@ -77,6 +77,14 @@ public:
               product(scaled(product(left, a_), g_), product(b_, right)));
       tables[surface_tables::g_a_g] = product(left, a_right);
     }
+    const Block linear = tables[surface_tables::linear];
+    for (int j = 0; j < linear.columns; ++j) {
+      for (int i = j; i < linear.rows; ++i) {
+        const Pack below = linear(i, j);
+        linear(i, j) = conjugate(linear(j, i));
+        linear(j, i) = conjugate(below);
+      }
+    }
     return trace([&](int n, int m) { return g_(m, 0) * (bar(n, 0) - g_(n, 0)); });
   }
 

@@ -63,8 +63,8 @@ struct EigenTask {
 
 /// The chains that a table holds, with A and B the currents. G' is the slope of G in the energy.
 namespace surface_tables {
-/// `linear` is GBGAG + GAGBG - 2 GBG^+AG. `across` is GBG^+ + i G^+AG, of two Hermitian chains. The
-/// last is left out if A = B.
+/// `linear` is the adjoint of GBGAG + GAGBG - 2 GBG^+AG. `across` is GBG^+ + i G^+AG, of two
+/// Hermitian chains. The last is left out if A = B.
 enum Name : unsigned char { g, linear, across, g_b_g, g_a_g, count };
 } // namespace surface_tables
 namespace sea_tables {

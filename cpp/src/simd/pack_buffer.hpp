@@ -21,6 +21,15 @@ public:
     ask_for_huge_pages(packs * 2 * lanes * sizeof(double));
   }
 
+  /// Keeps its memory if that is enough, since fresh pages are slow. The values are undefined.
+  void reserve(std::size_t packs, int lanes) {
+    if (packs * lanes > reserved_) {
+      *this = {};
+      *this = PackBuffer(packs, lanes);
+      reserved_ = packs * lanes;
+    }
+  }
+
   [[nodiscard]] double* data() const { return values_.get(); }
 
 private:
@@ -41,6 +50,7 @@ private:
     void operator()(double* values) const { ::operator delete(values, alignment); }
   };
   std::unique_ptr<double, Release> values_;
+  std::size_t reserved_ = 0;
 };
 
 } // namespace tbmlmc::simd

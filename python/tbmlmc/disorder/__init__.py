@@ -3,6 +3,7 @@
 from .configuration import Configuration, checked_pattern
 from .law import Law
 from .part import Disorder, Marks
+from .placement import Placement
 from .rule import Defects, Density, Rule
 from .spectrum import possible_levels
 from .table import DISORDERS

@@ -31,11 +31,23 @@ class Anderson(Disorder):
         self.distribution, self.sites = distribution, selection(sites)
 
 
-class AndersonPart(Alteration):
-    given = Anderson
-    forms = {"distribution": "distribution"}
+class OnsiteEnergies(Alteration):
+    """One number for all orbitals of a site. Several such parts add up."""
+
     array = "onsite"
     is_isotropic = True
+
+    def reach(self, elements: Elements) -> Flags:
+        return elements.is_diagonal & self.is_chosen[elements.sources]
+
+    def apply(self, configuration: Configuration, edit: Edit) -> None:
+        if not self.peers:
+            edit.added.real += edit.at_sources(configuration.onsite) * edit.elements.is_diagonal
+
+
+class AndersonPart(OnsiteEnergies):
+    given = Anderson
+    forms = {"distribution": "distribution"}
     bytes_per_element = 80
 
     def __init__(self, given: Anderson, lattice: Lattice, earlier: Sequence[Part]) -> None:
@@ -53,18 +65,9 @@ class AndersonPart(Alteration):
     def fill(self, marks: Marks, configuration: Configuration) -> None:
         configuration.onsite[..., self.sites] += self._law.quantiles(marks)
 
-    def reach(self, elements: Elements) -> Flags:
-        return elements.is_diagonal & self.is_chosen[elements.sources]
-
-    def apply(self, configuration: Configuration, edit: Edit) -> None:
-        if not self.peers:
-            edit.added.real += edit.at_sources(configuration.onsite) * edit.elements.is_diagonal
-
     def sizes(self, elements: Elements, cells: float) -> Floats:
-        tail = 0.5 / min(cells + 1, 1e9)
-        low, high = self._law.quantiles(np.array([tail, 1 - tail]))
+        low, high = self._law.extremes(cells)
         return elements.is_diagonal * (high - low) / 2
 
     def limits(self, elements: Elements) -> tuple[float, float]:
-        ends = np.abs(self._law.quantiles(np.array([0.0, 1.0])))
-        return float(ends.max()) if np.isfinite(ends).all() else np.inf, 0.0
+        return self._law.largest(), 0.0

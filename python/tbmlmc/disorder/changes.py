@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models import Lattice
+from ..models import Lattice, peierls_phases
 from ..support import Complexes, Floats, in_3d
 from .configuration import Configuration
 from .elements import Edit, Elements
@@ -13,8 +13,8 @@ from .part import Alteration
 
 class Changes:
     def __init__(self, parts: Sequence[Alteration], lattice: Lattice) -> None:
-        self._parts, self._orbitals = parts, lattice.orbitals
-        every = [lattice.blocks, *(part.delta for part in parts if part.delta)]
+        self._parts, self._lattice, self._orbitals = parts, lattice, lattice.orbitals
+        every = [lattice.blocks, *filter(None, (part.delta() for part in parts))]
         blocks = lattice.blocks.on(np.unique(np.vstack([b.cells for b in every]), axis=0))
         is_listed = np.any([b.on(blocks.cells).is_used for b in every], axis=0)
         used = Elements(lattice, blocks, is_listed)
@@ -23,9 +23,9 @@ class Changes:
         self._elements = e = Elements(lattice, blocks, is_listed)
         self.stencil = np.column_stack([in_3d(e.offsets), e.rows, e.columns])
         """Every element of one cell's rows that may change."""
-        self.alter_overlap = any(p.scales_overlap and e.s[p.reach(e)].any() for p in parts)
-        moves = any(part.array == "displacements" for part in parts)
-        self.stay_on_site = bool(e.is_onsite.all()) and not moves
+        self.alter_overlap = any(part.changes_overlap(e) for part in parts)
+        self.move_sites = any(part.array == "displacements" for part in parts)
+        self.stay_on_site = bool(e.is_onsite.all()) and not self.move_sites
         self.only_stretch = all(part.only_stretches for part in parts)
         self.are_real = not any(x.imag.any() for x in (e.s, *map(e.of, every)))
         self.bytes_per_cell = max(part.bytes_per_element for part in parts) * len(e.h)
@@ -35,7 +35,10 @@ class Changes:
         edit = Edit(self._elements, configuration)
         for part in self._parts:
             part.apply(configuration, edit)
-        return edit.finished()
+        e, values = self._elements, edit.finished()
+        if tesla := configuration.field:
+            values *= peierls_phases(self._lattice, tesla, e.offsets, e.rows, e.columns)[:, None]
+        return values
 
     def spread(self, cells: float) -> float:
         """Roughly the largest norm of the changes that this many cells hold, in eV."""

@@ -1,19 +1,19 @@
 """The defects of one supercell, as a user sees them."""
 
-from dataclasses import dataclass, field
+import dataclasses
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import Lattice, Model
+from ..models import Lattice, Model, Site
 from ..support import Flags, Floats, Integers
 
 _VACUUM = 8.0
 ARRAYS = ("substituent", "onsite", "displacements")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Configuration:
     """A periodic supercell. The arrays have one axis for each periodic direction, then the sites.
 
@@ -21,16 +21,23 @@ class Configuration:
     """
 
     model: Model
-    vacant: Flags = field(repr=False)
-    substituent: Integers = field(repr=False)
+    vacant: Flags = dataclasses.field(repr=False)
+    substituent: Integers = dataclasses.field(repr=False)
     """0 for the host atom, or else j for the problem's j-th Substitution, counted from 1."""
-    onsite: Floats = field(repr=False)
-    """Anderson energies in eV."""
-    displacements: Floats = field(repr=False)
+    onsite: Floats = dataclasses.field(repr=False)
+    """Anderson energies and the puddles' potential, in eV."""
+    displacements: Floats = dataclasses.field(repr=False)
     """In Å, with a last axis for x, y and z."""
-    _new_elements: tuple[tuple[str | None, ...], ...] = field(repr=False)
+    defects: Flags = dataclasses.field(repr=False)
+    """Its last axis goes through the problem's list of disorders. It has an entry for each Defect,
+    and one for each site that an Adatoms may sit on."""
+    field: float = dataclasses.field(repr=False)
+    """In tesla."""
+    _added: tuple[tuple[Site, int, int | None], ...] = dataclasses.field(repr=False)
+    """Each added site, its entry in `defects`, and the site that it sits on, if any."""
+    _new_elements: tuple[tuple[str | None, ...], ...] = dataclasses.field(repr=False)
     """For the host and each Substitution, the element on each site."""
-    extras: dict[str, Floats] = field(repr=False, default_factory=dict)
+    extras: dict[str, Floats] = dataclasses.field(repr=False, default_factory=dict)
     """Internal: the arrays of further kinds of disorder, by name."""
 
     @property
@@ -53,23 +60,32 @@ class Configuration:
 
         sites, present = self.model.sites, ~self.vacant
         symbols = np.array(self._new_elements, object)[self.substituent, np.arange(len(sites))]
-        for symbol, site in zip(symbols[present], np.nonzero(present)[-1], strict=True):
+        names = np.broadcast_to([site.name for site in sites], present.shape)
+        atoms = [
+            *zip(names[present].tolist(), symbols[present], self.positions[present], strict=True)
+        ]
+        for site, column, host in self._added:
+            places = np.argwhere(self.defects[..., column]) @ self.model.vectors + site.position
+            if host is not None and len(places):
+                raise ValueError("Adatoms have no place of their own. Add them by a Defect.")
+            atoms += [(site.name, site.element, place) for place in places]
+        for name, symbol, _ in atoms:
             if symbol not in atomic_numbers:
                 raise ValueError(
-                    f"the atom on site {sites[site].name!r} has no known element ({symbol!r}). "
-                    'Give element= to add_site or Substitution, or use basis="atomic" for a TMD.'
+                    f"the atom on site {name!r} has no known element ({symbol!r}). Give element= "
+                    'to add_site, Substitution or Defect, or use basis="atomic" for a TMD.'
                 )
         d = self.model.dimension
         # The open directions are spanned by the unit normals of the lattice.
         cell = np.linalg.svd(self.model.vectors)[2]
         cell[:d] = self.size * self.model.vectors
-        positions = self.positions[present]
+        positions = np.reshape([place for _, _, place in atoms], (-1, 3))
         for axis in range(d, 3):
             cell[axis] *= np.sign(np.linalg.det(cell))
             heights = self.model.lattice.positions @ cell[axis]
             positions = positions + (_VACUUM - heights.min()) * cell[axis]
             cell[axis] *= np.ptp(heights) + 2 * _VACUUM
-        return Atoms(list(symbols[present]), positions, cell=cell, pbc=np.arange(3) < d)
+        return Atoms([symbol for _, symbol, _ in atoms], positions, cell=cell, pbc=np.arange(3) < d)
 
 
 def arrays_of(configuration: Configuration) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..models import GEOMETRY, Lattice
+from ..models import GEOMETRY, Lattice, flux_phases
 from ..support import Flags, Floats, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
@@ -45,18 +45,21 @@ class DisplacementPart(Alteration):
         if any(peer.beta != given.beta for peer in self.peers):
             raise ValueError("all Displacements of one problem must have the same beta.")
         self._lattice, self._sigma, self.beta = lattice, np.array(given.sigma), given.beta
-        self.scales_overlap, axes = bool(self.beta), np.flatnonzero(given.sigma).tolist() or [0]
+        axes = np.flatnonzero(given.sigma).tolist() or [0]
         self.slots = [Slot(site, axis=axis) for site in self.sites for axis in axes]
 
     def centred(self, marks: Marks) -> Floats:
         return ndtri(marks)
 
     def fill(self, marks: Marks, configuration: Configuration) -> None:
-        sites, _, axes = map(list, zip(*self.slots, strict=True))
+        sites, axes = [slot.site for slot in self.slots], [slot.axis for slot in self.slots]
         configuration.displacements[..., sites, axes] += self._sigma[axes] * ndtri(marks)
 
     def reach(self, elements: Elements) -> Flags:
         return elements.bonds_of(self.is_chosen)
+
+    def changes_overlap(self, elements: Elements) -> bool:
+        return bool(self.beta and elements.s[self.reach(elements)].any())
 
     def apply(self, configuration: Configuration, edit: Edit) -> None:
         if self.beta and not self.peers:
@@ -68,6 +71,18 @@ class DisplacementPart(Alteration):
             # Orbitals at one place have no bond that could stretch.
             strain = np.where(rest > 1e-9, lengths / np.maximum(rest, 1e-9) - 1, 0)
             edit.stretch *= np.exp(np.minimum(-self.beta * strain, 50))
+        if configuration.field and not self.peers:
+            # The flux that a bond has swept on its way.
+            rest, steps = (
+                self._bonds(edit.elements),
+                np.moveaxis(configuration.displacements, -1, 0)[:2],
+            )
+            start, end = (
+                np.stack([*map(at, steps)], -1) for at in (edit.at_sources, edit.at_targets)
+            )
+            edit.stretch = edit.stretch * flux_phases(
+                configuration.field, start, rest[:, :2] + end, rest
+            )
 
     def sizes(self, elements: Elements, cells: float) -> Floats:
         lengths = np.maximum(np.linalg.norm(self._bonds(elements), axis=1), 0.5)

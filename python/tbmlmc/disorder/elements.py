@@ -1,6 +1,7 @@
 """Elements in one cell's rows of H and S, and their changes in every cell of a supercell."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class Elements:
 
 
 class Edit:
-    """H becomes (H + added)·scale·stretch, and S becomes S·stretch.
+    """H becomes (H + added)·scale·stretch, and S becomes S·stretch, once both have their
+    assigned values.
 
     Arrays have the leading axes of the configuration, then the cells, then the elements.
     """
@@ -42,19 +44,38 @@ class Edit:
         self._values = np.zeros((*self._leading, len(elements.h), 2), complex)
         self.added = self._values[..., 0]
         self.scale: Floats | float = 1.0
-        self.stretch: Floats | float = 1.0
+        self.stretch: Any = 1.0
+        self._assigned: dict[int, tuple[Complexes, Integers]] = {}
 
-    def at_sources(self, on_sites: np.ndarray) -> np.ndarray:
-        return on_sites.reshape(*self._leading, -1)[..., self.elements.sources]
+    def at_sources(self, in_cells: np.ndarray, columns: Integers | None = None) -> np.ndarray:
+        """For each element, from the cell of its row. By default its site is the column."""
+        columns = self.elements.sources if columns is None else columns
+        return in_cells.reshape(*self._leading, -1)[..., columns]
 
-    def at_targets(self, on_sites: np.ndarray) -> np.ndarray:
-        return on_sites.reshape(*self._leading, -1)[..., self._neighbours, self.elements.targets]
+    def at_targets(self, in_cells: np.ndarray, columns: Integers | None = None) -> np.ndarray:
+        columns = self.elements.targets if columns is None else columns
+        return in_cells.reshape(*self._leading, -1)[..., self._neighbours, columns]
+
+    def assign(self, where: tuple[Any, ...], matrix: int, value: complex) -> None:
+        """To H for matrix 0, or to S. An element that gets several values takes their mean."""
+        if matrix not in self._assigned:
+            self._assigned[matrix] = (
+                np.zeros(self.added.shape, complex),
+                np.zeros(self.added.shape, int),
+            )
+        totals, counts = self._assigned[matrix]
+        totals[where] += value - (self.elements.h, self.elements.s)[matrix][where[-1]]
+        counts[where] += 1
 
     def finished(self) -> Complexes:
         """The changes, with a last axis for H and S."""
+        for matrix, (totals, counts) in self._assigned.items():
+            where = np.nonzero(counts)
+            self._values[..., matrix][where] += totals[where] / counts[where]
         if np.ndim(factor := self.scale * self.stretch):
             self._values[..., 0] = self.added * factor + self.elements.h * (factor - 1)
-            self._values[..., 1] = self.elements.s * (self.stretch - 1)
+            self._values[..., 1] *= self.stretch
+            self._values[..., 1] += self.elements.s * (self.stretch - 1)
         return self._values
 
     @cached_property

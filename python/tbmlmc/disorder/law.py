@@ -11,7 +11,7 @@ _LARGEST_KURTOSIS = 10
 
 
 class Law:
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, name: str = "distribution") -> None:
         is_family = hasattr(given, "freeze") and isinstance(
             given, scipy.stats.rv_continuous | scipy.stats.rv_discrete
         )
@@ -26,7 +26,7 @@ class Law:
             is_one = False
         if not is_one:
             raise ValueError(
-                "distribution must be one SciPy distribution, such as "
+                f"{name} must be one SciPy distribution, such as "
                 f"scipy.stats.uniform(-0.5, 1.0), not {given!r:.80}."
             )
         if not np.isfinite(quartiles).all():
@@ -34,6 +34,19 @@ class Law:
 
     def quantiles(self, shares: Floats) -> Floats:
         return np.asarray(self._quantiles(shares)).astype(float, casting="same_kind", copy=False)
+
+    def extremes(self, draws: float) -> Floats:
+        """About the lowest and the highest of that many."""
+        tail = 0.5 / min(draws + 1, 1e9)
+        return self.quantiles(np.array([tail, 1 - tail]))
+
+    def largest(self, origin: float = 0) -> float:
+        """How far from `origin` a draw can be. It may be infinite."""
+        ends = np.abs(self.quantiles(np.array([0.0, 1.0])) - origin)
+        return float(ends.max()) if np.isfinite(ends).all() else np.inf
+
+    def variance(self) -> float:
+        return float(self.frozen.var() if hasattr(self.frozen, "var") else self.frozen.variance())
 
     def mean_for_control(self) -> float | None:
         """None if it is unknown, or if the tails are too heavy."""

@@ -32,6 +32,8 @@ class Slot(NamedTuple):
     probability: float = math.nan
     """That it is marked. NaN if it is continuous."""
     axis: int = 0
+    has_value: bool = False
+    """Whether a mark is a uniform number in (0, 1), and no mark is 0."""
 
 
 class Part(Row):
@@ -49,21 +51,32 @@ class Part(Row):
         """Numbers of mean zero on which Q depends more linearly than on the marks, if any."""
         return None
 
+    def spread(self, marks: Marks) -> Floats | None:
+        """The same for how far continuous marks scatter."""
+        return None
+
+    def least_size(self) -> int:
+        """Smaller cells wrap its defects onto themselves."""
+        return 1
+
+    def levels_moved(self, window: float) -> float:
+        """Roughly how many levels one mark can bring into an energy window of that width."""
+        return 1.0
+
 
 class Alteration(Part, ABC):
     """A disorder that changes elements of H and S, by way of one array of the configuration."""
 
     array: ClassVar[str]
-    """Its name. It has a value for each site, of shape `value_shape`, and zero changes nothing."""
+    """Its name. It has a value of `value_shape` for each site or bond. Zero changes nothing."""
     value_shape: tuple[int, ...] = ()
     is_rare = False
     """Whether it leaves most sites alone. `rates` then has the chance of each to change."""
     rates: Floats
-    delta: Blocks | None = None
-    """What it can add to H, where H may have been zero."""
+    is_chosen: Flags
+    """Where in a cell it may set its array."""
     new_elements: tuple[str | None, ...] | None = None
     only_stretches = False
-    scales_overlap = False
     bytes_per_element = 200
     """For the arrays that are made on the way to the core, and the core's own."""
 
@@ -72,6 +85,17 @@ class Alteration(Part, ABC):
         self.is_chosen = np.isin(np.arange(len(lattice.sites)), self.sites)
         self.peers: list[Any] = [p for p in earlier if getattr(p, "array", "") == self.array]
         """The earlier parts that fill the same array."""
+
+    def alters(self) -> bool:
+        """False if it happens to change no element."""
+        return True
+
+    def delta(self) -> Blocks | None:
+        """Not zero where it can add to H or S, and not real where they may become complex."""
+        return None
+
+    def changes_overlap(self, elements: Elements) -> bool:
+        return False
 
     @abstractmethod
     def fill(self, marks: Marks, configuration: Configuration) -> None: ...

@@ -1,5 +1,6 @@
 """Disorder bound to a model: from random numbers to marks, and from marks to defects."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models import Model
+from ..models import Field, Model
 from ..support import Complexes, Flags, Floats, Integers, checks, row_of
+from .additions import Additions
 from .changes import Changes
 from .configuration import ARRAYS, Configuration, arrays_of, checked_pattern
 from .part import Alteration, Disorder, Marks, Part, Slot
+from .placement import Placement
 from .table import DISORDERS
 
 
 class Defects(NamedTuple):
-    """What the core needs. All have the leading axes of the marks."""
+    """What the core needs. All have the leading axes of the marks, and include the added sites."""
 
     vacant: Flags
     changes: Complexes | None = None
@@ -26,13 +29,13 @@ class Defects(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """For each orbital, per cell."""
+    """For each orbital, with the added ones, per cell."""
 
     removed: Floats
     changed_rows: Floats
     """What its changed elements add to the rank of the defects."""
     rows: Floats
-    """The sum of both."""
+    """That, and what is vacant of the crystal or present of the added orbitals."""
 
 
 class Rule:
@@ -42,22 +45,46 @@ class Rule:
         for given in disorder:
             row = row_of(DISORDERS, given, "disorder", "tb.Vacancies(0.05), or a list of such")
             parts.append(row(given, self.lattice, parts))
+        self._given: list[tuple[Disorder, Any]] = [*zip(disorder, parts, strict=True)]
         ends = itertools.accumulate(len(part.slots) for part in parts)
         self._spans = {p: slice(n - len(p.slots), n) for p, n in zip(parts, ends, strict=True)}
         self._removals = [(self._spans[p].start + i, s, c) for p in parts for i, s, c in p.removals]
         self._alterations = [part for part in parts if isinstance(part, Alteration)]
         self.is_isotropic = all(part.is_isotropic for part in parts)
-        self._rare = [part for part in self._alterations if part.is_rare]
-        self.changes = Changes(self._alterations, self.lattice) if self._alterations else None
+        self._placements = [part for part in parts if isinstance(part, Placement)]
+        self._rare = [p for p in self._alterations if p.is_rare and p not in self._placements]
+        altering = [part for part in self._alterations if part.alters()]
+        self.changes = Changes(altering, self.lattice) if altering else None
+        self.additions, self.field = Additions(self._placements, self.lattice), Field()
+        self.only_removes = not (self.changes or self.additions.sites)
+        self.least_size = max((part.least_size() for part in parts), default=1)
 
         # Without disorder, one slot that is never marked keeps every array its shape.
         self.slots = [slot for part in parts for slot in part.slots] or [Slot(0, 0.0)]
         self.owners = [index for index, part in enumerate(parts) for _ in part.slots]
         """For each slot, the place of its disorder in the list."""
         self.probabilities = chances = np.array([slot.probability for slot in self.slots])
-        self.is_continuous: Flags = np.isnan(chances)
-        self.rarity: Floats = np.nan_to_num(np.minimum(chances, 1 - chances), nan=1)
+        self._is_everywhere = np.isnan(chances)
+        self._has_value = np.array([slot.has_value for slot in self.slots])
+        self.is_continuous: Flags = self._is_everywhere | self._has_value
+        self._is_mostly_marked = (chances > 0.5) & ~self._has_value
+        self.rarity: Floats = np.nan_to_num(
+            np.where(self._is_mostly_marked, 1 - chances, chances), nan=1
+        )
         """For each slot, how often it shows the rarer of its outcomes."""
+
+    def in_field(self, field: Field) -> "Rule":
+        twin = copy.copy(self)
+        twin.field = field
+        return twin
+
+    def without_defects(self) -> "Rule":
+        """It keeps the added sites, of which an observable may speak."""
+        kept = [given for given, part in self._given if part in self._placements and part.added]
+        return Rule(kept, self._model).in_field(self.field)
+
+    def levels_moved(self, window: float) -> float:
+        return max((part.levels_moved(window) for part in self._spans), default=1.0)
 
     @cached_property
     def vacancy_rates(self) -> Floats:
@@ -69,31 +96,50 @@ class Rule:
     @cached_property
     def density(self) -> Density:
         rates = sum((part.rates for part in self._rare), 0 * self.vacancy_rates)
-        return self._density(self.vacancy_rates, np.minimum(rates, 1))
+        placed = [slot.probability for part in self._placements for slot in part.slots]
+        return self._density(self.vacancy_rates, np.minimum(rates, 1), np.array(placed))
 
     def density_in(self, configuration: Configuration) -> Density:
         shape, arrays = (configuration.cells, len(self.lattice.sites)), arrays_of(configuration)
         is_changed = np.zeros(shape, bool)
         for part in self._rare:
             is_changed |= arrays[part.array].reshape(*shape, -1).any(axis=2)
-        return self._density(configuration.vacant.reshape(shape).mean(0), is_changed.mean(0))
+        placed = configuration.defects.mean(axis=tuple(range(self.lattice.dimension)))
+        return self._density(
+            configuration.vacant.reshape(shape).mean(0), is_changed.mean(0), placed
+        )
 
     def marks(self, uniforms: Floats) -> Marks:
         flags = uniforms < self.probabilities
-        return np.where(self.is_continuous, uniforms, flags) if self.is_continuous.any() else flags
+        if not self.is_continuous.any():
+            return flags
+        if self._has_value.any():
+            shares = np.where(self._has_value & flags, self.probabilities, 1)
+            return np.where(self._is_everywhere | self._has_value & flags, uniforms / shares, flags)
+        return np.where(self._is_everywhere, uniforms, flags)
 
     def events(self, marks: Marks) -> Integers:
         """For each sample, how many slots show their rarer outcome."""
-        rare = self.is_continuous | (marks != (self.probabilities > 0.5))
+        rare = self._is_everywhere | ((marks != 0) != self._is_mostly_marked)
         return rare.reshape(len(marks), -1).sum(axis=1)
 
     def centred(self, marks: Marks) -> Floats:
         """For each slot a number of mean zero, on which Q depends about linearly."""
-        centred = marks - np.where(self.is_continuous, 0.5, self.probabilities)
+        centred = marks - np.where(
+            self._is_everywhere, 0.5, self.probabilities / (1 + self._has_value)
+        )
         for part, own in self._spans.items():
             if (better := part.centred(marks[..., own])) is not None:
                 centred[..., own] = better
         return centred
+
+    def spreads(self, marks: Marks) -> Floats:
+        """For each continuous slot a number of mean zero, which shows how far its marks scatter."""
+        spreads = ((marks - 0.5) ** 2 - 1 / 12) * (marks > 0)
+        for part, own in self._spans.items():
+            if (better := part.spread(marks[..., own])) is not None:
+                spreads[..., own] = better
+        return spreads
 
     def vacant(self, marks: Marks) -> Flags:
         vacant = np.zeros((*marks.shape[:-1], len(self.lattice.sites)), bool)
@@ -111,13 +157,17 @@ class Rule:
         return result
 
     def defects(self, marks: Marks) -> Defects:
-        if self.changes is None:
+        if self.only_removes:
             return Defects(self.vacant(marks))
         return self.defects_of(self.configuration(marks))
 
     def defects_of(self, configuration: Configuration) -> Defects:
         changes = self.changes.values(configuration) if self.changes else None
-        return Defects(configuration.vacant, changes, configuration.displacements)
+        return Defects(
+            self.additions.vacant(configuration),
+            changes,
+            self.additions.displacements(configuration),
+        )
 
     def checked(self, given: Any) -> Configuration:
         """A user's configuration, or pattern of vacancies, if this disorder can describe it."""
@@ -138,17 +188,51 @@ class Rule:
                 if blank.dtype.kind == "i" and not np.isin(own, known).all():
                     raise ValueError(f"{name} must be one of {known} on site number {site}.")
             blank[...] = values
+        if vacant is not given:
+            self._place(given.defects, result)
         return result
 
-    def _density(self, vacancy_rates: Floats, change_rates: Floats) -> Density:
+    def _place(self, given: Any, result: Configuration) -> None:
+        """The defects that a user has flagged, with the sites that they remove."""
+        flags, shape = np.asarray(given), result.defects.shape
+        if flags.shape[-1:] == (0,):
+            return
+        if (
+            flags.shape != shape
+            or flags.dtype.kind not in "biuf"
+            or not np.isin(flags, (0, 1)).all()
+        ):
+            raise ValueError(f"defects must hold true and false, in the shape {shape}.")
+        marks = np.zeros((*shape[:-1], len(self.slots)), bool)
+        for part in self._placements:
+            marks[..., self._spans[part]] = flags[..., part.columns]
+        result.vacant[...] |= self.vacant(marks)
+        for part in self._placements:
+            part.fill(marks[..., self._spans[part]], result)
+
+    def _density(self, vacancy_rates: Floats, change_rates: Floats, placed: Floats) -> Density:
         removed = vacancy_rates[self.lattice.site_of_orbital]
         changed = self.changes.rows(change_rates) if self.changes else 0 * removed
-        return Density(removed, changed, removed + changed)
+        for part in self._placements:
+            changed = np.minimum(changed + part.touched(placed[part.columns]), 2)
+        counts = [added.site.orbitals for added in self.additions.sites]
+        added = np.repeat(placed[self.additions.columns], np.array(counts, int))
+        return Density(
+            np.append(removed, 1 - added),
+            np.append(changed, 0 * added),
+            np.append(removed + changed, added),
+        )
 
     def _with_vacancies(self, vacant: Flags) -> Configuration:
         shape, parts = vacant.shape, self._alterations
         blanks = np.zeros(shape, np.int64), np.zeros(shape), np.zeros((*shape, 3))
         hosts = tuple(site.element for site in self.lattice.sites)
         elements = (hosts, *(part.new_elements for part in parts if part.new_elements))
-        extras = {p.array: np.zeros(shape + p.value_shape) for p in parts if p.array not in ARRAYS}
-        return Configuration(self._model, vacant, *blanks, elements, extras)
+        extras = {
+            part.array: np.zeros(shape[:-1] + part.is_chosen.shape + part.value_shape)
+            for part in parts
+            if part.array not in (*ARRAYS, Placement.array)
+        }
+        defects = np.zeros((*shape[:-1], sum(len(part.slots) for part in self._placements)), bool)
+        own = defects, self.field.tesla, tuple(self.additions.sites), elements, extras
+        return Configuration(self._model, vacant, *(*blanks, *own))

@@ -28,13 +28,14 @@ class Levels(NamedTuple):
 
 def possible_levels(rule: Rule) -> Levels:
     """At a level E, some row has |H_ii - E| <= Σ_j |H_ij - E S_ij|."""
-    lattice, blocks = rule.lattice, rule.lattice.blocks
+    lattice, blocks = rule.additions.lattice, rule.additions.lattice.blocks
     layers, rows, columns = np.nonzero(blocks.is_used)
     bonds = tuple(x[(layers != blocks.home) | (rows != columns)] for x in (layers, rows, columns))
     h, s, own = blocks.hamiltonian[bonds], blocks.overlap[bonds], bonds[1]
     norms = blocks.overlap[blocks.home].diagonal().real
     centres = blocks.hamiltonian[blocks.home].diagonal().real
-    changes = rule.changes.largest_sums() if rule.changes else np.zeros(lattice.orbitals)
+    changes = np.zeros(lattice.orbitals)
+    changes[: rule.lattice.orbitals] = rule.changes.largest_sums() if rule.changes else 0
     contraction = np.bincount(own, np.abs(s), lattice.orbitals).max() / norms.min()
 
     def edge(sign: int) -> Floats:

@@ -60,7 +60,7 @@ class SubstitutionPart(Alteration):
     forms = {"onsite": "complex", "shift": "complex", "like": "model"}
     array = "substituent"
     is_rare = True
-    delta: Blocks
+    _delta: Blocks
     """The change of H if every chosen site were replaced, before `hopping_scale`."""
 
     def __init__(self, given: Substitution, lattice: Lattice, earlier: Sequence[Part]) -> None:
@@ -77,7 +77,10 @@ class SubstitutionPart(Alteration):
         others = [site.element for site in given.like.sites] if given.like else [None] * len(left)
         self.new_elements = tuple(given.element or element for element in others)
         other = given.like and given.like.lattice
-        self.delta = self._to_other(other, lattice) if other else self._onsite(given, lattice)
+        self._delta = self._to_other(other, lattice) if other else self._onsite(given, lattice)
+
+    def delta(self) -> Blocks:
+        return self._delta
 
     def fill(self, marks: Marks, configuration: Configuration) -> None:
         old = configuration.substituent[..., self.sites]
@@ -85,23 +88,25 @@ class SubstitutionPart(Alteration):
 
     def reach(self, elements: Elements) -> Flags:
         is_scaled = elements.bonds_of(self.is_chosen) & (self._scale != 1)
-        return is_scaled | (elements.of(self.delta) != 0)
+        return is_scaled | (elements.of(self._delta) != 0)
 
     def apply(self, configuration: Configuration, edit: Edit) -> None:
         e, chosen = edit.elements, self.is_chosen * 1
         is_new = (configuration.substituent == self._number) * 1
         ends = edit.at_sources(is_new) + edit.at_targets(is_new)
-        edit.added += e.of(self.delta) * ends / np.maximum(chosen[e.sources] + chosen[e.targets], 1)
+        edit.added += (
+            e.of(self._delta) * ends / np.maximum(chosen[e.sources] + chosen[e.targets], 1)
+        )
         if self._scale != 1:
             edit.scale *= np.where(e.is_onsite, 1, self._scale**ends)
 
     def sizes(self, elements: Elements, cells: float) -> Floats:
         scaled = ~elements.is_onsite * np.abs(elements.h * (self._scale - 1))
-        return np.abs(elements.of(self.delta)) + scaled
+        return np.abs(elements.of(self._delta)) + scaled
 
     def limits(self, elements: Elements) -> tuple[Floats, Floats]:
         deviation = max(abs(self._scale - 1), abs(self._scale**2 - 1))
-        return np.abs(elements.of(self.delta)), np.where(elements.is_onsite, 0.0, deviation)
+        return np.abs(elements.of(self._delta)), np.where(elements.is_onsite, 0.0, deviation)
 
     def _to_other(self, other: Lattice, host: Lattice) -> Blocks:
         subject = "the model that a Substitution is like"

@@ -1,6 +1,16 @@
 """Every kind of disorder, by its name in job files and stored files."""
 
-from . import anderson, clusters, displacements, substitution, vacancies
+from . import (
+    adatoms,
+    anderson,
+    clusters,
+    defect,
+    displacements,
+    puddles,
+    random_hoppings,
+    substitution,
+    vacancies,
+)
 from .part import Part
 
 DISORDERS: dict[str, type[Part]] = {
@@ -9,4 +19,8 @@ DISORDERS: dict[str, type[Part]] = {
     "substitution": substitution.SubstitutionPart,
     "anderson": anderson.AndersonPart,
     "displacements": displacements.DisplacementPart,
+    "random_hoppings": random_hoppings.RandomHoppingPart,
+    "adatoms": adatoms.AdatomPart,
+    "puddles": puddles.PuddlePart,
+    "defect": defect.DefectPart,
 }

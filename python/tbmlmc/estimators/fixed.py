@@ -93,7 +93,12 @@ class Fixed(Estimator):
         threads: int,
     ) -> None:
         self._counts = _checked_levels(sizes, samples)
-        self._run = Run(problem, Reductions(controls, shifted), seed, threads)
+        self._run = Run(
+            problem,
+            Reductions(controls, shifted, given_size=next(iter(self._counts)).size),
+            seed,
+            threads,
+        )
         self._run.tally_bytes(len(self._counts))
         for term in self._counts:
             self._run.sampler.check(term)

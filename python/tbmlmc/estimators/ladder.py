@@ -31,9 +31,14 @@ class Ladder:
         self._rungs_of = run.sampler
         # Lower than usual if `max_size` would leave too few levels to judge the bias.
         size = self.sampler.first_size
-        while size % 2 == 0 and size * 2 ** (FIRST_LEVELS - 1) > goal.max_size:
+        step = self.sampler.size_step
+        while size % (2 * step) == 0 and size * 2 ** (FIRST_LEVELS - 1) > goal.max_size:
             size //= 2
-        self.first = size if size <= goal.max_size else 1
+        self.first = size if size <= goal.max_size else step
+        if step > goal.max_size:
+            raise ValueError(
+                f"max_size must be at least {step}, the smallest size that holds the field."
+            )
         self.sampler.check(Term(self.first))
         # With very dilute defects, nearly all samples of a small cell would be pristine.
         while self.least_count(Term(self.first)) > _MOST_FIRST and not self.obstacle(

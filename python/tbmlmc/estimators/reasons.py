@@ -6,8 +6,8 @@ COARSE_METHOD = (
     "accuracy."
 )
 BALLISTIC = (
-    " Cells below size {size} are shorter than the mean free path, so their bias is unknown; a "
-    "wider broadening shortens it."
+    " Cells below size {size} are shorter than the mean free path or the defects, so their bias is "
+    "unknown; a wider broadening shortens that path."
 )
 TOO_LONG = (
     "the tolerance is out of reach: it would take weeks of core time or more memory than there "

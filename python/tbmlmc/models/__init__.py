@@ -1,5 +1,6 @@
 """Tight-binding models, and the ways to get one."""
 
+from .field import Field, fitted_field, flux_phases, peierls_phases
 from .geometry import cut_hoppings, ribbon, stack
 from .kpoints import (
     KPOINTS,
@@ -12,10 +13,10 @@ from .kpoints import (
     pristine_grid,
     spread_points,
 )
-from .lattice import GEOMETRY, Blocks, Cell, Lattice, Site
+from .lattice import GEOMETRY, Blocks, Bonds, Cell, Lattice, Site
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
-from .model import Model, checked_copy, onsite_block
+from .model import Model, checked_copy, hopping_block, onsite_block
 from .spin import spin_matrix
 from .symmetry import PointOperation, forbids_product, identity, point_operations, preserves_grid
 from .wannier90.reader import read_wannier90

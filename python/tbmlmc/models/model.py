@@ -169,12 +169,7 @@ class Model:
             raise ValueError(
                 f"{label} is set already. Give each bond once: its Hermitian partner is implied."
             )
-        shape = (self.sites[a].orbitals, self.sites[b].orbitals)
-        block = checks.array(label, value, complex)
-        if block.ndim < 2 and 1 in shape and block.size == max(shape):
-            block = block.reshape(shape)
-        if block.shape != shape:
-            raise ValueError(f"{label} must be a matrix of shape {shape}, not {block.shape}.")
+        block = hopping_block(label, value, (self.sites[a].orbitals, self.sites[b].orbitals))
         return {(a, b, offset): block, (b, a, _opposite(offset)): block.conj().T}
 
 
@@ -208,6 +203,15 @@ def _split(lattice: Lattice, symbol: str, matrices: Mapping[Cell, ArrayLike]) ->
         for a, b in np.argwhere(used).tolist():
             bonds[a, b, cell] = matrix[rows[a], rows[b]]
     return bonds
+
+
+def hopping_block(label: str, value: Any, shape: tuple[int, int]) -> Complexes:
+    block = checks.array(label, value, complex)
+    if block.ndim < 2 and 1 in shape and block.size == max(shape):
+        block = block.reshape(shape)
+    if block.shape != shape:
+        raise ValueError(f"{label} must be a matrix of shape {shape}, not {block.shape}.")
+    return block
 
 
 def onsite_block(label: str, onsite: Any) -> Complexes:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Rule
-from ..models import GEOMETRY, Lattice, onsite_block, spin_matrix
+from ..models import GEOMETRY, onsite_block, spin_matrix
 from ..protocol import Quantity
 from ..support import Complexes, Floats, checks
 from .kernels import KERNELS
@@ -90,7 +90,7 @@ class DCConductivityRequest(Request):
         energies, width = given.fermi_energies, given.broadening
         nodes, self._folding = thermal_folding(energies, self._temperatures, width, given.kernel)
         axes = ["xyz".index(name) for name in given.component]
-        operator = _operator(given.operator, rule.lattice)
+        operator = None if given.operator is None else _operator(given.operator, rule, axes)
         self.primitive = BastinTrace(width, given.kernel, axes, operator, nodes)
 
         name, unit = f"σ_{given.component}", UNITS[rule.lattice.dimension]
@@ -122,9 +122,11 @@ def _label(temperature: float) -> str:
     return f"{abs(temperature):.10g} K"
 
 
-def _operator(given: str | Complexes | None, lattice: Lattice) -> Complexes | None:
-    if given is None:
-        return None
+def _operator(given: str | Complexes, rule: Rule, axes: list[int]) -> Complexes:
+    """It may leave out the added sites if the first current does not reach them."""
+    whole = rule.additions.lattice
+    is_whole = not isinstance(given, str) and len(given) == whole.orbitals
+    lattice = whole if is_whole or rule.additions.carry(axes[:1]) else rule.lattice
     matrix = spin_matrix(lattice, given[1]) if isinstance(given, str) else given
     if len(matrix) != lattice.orbitals:
         raise ValueError(
@@ -142,4 +144,4 @@ def _operator(given: str | Complexes | None, lattice: Lattice) -> Complexes | No
             "operator does not commute with the model's overlap, so its current is not defined. "
             "Use an orthogonal basis."
         )
-    return np.where(is_between, 0, matrix)
+    return np.pad(np.where(is_between, 0, matrix), (0, whole.orbitals - len(matrix)))

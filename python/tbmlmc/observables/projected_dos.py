@@ -26,7 +26,8 @@ class ProjectedDoS(OfStates):
 
     K is the derivative of the step of `IDoS`, whose other arguments these are. `onto` is "sites" or
     "orbitals" for one channel each, or maps labels to members. A member is a site's name, element
-    or label, or the index of an orbital in the cell, from 0. A result holds the channels one after
+    or label, or the index of an orbital in the cell, from 0. The sites that defects add follow the
+    model's, and adatoms have the label "adatom". A result holds the channels one after
     the other, and `result.channels` has them by label.
     """
 
@@ -53,7 +54,7 @@ class ProjectedDoSRequest(StatesRequest):
 
     def __init__(self, given: ProjectedDoS, rule: Rule) -> None:
         super().__init__(given, rule)
-        channels = _channels(given.onto, rule.lattice)
+        channels = _channels(given.onto, rule.additions.lattice)
         if len(channels) * len(given.energies) > MOST_ENERGIES:
             raise ValueError(
                 f"{len(channels)} channels of {len(given.energies):,} energies are too many; "
@@ -68,7 +69,10 @@ class ProjectedDoSRequest(StatesRequest):
 
 def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:
     rows = [list(range(part.start, part.stop)) for part in lattice.site_slices]
-    of_sites = {site.name: own for site, own in zip(lattice.sites, rows, strict=True)}
+    of_sites: dict[str, list[int]] = {}
+    # Several defects may add sites of one name.
+    for site, own in zip(lattice.sites, rows, strict=True):
+        of_sites.setdefault(site.name, []).extend(own)
     if onto == "sites":
         return of_sites
     if isinstance(onto, str):

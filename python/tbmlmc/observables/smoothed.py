@@ -52,4 +52,5 @@ class StatesRequest(Request):
         else:
             can_change = (distances == 0) | (energies > levels.lowest_removable)
             sizes = np.where(can_change, 1, kernel.count_beyond(distances))
-        return sizes * self.scale * self._rule.lattice.degeneracy()
+        moved = self._rule.levels_moved(3 * primitive.width if primitive.is_density else np.inf)
+        return sizes * self.scale * self._rule.lattice.degeneracy() * moved

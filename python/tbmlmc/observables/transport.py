@@ -26,7 +26,10 @@ def bond_sums(lattice: Lattice, axes: Sequence[int], power: int = 1) -> tuple[fl
 
 
 def cells_crossed(rule: Rule, energies: Floats, width: float, rate: float) -> int:
-    """By the fastest state within `width` of the energies' range, in the time ħ/`rate`."""
+    """By the fastest state within `width` of the energies' range, in the time ħ/`rate`.
+
+    In a field, a state gets no farther than across its orbit.
+    """
     lattice, changes, step = rule.lattice, rule.changes, 1e-6
     affordable = min(2e6 / lattice.orbitals**3, 4e5 / len(lattice.blocks.cells))
     count, d = int(np.clip(affordable, 16, 8000)), lattice.dimension
@@ -37,5 +40,14 @@ def cells_crossed(rule: Rule, energies: Floats, width: float, rate: float) -> in
     # A level stands for all that its band reaches on the way to the next k-point.
     near = 2 * np.pi * speeds * count ** (-1 / d) + width + (changes.spread(4) if changes else 0)
     is_near = np.abs(levels - np.clip(levels, energies.min(), energies.max())) < near
+    cells = speeds.max(where=is_near, initial=0) / rate
+    if flux := abs(float(rule.field.per_cell)):
+        below, above = (
+            np.mean(levels < energies.max() + width, 0),
+            np.mean(levels > energies.min() - width, 0),
+        )
+        # An orbit encloses this share of the zone, and that over flux² of cells.
+        enclosed = min(np.minimum(below, above).max(), 0.5) + 2 * flux
+        cells = min(cells, 2 * math.sqrt(enclosed / math.pi) / flux)
     # Rounded, so that the last bits of a LAPACK cannot change it.
-    return max(math.ceil(round(speeds.max(where=is_near, initial=0) / rate, 2)), 1)
+    return max(math.ceil(round(cells, 2)), 1)

@@ -1,5 +1,6 @@
 """Figures of results."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,11 +8,10 @@ import numpy as np
 
 from ..analysis import fit_rates
 from ..results import Curve, Result, Slope, all_levels, curves_of, default_title
-from ..sampling import Crystal, rebuild
+from ..sampling import stored_crystal
 from ..support import Figure, FilePath, Floats, checks, differences
 from .canvas import finish, literal, new_figure
 
-_PRISTINE_PARTS = ("model", "observable", "kpoints")
 _VISIBLE_SHARE = 0.002
 
 
@@ -102,12 +102,13 @@ def _channel_figure(
 ) -> Figure:
     (result,) = results.values()
     figure, (panel,) = new_figure(path, title, (8, 4.5))
-    for curve, pristine in zip(
-        result.channels.values(), _pristine(result, None, work), strict=True
-    ):
+    pristines = _pristine(result, None, work)
+    for curve, pristine in itertools.zip_longest(result.channels.values(), pristines):
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
-        panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
-    panel.plot([], [], "k:", lw=1, label="pristine")
+        if pristines:
+            panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
+    if pristines:
+        panel.plot([], [], "k:", lw=1, label="pristine")
     panel.set(xlabel=f"{result.details.axis} (eV)", ylabel=f"{result.name} ({result.unit})")
     _add_legend(panel)
     return figure
@@ -123,22 +124,27 @@ def _same_crystal(a: Result, b: Result) -> bool:
     one, other = a.details.description, b.details.description
     # Results of format 1 have no notes on their model.
     pairs = ((one[part], other[part]) for part in ("model", "observable"))
-    return not any(any(differences(*pair, lambda *_: ["notes"])) for pair in pairs)
+    is_same = not any(any(differences(*pair, lambda *_: ["notes"])) for pair in pairs)
+    return is_same and a.field == b.field
 
 
 def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:
-    """One array for each of the result's curves. A user's function is not at hand."""
+    """One array for each of the result's curves. None for a user's function, which is not at hand,
+    or for a field whose supercell would take too long."""
     details = result.details
     if details.row is None:
         return []
-    model, observable, kpoints = (rebuild(details.description[part]) for part in _PRISTINE_PARTS)
-    crystal = Crystal(model, observable, kpoints, *work)
-    if details.is_cumulative:
-        values, has_dos = crystal.on_grid(), np.ptp(result.energies) > 0
-        return [values, Slope(result.energies, step)(values)] if has_dos else [values]
-    # A density shows the noise of a k-grid far more than a count does.
-    visible = _VISIBLE_SHARE * float(np.abs(result.mean).max())
-    values = crystal.sketch(visible)
+    crystal = stored_crystal(details.description, result.field, *work)
+    if details.is_cumulative and not result.field:
+        values: Floats | None = crystal.on_grid()
+    else:
+        # A density shows the noise of a k-grid far more than a count does.
+        height = np.ptp(result.mean) if details.is_cumulative else np.abs(result.mean).max()
+        values = crystal.sketch(_VISIBLE_SHARE * float(height))
+    if values is None:
+        return []
+    if details.is_cumulative and np.ptp(result.energies) > 0:
+        return [values, Slope(result.energies, step)(values)]
     return np.split(values, len(details.channels) or 1)
 
 

@@ -51,6 +51,7 @@ class Details:
     description: dict[str, Any]
     explored: tuple[Level, ...]
     """From `estimate`: a level for every size that was run, used in the sum or not."""
+    field: float
 
     @property
     def row(self) -> type[Request] | None:

@@ -31,6 +31,11 @@ class Result(Contents):
         return {label: Curve(label, self.unit, *rows[:, i]) for i, label in enumerate(labels)}
 
     @property
+    def field(self) -> float:
+        """The magnetic field in tesla that the supercells held, near the one that was asked for."""
+        return self.details.field
+
+    @property
     def converged(self) -> bool | None:
         """Whether `estimate` met its tolerance. None for the other estimators, which have none."""
         return None if self.error is None else self.error.converged
@@ -109,7 +114,9 @@ def result_of(
     stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
     quantity = state.quantity.with_width(len(mean))
     curve = quantity.name, quantity.unit, quantity.energies, mean, stderr
-    details = Details(quantity.axis, quantity.channels, state.problem, tuple(explored))
+    details = Details(
+        quantity.axis, quantity.channels, state.problem, tuple(explored), quantity.field
+    )
     versions = dict(archive.versions())
     return Result(*curve, tuple(levels), state.seed, state.seconds, versions, error, details)
 

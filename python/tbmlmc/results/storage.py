@@ -27,7 +27,9 @@ def read(path: FilePath) -> Contents:
         for key in ("levels", "explored"):
             data[key] = tuple(map(_level, data[key]))
         data["error"] = data["error"] and _budget(data["error"])
-        return _from_fields(Contents, data | {"details": _from_fields(Details, data)})
+        return _from_fields(
+            Contents, data | {"details": _from_fields(Details, {"field": 0.0} | data)}
+        )
 
 
 def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:

@@ -54,7 +54,8 @@ def summary(result: Contents) -> str:
 def default_title(result: Contents) -> str:
     problem = result.details.description
     disorder = f"with {_phrase(problem['disorder'])}" if problem["disorder"] else "without disorder"
-    return f"{problem['model']['name']} {disorder}"
+    field = f" at {result.details.field:.5g} T" if result.details.field else ""
+    return f"{problem['model']['name']} {disorder}{field}"
 
 
 def _phrase(part: Any) -> str:
@@ -70,11 +71,15 @@ def _phrase(part: Any) -> str:
     text = ", ".join(
         f"{key} = {_phrase(value)}"
         for key, value in part.items()
-        if key not in ("kind", "name", "more", "ignore")
-        and value is not None
-        and not isinstance(value, np.ndarray)
+        if key not in ("kind", "name", "more", "ignore") and _is_brief(value)
     )
     return part["name" if is_named else "kind"] + (f" ({text})" if text else "")
+
+
+def _is_brief(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and all(map(_is_brief, value))
+    return value is not None and not isinstance(value, np.ndarray)
 
 
 def _figure(value: float) -> str:

@@ -2,5 +2,5 @@
 
 from .description import rebuild
 from .distributions import distribution
-from .pristine import Crystal
+from .pristine import stored_crystal
 from .problem import Problem

@@ -41,7 +41,8 @@ class Controls:
         size, cells = marks.shape[1], tuple(range(1, marks.ndim - 1))
         centred = self._rule.centred(marks)
         fields = [centred[..., kind].sum(axis=-1) for kind in self._kinds]
-        fields += [((marks[..., kind] - 0.5) ** 2 - 1 / 12).sum(axis=-1) for kind in self._spreads]
+        spreads = self._rule.spreads(marks) if self._spreads else centred
+        fields += [spreads[..., kind].sum(axis=-1) for kind in self._spreads]
         for shell in self._shells:
             fields.append(np.zeros(marks.shape[:-1]))
             for first, second, cell in shell:

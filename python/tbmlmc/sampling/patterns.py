@@ -86,11 +86,15 @@ class PatternEvaluator(SolverEvaluator):
         return self._means(marks[:, None], twists + self._grid.points(address.size), draws, report)
 
     def canonical(self, marks: Marks) -> Flags:
-        size, patterns = marks.shape[1], marks if self.rule.changes else self.rule.vacant(marks)
+        size, patterns = (
+            marks.shape[1],
+            self.rule.vacant(marks) if self.rule.only_removes else marks,
+        )
         if self._is_random(size):
             raise ValueError(f'"all" cannot list the random probes at size {size}. Give a number.')
         flat = patterns.reshape(len(patterns), -1).copy()
-        few = flat.sum(axis=1) <= _MOST_VACANCIES
+        # In a field, a translation would move the k-points.
+        few = (flat.sum(axis=1) <= _MOST_VACANCIES) & (not self.rule.field.per_cell)
         flat[few] = _core.canonical_patterns(
             flat[few], self._dimension, size, self._grid_operations(size)
         )
@@ -109,7 +113,7 @@ class PatternEvaluator(SolverEvaluator):
 
         def solve(patterns: Marks) -> Floats:
             rule, group = self.rule, patterns[None]
-            defects = rule.defects(group) if rule.changes else Defects(group)
+            defects = Defects(group) if rule.only_removes else rule.defects(group)
             return self._solvers.solve(defects, kpoints, load, self._threads, report)[0]
 
         if self.rule.is_continuous.any():
@@ -120,8 +124,14 @@ class PatternEvaluator(SolverEvaluator):
     @cached_property
     def _model_operations(self) -> list[PointOperation]:
         rule, lattice = self.rule, self.rule.lattice
-        if rule.changes or self._solvers.request.primitive.needs_vectors:
-            return [identity(self._dimension, len(rule.slots if rule.changes else lattice.sites))]
+        if (
+            not rule.only_removes
+            or rule.field.tesla
+            or self._solvers.request.primitive.needs_vectors
+        ):
+            return [
+                identity(self._dimension, len(lattice.sites if rule.only_removes else rule.slots))
+            ]
         return point_operations(lattice)
 
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:

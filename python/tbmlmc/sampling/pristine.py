@@ -2,27 +2,40 @@
 
 import contextlib
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..disorder import Rule
-from ..models import MOST_KPOINTS, Grid, Model, RandomK, UniformGrid, pristine_grid, spread_points
+from ..disorder import DISORDERS, Placement, Rule
+from ..models import (
+    MOST_KPOINTS,
+    Grid,
+    Lattice,
+    RandomK,
+    UniformGrid,
+    fitted_field,
+    pristine_grid,
+    spread_points,
+)
 from ..observables import Observable
 from ..protocol import Reductions
 from ..solvers import Solvers, Workload
 from ..support import Flags, Floats, Progress
+from .description import rebuild
 
 _SHIFTS = 4
 _GROWTH = 3
 # Of the points of `pristine_grid`, in each of the first grids.
 _FIRST_SHARE = 1 / 8
 _SKETCH_SHARE = 1 / 200
-# Modelled, for the last round of k-grids.
+# Modelled, for the last round of k-grids, and for the first round of a sketch in a field.
 _INTEGRAL_SECONDS = 10.0
 _SKETCH_SECONDS = 3.0
+_LONGEST_SKETCH = 15.0
 # By dimension: the supercell in which a solver that unfolds it takes many k-points at once.
 _BLOCK_SIZES = (1024, 32, 8)
+# Of a field in a plot. It keeps the supercell small.
+_INVISIBLE_MISFIT = 1e-3
 
 
 class Integral(NamedTuple):
@@ -36,64 +49,89 @@ class _Way(NamedTuple):
     size: int
 
 
-def no_vacancy(model: Model, size: int = 1) -> Flags:
-    return np.zeros((*(size,) * model.dimension, len(model.sites)), bool)
+def no_vacancy(lattice: Lattice, size: int) -> Flags:
+    return np.zeros((*(size,) * lattice.dimension, len(lattice.sites)), bool)
 
 
 class Crystal:
     def __init__(
         self,
-        model: Model,
+        rule: Rule,
         observable: Observable,
         kpoints: RandomK | UniformGrid,
         threads: int | None,
         progress: bool | None = None,
     ) -> None:
-        self._rule, self._lattice, self._threads = Rule((), model), model.lattice, threads
-        self._shows_progress = progress
+        self._rule, self._lattice, self._observable = (
+            rule.without_defects(),
+            rule.lattice,
+            observable,
+        )
+        self._threads, self._shows_progress = threads, progress
         self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
-        self._dense = _Way(Solvers(self._rule, observable, "dense", 1.0, Reductions()), 1)
-        self._model, self.scale = model, self._dense.solvers.request.scale
-        self._ways = [self._dense]
-        with contextlib.suppress(ValueError):
-            green = Solvers(self._rule, observable, "green", 1.0, Reductions())
-            if green.pick(Workload(1, 1, self._rule.density)).unfolds_crystals:
-                self._ways.append(_Way(green, _BLOCK_SIZES[self._lattice.dimension - 1]))
+        self._density = self._rule.density_in(self._rule.checked(no_vacancy(self._lattice, 1)))
+        self._has_flux, self._dense = bool(rule.field.per_cell), self._way("dense")
+        self.scale = self._dense.solvers.request.scale
 
-    def on_grid(self) -> Floats:
+    def on_grid(self, allowed: float = 0) -> Floats:
         """For `RandomK`, on one that takes a few seconds at most."""
-        return self._at(self._dense, [(self._given or pristine_grid(self._lattice)).points(1)])[0]
+        grid = self._given or pristine_grid(self._lattice)
+        way = self._way("auto", allowed / self.scale) if self._has_flux else self._dense
+        return self._at(way, [grid.points(way.size)])[0]
 
     def integral(self, allowed: float) -> Integral:
         """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
-        centred = self.on_grid()
         if self._given:
-            return Integral(centred, 0.0)
-        fine = self._refined(_FIRST_SHARE, allowed, _INTEGRAL_SECONDS)
+            return Integral(self.on_grid(allowed), 0.0)
+        fine = self._refined(self._ways(allowed), _FIRST_SHARE, allowed, _INTEGRAL_SECONDS)
+        if self._has_flux:
+            return fine
+        centred = self.on_grid()
         of_centred = fine.error + _rms(centred - fine.values)
         return Integral(centred, of_centred) if of_centred <= allowed else fine
 
-    def sketch(self, visible: float) -> Floats:
-        """For a plot, with as few k-points as hide their noise."""
+    def sketch(self, visible: float) -> Floats | None:
+        """For a plot, with as few k-points as hide their noise. None if a field makes it slow."""
         if self._given:
             return self.on_grid()
-        return self._refined(_SKETCH_SHARE, visible, _SKETCH_SECONDS).values
+        ways = self._ways(visible)
+        if self._has_flux and min(self._seconds(way, 1) for way in ways) > _LONGEST_SKETCH:
+            return None
+        return self._refined(ways, _SKETCH_SHARE, visible, _SKETCH_SECONDS).values
 
-    def _refined(self, share: float, allowed: float, seconds: float) -> Integral:
+    def _way(self, name: str, accuracy: float = 1.0) -> _Way:
+        solvers = Solvers(self._rule, self._observable, name, max(accuracy, 1e-12), Reductions())
+        return _Way(solvers, self._rule.field.least_size)
+
+    def _ways(self, allowed: float) -> list[_Way]:
+        ways = [self._dense]
+        # A solver may refuse the problem.
+        with contextlib.suppress(ValueError):
+            if self._has_flux:
+                return [*ways, self._way("chebyshev", allowed / self.scale / 2)]
+            green = self._way("green")
+            if green.solvers.pick(self._load(green, 1)).unfolds_crystals:
+                return [*ways, green._replace(size=_BLOCK_SIZES[self._lattice.dimension - 1])]
+        return ways
+
+    def _refined(self, ways: list[_Way], share: float, allowed: float, seconds: float) -> Integral:
         """On ever finer grids, until the error is allowed or a round would take those core-seconds.
 
         The errors of shifted grids are independent, with mean zero, so their scatter shows them.
         """
+
+        def quickest(nk: int) -> _Way:
+            return min(ways, key=lambda way: self._seconds(way, nk))
+
         d = self._lattice.dimension
-        nk = math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
-        shifts = spread_points(_SHIFTS + 1, d)[1:]
-        way = self._quickest(nk)
+        nk = 1 if self._has_flux else math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
+        shifts, way = spread_points(_SHIFTS + 1, d)[1:], quickest(nk)
         while True:
             side = math.ceil(nk / way.size)
             points = Grid(UniformGrid(side), self._lattice).points(1)
             curves = self._at(way, [points + shift / side for shift in shifts])
             mean, nk = curves.mean(axis=0), math.ceil(side * way.size * _GROWTH ** (1 / d))
-            way = self._quickest(nk)
+            way = quickest(nk)
             # Few energies show the scatter only roughly.
             safety = 1.2 + 2 / math.sqrt(len(mean))
             error = safety * _rms(curves - mean) / math.sqrt(_SHIFTS - 1)
@@ -103,23 +141,43 @@ class Crystal:
 
     def _at(self, way: _Way, grids: list[Floats]) -> Floats:
         """A row for each."""
-        rows, cell = [], self._rule.checked(no_vacancy(self._model, way.size))
+        way.solvers.threads(load := self._load(way, len(grids[0])), 1)
+        rows, cell = [], self._rule.checked(no_vacancy(self._lattice, way.size))
         with contextlib.closing(Progress(self._shows_progress)) as progress:
             progress.expect(len(grids))
             for points in grids:
                 with progress.step("the pristine curve", 1) as report:
-                    given = cell, points, self._threads, report
-                    rows.append(way.solvers.evaluate(*given, averages_zone=not self._given))
+                    rows.append(way.solvers.evaluate(cell, points, self._threads, report, load))
         return np.array(rows)
 
-    def _quickest(self, nk: int) -> _Way:
-        return min(self._ways, key=lambda way: self._seconds(way, nk))
+    def _load(self, way: _Way, points: int) -> Workload:
+        is_integral = not self._given
+        return Workload(
+            way.size, points, self._density, is_twisted=is_integral, cells_are_alike=is_integral
+        )
 
     def _seconds(self, way: _Way, nk: int) -> float:
-        points = math.ceil(nk / way.size) ** self._lattice.dimension
         # A shifted grid has no pairs of k and -k.
-        load = Workload(way.size, 2 * _SHIFTS * points, self._rule.density)
-        return way.solvers.pick(load).seconds(load)
+        points = (
+            (2 - self._has_flux) * _SHIFTS * math.ceil(nk / way.size) ** self._lattice.dimension
+        )
+        return way.solvers.pick(load := self._load(way, points)).seconds(load)
+
+
+def stored_crystal(
+    problem: dict[str, Any], tesla: float, threads: int | None, progress: bool | None
+) -> Crystal:
+    """For the plot of a described problem. In a field it integrates over the zone."""
+    model, observable, kpoints = (
+        rebuild(problem[part]) for part in ("model", "observable", "kpoints")
+    )
+    parts = problem["disorder"] if isinstance(problem["disorder"], list) else [problem["disorder"]]
+    adding = [
+        rebuild(p) for p in parts if p and issubclass(DISORDERS.get(p["kind"], object), Placement)
+    ]
+    field = fitted_field(model.lattice, tesla, misfit=_INVISIBLE_MISFIT)
+    rule = Rule(adding, model).in_field(field)
+    return Crystal(rule, observable, RandomK() if field.per_cell else kpoints, threads, progress)
 
 
 def _rms(values: Floats) -> float:

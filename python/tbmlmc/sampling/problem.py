@@ -1,14 +1,14 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from ..disorder import Configuration, Disorder, Rule
-from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid
+from ..disorder import Configuration, Disorder, Rule, checked_pattern
+from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, fitted_field
 from ..observables import Function, Observable, checked_call
 from ..protocol import Reductions, Sampler, Term
 from ..solvers import SOLVERS, Solvers
@@ -26,7 +26,7 @@ _RANDOM_K = RandomK()
 _NO_WISHES = Reductions()
 
 
-@dataclass(init=False, eq=False)
+@dataclasses.dataclass(init=False, eq=False)
 class Problem(Input):
     """The average of `observable` over `disorder`, which may be a list or None, in `model`.
 
@@ -38,6 +38,10 @@ class Problem(Input):
     cells) or "auto", which picks for each size. `accuracy` is the RMS error that green and
     chebyshev may add to a sample beyond the noise that error bars show: in states per cell, per eV
     and cell, or in a conductivity's unit. The problem keeps a copy of the model as it is now.
+
+    `field` is a magnetic field along z in tesla, by Peierls phases and with no Zeeman term. A
+    sheet's supercell must hold whole flux quanta, so `estimate` changes it by up to 0.5%, and given
+    sizes by up to 1%. `result.field` is the value that was used.
     """
 
     model: Model
@@ -46,8 +50,9 @@ class Problem(Input):
     kpoints: RandomK | UniformGrid
     solver: str
     accuracy: float
-    _rule: Rule = field(init=False, repr=False)
-    _grid: Grid | None = field(init=False, repr=False)
+    field: float
+    _rule: Rule = dataclasses.field(init=False, repr=False)
+    _grid: Grid | None = dataclasses.field(init=False, repr=False)
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class Problem(Input):
         kpoints: RandomK | UniformGrid = _RANDOM_K,
         solver: str = "auto",
         accuracy: float = 1e-4,
+        field: float = 0.0,
     ) -> None:
         checks.instance("model", model, Model, "tb.graphene()")
         checks.instance("kpoints", kpoints, RandomK | UniformGrid, "tb.RandomK()")
@@ -68,7 +74,9 @@ class Problem(Input):
         is_list = isinstance(disorder, list | tuple) and len(disorder) > 0
         parts = tuple(cast(Any, disorder if is_list else [disorder]))
         self.disorder = parts if is_list else parts[0]
-        self._rule = Rule(() if disorder is None else parts, self.model)
+        self.field = checks.number("field", field)
+        fitted = fitted_field(self.model.lattice, self.field)
+        self._rule = Rule(() if disorder is None else parts, self.model).in_field(fitted)
         if callable(observable) and not isinstance(observable, type):
             observable = Function(observable)
         self.observable = cast(Observable | Function, observable)
@@ -87,7 +95,7 @@ class Problem(Input):
         size, sample = checks.integer("size", size), checks.integer("sample", sample, least=0)
         address = Address(checks.seed(seed), size, sample, sample + 1)
         sample_bytes(self._rule, Term(size))
-        return self._rule.configuration(draw_marks(self._rule, address)[0])
+        return self._rule_for(size).configuration(draw_marks(self._rule, address)[0])
 
     def evaluate(self, vacant: ArrayLike | Configuration, *, threads: int | None = None) -> Floats:
         """The observable of one periodic supercell, one value per energy.
@@ -95,11 +103,13 @@ class Problem(Input):
         `vacant[x, y, s]` is true if site s of the cell at x·a1 + y·a2 is removed. There is one
         cell axis for each periodic direction. For other defects, pass a whole `Configuration`.
         """
-        configuration = self._rule.checked(vacant)
+        given = vacant.vacant if isinstance(vacant, Configuration) else vacant
+        rule = self._rule_for(len(checked_pattern(self.model.lattice, given)))
+        configuration = rule.checked(vacant)
         if isinstance(self.observable, Function):
             return checked_call(self.observable, configuration)
         grid = self._grid or evaluation_grid(self.model.lattice, configuration.size)
-        return self._solvers().evaluate(configuration, grid.points(configuration.size), threads)
+        return self._solvers(rule).evaluate(configuration, grid.points(configuration.size), threads)
 
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy.
@@ -107,8 +117,8 @@ class Problem(Input):
         With `RandomK` the zone is integrated to `accuracy`, or else there is a warning.
         """
         if isinstance(self.observable, Function):
-            return self.evaluate(no_vacancy(self.model))
-        crystal = Crystal(self.model, self.observable, self.kpoints, threads)
+            return self.evaluate(no_vacancy(self.model.lattice, self._rule.field.least_size))
+        crystal = Crystal(self._rule, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)
         if error > allowed:
@@ -122,12 +132,19 @@ class Problem(Input):
 
     def sampler(self, threads: int, reductions: Reductions) -> Sampler:
         """Internal: all that the estimators use of a problem."""
+        rule, description = self._rule_for(reductions.given_size), fields_of(self)
         if isinstance(self.observable, Function):
-            evaluator: Evaluator = FunctionEvaluator(self.observable, self._rule)
+            evaluator: Evaluator = FunctionEvaluator(self.observable, rule)
         else:
-            shared, grid = (self._solvers(reductions), threads), self._grid
+            shared, grid = (self._solvers(rule, reductions), threads), self._grid
             evaluator = PatternEvaluator(*shared, grid) if grid else TwistEvaluator(*shared)
-        return LatticeSampler(evaluator, fields_of(self), threads, reductions)
+        if not self.field:
+            # As in the files from before there were fields.
+            del description["field"]
+        return LatticeSampler(evaluator, description, threads, reductions)
 
-    def _solvers(self, wishes: Reductions = _NO_WISHES) -> Solvers:
-        return Solvers(self._rule, self.observable, self.solver, self.accuracy, wishes)
+    def _rule_for(self, size: int) -> Rule:
+        return self._rule.in_field(fitted_field(self.model.lattice, self.field, size))
+
+    def _solvers(self, rule: Rule | None = None, wishes: Reductions = _NO_WISHES) -> Solvers:
+        return Solvers(rule or self._rule, self.observable, self.solver, self.accuracy, wishes)

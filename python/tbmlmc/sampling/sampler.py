@@ -30,7 +30,7 @@ def draw_marks(rule: Rule, address: Address) -> Marks:
 
 def sample_bytes(rule: Rule, term: Term) -> float:
     """With the arrays that are made on the way to the core. Raises unless they fit."""
-    per_cell = 8 * max(6 * len(rule.slots), rule.lattice.orbitals)
+    per_cell = 8 * max(6 * len(rule.slots), rule.additions.lattice.orbitals)
     per_cell += rule.changes.bytes_per_cell if rule.changes else 0
     need = (1 + term.coupled) * float(term.size) ** rule.lattice.dimension * per_cell
     machine.require_memory(need, f"a supercell of size {term.size}")
@@ -45,7 +45,11 @@ class LatticeSampler:
         self._methods: dict[Term, Method] = {}
         self._outcomes: dict[Term, Outcomes] = {}
         self.description, self.largest_effect = description, evaluator.largest_effect
-        self.first_size, self.has_kgrid = evaluator.first_size, evaluator.has_kgrid
+        self.size_step, self.has_kgrid = self._rule.field.least_size, evaluator.has_kgrid
+        self.first_size = evaluator.first_size if self.size_step == 1 else self.size_step
+        # Far smaller cells would only add the potentials of their many images.
+        while not self.has_kgrid and 8 * self.first_size <= self._rule.least_size:
+            self.first_size *= 2
         self.reductions = {
             name: not self.has_kgrid if wish is None else checks.flag(name, wish)
             for name, wish in (("controls", wishes.controls), ("shifted", wishes.shifted))
@@ -53,12 +57,15 @@ class LatticeSampler:
         self._controls = Controls(self._rule) if self.reductions["controls"] else None
         event = evaluator.quantity.event if self._rule.rarity.any() or evaluator.is_twisted else 0.0
         self._quantity = replace(
-            evaluator.quantity, event=event, dimension=self._rule.lattice.dimension
+            evaluator.quantity,
+            event=event,
+            dimension=self._rule.lattice.dimension,
+            field=self._rule.field.tesla,
         )
 
     @cached_property
     def least_size(self) -> int:
-        return self._evaluator.least_size()
+        return max(self._evaluator.least_size(), self._rule.least_size)
 
     @property
     def quantity(self) -> Quantity:
@@ -71,6 +78,7 @@ class LatticeSampler:
 
     def check(self, term: Term) -> float:
         sizes = (term.size, term.size // 2)[: 1 + term.coupled]
+        self._rule.field.quanta(sizes[-1])
         need = max(map(self._evaluator.memory, sizes)) + sample_bytes(self._rule, term)
         if term.exhaustive:
             require_enumerable(self._evaluator, term.size)
@@ -84,6 +92,8 @@ class LatticeSampler:
                 cost += self._evaluator.blocks_cost(term.size, self._blocks(term))
                 half = self._evaluator.method(term.size // 2)
                 setting += f", {half.setting}; partitions: {self._partitions(term)}"
+            if tesla := self._rule.field.tesla:
+                setting += f"; {tesla:.12g} T"
             events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
             rates = counter.rates(term.size, term.coupled) if counter else []

@@ -61,6 +61,8 @@ class Chebyshev(Counting):
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""
+        if load.cells_are_alike:
+            return load.size
         setup, d = self._setup, self._setup.lattice.dimension
         period = 1
         # Larger cells average more by themselves. A single configuration has no error bar, so its
@@ -101,7 +103,9 @@ class Chebyshev(Counting):
         setup, cells = self._setup, self._setup.cells(load)
         moments = self._resolution(load) * self._radius(load) / self._width + 16
         probed, rows = self._traces
-        colours = probed * self.period(load) ** setup.lattice.dimension
+        colours = probed * (
+            1 if load.cells_are_alike else self.period(load) ** setup.lattice.dimension
+        )
         in_float = _core.float_meets_accuracy(setup.core_model, self.bias(load))
         packs = np.ceil(colours / (_PROBES_PER_PACK / (1 if in_float else 2)))
         varying = len(setup.changes.stencil) if setup.changes else 0
@@ -170,11 +174,13 @@ class Chebyshev(Counting):
         """Rows of defects per cell, where a weak change counts as a part of a vacancy."""
         changes, own = self._setup.changes, load.density
         strength = min(4 * changes.spread(4) / self._bandwidth, 1) if changes else 0
-        return float(own.removed.sum() + strength**2 * np.minimum(own.changed_rows, 1).sum())
+        return float(
+            np.sum(own.rows - own.changed_rows)
+            + strength**2 * np.minimum(own.changed_rows, 1).sum()
+        )
 
     def _radius(self, load: Workload) -> float:
-        changes, cells = self._setup.changes, self._setup.cells(load)
-        return self._bandwidth / 2 + (changes.spread(cells) if changes else 0)
+        return self._bandwidth / 2 + self._setup.spread(self._setup.cells(load))
 
     def _resolution(self, load: Workload) -> float:
         """A first guess, from the weight of sharp peaks. The core checks each sample."""

@@ -46,7 +46,7 @@ class Bastin:
         self._setup, self._trace, self.path = setup, trace, NO_PATH
         if needs_sea:
             farthest = np.ptp(np.append(setup.pristine_levels, trace.energies)) + trace.broadening
-            farthest += setup.changes.spread(1e4) if setup.changes else 0
+            farthest += setup.spread(1e4)
             # Rounded, so that the last bits of a LAPACK cannot change it.
             farthest = 2 ** math.ceil(math.log2(farthest) + 0.1)
             self.path = sea_path(
@@ -67,4 +67,6 @@ class Bastin:
     def _is_forbidden(self) -> bool:
         setup, trace = self._setup, self._trace
         is_plain = trace.operator is None and not trace.are_equal
-        return is_plain and setup.is_isotropic and forbids_product(setup.lattice, *trace.axes)
+        # A mirror turns the field, and only time reversal then turns it back.
+        is_symmetric = setup.is_isotropic and (setup.is_real_without_field or not setup.field.tesla)
+        return is_plain and is_symmetric and forbids_product(setup.host, *trace.axes)

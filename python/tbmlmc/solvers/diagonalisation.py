@@ -78,7 +78,10 @@ class Zhegvd(Solver[Primitive]):
 
     def memory(self, load: Workload) -> float:
         # Vacancies are not counted on, since a sample may have none.
-        rows = self._orbitals().max() * self._setup.cells(load)
+        cells, added = self._setup.cells(load), 1 - load.density.removed
+        most = np.minimum(added + 5 * np.sqrt(added / cells) + 5 / cells, 1)
+        most[: self._setup.host.orbitals] = 1
+        rows = self._orbitals(most).max() * cells
         sparse = self._element_bytes(load)
         return self._matrices * 16 * rows**2 + sparse if rows <= self._most_rows else float("inf")
 
@@ -113,7 +116,7 @@ class Dense(Zhegvd):
 
     def _assembly_seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)
-        if not setup.is_long_ranged:
+        if not setup.is_folded:
             return 2e-7 * setup.elements * cells
         points, primitive = setup.merged_kpoints(load), self._primitive
         slopes = len(set(primitive.axes)) if isinstance(primitive, TwoCurrents) else 0
@@ -141,7 +144,7 @@ class Dense(Zhegvd):
         return 3e-9 * lines * (len(trace.photon_energies) - 1)
 
     def _element_bytes(self, load: Workload) -> float:
-        if self._setup.is_long_ranged:
+        if self._setup.is_folded:
             return 200.0 * self._setup.lattice.blocks.hamiltonian.size
         return super()._element_bytes(load)
 
@@ -150,7 +153,7 @@ class Dense(Zhegvd):
 
     @cached_property
     def _row_share(self) -> float:
-        if self._setup.is_long_ranged:
+        if self._setup.is_folded:
             return 1.0
         # Two cells show a lattice to be bipartite even if one does not; skip that on huge models.
         return self._setup.row_share(2 if self._setup.elements < 100_000 else 1)

@@ -6,6 +6,17 @@ from ..support import Floats
 from .setup import Setup, Workload
 
 
+def crystal_refusal(setup: Setup) -> str | None:
+    """Why the defects are no small change of a crystal with Bloch states, if so."""
+    if setup.field.per_cell:
+        return "in a field, a sheet has no Bloch states"
+    if setup.changes_overlap or setup.additions.have_overlap:
+        return "this disorder changes the overlap S"
+    if not setup.bands.all():
+        return "an added site is not bound to the crystal"
+    return None
+
+
 def touched_orbitals(setup: Setup, load: Workload) -> Floats:
     """Those of a cell that a defect may touch."""
     return setup.per_component((load.density.rows > 0).astype(float))

@@ -9,7 +9,7 @@ from .. import _core
 from ..protocol import Report
 from ..support import Floats
 from .counting import Counting
-from .dilute import fourier_passes, largest_rows, row_moments, touched_orbitals
+from .dilute import crystal_refusal, fourier_passes, largest_rows, row_moments, touched_orbitals
 from .setup import Workload
 
 _SAFETY = 0.9
@@ -26,8 +26,7 @@ class Green(Counting):
     shares_tables = True
 
     def refusal(self) -> str | None:
-        alters_overlap = self._setup.changes and self._setup.changes.alter_overlap
-        return "displacements in a model with overlap change S" if alters_overlap else None
+        return crystal_refusal(self._setup)
 
     def serves(self, load: Workload) -> bool:
         return _core.is_usable_spacing(self._smoothing, self.spacing(load))
@@ -102,7 +101,7 @@ class Green(Counting):
 
     def seconds(self, load: Workload) -> float:
         setup, cells = self._setup, self._setup.cells(load)
-        bands, removable = setup.per_component(), touched_orbitals(setup, load)
+        bands, removable = setup.bands, touched_orbitals(setup, load)
         rows, cubes = row_moments(setup, load)
         stride = (_LANES + 1) * self.spacing(load)
         intervals = self._intervals(stride)
@@ -133,7 +132,7 @@ class Green(Counting):
         )
 
     def memory(self, load: Workload) -> float:
-        cells, bands = self._setup.cells(load), self._setup.per_component()
+        cells, bands = self._setup.cells(load), self._setup.bands
         removable, rows = touched_orbitals(self._setup, load), largest_rows(self._setup, load)
         table = 64 * cells * removable * (removable + 1)
         states = 16 * cells * bands * (removable + 2) + 64 * bands**2
@@ -162,4 +161,4 @@ class Green(Counting):
         # Defects put states into gaps, so a window there does not count as empty.
         typical = np.average(near, weights=self._primitive.repeats)
         share = max(typical / (2 * half * len(levels)), 0.5 / self._bandwidth)
-        return self._setup.lattice.orbitals * float(share)
+        return self._setup.host.orbitals * float(share)

@@ -99,9 +99,8 @@ class ProbedResponse(Solver[Trace]):
         setup, work = self._setup, self._work(load)
         vectors = work.vectors * (8 if self._in_float(load) else 16) * setup.per_component().max()
         changes = setup.changes
-        fields = (
-            0 if not changes else len(changes.stencil) if changes.stay_on_site else setup.elements
-        )
+        are_bonds_fixed = (not changes or changes.stay_on_site) and not setup.field.per_cell
+        fields = (len(changes.stencil) if changes else 0) if are_bonds_fixed else setup.elements
         return (
             self._padded(load, every_axis=True) * (vectors + 100 * fields + 60)
             + work.series_bytes
@@ -120,7 +119,8 @@ class ProbedResponse(Solver[Trace]):
         return self._responses[load](self._setup.core_model, batch, threads, report)
 
     def _probes(self, load: Workload) -> Floats:
-        return self._setup.per_component() * self.period(load) ** self._setup.lattice.dimension
+        period = 1 if load.cells_are_alike else self.period(load)
+        return self._setup.per_component() * period**self._setup.lattice.dimension
 
     def _padded(self, load: Workload, every_axis: bool = False) -> float:
         """Cells with their halo. That of the first axis is only copied."""
@@ -150,8 +150,11 @@ class ProbedResponse(Solver[Trace]):
 
     def _radius(self, cells: float) -> float:
         setup = self._setup
-        spread = setup.changes.spread(cells) if setup.changes else 0
-        return float(np.ptp(setup.pristine_levels)) / 2 + self._primitive.broadening + spread
+        return (
+            float(np.ptp(setup.pristine_levels)) / 2
+            + self._primitive.broadening
+            + setup.spread(cells)
+        )
 
     @cached_property
     def _squared_speed(self) -> float:

@@ -65,7 +65,9 @@ class Solvers:
         if not self.request.primitive.needs_positions:
             defects = defects._replace(displacements=None)
         threads, solver = self.threads(load, threads), self.pick(load)
-        values = solver.run(self.setup.batch(defects, kpoints, draws), load, threads, report)
+        batch = self.setup.batch(defects, kpoints, draws)
+        batch.cells_are_alike = load.cells_are_alike
+        values = solver.run(batch, load, threads, report)
         return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
 
     def evaluate(
@@ -74,14 +76,13 @@ class Solvers:
         kpoints: Floats,
         threads: int | None,
         report: Report | None = None,
-        averages_zone: bool = False,
+        load: Workload | None = None,
     ) -> Floats:
-        """With `averages_zone`, the k-points only stand for a random twist."""
-        density = self.rule.density_in(configuration)
-        load = Workload(configuration.size, len(kpoints), density, is_twisted=averages_zone)
+        load = load or Workload(
+            configuration.size, len(kpoints), self.rule.density_in(configuration)
+        )
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
-        defects = self.rule.defects_of(configuration)._replace(
-            vacant=configuration.vacant[None, None]
-        )
+        defects = self.rule.defects_of(configuration)
+        defects = defects._replace(vacant=defects.vacant[None, None])
         return self.solve(defects, kpoints[None], load, threads, report)[0, 0]

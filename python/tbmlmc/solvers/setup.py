@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import _core
 from ..disorder import Defects, Density, Rule
-from ..models import spread_points
+from ..models import peierls_phases, spread_points
 from ..support import Floats, Integers, in_3d
 
 
@@ -26,6 +26,8 @@ class Workload:
     """Whether each sample has its own random k, and so its own energy nodes."""
     has_error_bar: bool = False
     """Whether it is one of many samples, whose scatter will show a solver's noise."""
+    cells_are_alike: bool = False
+    """Whether it has no defect, and k-points that cover the zone."""
 
 
 class Draws(NamedTuple):
@@ -40,23 +42,40 @@ class Draws(NamedTuple):
 
 class Setup:
     def __init__(self, rule: Rule) -> None:
-        self.lattice, self.changes = lattice, changes = rule.lattice, rule.changes
-        blocks, self.site_of = lattice.blocks, lattice.site_of_orbital
-        self.is_real = blocks.is_real and (changes is None or changes.are_real)
-        self.has_overlap, self.is_isotropic = blocks.has_overlap, rule.is_isotropic
+        self.host, self.additions, self.field = rule.lattice, rule.additions, rule.field
+        self.lattice, self.changes = lattice, changes = rule.additions.lattice, rule.changes
+        """It has the added sites, which the host lacks."""
+        blocks, self.site_of, tesla = lattice.blocks, lattice.site_of_orbital, rule.field.tesla
+        self.is_real_without_field = blocks.is_real and (changes is None or changes.are_real)
+        self.is_real, self.is_isotropic = (
+            self.is_real_without_field and not tesla,
+            rule.is_isotropic,
+        )
+        self.changes_overlap = changes is not None and (
+            changes.alter_overlap or bool(tesla and changes.move_sites and blocks.has_overlap)
+        )
+        self.has_overlap = blocks.has_overlap or self.changes_overlap
 
         # In the core's own order, which spares it a sort.
         rows, columns, cells = np.nonzero(np.moveaxis(blocks.is_used, 0, 2))
         used = cells, rows, columns
         indices = np.column_stack([in_3d(blocks.cells)[cells], rows, columns])
         values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
+        if tesla:
+            values *= peierls_phases(lattice, tesla, blocks.cells[cells], rows, columns)[:, None]
         self.elements = len(values)
         self.core_model = _core.Model(lattice.dimension, lattice.orbitals, indices, values)
         self.is_long_ranged = self.core_model.is_long_ranged()
+        self.is_folded = self.is_long_ranged and not rule.field.per_cell
+        """Whether the dense solver takes whole blocks H(R)."""
         coupled = np.asarray(blocks.is_used.any(axis=0))
         if changes:
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
         self.component_of: Integers = connected_components(coupled)[1]
+        self.bands = self.per_component(
+            (np.arange(lattice.orbitals) < self.host.orbitals).astype(float)
+        )
+        """For each set of coupled orbitals, how many are the host's."""
 
     def batch(self, defects: Defects, kpoints: Floats, draws: Draws | None = None) -> _core.Batch:
         """`defects` lead with the axes (groups, configurations); `kpoints` is (groups, nk, d)."""
@@ -64,7 +83,8 @@ class Setup:
         removed = defects.vacant[..., self.site_of].reshape(groups, configurations, -1)
         offsets = [] if draws is None or draws.node_offsets is None else draws.node_offsets.tolist()
         batch, count = _core.Batch(size, removed, in_3d(kpoints), offsets), groups * configurations
-        batch.may_be_complex = not self.is_real
+        batch.may_be_complex, batch.flux_quanta = not self.is_real, self.field.quanta(size)
+        batch.added_orbitals = self.additions.orbitals
         if draws is not None:
             seeds = np.repeat(draws.probe_seeds, configurations)
             batch.set_probes(seeds, in_3d(np.concatenate(draws.origins)), draws.whole_size)
@@ -76,6 +96,10 @@ class Setup:
 
     def cells(self, load: Workload) -> float:
         return float(load.size) ** self.lattice.dimension
+
+    def spread(self, cells: float) -> float:
+        """Roughly how far the defects of that many cells widen the spectrum at each end, in eV."""
+        return self.additions.widening + (self.changes.spread(cells) if self.changes else 0)
 
     def merged_kpoints(self, load: Workload) -> float:
         return (load.kpoints + 1) / 2 if self.is_real else load.kpoints
@@ -100,12 +124,12 @@ class Setup:
     @cached_property
     def pristine_levels(self) -> Floats:
         """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
-        k = spread_points(max(4000 // self.lattice.orbitals, 2), self.lattice.dimension)
-        return np.sort(self.lattice.bands(k), axis=None)
+        k = spread_points(max(4000 // self.host.orbitals, 2), self.lattice.dimension)
+        return np.sort(self.host.bands(k), axis=None)
 
     @cached_property
     def flat_weight(self) -> float:
         """The largest number of pristine bands that are flat at one energy."""
         levels = self.pristine_levels
         repeats = np.max(np.searchsorted(levels, levels + 1e-6) - np.arange(len(levels)))
-        return float(repeats * self.lattice.orbitals // len(levels))
+        return float(repeats * self.host.orbitals // len(levels))

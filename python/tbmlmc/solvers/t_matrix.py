@@ -10,7 +10,7 @@ from ..protocol import Report
 from ..support import Floats
 from .base import Accuracy, Solver
 from .currents import Bastin, core_currents, has_hall_part
-from .dilute import fourier_passes, largest_rows, row_moments, touched_orbitals
+from .dilute import crystal_refusal, fourier_passes, largest_rows, row_moments, touched_orbitals
 from .setup import Setup, Workload
 
 _NODES_PER_TASK = 32
@@ -37,11 +37,13 @@ class TMatrix(Solver[BastinTrace]):
             return 'its traces are those of a Green\'s function, which needs kernel="lorentzian"'
         if self._setup.changes and not self._setup.changes.stay_on_site:
             return "this disorder changes hoppings or positions, and with them the velocities"
-        return None
+        if self._setup.additions.carry(self._primitive.axes):
+            return "the bonds of the added sites carry current"
+        return crystal_refusal(self._setup)
 
     def seconds(self, load: Workload) -> float:
         setup, cells, nodes = self._setup, self._setup.cells(load), self._nodes()
-        bands, touched = setup.per_component(), touched_orbitals(setup, load)
+        bands, touched = setup.bands, touched_orbitals(setup, load)
         rows, cubes = row_moments(setup, load)
         chains, lanes = nodes @ _CHAINS, 1 + (bands > 24) * 4
         states = cells * (3e-7 + 1.5e-8 * lanes * bands**3) + 3 * setup.fourier_seconds(cells)
@@ -59,7 +61,7 @@ class TMatrix(Solver[BastinTrace]):
         return self.seconds(load) / self._points(load) / float(self._nodes().sum())
 
     def memory(self, load: Workload) -> float:
-        setup, bands = self._setup, self._setup.per_component()
+        setup, bands = self._setup, self._setup.bands
         touched, rows = touched_orbitals(setup, load), largest_rows(setup, load)
         slopes = (2 - self._primitive.are_equal) * (1 + setup.has_overlap)
         chains = float(_CHAINS[self._nodes() > 0].max())

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal, TypeVar
 from . import checks
 
 Forms = Mapping[
-    str, Literal["range", "complex", "operator", "distribution", "model", "models", "path"]
+    str,
+    Literal["range", "complex", "operator", "entries", "distribution", "model", "models", "path"],
 ]
 
 

@@ -62,7 +62,9 @@ class Builder:
                 return _with_complex_numbers(key, value)
             case "operator" if not isinstance(value, str):
                 return _with_complex_numbers(key, value)
-            case "distribution":
+            case "entries":
+                return [_with_numbers_read(entry) for entry in checks.sequence(key, value)]
+            case "distribution" if not isinstance(value, int | float):
                 checks.instance(key, value, dict, '{ name = "uniform", loc = -0.5, scale = 1 }')
                 parameters = {name.lower(): entry for name, entry in value.items()}
                 return distribution(parameters.pop("name", ""), **parameters)
@@ -136,8 +138,14 @@ def _add_each(key: str, add: Callable[..., Any], tables: Any) -> None:
     for number, table in enumerate(checks.sequence(key, tables), 1):
         checks.instance(f"each of {key}", table, dict, "a table {key = value}")
         with checks.within(f"in entry {number} of {key}"):
-            numbers = {k: v for k, v in table.items() if _FORMS.get(k.lower()) == "complex"}
-            call(key, add, table | {k: _with_complex_numbers(k, v) for k, v in numbers.items()})
+            call(key, add, _with_numbers_read(table))
+
+
+def _with_numbers_read(entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    numbers = {k: v for k, v in entry.items() if _FORMS.get(k.lower()) == "complex"}
+    return entry | {k: _with_complex_numbers(k, v) for k, v in numbers.items()}
 
 
 _MODELS: dict[str, Callable[..., Model]] = {

@@ -25,7 +25,7 @@ else:
 
 JOB_VERSION = 1
 _REQUIRED = ("model", "disorder", "observable")
-_SETTINGS = ("version", "title", "solver", "accuracy", "dos_step", "filling")
+_SETTINGS = ("version", "title", "solver", "accuracy", "field", "dos_step", "filling")
 _KEYS = (*_REQUIRED, *_SETTINGS, "kpoints", "estimator", "sweep")
 # The public function has the names and defaults of the keys.
 _ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
@@ -111,7 +111,9 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
     if isinstance(table, dict):
         table = {spelling(table, "kind"): "estimate"} | table
     function, given = select("estimator", table, {f.__name__: f for f in _ESTIMATORS}, _RUN_OPTIONS)
-    problem = Problem(**parts, **{key: top[key] for key in ("solver", "accuracy") if key in top})
+    problem = Problem(
+        **parts, **{key: top[key] for key in ("solver", "accuracy", "field") if key in top}
+    )
     cumulative = tuple(row.given for row in OBSERVABLES.values() if row.is_cumulative)
     for key in ("dos_step", "filling"):
         if key in top and not isinstance(problem.observable, cumulative):

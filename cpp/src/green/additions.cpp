@@ -1,0 +1,84 @@
+#include "additions.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace tbmlmc::green {
+namespace {
+
+// A weaker bond is not scaled, since the constant could overflow.
+constexpr double least_bond = 1e-7;
+
+Additions take_from(Component& component, int first_added) {
+  const auto first = std::ranges::lower_bound(component.orbitals, first_added);
+  const auto bands = static_cast<int>(first - component.orbitals.begin());
+  Additions additions{{first, component.orbitals.end()}, {}, {}};
+  if (additions.orbitals.empty()) {
+    return additions;
+  }
+  additions.bonds.resize(additions.orbitals.size());
+  std::vector<double> squares(additions.orbitals.size());
+  std::vector<Element> host;
+  for (const Element& e : component.model.elements()) {
+    if (bands == 0 ||
+        (e.row >= bands && (e.column < bands ? e.overlap != 0.0 : e.offset != Cell{}))) {
+      throw std::invalid_argument("the green solver needs added orbitals that are bound to the "
+                                  "crystal without overlap, and to none of another cell");
+    }
+    if (std::max(e.row, e.column) < bands) {
+      host.push_back(e);
+    } else if (e.column < bands) {
+      additions.bonds[e.row - bands].push_back(e);
+      squares[e.row - bands] += std::norm(e.hamiltonian);
+    } else if (e.row >= bands) {
+      additions.own.push_back({{}, e.row - bands, e.column - bands, e.hamiltonian, e.overlap});
+    }
+  }
+  const auto scale = [&](int added) {
+    return squares[added] > least_bond * least_bond ? 1 / std::sqrt(squares[added]) : 1;
+  };
+  for (std::vector<Element>& bonds : additions.bonds) {
+    std::ranges::for_each(bonds, [&](Element& e) { e.hamiltonian *= scale(e.row - bands); });
+  }
+  for (Element& e : additions.own) {
+    e.hamiltonian *= scale(e.row) * scale(e.column);
+    e.overlap *= scale(e.row) * scale(e.column);
+  }
+  component.orbitals.resize(bands);
+  component.model = Model(component.model.dimension(), bands, std::move(host));
+  return additions;
+}
+
+} // namespace
+
+std::vector<int> Additions::present(const Configuration& configuration, int cells,
+                                    int all_orbitals) const {
+  std::vector<int> found;
+  auto next = configuration.removed.begin();
+  const int count = static_cast<int>(orbitals.size());
+  for (int place = 0; place < cells * count; ++place) {
+    const int index = place / count * all_orbitals + orbitals[place % count];
+    next =
+        std::find_if(next, configuration.removed.end(), [=](int other) { return other >= index; });
+    if (next == configuration.removed.end() || *next != index) {
+      found.push_back(place);
+    }
+  }
+  return found;
+}
+
+std::vector<Additions> take_additions(const Model& model, const Batch& batch,
+                                      std::vector<Component>& components) {
+  if (batch.flux_quanta != 0) {
+    throw std::invalid_argument("the green solver cannot handle a flux through the supercell");
+  }
+  std::vector<Additions> all;
+  all.reserve(components.size());
+  for (Component& component : components) {
+    all.push_back(take_from(component, model.orbitals() - batch.added_orbitals));
+  }
+  return all;
+}
+
+} // namespace tbmlmc::green

@@ -1,0 +1,40 @@
+// A model without its defects, in the parts that the green solver takes one by one.
+#pragma once
+
+#include <vector>
+
+#include "defect_matrix.hpp"
+
+namespace tbmlmc::green {
+
+/// It must outlive its settings.
+class Crystal {
+public:
+  Crystal(const Model& model, const Batch& batch)
+      : batch_(batch), all_orbitals_(model.orbitals()), grid_(model.dimension(), batch.size),
+        components_(split_into_components(model, batch.stencil)),
+        additions_(take_additions(model, batch, components_)),
+        foldings_(foldings_of(model, components_, 1)) {}
+
+  [[nodiscard]] std::size_t components() const { return components_.size(); }
+
+  [[nodiscard]] Setting setting(std::size_t component, const Wavevector& k) const {
+    return {components_[component],
+            additions_[component],
+            all_orbitals_,
+            batch_.stencil,
+            grid_,
+            k,
+            foldings_.empty() ? nullptr : &foldings_[component]};
+  }
+
+private:
+  const Batch& batch_;
+  int all_orbitals_;
+  CellGrid grid_;
+  std::vector<Component> components_;
+  std::vector<Additions> additions_;
+  std::vector<Folding> foldings_;
+};
+
+} // namespace tbmlmc::green

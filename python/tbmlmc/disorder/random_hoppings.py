@@ -1,0 +1,122 @@
+"""A random factor on every bond."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..models import Lattice
+from ..support import Flags, Floats, Integers, checks
+from .configuration import Configuration
+from .elements import Edit, Elements
+from .law import Law
+from .part import Alteration, Disorder, Marks, Part, Selection, Slot, selection
+
+
+@dataclass(init=False, eq=False)
+class RandomHoppings(Disorder):
+    """Multiply the hoppings of each bond by its own draw from the SciPy distribution `factor`.
+
+    A bond is the whole block between two sites. Overlaps stay as they are. `between` keeps it to
+    some bonds: a pair such as ("A", "B") chooses the two ends, each by one or several names,
+    elements or labels. One name stands for both ends.
+    """
+
+    factor: Any
+    between: tuple[tuple[str, ...] | None, ...] | None
+
+    def __init__(self, factor: Any, between: str | Sequence[Selection] | None = None) -> None:
+        Law(factor, "factor")
+        ends = (
+            [between] * 2
+            if between is None or isinstance(between, str)
+            else checks.sequence("between", between)
+        )
+        if len(ends) != 2:
+            raise ValueError(f'between must be a pair such as ("A", "B"), not {between!r:.80}.')
+        self.factor, self.between = factor, None if between is None else tuple(map(selection, ends))
+
+
+class RandomHoppingPart(Alteration):
+    """Its array has the factor less one, for each of the crystal's bonds that start in a cell."""
+
+    given = RandomHoppings
+    forms = {"factor": "distribution"}
+    array = "hopping_factors"
+    is_isotropic = True
+
+    def __init__(self, given: RandomHoppings, lattice: Lattice, earlier: Sequence[Part]) -> None:
+        self.peers = [part for part in earlier if isinstance(part, RandomHoppingPart)]
+        self._law, self._home = Law(given.factor), (0,) * lattice.dimension
+        self.only_stretches = not lattice.blocks.has_overlap
+        bonds = sorted(
+            (a, b, cell)
+            for (a, b, cell), block in lattice.hoppings.items()
+            if (cell, b) > (self._home, a) and block.any()
+        )
+        self._number_of = {bond: number for number, bond in enumerate(bonds)}
+        one, other = ({*lattice.select(end)} for end in given.between or (None, None))
+        self.is_chosen = np.array(
+            [(a in one and b in other) or (b in one and a in other) for a, b, _ in bonds], bool
+        )
+        chosen = [bond for bond, is_in in zip(bonds, self.is_chosen, strict=True) if is_in]
+        if not chosen:
+            raise ValueError(
+                "RandomHoppings finds no bond" + " between these sites" * bool(given.between) + "."
+            )
+        self.slots = [Slot(a) for a, _, _ in chosen]
+        squares = np.array([np.sum(np.abs(lattice.hoppings[bond]) ** 2) for bond in chosen])
+        self._weights = squares / squares.max()
+
+    def centred(self, marks: Marks) -> Floats:
+        """A strong bond counts for more."""
+        if self._mean is None:
+            return (marks - 0.5) * self._weights
+        return (self._law.quantiles(marks) - self._mean) * self._weights
+
+    @cached_property
+    def _mean(self) -> float | None:
+        return self._law.mean_for_control()
+
+    def fill(self, marks: Marks, configuration: Configuration) -> None:
+        excess = configuration.extras[self.array]
+        excess[..., self.is_chosen] = (1 + excess[..., self.is_chosen]) * self._law.quantiles(
+            marks
+        ) - 1
+
+    def reach(self, elements: Elements) -> Flags:
+        return np.append(self.is_chosen, False)[self._bonds_of(elements)[0]] & (elements.h != 0)
+
+    def apply(self, configuration: Configuration, edit: Edit) -> None:
+        if not self.peers:
+            (numbers, is_forward), excess = (
+                self._bonds_of(edit.elements),
+                configuration.extras[self.array],
+            )
+            own = np.where(
+                is_forward, edit.at_sources(excess, numbers), edit.at_targets(excess, numbers)
+            )
+            edit.scale *= 1 + own * (numbers >= 0)
+
+    def sizes(self, elements: Elements, cells: float) -> Floats:
+        # The bonds of a site are seldom all extreme at once.
+        deviation = np.abs(self._law.extremes(min(cells, 20)) - 1).max()
+        return np.abs(elements.h) * self.reach(elements) * deviation
+
+    def limits(self, elements: Elements) -> tuple[float, float]:
+        deviation = self._law.largest(1)
+        return (0.0, deviation) if np.isfinite(deviation) else (np.inf, 0.0)
+
+    def _bonds_of(self, elements: Elements) -> tuple[Integers, Flags]:
+        """For each, the number of its bond or -1, and whether that starts where it does."""
+        keys = np.column_stack([elements.sources, elements.targets, elements.offsets])
+        distinct, which = np.unique(keys, axis=0, return_inverse=True)
+        forward, backward = (
+            np.array(
+                [self._number_of.get((a, b, tuple(cell)), -1) for a, b, *cell in rows.tolist()]
+            )[which.ravel()]
+            for rows in (distinct, np.hstack([distinct[:, 1::-1], -distinct[:, 2:]]))
+        )
+        return np.maximum(forward, backward), forward >= 0
