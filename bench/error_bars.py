@@ -61,6 +61,17 @@ def hall(disorder: Any, energies: Any, kernel: str) -> tb.Problem:
     return tb.Problem(haldane(), disorder, tb.DCConductivity(energies, 0.2, 0, "xy", kernel))
 
 
+def in_field(disorder: Any, energies: Any) -> tb.Problem:
+    """One flux quantum in 12 × 12 cells."""
+    return tb.Problem(tb.graphene(t=-2.7, s=0), disorder, tb.DoS(energies, 0.05), field=548.0)
+
+
+def puddles(p: float, observable: Any, *goal: Any) -> Case:
+    disorder = tb.Puddles(p, scipy.stats.norm(0, 0.3), 8.0)
+    problem = tb.Problem(limits.hypercubic(1), disorder, observable)
+    return Case(problem, lambda: limits.puddled_chain(p, 0.3, 8.0, observable, 40_000_000), *goal)
+
+
 EDGE = np.linspace(0, 2.2, 12)
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
@@ -104,6 +115,14 @@ CASES = hard_cases.CASES | {
     "Haldane, p = 0.01, σ_xy in the gap": sampled(
         hall(tb.Vacancies(0.01), 0.1, "lorentzian"), 32, 400, 0.005
     ),
+    "Graphene at 550 T, on site, DoS": sampled(
+        in_field(box(2), np.linspace(-1.2, 1.2, 25)), 96, 1000, 0.04, *RELATIVE
+    ),
+    "Graphene at 550 T, between two levels": sampled(
+        in_field(tb.Vacancies(0.01), [0.45]), 96, 2000, 0.2, *RELATIVE
+    ),
+    "Puddles, chain": puddles(0.05, tb.IDoS(np.linspace(-2.6, 2.6, 14), 0.05), 1e-3),
+    "Puddles, chain, tail, DoS": puddles(0.003, tb.DoS([2.5], 0.05), 0.3, *RELATIVE),
 }
 
 

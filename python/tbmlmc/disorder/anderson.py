@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..models import Lattice
 from ..support import Flags, Floats
 from .configuration import Configuration

@@ -117,7 +117,8 @@ class Crystal:
     def _refined(self, ways: list[_Way], share: float, allowed: float, seconds: float) -> Integral:
         """On ever finer grids, until the error is allowed or a round would take those core-seconds.
 
-        The errors of shifted grids are independent, with mean zero, so their scatter shows them.
+        The shifts are spread evenly, so that the grids' leading errors differ, and cancel in their
+        mean.
         """
 
         def quickest(nk: int) -> _Way:
@@ -125,7 +126,8 @@ class Crystal:
 
         d = self._lattice.dimension
         nk = 1 if self._has_flux else math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
-        shifts, way = spread_points(_SHIFTS + 1, d)[1:], quickest(nk)
+        shifts = spread_points(2, d)[1] + np.outer(range(_SHIFTS), range(1, d + 1)) / _SHIFTS
+        way = quickest(nk)
         while True:
             side = math.ceil(nk / way.size)
             points = Grid(UniformGrid(side), self._lattice).points(1)

@@ -72,6 +72,8 @@ class Chebyshev(Counting):
             colours = (2 * period) ** d * setup.per_component().max()
             if load.has_error_bar and (period >= _PERIODS[d - 1] or colours > _MOST_COLOURS):
                 break
+            if self._fills_a_pack(period) and load.has_error_bar and self._has_landau_peaks:
+                break
             period *= 2
         return min(period, load.size)
 
@@ -132,6 +134,16 @@ class Chebyshev(Counting):
         settings = _core.ChebyshevSettings(*given, channels=self._channels)
         model = self._setup.core_model
         return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
+
+    @property
+    def _has_landau_peaks(self) -> bool:
+        """Their states move together, so more samples lower the noise faster than more probes."""
+        return self._primitive.is_density and bool(self._setup.field.per_cell)
+
+    def _fills_a_pack(self, period: int) -> bool:
+        return bool(
+            self._traces[0].min() * period**self._setup.lattice.dimension >= _PROBES_PER_PACK
+        )
 
     @property
     def _channels(self) -> list[list[int]]:
