@@ -192,6 +192,12 @@ def test_an_operator_needs_the_added_sites_only_if_they_carry_current():
         tb.Problem(model, bridge, dataclasses.replace(observable, operator="sz"), solver="green")
 
 
+def test_a_far_bond_counts_in_the_memory():
+    far = tb.Defect(0.2, hoppings=[("A", ("B", (10**5, 10**5)), 1)])
+    with pytest.raises(ValueError, match="too large for memory"):
+        tb.monte_carlo(tb.Problem(GRAPHENE, far, IDOS, solver="chebyshev"), 4, 2)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

@@ -198,6 +198,11 @@ def test_what_cannot_be_is_refused(model, options, message):
         tb.Problem(model, None, IDOS, **options)
 
 
+def test_a_field_that_only_the_dense_solver_can_serve_is_warned_of():
+    with pytest.warns(UserWarning, match="size 89 takes about .* minutes.* overlap"):
+        tb.Problem(tb.graphene(), tb.Anderson(BOX), IDOS, field=20)
+
+
 def test_blocks_hold_the_same_field_so_that_the_sum_telescopes():
     field = field_for(SQUARE, 2, 1)
     on_grid = tb.Problem(SQUARE, tb.Vacancies(0.2), IDOS, tb.UniformGrid(4), "dense", field=field)

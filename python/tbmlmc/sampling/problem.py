@@ -82,7 +82,9 @@ class Problem(Input):
         self.observable = cast(Observable | Function, observable)
         if not isinstance(self.observable, Function):
             # Refuses what does not fit together now, and not at the first use.
-            self._solvers()
+            solvers = self._solvers()
+            if fitted.per_cell and (cause := solvers.slowness(fitted.least_size)):
+                warnings.warn(f"this field needs large cells: {cause}", stacklevel=2)
             if not self.model.lattice.has_hoppings:
                 warnings.warn(f"the model {model.name!r} has no hoppings.", stacklevel=2)
         elif self.solver != "auto" or self._grid:
@@ -117,7 +119,8 @@ class Problem(Input):
         With `RandomK` the zone is integrated to `accuracy`, or else there is a warning.
         """
         if isinstance(self.observable, Function):
-            return self.evaluate(no_vacancy(self.model.lattice, self._rule.field.least_size))
+            sample_bytes(self._rule, Term(size := self._rule.field.least_size))
+            return self.evaluate(no_vacancy(self.model.lattice, size))
         crystal = Crystal(self._rule, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)

@@ -48,7 +48,7 @@ class LatticeSampler:
         self.size_step, self.has_kgrid = self._rule.field.least_size, evaluator.has_kgrid
         self.first_size = evaluator.first_size if self.size_step == 1 else self.size_step
         # Far smaller cells would only add the potentials of their many images.
-        while not self.has_kgrid and 8 * self.first_size <= self._rule.least_size:
+        while not self.has_kgrid and 4 * self.first_size <= self._rule.least_size:
             self.first_size *= 2
         self.reductions = {
             name: not self.has_kgrid if wish is None else checks.flag(name, wish)

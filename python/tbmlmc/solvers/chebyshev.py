@@ -120,8 +120,7 @@ class Chebyshev(Counting):
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
 
     def memory(self, load: Workload) -> float:
-        setup = self._setup
-        reach = np.abs(setup.lattice.blocks.cells).max(axis=0)
+        setup, reach = self._setup, self._setup.reach
         halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
         extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
         fields = 8 * len(setup.changes.stencil) if setup.changes else 0

@@ -124,7 +124,7 @@ class ProbedResponse(Solver[Trace]):
 
     def _padded(self, load: Workload, every_axis: bool = False) -> float:
         """Cells with their halo. That of the first axis is only copied."""
-        halo = 2 * np.abs(self._setup.lattice.blocks.cells).max(axis=0)
+        halo = 2 * self._setup.reach
         halo[0] *= every_axis
         return float(np.prod(load.size + halo.astype(float))) + 32
 

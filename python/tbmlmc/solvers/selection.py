@@ -11,6 +11,10 @@ from .setup import Draws, Setup, Workload
 from .table import SOLVERS
 
 
+# In modelled core-seconds.
+_VERY_LONG = 100
+
+
 class Solvers:
     """Those that can serve an observable."""
 
@@ -29,11 +33,23 @@ class Solvers:
         given = self.setup, primitive, Accuracy(accuracy, truncation)
         offering = [solver(*given) for solver in named if type(primitive) in solver.offers]
         self._candidates = [solver for solver in offering if not solver.refusal()]
+        self._refused = [solver for solver in offering if solver not in self._candidates]
         if not self._candidates:
             refusal = offering[0].refusal() if offering else f"it gives no {primitive.label}"
             raise ValueError(
                 f'the {name} solver cannot do this problem: {refusal}. Use solver="auto".'
             )
+
+    def slowness(self, size: int) -> str | None:
+        """Why a sample of that size takes very long, if a refusal is the cause."""
+        load = Workload(size, 1, self.rule.density, is_twisted=True, has_error_bar=True)
+        refused = [solver for solver in self._refused if solver.name == "chebyshev"]
+        if not refused or (seconds := self.pick(load).seconds(load)) < _VERY_LONG:
+            return None
+        return (
+            f"one sample of size {size} takes about {seconds / 60:.0f} minutes. The chebyshev "
+            f"solver would be far quicker, but {refused[0].refusal()}."
+        )
 
     def pick(self, load: Workload) -> Solver[Any]:
         """Nothing is timed and the machine is not asked, so every run picks the same."""

@@ -69,7 +69,11 @@ class Setup:
         self.is_folded = self.is_long_ranged and not rule.field.per_cell
         """Whether the dense solver takes whole blocks H(R)."""
         coupled = np.asarray(blocks.is_used.any(axis=0))
+        self.reach: Integers = np.abs(blocks.cells).max(axis=0)
+        """The longest bond along each axis, in cells."""
         if changes:
+            offsets = changes.stencil[:, : lattice.dimension]
+            self.reach = np.maximum(self.reach, np.abs(offsets).max(axis=0, initial=0))
             coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
         self.component_of: Integers = connected_components(coupled)[1]
         self.bands = self.per_component(
