@@ -1,5 +1,6 @@
 #include "check.hpp"
 #include "models.hpp"
+#include "tbmlmc/chebyshev.hpp"
 #include "tbmlmc/conductivity.hpp"
 #include "tbmlmc/green.hpp"
 #include "tbmlmc/probed_response.hpp"
@@ -57,9 +58,54 @@ void a_complete_set_of_probes_matches_the_eigenvectors() {
   });
 }
 
+void compare_counts(const Model& model, const Batch& batch, const auto& solve) {
+  const Smoothing smoothing(linspace(-4, 4, 9), 0.4, Kernel::gaussian);
+  check_close(solve(smoothing),
+              idos_by_diagonalisation(model, batch, smoothing, Diagonaliser::zhegvd), 1e-3);
+}
+
+void probes_match_the_eigenvectors_in_a_field() {
+  auto random = seeded(2);
+  const Model model = random_model(2, 2, true, false, random);
+  const Currents currents{{{{{1, 0, 0}, {0, 1, 0}}}, {{0, 0, 0}, {0.5, 0.3, 0}}}, {0, 1}};
+  Batch batch{3, {{{{{0.2, 0.3, 0}, 1}}, {random_vacancies(model, 3, 0.2, random)}}}};
+  batch.stencil = {{{0, 1, 0}, 0, 1}, {{0, -1, 0}, 1, 0}};
+  batch.groups[0].configurations[0].changes = {{2, 0, 0.5, 0.0}, {0, 1, 0.5, 0.0}};
+  batch.flux_quanta = -2;
+  const BastinRule rule = rule_of(LineShape::gaussian);
+  check_close(ProbedResponse(rule, currents, {1e-6, 3, false})(model, batch),
+              dc_conductivity(model, currents, batch, rule, Diagonaliser::dense), 1e-3);
+  compare_counts(model, batch, [&](const Smoothing& smoothing) {
+    return idos_by_chebyshev(model, batch, smoothing, {.period = 3}).table;
+  });
+  check_throws<std::invalid_argument>(
+      [&] { return count_eigenvalues(model, batch, linspace(0, 1, 2)); });
+}
+
+/// With enough of them for the blocked inverse and products.
+void added_orbitals_match_the_eigenvectors() {
+  auto random = seeded(3);
+  std::vector<Element> elements = honeycomb(-1, 0).elements();
+  elements.push_back({{}, 2, 2, 0.3, 1.0});
+  add_bond(elements, {{}, 1, 2, {0.5, 1}, 0.0});
+  const Model model(2, 3, elements);
+  const Currents currents{
+      {{{{1, 0, 0}, {-0.5, 0.87, 0}}}, {{0, 0, 0}, {0.5, 0.29, 0}, {0.5, 0.29, 1}}}, {0, 1}};
+  Batch batch{9, {{{{{0.2, 0.3, 0}, 1}}, {random_vacancies(model, 9, 0.3, random)}}}};
+  batch.added_orbitals = 1;
+  const BastinRule rule = rule_of(LineShape::lorentzian);
+  check_close(dc_conductivity_by_t_matrix(model, currents, batch, rule),
+              dc_conductivity(model, currents, batch, rule, Diagonaliser::dense), 1e-10);
+  compare_counts(model, batch, [&](const Smoothing& smoothing) {
+    return idos_by_counting(model, batch, smoothing, 0.02, NodeRule::histogram);
+  });
+}
+
 } // namespace
 
 int main() {
   return run({{"T-matrix", the_t_matrix_matches_the_eigenvectors},
-              {"probes", a_complete_set_of_probes_matches_the_eigenvectors}});
+              {"probes", a_complete_set_of_probes_matches_the_eigenvectors},
+              {"field", probes_match_the_eigenvectors_in_a_field},
+              {"added orbitals", added_orbitals_match_the_eigenvectors}});
 }

@@ -41,3 +41,12 @@ def test_the_pristine_curve_keeps_to_its_threads_and_shows_progress(monkeypatch,
     result.plot(threads=3, progress=True)
     assert used == [3]
     assert "the pristine curve: 100% done" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("empty_images")
+def test_the_pristine_curve_of_a_hexagonal_lattice_shows_no_grid():
+    model, dos = tb.graphene(t=-2.7, s=0), tb.DoS(np.linspace(-2, 2, 41), 0.04)
+    result = tb.monte_carlo(tb.Problem(model, tb.Vacancies(0.01), dos), 32, 3, seed=1)
+    expected = tb.Problem(model, None, dos, tb.UniformGrid(300)).pristine()
+    drawn = result.plot().axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, expected, rtol=0, atol=5e-4)

@@ -40,7 +40,7 @@ TBMLMC_INLINE void pack_panel(const double* first, std::ptrdiff_t line_step,
   copy(count);
 }
 
-/// `out` has `product_rows` in each column.
+/// `out` has `product_rows` in each column. Meanwhile it fetches a part of the `next` panel.
 [[gnu::noinline]] inline void real_tile(const double* a, const double* b, int depth,
                                         const double* next, double* out) {
   Vector sums[tile_columns][tile_vectors];
@@ -51,8 +51,9 @@ TBMLMC_INLINE void pack_panel(const double* first, std::ptrdiff_t line_step,
       sums[j][v] = Vector{};
     }
   }
-  _Pragma("GCC unroll 2") for (int k = 0; k < depth;
-                               ++k, a += tile_rows, b += tile_columns, next += 2) {
+
+#pragma GCC unroll 2
+  for (int k = 0; k < depth; ++k, a += tile_rows, b += tile_columns, next += 2) {
     __builtin_prefetch(next, 0, 2);
     Vector column[tile_vectors];
     TBMLMC_UNROLL

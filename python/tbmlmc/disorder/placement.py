@@ -27,7 +27,7 @@ class AddedSite(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """A new value for one of the crystal's elements."""
+    """A new value or a shift for one of the crystal's elements."""
 
     slot: int
     cell: Cell
@@ -84,11 +84,9 @@ class Placement(Alteration):
         self._enter(place, place, _ADDS, block)
 
     def orbitals_of(self, place: Place) -> int:
-        sites = self._lattice.sites
-        is_added = place.site >= len(sites)
-        return (
-            self.added[place.site - self._first_site].site if is_added else sites[place.site]
-        ).orbitals
+        if place.site < len(self._lattice.sites):
+            return self._lattice.sites[place.site].orbitals
+        return self.added[place.site - self._first_site].site.orbitals
 
     @property
     def columns(self) -> slice:
@@ -155,9 +153,8 @@ class Placement(Alteration):
         if self.changes_overlap(elements):
             return np.inf, 0.0
         indices = self._indices(elements)
-        return np.bincount(indices, self._differences(elements, indices), len(elements.h)).astype(
-            float
-        ), 0.0
+        sums = np.bincount(indices, self._differences(elements, indices), len(elements.h))
+        return sums.astype(float), 0.0
 
     def _enter(self, source: Place, target: Place, way: int, block: Complexes) -> None:
         lattice, offset = self._lattice, tuple(np.subtract(target.cell, source.cell).tolist())

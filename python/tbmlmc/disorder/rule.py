@@ -1,7 +1,6 @@
-"""Disorder bound to a model: from random numbers to marks, and from marks to defects."""
+"""Disorder bound to a model: from marks to configurations, and from those to defects."""
 
 import copy
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import Field, Model
-from ..support import Complexes, Flags, Floats, Integers, checks, row_of
+from ..support import Complexes, Flags, Floats, checks, row_of
 from .additions import Additions
 from .changes import Changes
 from .configuration import ARRAYS, Configuration, arrays_of, checked_pattern
-from .part import Alteration, Disorder, Marks, Part, Slot
+from .part import Alteration, Disorder, Marks, Part
 from .placement import Placement
+from .slots import Slots
 from .table import DISORDERS
 
 
@@ -38,17 +38,15 @@ class Density:
     """That, and what is vacant of the crystal or present of the added orbitals."""
 
 
-class Rule:
+class Rule(Slots):
     def __init__(self, disorder: Sequence[Disorder], model: Model) -> None:
-        self._model, self.lattice = model, model.lattice
+        self._model = model
         parts: list[Part] = []
         for given in disorder:
             row = row_of(DISORDERS, given, "disorder", "tb.Vacancies(0.05), or a list of such")
-            parts.append(row(given, self.lattice, parts))
+            parts.append(row(given, model.lattice, parts))
+        super().__init__(parts, model.lattice)
         self._given: list[tuple[Disorder, Any]] = [*zip(disorder, parts, strict=True)]
-        ends = itertools.accumulate(len(part.slots) for part in parts)
-        self._spans = {p: slice(n - len(p.slots), n) for p, n in zip(parts, ends, strict=True)}
-        self._removals = [(self._spans[p].start + i, s, c) for p in parts for i, s, c in p.removals]
         self._alterations = [part for part in parts if isinstance(part, Alteration)]
         self.is_isotropic = all(part.is_isotropic for part in parts)
         self._placements = [part for part in parts if isinstance(part, Placement)]
@@ -58,20 +56,6 @@ class Rule:
         self.additions, self.field = Additions(self._placements, self.lattice), Field()
         self.only_removes = not (self.changes or self.additions.sites)
         self.least_size = max((part.least_size() for part in parts), default=1)
-
-        # Without disorder, one slot that is never marked keeps every array its shape.
-        self.slots = [slot for part in parts for slot in part.slots] or [Slot(0, 0.0)]
-        self.owners = [index for index, part in enumerate(parts) for _ in part.slots]
-        """For each slot, the place of its disorder in the list."""
-        self.probabilities = chances = np.array([slot.probability for slot in self.slots])
-        self._is_everywhere = np.isnan(chances)
-        self._has_value = np.array([slot.has_value for slot in self.slots])
-        self.is_continuous: Flags = self._is_everywhere | self._has_value
-        self._is_mostly_marked = (chances > 0.5) & ~self._has_value
-        self.rarity: Floats = np.nan_to_num(
-            np.where(self._is_mostly_marked, 1 - chances, chances), nan=1
-        )
-        """For each slot, how often it shows the rarer of its outcomes."""
 
     def in_field(self, field: Field) -> "Rule":
         twin = copy.copy(self)
@@ -85,13 +69,6 @@ class Rule:
 
     def levels_moved(self, window: float) -> float:
         return max((part.levels_moved(window) for part in self._spans), default=1.0)
-
-    @cached_property
-    def vacancy_rates(self) -> Floats:
-        survival = np.ones(len(self.lattice.sites))
-        for slot, site, _ in self._removals:
-            survival[site] *= 1 - self.probabilities[slot]
-        return 1 - survival
 
     @cached_property
     def density(self) -> Density:
@@ -108,46 +85,6 @@ class Rule:
         return self._density(
             configuration.vacant.reshape(shape).mean(0), is_changed.mean(0), placed
         )
-
-    def marks(self, uniforms: Floats) -> Marks:
-        flags = uniforms < self.probabilities
-        if not self.is_continuous.any():
-            return flags
-        if self._has_value.any():
-            shares = np.where(self._has_value & flags, self.probabilities, 1)
-            return np.where(self._is_everywhere | self._has_value & flags, uniforms / shares, flags)
-        return np.where(self._is_everywhere, uniforms, flags)
-
-    def events(self, marks: Marks) -> Integers:
-        """For each sample, how many slots show their rarer outcome."""
-        rare = self._is_everywhere | ((marks != 0) != self._is_mostly_marked)
-        return rare.reshape(len(marks), -1).sum(axis=1)
-
-    def centred(self, marks: Marks) -> Floats:
-        """For each slot a number of mean zero, on which Q depends about linearly."""
-        centred = marks - np.where(
-            self._is_everywhere, 0.5, self.probabilities / (1 + self._has_value)
-        )
-        for part, own in self._spans.items():
-            if (better := part.centred(marks[..., own])) is not None:
-                centred[..., own] = better
-        return centred
-
-    def spreads(self, marks: Marks) -> Floats:
-        """For each continuous slot a number of mean zero, which shows how far its marks scatter."""
-        spreads = ((marks - 0.5) ** 2 - 1 / 12) * (marks > 0)
-        for part, own in self._spans.items():
-            if (better := part.spread(marks[..., own])) is not None:
-                spreads[..., own] = better
-        return spreads
-
-    def vacant(self, marks: Marks) -> Flags:
-        vacant = np.zeros((*marks.shape[:-1], len(self.lattice.sites)), bool)
-        cells = tuple(range(-self.lattice.dimension, 0))
-        for slot, site, cell in self._removals:
-            marked = marks[..., slot].astype(bool)
-            vacant[..., site] |= np.roll(marked, cell, cells) if any(cell) else marked
-        return vacant
 
     def configuration(self, marks: Marks) -> Configuration:
         """Leading axes of the marks carry over to its arrays."""

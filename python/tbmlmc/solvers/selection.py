@@ -10,7 +10,6 @@ from .base import Accuracy, Solver
 from .setup import Draws, Setup, Workload
 from .table import SOLVERS
 
-
 # In modelled core-seconds.
 _VERY_LONG = 100
 
