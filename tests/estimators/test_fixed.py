@@ -56,7 +56,7 @@ def test_enumeration_matches_brute_force():
                 tb.RhombusGrid(4),
                 "green",
             ),
-            [2, 4],
+            [1, 2],
         ),
     ],
 )
@@ -76,7 +76,9 @@ def test_blocks_are_the_quadrants():
 def test_errors_are_true_and_the_estimator_is_unbiased():
     problem = chain_problem()
     exact = tb.monte_carlo(problem, 12, "all")
-    runs = [tb.mlmc(problem, [3, 6, 12], [400, 150, 60], seed=seed) for seed in range(150)]
+    runs = [
+        tb.mlmc(problem, [3, 6, 12], [400, 150, 60], seed=seed, threads=1) for seed in range(150)
+    ]
     for truth, curves in ((exact, runs), (exact.dos(0.6), [run.dos(0.6) for run in runs])):
         scores = np.array([(curve.mean - truth.mean) / curve.stderr for curve in curves])
         assert np.abs(scores.mean(axis=0)).max() < 4 / np.sqrt(len(runs))

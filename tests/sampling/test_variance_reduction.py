@@ -32,7 +32,7 @@ def test_random_k_is_the_default():
 @pytest.mark.parametrize("solver", ["dense", "green"])
 def test_random_k_with_controls_is_unbiased_with_true_errors(solver, exact):
     case = problem(solver=solver)
-    runs = [tb.mlmc(case, [1, 2], [60, 30], seed=seed) for seed in range(200)]
+    runs = [tb.mlmc(case, [1, 2], [60, 30], seed=seed, threads=1) for seed in range(200)]
     errors = np.array([run.mean - exact for run in runs])
     assert np.abs(errors.mean(axis=0) / errors.std(axis=0)).max() < 3.8 / np.sqrt(len(runs))
     stated = np.mean([run.stderr**2 for run in runs])
