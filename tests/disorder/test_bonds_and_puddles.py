@@ -86,6 +86,7 @@ def test_a_puddle_far_wider_than_the_cell_shifts_all_levels():
     np.testing.assert_allclose(problem.evaluate(problem.configuration(2, 1)), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_estimate_goes_beyond_the_puddles_width_and_matches_node_counting():
     idos = tb.IDoS(np.linspace(-2.6, 2.6, 14), 0.1, kernel="gaussian")
     problem = tb.Problem(plain.chain(), tb.Puddles(0.05, scipy.stats.norm(0, 0.3), 8.0), idos)

@@ -139,6 +139,7 @@ def test_an_adatom_is_one_row_of_the_green_solver_on_any_site():
     assert tb.monte_carlo(dc, 64, 2, seed=1).levels[0].solver == "green"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["green", "chebyshev"])
 def test_adatoms_on_a_long_chain_match_node_counting(solver):
     p, idos = 0.1, tb.IDoS(np.linspace(-2.6, 2.6, 14), 0.1, kernel="gaussian")

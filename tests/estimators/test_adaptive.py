@@ -27,6 +27,7 @@ def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
     assert errors.mean() > tolerance / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", NORMS)
 def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
     runs = [tb.estimate(PowerLaws(), 0.05, norm=norm, seed=seed) for seed in range(12)]
@@ -35,6 +36,7 @@ def test_coverage_and_the_bias_bound_on_exact_power_laws(norm):
     assert 1 < np.median(ratios) < 2.5
 
 
+@pytest.mark.slow
 def test_the_statistical_error_has_its_confidence():
     for norm, measure in NORMS.items():
         runs = [

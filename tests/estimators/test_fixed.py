@@ -42,6 +42,7 @@ def test_enumeration_matches_brute_force():
     np.testing.assert_allclose(level.variance, weights @ (values - level.mean) ** 2, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "sizes"),
     [
@@ -56,7 +57,7 @@ def test_enumeration_matches_brute_force():
                 tb.RhombusGrid(4),
                 "green",
             ),
-            [1, 2],
+            [2, 4],
         ),
     ],
 )

@@ -14,6 +14,7 @@ from tbmlmc.estimators import planner
 from tbmlmc.running.checkpoint import Checkpoint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seeds"),
     [

@@ -74,6 +74,7 @@ def saved(path):
     return sum(record.tally.count for record in Checkpoint(path).read().ledger.records.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_twenty_kills_change_no_bit(name, path, drawn, monkeypatch):
     expected, moments, progress = RUNS[name](seed=1), random.Random(1), set()

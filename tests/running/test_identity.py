@@ -163,6 +163,7 @@ def run(problem, path):
     return tb.monte_carlo(problem, 1, 2, seed=1, checkpoint=path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", MAKERS)
 @settings(max_examples=1)
 @given(step=st.floats(1e-9, 0.01))

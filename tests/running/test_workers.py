@@ -129,6 +129,7 @@ def test_a_pool_runs_only_as_many_batches_as_fit_the_memory(monkeypatch):
     assert max(most) == 2
 
 
+@pytest.mark.slow
 def test_dask_tells_its_workers_and_their_memory(client, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "7")
     assert Pool(client.get_executor()).workers() == 2

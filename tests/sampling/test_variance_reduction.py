@@ -29,6 +29,7 @@ def test_random_k_is_the_default():
     np.testing.assert_array_equal(problem().evaluate(vacant), on_grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "green"])
 def test_random_k_with_controls_is_unbiased_with_true_errors(solver, exact):
     case = problem(solver=solver)
@@ -83,6 +84,7 @@ def test_a_sample_depends_on_its_number_alone():
     np.testing.assert_array_equal(part.controls, whole.controls[4:7])
 
 
+@pytest.mark.slow
 def test_mos2_at_size_32_agrees_with_the_reference():
     energies, mean, stderr = MOS2_N32.T
     mos2 = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0.05, "X"), tb.IDoS(energies, 0.01))

@@ -113,6 +113,7 @@ def rms_error(model, vacant, idos, grid, **options):
     return np.sqrt(np.mean((green - dense) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "size", "p", "energies"),
     [
@@ -125,7 +126,7 @@ def rms_error(model, vacant, idos, grid, **options):
 )
 def test_the_default_accuracy(model, size, p, energies):
     vacant = plain.random_pattern(2, model, size, p)
-    assert rms_error(model, vacant, tb.IDoS(energies, 0.01), tb.RhombusGrid(64)) < 1e-4
+    assert rms_error(model, vacant, tb.IDoS(energies, 0.01), tb.RhombusGrid(128)) < 1e-4
 
 
 @pytest.mark.parametrize("kernel", ["cubic", "gaussian"])

@@ -36,7 +36,7 @@ def spinful(model):
     return tb.Model.from_blocks(model.vectors, sites, dict(zip(cells, matrices, strict=True)))
 
 
-@settings(max_examples=40)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 1000),
     reach=st.sampled_from(REACHES),

@@ -111,6 +111,10 @@ private:
   /// A row for each configuration of the run.
   [[nodiscard]] std::vector<double> sums(const TraceTask& task, const StopFlag& stop) const {
     const Setting setting = crystal_.setting(task.component, task.point.k);
+    if (additions_carry(setting, currents_)) {
+      throw std::invalid_argument("the green solver's conductivity needs the crystal's own "
+                                  "velocities, so added bonds may carry no current");
+    }
     std::vector<Scatterers> all;
     std::set<int> orbitals;
     for (const Configuration& configuration : task.run->configurations) {

@@ -69,6 +69,14 @@ void separate(Matrix<Complex>& a, Matrix<Complex>& b) {
   }
 }
 
+/// chain = t chain
+void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspace& work) {
+  work.algebra.multiply(t, chain, work.spare);
+  std::swap(chain, work.spare);
+}
+
+} // namespace
+
 bool additions_carry(const Setting& setting, const Currents& currents) {
   std::vector<int> places = setting.component.orbitals;
   const auto bands = static_cast<int>(places.size());
@@ -85,14 +93,6 @@ bool additions_carry(const Setting& setting, const Currents& currents) {
   });
 }
 
-/// chain = t chain
-void multiply_in_place(const Matrix<Complex>& t, Matrix<Complex>& chain, Workspace& work) {
-  work.algebra.multiply(t, chain, work.spare);
-  std::swap(chain, work.spare);
-}
-
-} // namespace
-
 Scatterers::Scatterers(const Setting& setting, const Currents& currents,
                        const Configuration& configuration) {
   const Geometry& geometry = currents.geometry;
@@ -101,7 +101,7 @@ Scatterers::Scatterers(const Setting& setting, const Currents& currents,
     return bond.offset == Cell{} && geometry.positions[bond.row] == geometry.positions[bond.column];
   };
   if (!std::ranges::all_of(configuration.changes, is_on_site) ||
-      !configuration.displacements.empty() || additions_carry(setting, currents)) {
+      !configuration.displacements.empty()) {
     throw std::invalid_argument("the green solver's conductivity needs the crystal's own "
                                 "velocities, so defects may only act on site");
   }

@@ -22,10 +22,12 @@ struct Workspace {
   double rounding = 0;
 };
 
+/// Whether a bond of an added site carries one of the currents, which `Scatterers` would miss.
+bool additions_carry(const Setting& setting, const Currents& currents);
+
 class Scatterers {
 public:
-  /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position, or adds
-  /// a bond that carries one of the currents.
+  /// Throws std::invalid_argument if a defect changes a hopping, the overlap or a position.
   Scatterers(const Setting& setting, const Currents& currents, const Configuration& configuration);
 
   [[nodiscard]] const std::vector<Row>& rows() const { return rows_; }

@@ -6,9 +6,6 @@
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
 TBMLMC_INLINE Pack conjugate(Pack a) { return {a.re, -a.im}; }
-TBMLMC_INLINE Pack operator*(Pack a, Pack b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
 
 /// A small matrix, column by column.
 struct Block {

@@ -27,6 +27,9 @@ TBMLMC_INLINE Pack operator+(Pack a, Pack b) { return {a.re + b.re, a.im + b.im}
 TBMLMC_INLINE Pack operator-(Pack a, Pack b) { return {a.re - b.re, a.im - b.im}; }
 TBMLMC_INLINE Pack operator*(Pack a, Vector b) { return {a.re * b, a.im * b}; }
 TBMLMC_INLINE Pack operator*(Pack a, double b) { return {a.re * b, a.im * b}; }
+TBMLMC_INLINE Pack operator*(Pack a, Pack b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
 TBMLMC_INLINE Vector norm(Pack a) { return a.re * a.re + a.im * a.im; }
 TBMLMC_INLINE Vector absolute(Vector a) { return a < 0 ? -a : a; }
 

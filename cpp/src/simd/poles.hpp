@@ -10,10 +10,6 @@ namespace poles {
 /// Each series is one long chain of products, so several run side by side.
 constexpr int chains = pole_block / most_lanes;
 
-TBMLMC_INLINE Pack product(Pack a, Pack b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-
 TBMLMC_INLINE Pack inverse(Pack a) { return Pack{a.re, -a.im} * (1 / norm(a)); }
 
 TBMLMC_INLINE Pack one_minus(Pack a) { return {1 - a.re, -a.im}; }
@@ -23,17 +19,17 @@ TBMLMC_INLINE void far_series(const GaussianSeries& series, const Pack* z, Pack*
   Pack squares[chains];
   for (int c = 0; c < chains; ++c) {
     values[c] = inverse(z[c]);
-    squares[c] = product(values[c], values[c]);
+    squares[c] = values[c] * values[c];
     slopes[c] = Pack{};
   }
   for (int n = series.far_terms; n > 0; --n) {
     TBMLMC_UNROLL
     for (int c = 0; c < chains; ++c) {
-      slopes[c] = product(one_minus(slopes[c]), squares[c]) * (1 - 2.0 * n);
+      slopes[c] = one_minus(slopes[c]) * squares[c] * (1 - 2.0 * n);
     }
   }
   for (int c = 0; c < chains; ++c) {
-    values[c] = product(one_minus(slopes[c]), values[c]);
+    values[c] = one_minus(slopes[c]) * values[c];
   }
 }
 
@@ -46,18 +42,18 @@ TBMLMC_INLINE void near_series(const GaussianSeries& series, const Pack* z, Pack
   for (int c = 0; c < chains; ++c) {
     const Pack turned = Pack{-z[c].im, z[c].re} * root_half;
     below[c] = inverse({series.length - turned.re, -turned.im});
-    ratios[c] = product({series.length + turned.re, turned.im}, below[c]);
+    ratios[c] = Pack{series.length + turned.re, turned.im} * below[c];
   }
   for (int n = series.near_terms - 1; n >= 0; --n) {
     TBMLMC_UNROLL
     for (int c = 0; c < chains; ++c) {
-      sums[c] = product(sums[c], ratios[c]);
+      sums[c] = sums[c] * ratios[c];
       sums[c].re += series.coefficients[n];
     }
   }
   for (int c = 0; c < chains; ++c) {
-    const Pack inner = product(sums[c], below[c]) * root_two_pi;
-    values[c] = product(below[c], {inner.im, -inner.re - root_half});
+    const Pack inner = sums[c] * below[c] * root_two_pi;
+    values[c] = below[c] * Pack{inner.im, -inner.re - root_half};
   }
 }
 
@@ -81,7 +77,7 @@ TBMLMC_INLINE void gaussian(const GaussianSeries& series, const Pack* z, Pack* v
     near_series(series, z, near);
     for (int c = 0; c < chains; ++c) {
       const auto is_far = norm(z[c]) > limit;
-      const Pack slope = one_minus(product(z[c], near[c]));
+      const Pack slope = one_minus(z[c] * near[c]);
       values[c] = {is_far ? values[c].re : near[c].re, is_far ? values[c].im : near[c].im};
       slopes[c] = {is_far ? slopes[c].re : slope.re, is_far ? slopes[c].im : slope.im};
     }
@@ -107,7 +103,7 @@ inline void broadened_poles(const PoleTask& task) {
     for (int c = 0; c < chains; ++c) {
       if (task.gaussian == nullptr) {
         values[c] = inverse({z[c].re, z[c].im + 1});
-        slopes[c] = product(values[c], values[c]) * -1.0;
+        slopes[c] = values[c] * values[c] * -1.0;
       }
       const int place = first + c * lanes;
       store(task.values + place, values[c].re * scale);

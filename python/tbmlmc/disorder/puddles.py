@@ -62,6 +62,7 @@ class PuddlePart(OnsiteEnergies):
         self._law, self._blur = _law_of(given.height), Blur(lattice, given.width)
         self.slots = [Slot(site, given.p, has_value=True) for site in self.sites]
         self.is_chosen: Flags = np.ones(len(lattice.sites), bool)
+        self._squared_sums: dict[int, float] = {}
 
     def least_size(self) -> int:
         densest = np.linalg.norm(np.linalg.pinv(self._lattice.vectors), axis=0).max()
@@ -84,14 +85,9 @@ class PuddlePart(OnsiteEnergies):
         if len(self.sites) > _MOST_SITES_FOR_SPREAD:
             return None
         mean, square = self._moments or (1, 1)
-        cells, count = marks.shape[-self._lattice.dimension - 1 : -1], len(self.sites)
-        single = np.zeros((count, math.prod(cells), count))
-        single[:, 0] = np.eye(count)
-        usual = np.sum(self._potential(single.reshape(count, *cells, count)) ** 2)
+        usual = self._squared_sum(marks.shape[-2]) * self._p * (square - self._p * mean**2)
         squares = np.sum(self._potential(self.centred(marks)) ** 2, axis=-1, keepdims=True)
-        return np.broadcast_to(
-            squares - usual * self._p * (square - self._p * mean**2), marks.shape
-        )
+        return np.broadcast_to(squares - usual, marks.shape)
 
     def fill(self, marks: Marks, configuration: Configuration) -> None:
         configuration.onsite[...] += self._potential(self._heights(marks))
@@ -117,6 +113,16 @@ class PuddlePart(OnsiteEnergies):
         heights = np.zeros((*at_centres.shape[:-1], len(self._lattice.sites)))
         heights[..., self.sites] = at_centres
         return self._blur(heights)
+
+    def _squared_sum(self, size: int) -> float:
+        """Of the potential over a supercell, summed over the centres of height 1 in one cell."""
+        if size not in self._squared_sums:
+            count, d = len(self.sites), self._lattice.dimension
+            single = np.zeros((count, size**d, count))
+            single[:, 0] = np.eye(count)
+            potential = self._potential(single.reshape(count, *[size] * d, count))
+            self._squared_sums[size] = float(np.sum(potential**2))
+        return self._squared_sums[size]
 
     @cached_property
     def _moments(self) -> tuple[float, float] | None:

@@ -90,7 +90,8 @@ class Planner:
         if len(self._ladder.rungs) < 2 or not self._has_seen_anything():
             return ""
         size, design = self.outlook()
-        time = f", and {duration(design.cost)} more of core time" if design.size == size else ""
+        cost = max(design.cost, self._run.cost(self._run.state.plan))
+        time = f", and {duration(cost)} more of core time" if design.size == size else ""
         return f" By the trend so far, it would take at least size {size}{time}."
 
     def _has_seen_anything(self) -> bool:

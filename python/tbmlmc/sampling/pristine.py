@@ -54,48 +54,40 @@ def no_vacancy(lattice: Lattice, size: int) -> Flags:
 
 
 class Crystal:
+    # A shifted grid has no pairs of k and -k, so it costs twice what the solvers model.
+    _KPOINT_COST = 2
+
     def __init__(
         self,
         rule: Rule,
         observable: Observable,
         kpoints: RandomK | UniformGrid,
         threads: int | None,
-        progress: bool | None = None,
+        progress: bool | None,
     ) -> None:
-        self._rule, self._lattice, self._observable = (
-            rule.without_defects(),
-            rule.lattice,
-            observable,
-        )
+        self._rule, self._lattice, self._observable = rule, rule.lattice, observable
         self._threads, self._shows_progress = threads, progress
         self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
-        self._density = self._rule.density_in(self._rule.checked(no_vacancy(self._lattice, 1)))
-        self._has_flux, self._dense = bool(rule.field.per_cell), self._way("dense")
+        self._density = rule.density_in(rule.checked(no_vacancy(self._lattice, 1)))
+        self._dense = self._way("dense")
         self.scale = self._dense.solvers.request.scale
 
     def on_grid(self, allowed: float = 0) -> Floats:
         """For `RandomK`, on one that takes a few seconds at most."""
-        grid = self._given or pristine_grid(self._lattice)
-        way = self._way("auto", allowed / self.scale) if self._has_flux else self._dense
+        grid, way = self._given or pristine_grid(self._lattice), self._grid_way(allowed)
         return self._at(way, [grid.points(way.size)])[0]
 
     def integral(self, allowed: float) -> Integral:
-        """The values of `on_grid` if their error is allowed, and finer ones otherwise."""
         if self._given:
             return Integral(self.on_grid(allowed), 0.0)
         fine = self._refined(self._ways(allowed), _FIRST_SHARE, allowed, _INTEGRAL_SECONDS)
-        if self._has_flux:
-            return fine
-        centred = self.on_grid()
-        of_centred = fine.error + _rms(centred - fine.values)
-        return Integral(centred, of_centred) if of_centred <= allowed else fine
+        return self._preferred(fine, allowed)
 
     def sketch(self, visible: float) -> Floats | None:
-        """For a plot, with as few k-points as hide their noise. None if a field makes it slow."""
+        """For a plot, with as few k-points as hide their noise. None if that is slow."""
         if self._given:
             return self.on_grid()
-        ways = self._ways(visible)
-        if self._has_flux and min(self._seconds(way, 1) for way in ways) > _LONGEST_SKETCH:
+        if self._is_slow(ways := self._ways(visible)):
             return None
         return self._refined(ways, _SKETCH_SHARE, visible, _SKETCH_SECONDS).values
 
@@ -103,16 +95,32 @@ class Crystal:
         solvers = Solvers(self._rule, self._observable, name, max(accuracy, 1e-12), Reductions())
         return _Way(solvers, self._rule.field.least_size)
 
+    def _grid_way(self, allowed: float) -> _Way:
+        return self._dense
+
     def _ways(self, allowed: float) -> list[_Way]:
-        ways = [self._dense]
         # A solver may refuse the problem.
         with contextlib.suppress(ValueError):
-            if self._has_flux:
-                return [*ways, self._way("chebyshev", allowed / self.scale / 2)]
-            green = self._way("green")
-            if green.solvers.pick(self._load(green, 1)).unfolds_crystals:
-                return [*ways, green._replace(size=_BLOCK_SIZES[self._lattice.dimension - 1])]
-        return ways
+            return [self._dense, self._other_way(allowed)]
+        return [self._dense]
+
+    def _other_way(self, allowed: float) -> _Way:
+        green = self._way("green")
+        if not green.solvers.pick(self._load(green, 1)).unfolds_crystals:
+            return self._dense
+        return green._replace(size=_BLOCK_SIZES[self._lattice.dimension - 1])
+
+    def _preferred(self, fine: Integral, allowed: float) -> Integral:
+        """The values of `on_grid`, if their error is allowed."""
+        centred = self.on_grid()
+        error = fine.error + _rms(centred - fine.values)
+        return Integral(centred, error) if error <= allowed else fine
+
+    def _is_slow(self, ways: list[_Way]) -> bool:
+        return False
+
+    def _first_nk(self, share: float) -> int:
+        return math.ceil(pristine_grid(self._lattice).nk * share ** (1 / self._lattice.dimension))
 
     def _refined(self, ways: list[_Way], share: float, allowed: float, seconds: float) -> Integral:
         """On ever finer grids, until the error is allowed or a round would take those core-seconds.
@@ -124,8 +132,7 @@ class Crystal:
         def quickest(nk: int) -> _Way:
             return min(ways, key=lambda way: self._seconds(way, nk))
 
-        d = self._lattice.dimension
-        nk = 1 if self._has_flux else math.ceil(pristine_grid(self._lattice).nk * share ** (1 / d))
+        d, nk = self._lattice.dimension, self._first_nk(share)
         shifts = spread_points(2, d)[1] + np.outer(range(_SHIFTS), range(1, d + 1)) / _SHIFTS
         way = quickest(nk)
         while True:
@@ -159,11 +166,40 @@ class Crystal:
         )
 
     def _seconds(self, way: _Way, nk: int) -> float:
-        # A shifted grid has no pairs of k and -k.
-        points = (
-            (2 - self._has_flux) * _SHIFTS * math.ceil(nk / way.size) ** self._lattice.dimension
-        )
+        points = self._KPOINT_COST * _SHIFTS * math.ceil(nk / way.size) ** self._lattice.dimension
         return way.solvers.pick(load := self._load(way, points)).seconds(load)
+
+
+class _CrystalInField(Crystal):
+    """Its period is the supercell that holds whole flux quanta, so few k-points will do."""
+
+    _KPOINT_COST = 1
+
+    def _grid_way(self, allowed: float) -> _Way:
+        return self._way("auto", allowed / self.scale)
+
+    def _other_way(self, allowed: float) -> _Way:
+        return self._way("chebyshev", allowed / self.scale / 2)
+
+    def _preferred(self, fine: Integral, allowed: float) -> Integral:
+        return fine
+
+    def _is_slow(self, ways: list[_Way]) -> bool:
+        return min(self._seconds(way, 1) for way in ways) > _LONGEST_SKETCH
+
+    def _first_nk(self, share: float) -> int:
+        return 1
+
+
+def crystal_of(
+    rule: Rule,
+    observable: Observable,
+    kpoints: RandomK | UniformGrid,
+    threads: int | None,
+    progress: bool | None = None,
+) -> Crystal:
+    kind = _CrystalInField if rule.field.per_cell else Crystal
+    return kind(rule.without_defects(), observable, kpoints, threads, progress)
 
 
 def stored_crystal(
@@ -179,7 +215,7 @@ def stored_crystal(
     ]
     field = fitted_field(model.lattice, tesla, misfit=_INVISIBLE_MISFIT)
     rule = Rule(adding, model).in_field(field)
-    return Crystal(rule, observable, RandomK() if field.per_cell else kpoints, threads, progress)
+    return crystal_of(rule, observable, RandomK() if field.per_cell else kpoints, threads, progress)
 
 
 def _rms(values: Floats) -> float:

@@ -17,7 +17,7 @@ from .calls import FunctionEvaluator
 from .description import fields_of
 from .evaluator import Evaluator
 from .patterns import PatternEvaluator
-from .pristine import Crystal, no_vacancy
+from .pristine import crystal_of, no_vacancy
 from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .streams import Address
 from .twists import TwistEvaluator
@@ -121,7 +121,7 @@ class Problem(Input):
         if isinstance(self.observable, Function):
             sample_bytes(self._rule, Term(size := self._rule.field.least_size))
             return self.evaluate(no_vacancy(self.model.lattice, size))
-        crystal = Crystal(self._rule, self.observable, self.kpoints, threads)
+        crystal = crystal_of(self._rule, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)
         if error > allowed:
