@@ -49,6 +49,7 @@ add_library(tbmlmc STATIC
   cpp/src/chebyshev/site_layout.cpp
   cpp/src/chebyshev/site_operators.cpp
   cpp/src/chebyshev/site_vectors.cpp
+  cpp/src/chebyshev/tightening.cpp
   cpp/src/chebyshev/transform.cpp
   cpp/src/dense/bipartite.cpp
   cpp/src/dense/idos.cpp

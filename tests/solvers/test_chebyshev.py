@@ -1,4 +1,5 @@
 import dataclasses
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
+import limits
 import plain
 import tbmlmc as tb
 from tbmlmc import _core
@@ -112,6 +114,29 @@ def test_float_is_safe_up_to_the_most_moments_that_it_is_used_for():
     arguments = problem, problem.configuration(1, seed=1), (0.1, 0.3)
     single, double = (solve(*arguments, resolution=3.5, always_double=x)[0] for x in (False, True))
     assert 0 < rms(single - double) < 1e-5
+
+
+@pytest.mark.parametrize("hoppings", [[], [tb.RandomHoppings(scipy.stats.norm(1, 0.3))]])
+@pytest.mark.parametrize(("dimension", "size"), [(1, 1), (1, 200), (2, 12), (3, 5)])
+def test_tightened_bounds_hold_the_spectrum(dimension, size, hoppings):
+    disorder = [tb.Anderson(scipy.stats.uniform(-3, 8)), tb.Vacancies(0.05), *hoppings]
+    idos = tb.IDoS(np.linspace(-10, 12, 89), 0.01, kernel="gaussian")
+    problem = tb.Problem(limits.hypercubic(dimension), disorder, idos)
+    configuration, k = problem.configuration(size, 1), [0] * dimension
+    values, diverged, _ = solve(problem, configuration, k, resolution=4, margin=0)
+    dense = dataclasses.replace(problem, kpoints=tb.UniformGrid(size), solver="dense")
+    assert diverged == 0
+    assert rms(values - dense.evaluate(configuration)) < 1e-4
+
+
+def test_tightened_bounds_save_moments():
+    """Gershgorin's discs reach to 14 eV, and the spectrum to about 10."""
+    idos = tb.IDoS([0], 0.02, kernel="gaussian")
+    problem = tb.Problem(limits.hypercubic(3), tb.Anderson(scipy.stats.uniform(-8, 16)), idos)
+    with mock.patch.object(_core, "idos_by_chebyshev", wraps=_core.idos_by_chebyshev) as spy:
+        solve(problem, problem.configuration(8, 1), [0.1] * 3, resolution=5, period=1)
+    moments = _core.idos_by_chebyshev(*spy.call_args.args)[1] / (2 * 8**3)
+    assert 9.5 < moments * idos.smoothing / 5 < 12
 
 
 def test_bounds_that_are_too_tight_and_series_that_are_too_short_are_redone():

@@ -123,7 +123,10 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
 
   constexpr double infinity = std::numeric_limits<double>::infinity();
   Range shift{infinity, -infinity};
-  found.certain = found.diagonal = shift;
+  found.certain = found.pristine_discs = found.diagonal = shift;
+  for (const Disc& disc : pristine) {
+    cover(found.pristine_discs, disc.centre, disc.radius);
+  }
   for (int row = 0; row < rows; ++row) {
     if (is_absent[row]) {
       found.absent.push_back(row);

@@ -14,6 +14,7 @@ struct Survey {
   Range likely;
   /// From Gershgorin's discs.
   Range certain;
+  Range pristine_discs;
   /// The spectrum reaches at least as far as the diagonal of H.
   Range diagonal;
   /// Ascending `cell * sector.orbitals + orbital` of the vacancies and the outliers.

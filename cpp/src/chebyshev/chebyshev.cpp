@@ -11,6 +11,7 @@
 #include "recursion.hpp"
 #include "series.hpp"
 #include "tbmlmc/supercell.hpp"
+#include "tightening.hpp"
 
 namespace tbmlmc {
 namespace chebyshev {
@@ -65,6 +66,9 @@ public:
           outlier_share * settings_.accuracy * cells_ * share(*recursion.sector);
       recursion.found =
           survey(*recursion.sector, cells_, *recursion.configuration, asked, allowance / slope);
+      tighten(recursion.found, *recursion.sector, {model_.dimension(), batch_.size},
+              *recursion.configuration,
+              jobs_[index].resolution * recursion.found.likely.radius() / smoothing_.width() / 2);
     });
     while (run_round(execution)) {
     }
