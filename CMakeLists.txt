@@ -39,11 +39,13 @@ add_library(tbmlmc STATIC
   cpp/src/chebyshev/bounds.cpp
   cpp/src/chebyshev/chebyshev.cpp
   cpp/src/chebyshev/dc_series.cpp
+  cpp/src/chebyshev/element_series.cpp
   cpp/src/chebyshev/layout.cpp
   cpp/src/chebyshev/optical_series.cpp
   cpp/src/chebyshev/optical_weights.cpp
   cpp/src/chebyshev/probed_response.cpp
   cpp/src/chebyshev/recursion.cpp
+  cpp/src/chebyshev/resolved_densities.cpp
   cpp/src/chebyshev/sector.cpp
   cpp/src/chebyshev/series.cpp
   cpp/src/chebyshev/site_layout.cpp
@@ -62,7 +64,12 @@ add_library(tbmlmc STATIC
   cpp/src/green/defect_matrix.cpp
   cpp/src/green/green.cpp
   cpp/src/green/histogram.cpp
+  cpp/src/green/lane_t_matrix.cpp
+  cpp/src/green/on_sites.cpp
+  cpp/src/green/on_waves.cpp
+  cpp/src/green/pair_table.cpp
   cpp/src/green/quadrature.cpp
+  cpp/src/green/resolvent_elements.cpp
   cpp/src/green/t_matrix.cpp
   cpp/src/green/table_layout.cpp
   cpp/src/green/unfolded.cpp
@@ -77,6 +84,7 @@ add_library(tbmlmc STATIC
   cpp/src/lattice/structure.cpp
   cpp/src/lattice/supercell.cpp
   cpp/src/lattice/symmetry.cpp
+  cpp/src/lattice/twists.cpp
   cpp/src/linalg/blas_threads.cpp
   cpp/src/linalg/lapack.cpp
   cpp/src/linalg/products.cpp
@@ -95,8 +103,10 @@ add_library(tbmlmc STATIC
   cpp/src/vectors/dc_conductivity.cpp
   cpp/src/vectors/eigenstates.cpp
   cpp/src/vectors/line_shapes.cpp
+  cpp/src/vectors/local_dos.cpp
   cpp/src/vectors/projection.cpp
-  cpp/src/vectors/response.cpp)
+  cpp/src/vectors/response.cpp
+  cpp/src/vectors/spectral_function.cpp)
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
 set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(tbmlmc PUBLIC cxx_std_20)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import tbmlmc as tb
-from tbmlmc.plots.curves import draw_curve
+from tbmlmc.plots.canvas import draw_curve
 
 BROADENING = 0.1
 # The model and its disorder, the grid, the samples, the Fermi level and the range of the DC curve.

@@ -4,6 +4,7 @@ pybind11_add_module(_core NO_EXTRAS
   cpp/bindings/idos.cpp
   cpp/bindings/model.cpp
   cpp/bindings/module.cpp
+  cpp/bindings/resolved.cpp
   cpp/bindings/symmetry.cpp
   cpp/bindings/transport.cpp
   cpp/bindings/vectors.cpp)

@@ -111,6 +111,18 @@ void set_displacements(Batch& batch, const Array<double>& displacements) {
   });
 }
 
+void set_spots(Batch& batch, const Array<int>& spots) {
+  const auto spot = spots.unchecked<3>();
+  if (spot.shape(2) != 2) {
+    throw py::value_error("expected spots of shape (configurations, spots, 2)");
+  }
+  for_each_configuration(batch, spot.shape(0), [&](Configuration& configuration, py::ssize_t c) {
+    for (py::ssize_t i = 0; i < spot.shape(1); ++i) {
+      configuration.spots.push_back({spot(c, i, 0), spot(c, i, 1)});
+    }
+  });
+}
+
 } // namespace
 
 void bind_model(py::module_& module) {
@@ -137,6 +149,7 @@ void bind_model(py::module_& module) {
       .def_readwrite("added_orbitals", &Batch::added_orbitals)
       .def_readwrite("cells_are_alike", &Batch::cells_are_alike)
       .def("set_displacements", &set_displacements, py::arg("displacements"))
+      .def("set_spots", &set_spots, py::arg("spots"))
       .def("set_probes", &set_probes, py::arg("seeds"), py::arg("origins"), py::arg("whole_size"));
 }
 

@@ -24,13 +24,17 @@ from .disorder.vacancies import Vacancies
 from .estimators import estimate, mlmc, monte_carlo
 from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
 from .models.converters import from_pybinding, from_pythtb, from_sisl
+from .models.kpath import KPath
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
 from .observables.conductivity import Conductivity
 from .observables.dc_conductivity import DCConductivity
 from .observables.dos import DoS
 from .observables.function import Function
 from .observables.idos import IDoS
+from .observables.local_dos import LocalDoS
 from .observables.projected_dos import ProjectedDoS
+from .observables.spectral_function import SpectralFunction
+from .observables.typical_dos import TypicalDoS
 from .results import Result, load
 from .sampling import Problem
 
@@ -48,6 +52,8 @@ __all__ = [
     "DoS",
     "Function",
     "IDoS",
+    "KPath",
+    "LocalDoS",
     "Model",
     "Problem",
     "ProjectedDoS",
@@ -56,7 +62,9 @@ __all__ = [
     "RandomK",
     "Result",
     "RhombusGrid",
+    "SpectralFunction",
     "Substitution",
+    "TypicalDoS",
     "UniformGrid",
     "Vacancies",
     "analysis",

@@ -33,8 +33,19 @@ class Batch:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
     def set_displacements(self, displacements: ArrayLike) -> None:
         """Of shape (configurations, cells * orbitals, 3)."""
+    def set_spots(self, spots: ArrayLike) -> None:
+        """Of shape (configurations, spots, 2): each one's first orbital, and their number."""
     def set_probes(self, seeds: ArrayLike, origins: ArrayLike, whole_size: int) -> None:
         """For each configuration: a seed, and its place (3 numbers) in a larger supercell."""
+
+class ElementSettings:
+    def __init__(
+        self,
+        resolution: float,
+        follows_tails: bool = False,
+        accuracy: float = 0,
+        in_float: bool = False,
+    ) -> None: ...
 
 class Kernel:
     cubic: ClassVar[Kernel]
@@ -185,6 +196,52 @@ def projected_dos(
     threads: int,
     progress: _Report,
 ) -> Floats: ...
+def local_dos(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    method: Diagonaliser,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def local_dos_by_chebyshev(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    settings: ElementSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def local_dos_by_t_matrix(
+    model: Model, batch: Batch, smoothing: Smoothing, threads: int, progress: _Report
+) -> Floats: ...
+def spectral_function(
+    model: Model,
+    batch: Batch,
+    wavevectors: ArrayLike,
+    smoothing: Smoothing,
+    method: Diagonaliser,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def spectral_function_by_chebyshev(
+    model: Model,
+    batch: Batch,
+    wavevectors: ArrayLike,
+    smoothing: Smoothing,
+    settings: ElementSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def spectral_function_by_t_matrix(
+    model: Model,
+    batch: Batch,
+    wavevectors: ArrayLike,
+    smoothing: Smoothing,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def count_twists(wavevectors: ArrayLike, size: int, merges: bool) -> int: ...
 def overlap_maps_energies(model: Model) -> bool: ...
 def float_meets_accuracy(model: Model, accuracy: float) -> bool: ...
 def chebyshev_resolution(kernel: Kernel, measure: Measure, squared_error: float) -> float: ...

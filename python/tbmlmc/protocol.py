@@ -34,9 +34,23 @@ class Quantity:
     dimension: int = 0
     field: float = 0.0
     """The magnetic field that the supercells hold, in tesla."""
+    points: Floats | None = None
+    """A map has a curve at each of these rows, and their values follow each other."""
+    point_axis: str = ""
+    """What those are: "k" or "position"."""
+    most_cells: float = math.inf
+    """A sample averages over no more than this, however large it is."""
+    is_logarithmic: bool = False
+    """A sample then holds the logarithms of the values, and after them an ordinary curve."""
+
+    @property
+    def width(self) -> int:
+        """Of a sample."""
+        return len(self.energies) * (1 + self.is_logarithmic)
 
     def cells(self, size: int) -> float:
-        return float(size) ** self.dimension
+        """How many a sample averages over."""
+        return min(float(size) ** self.dimension, self.most_cells)
 
     def with_width(self, width: int) -> "Quantity":
         """A user's function only shows how many values it has once it is called."""

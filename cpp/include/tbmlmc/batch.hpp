@@ -35,6 +35,12 @@ struct Probe {
   int whole_size = 0;
 };
 
+/// The orbitals of one site, numbered as the removed ones are.
+struct Spot {
+  int first = 0;
+  int count = 0;
+};
+
 /// The defects of one periodic supercell.
 struct Configuration {
   /// Ascending indices `cell * orbitals + orbital`, with cells in row-major order.
@@ -44,6 +50,8 @@ struct Configuration {
   Probe probe{};
   /// How far each orbital has moved, or empty. Only velocities depend on it.
   std::vector<Position> displacements{};
+  /// Where a local density of states is wanted. All configurations of a batch have as many.
+  std::vector<Spot> spots{};
 };
 
 /// Where the coarse and the fine energy nodes start, as shares of their spacings.
@@ -75,10 +83,15 @@ struct Batch {
   bool cells_are_alike = false;
 
   [[nodiscard]] std::size_t configuration_count() const;
+  [[nodiscard]] std::size_t spot_count() const;
+  /// In the order of the rows of a result.
+  [[nodiscard]] std::vector<const Configuration*> configurations() const;
   /// True if k and -k are equivalent in every configuration.
   [[nodiscard]] bool has_time_reversal(const Model& model) const;
   /// Throws std::invalid_argument unless the batch fits `model`.
   void validate(const Model& model) const;
+  /// Throws std::invalid_argument if there is a flux, which no plane wave fits.
+  void require_plane_waves() const;
 };
 
 } // namespace tbmlmc

@@ -5,6 +5,7 @@
 // trace without bias, and exactly once the period reaches the size.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "tbmlmc/batch.hpp"
@@ -51,6 +52,29 @@ struct ChebyshevResult {
                                                 const Smoothing& smoothing,
                                                 const ChebyshevSettings& settings,
                                                 const Execution& execution = {});
+
+/// For single elements of the kernel, each from a recursion of its own and without noise.
+struct ElementSettings {
+  /// As in ChebyshevSettings, but it is kept.
+  double resolution = 12;
+  /// Whether it grows with the spectrum's width as the far tails of a Lorentzian need it, so that
+  /// the smallest values keep their digits.
+  bool follows_tails = false;
+  /// What setting far levels apart may change. Only plane waves make use of it.
+  double accuracy = 0;
+  bool in_float = false;
+};
+
+/// As local_dos and spectral_function. They throw as idos_by_chebyshev does, and for a cubic
+/// kernel.
+[[nodiscard]] std::vector<double> local_dos_by_chebyshev(const Model& model, const Batch& batch,
+                                                         const Smoothing& smoothing,
+                                                         const ElementSettings& settings,
+                                                         const Execution& execution = {});
+[[nodiscard]] std::vector<double>
+spectral_function_by_chebyshev(const Model& model, const Batch& batch,
+                               std::span<const Wavevector> wavevectors, const Smoothing& smoothing,
+                               const ElementSettings& settings, const Execution& execution = {});
 
 /// The least resolution at which a peak of one state leaves this integral over energy of the
 /// squared error, in units of the smoothing.

@@ -48,4 +48,14 @@ enum class NodeRule : std::uint8_t {
 dc_conductivity_by_t_matrix(const Model& model, const Currents& currents, const Batch& batch,
                             const BastinRule& rule, const Execution& execution = {});
 
+/// As local_dos and spectral_function, from the T-matrix of the defects. They throw
+/// std::invalid_argument unless the smoothing is a Lorentzian density.
+[[nodiscard]] std::vector<double> local_dos_by_t_matrix(const Model& model, const Batch& batch,
+                                                        const Smoothing& smoothing,
+                                                        const Execution& execution = {});
+[[nodiscard]] std::vector<double>
+spectral_function_by_t_matrix(const Model& model, const Batch& batch,
+                              std::span<const Wavevector> wavevectors, const Smoothing& smoothing,
+                              const Execution& execution = {});
+
 } // namespace tbmlmc

@@ -17,9 +17,8 @@ namespace tbmlmc {
 namespace chebyshev {
 namespace {
 
-// Shares of the accuracy.
+// Of the accuracy.
 constexpr double truncation_share = 0.7;
-constexpr double outlier_share = 0.2;
 // Float errs by under a tenth of this for each orbital, up to that many moments.
 constexpr double float_accuracy = 3e-6;
 constexpr double most_float_moments = 1e5;
@@ -55,17 +54,12 @@ public:
       sectors_ = split_by_channels(sectors_, settings_.channels);
     }
     list_jobs();
-    const Range asked{smoothing_.energies().front() - smoothing_.core(),
-                      smoothing_.energies().back() + smoothing_.core()};
-    // About the steepest that f gets.
-    const double slope =
-        smoothing_.descent(smoothing_.measure() == Measure::count ? 0 : 0.7 * smoothing_.width());
     run_tasks(jobs_.size(), {execution.threads, {}}, [&](std::size_t index, const StopFlag&) {
       Recursion& recursion = jobs_[index].recursion;
       const double allowance =
           outlier_share * settings_.accuracy * cells_ * share(*recursion.sector);
-      recursion.found =
-          survey(*recursion.sector, cells_, *recursion.configuration, asked, allowance / slope);
+      recursion.found = survey(*recursion.sector, cells_, *recursion.configuration,
+                               asked_range(smoothing_), allowance / steepest_descent(smoothing_));
       tighten(recursion.found, *recursion.sector, {model_.dimension(), batch_.size},
               *recursion.configuration,
               jobs_[index].resolution * recursion.found.likely.radius() / smoothing_.width() / 2);
@@ -130,10 +124,7 @@ private:
     });
     for (Job* job : open) {
       if (job->diverged.exchange(false)) {
-        if (job->margin > 1e3) {
-          throw std::runtime_error("the Chebyshev recursion diverges within safe bounds");
-        }
-        job->margin = std::max(4 * job->margin, 0.04);
+        job->margin = wider_margin(job->margin);
         ++result_.diverged;
       } else if (!job->is_done) {
         ++result_.too_short;
@@ -145,11 +136,8 @@ private:
   void prepare(Job& job) {
     Recursion& recursion = job.recursion;
     const Sector& sector = *recursion.sector;
-    recursion.bounds = recursion.found.bounds(sector, job.margin, smoothing_.width());
-    const double moments =
-        job.resolution * steepest_slope(sector, recursion.bounds) / smoothing_.width();
-    recursion.steps = std::max(checked_moments(moments) / 2 + 1, 8);
-    recursion.in_float = !settings_.always_double && moments < most_float_moments &&
+    recursion.set_moments(job.margin, job.resolution, smoothing_.width());
+    recursion.in_float = !settings_.always_double && 2 * recursion.steps < most_float_moments &&
                          float_meets_accuracy(model_, settings_.accuracy);
     job.first_packs = {0};
     for (const KPoint& point : kpoints_[job.group]) {

@@ -25,11 +25,22 @@ struct Recursion {
   int steps = 0;
   bool in_float = true;
 
+  /// Sets the bounds and the steps, for a smoothing of that width.
+  void set_moments(double margin, double resolution, double width);
   [[nodiscard]] std::size_t colours() const;
   /// How many lanes a probe takes: two if it is complex.
   [[nodiscard]] int width(const Wavevector& k) const;
   [[nodiscard]] std::size_t probes_per_pack(const Wavevector& k) const;
 };
+
+/// The share of the accuracy that setting the outliers apart may take.
+constexpr double outlier_share = 0.2;
+
+/// For the attempt after one that diverged. Throws std::runtime_error if that cannot be the cause.
+[[nodiscard]] double wider_margin(double margin);
+/// About the steepest that f gets.
+[[nodiscard]] double steepest_descent(const Smoothing& smoothing);
+[[nodiscard]] Range asked_range(const Smoothing& smoothing);
 
 /// Moments 0 to 2 * steps, summed over the probes of a pack. Nothing if the recursion diverges or
 /// is stopped. For `stream`, see Probes.

@@ -16,6 +16,22 @@ std::size_t Batch::configuration_count() const {
   return count;
 }
 
+std::size_t Batch::spot_count() const {
+  const auto has_any = [](const Group& group) { return !group.configurations.empty(); };
+  const auto first = std::ranges::find_if(groups, has_any);
+  return first == groups.end() ? 0 : first->configurations.front().spots.size();
+}
+
+std::vector<const Configuration*> Batch::configurations() const {
+  std::vector<const Configuration*> all;
+  for (const Group& group : groups) {
+    for (const Configuration& configuration : group.configurations) {
+      all.push_back(&configuration);
+    }
+  }
+  return all;
+}
+
 bool Batch::has_time_reversal(const Model& model) const {
   const auto is_real = [](const Change& c) {
     return c.hamiltonian.imag() == 0 && c.overlap.imag() == 0;
@@ -27,6 +43,12 @@ bool Batch::has_time_reversal(const Model& model) const {
     }
   }
   return all_real;
+}
+
+void Batch::require_plane_waves() const {
+  if (flux_quanta != 0) {
+    throw std::invalid_argument("a supercell with a flux has no plane waves");
+  }
 }
 
 void Batch::validate(const Model& model) const {
@@ -49,6 +71,9 @@ void Batch::validate(const Model& model) const {
            change.bond >= 0 && change.bond < static_cast<int>(stencil.size()) &&
            std::isfinite(std::norm(change.hamiltonian) + std::norm(change.overlap));
   };
+  const auto lies_inside = [=](const Spot& spot) {
+    return spot.first >= 0 && spot.count >= 0 && spot.count <= rows - spot.first;
+  };
   const auto is_valid = [](const KPoint& point) {
     return point.weight > 0 && std::isfinite(point.k[0] + point.k[1] + point.k[2]);
   };
@@ -59,7 +84,10 @@ void Batch::validate(const Model& model) const {
     if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
       throw std::invalid_argument("node offsets must lie in [0, 1)");
     }
-    for (const auto& [removed, changes, probe, displacements] : group.configurations) {
+    for (const auto& [removed, changes, probe, displacements, spots] : group.configurations) {
+      if (spots.size() != spot_count() || !std::ranges::all_of(spots, lies_inside)) {
+        throw std::invalid_argument("spots must lie in the supercell, and as many in each");
+      }
       if (!displacements.empty() && static_cast<double>(displacements.size()) != rows) {
         throw std::invalid_argument("displacements must be given for all orbitals or none");
       }

@@ -6,6 +6,7 @@
 #include "jacobi.hpp"
 #include "poles.hpp"
 #include "resolvent.hpp"
+#include "scattering.hpp"
 #include "sites.hpp"
 #include "stencil.hpp"
 
@@ -14,22 +15,24 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
-                      lanes,
-                      tile,
-                      resolvent,
-                      inertia,
-                      inertia_work_packs,
-                      tridiagonalise,
-                      small_eigenproblems,
-                      square_product,
-                      chain_sums,
-                      transform_table,
-                      complex_product,
-                      broadened_poles,
-                      {apply_stencil<float>, copy_halo<float>},
-                      {apply_stencil<double>, copy_halo<double>},
-                      Sites<float>::kernels,
-                      Sites<double>::kernels};
+const Kernels kernels{
+    TBMLMC_NAME(TBMLMC_VARIANT),
+    lanes,
+    tile,
+    resolvent,
+    inertia,
+    inertia_work_packs,
+    tridiagonalise,
+    small_eigenproblems,
+    square_product,
+    chain_sums,
+    transform_table,
+    complex_product,
+    broadened_poles,
+    {apply_stencil<float>, copy_halo<float>},
+    {apply_stencil<double>, copy_halo<double>},
+    Sites<float>::kernels,
+    Sites<double>::kernels,
+    {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches, project_on_waves}};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

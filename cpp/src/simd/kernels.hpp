@@ -221,6 +221,8 @@ template <class Real> struct StencilTask {
   Real factor;
   /// <next|next> and <next|current> are added to these.
   double* sums;
+  /// Whether they are kept for each lane: first all of the one, and then all of the other.
+  bool by_lane = false;
 };
 
 /// A run of vectors that repeats another with a Bloch phase.
@@ -230,6 +232,8 @@ template <class Real> struct HaloCopy {
   int count;
   Real re;
   Real im;
+  /// Null, or a further phase for each lane: a vector of real parts, and one of imaginary parts.
+  const Real* phases = nullptr;
 };
 
 template <class Real> struct StencilKernels {
@@ -289,6 +293,81 @@ template <class Real> struct SiteKernels {
   void (*dots)(const PairsTask<Real>&, double factor, double* out, int columns);
 };
 
+/// The scattering kernels have one complex energy in each lane, and hold matrices row by row.
+/// This one gives the sum over n of u_x conj(u_y) / (E_n - energy), for each point and pair (x, y).
+struct PairTask {
+  std::size_t points;
+  /// If null, it takes all points, and transforms `table[point][pair]` as in ResolventTask.
+  const int* chosen;
+  /// Whether the denominators are squared.
+  bool squares;
+  int size;
+  int bands;
+  int orbitals;
+  int pair_count;
+  /// x and y of each.
+  const int* pairs;
+  /// These three as in ResolventTask.
+  const double* levels;
+  const double* vectors;
+  const double* roots;
+  /// One pack.
+  const double* energies;
+  double* table;
+  /// 2 * (bands + size) packs
+  double* work;
+};
+
+constexpr int scattering_block = 8;
+
+/// out[m] = table[own[m]] - sum over a and b of table[left[a][m]] t[a][b] table[right[b][m]]
+struct SandwichTask {
+  int rows;
+  int stride;
+  const double* t;
+  int count;
+  const int* own;
+  const int* left;
+  const int* right;
+  const double* table;
+  double* out;
+  /// 2 * rows * scattering_block packs
+  double* work;
+};
+
+constexpr int wave_block = 4;
+
+/// out[k] += factor * sum over a and b of conj(phase[k][a]) t[a][b] phase[k][b] weights[k][pair],
+/// where the pair depends only on the runs of rows that a and b lie in.
+struct WaveTask {
+  int stride;
+  const double* t;
+  int runs;
+  /// Where each run starts, and the last one ends.
+  const int* starts;
+  /// [run of a][run of b]
+  const int* pairs;
+  int waves;
+  /// Complex, [block of waves][row][wave in the block]
+  const double* phases;
+  int pair_count;
+  const double* weights;
+  double factor;
+  double* out;
+};
+
+struct ScatteringKernels {
+  void (*pair_sums)(const PairTask&);
+  /// `sources` are indices of packs in the table, for each entry of a square matrix.
+  void (*gather)(int rows, int stride, const int* sources, const double* table, double* out);
+  /// In place and without pivots, which a definite imaginary part allows.
+  void (*invert)(int rows, int stride, double* matrix);
+  /// c += a b
+  void (*add_product)(int rows, int stride, const double* a, const double* b, double* c);
+  void (*sandwiches)(const SandwichTask&);
+  void (*project)(const WaveTask&);
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -308,6 +387,7 @@ struct Kernels {
   StencilKernels<double> double_stencil;
   SiteKernels<float> float_sites;
   SiteKernels<double> double_sites;
+  ScatteringKernels scattering;
 };
 
 const Kernels& active_kernels();

@@ -44,6 +44,12 @@ template <class Values> TBMLMC_INLINE double lane_sum(Values v) {
   }
 }
 
+template <class Values> TBMLMC_INLINE void add_lanes(Values v, double* sums) {
+  for (std::size_t lane = 0; lane < sizeof v / sizeof v[0]; ++lane) {
+    sums[lane] += v[lane];
+  }
+}
+
 /// Keeps the compiler from indexed addressing, which doubles the micro-ops of each load on x86.
 template <class Value> TBMLMC_INLINE Value* in_register(Value* pointer) {
   asm("" : "+r"(pointer));
@@ -163,18 +169,29 @@ template <class Real> void apply_stencil(const StencilTask<Real>& given) {
       }
     }
   }
-  task.sums[0] += lane_sum(dots[0] + dots[1]);
-  task.sums[1] += lane_sum(dots[2] + dots[3]);
+  if (task.by_lane) {
+    add_lanes(dots[0] + dots[1], task.sums);
+    add_lanes(dots[2] + dots[3], task.sums + sizeof dots[0] / sizeof(Real));
+  } else {
+    task.sums[0] += lane_sum(dots[0] + dots[1]);
+    task.sums[1] += lane_sum(dots[2] + dots[3]);
+  }
 }
 
 template <class Real>
 void copy_halo(Real* vectors, const HaloCopy<Real>* copies, std::size_t count) {
-  auto* values = reinterpret_cast<typename Probes<Real>::Values*>(vectors);
+  using Values = typename Probes<Real>::Values;
+  auto* values = reinterpret_cast<Values*>(vectors);
   for (std::size_t i = 0; i < count; ++i) {
     const HaloCopy<Real> copy = copies[i];
     for (int c = 0; c < copy.count; ++c) {
       const auto source = values[copy.source + c];
       values[copy.target + c] = copy.re * source + copy.im * times_i(source);
+    }
+    const auto* phases = reinterpret_cast<const Values*>(copy.phases);
+    for (int c = 0; phases != nullptr && c < copy.count; ++c) {
+      Values& target = values[copy.target + c];
+      target = phases[0] * target + phases[1] * times_i(target);
     }
   }
 }

@@ -1,16 +1,32 @@
 """The defects of one supercell, as a user sees them."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..models import Lattice, Model, Site
+from ..models import GEOMETRY, Lattice, Model, Site
 from ..support import Flags, Floats, Integers
 
 _VACUUM = 8.0
 ARRAYS = ("substituent", "onsite", "displacements")
+
+
+class Rows(NamedTuple):
+    """For each row of a supercell's matrices."""
+
+    cells: Integers
+    sites: Integers
+    lattice: Lattice
+    """It has the added sites."""
+    displacements: Floats
+
+
+class MatrixSource(Protocol):
+    def matrix(self, configuration: "Configuration", k: Any, is_overlap: bool) -> Any: ...
+
+    def rows(self, configuration: "Configuration") -> Rows: ...
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,13 +46,14 @@ class Configuration:
     """In Å, with a last axis for x, y and z."""
     defects: Flags = dataclasses.field(repr=False)
     """Its last axis goes through the problem's list of disorders. It has an entry for each Defect,
-    and one for each site that an Adatoms may sit on."""
+    and one for each site that an Adatoms may sit on. The defect of a LocalDoS comes last."""
     field: float = dataclasses.field(repr=False)
     """In tesla."""
     _added: tuple[tuple[Site, int, int | None], ...] = dataclasses.field(repr=False)
     """Each added site, its entry in `defects`, and the site that it sits on, if any."""
     _new_elements: tuple[tuple[str | None, ...], ...] = dataclasses.field(repr=False)
     """For the host and each Substitution, the element on each site."""
+    _rule: MatrixSource = dataclasses.field(repr=False)
     extras: dict[str, Floats] = dataclasses.field(repr=False, default_factory=dict)
     """Internal: the arrays of further kinds of disorder, by name."""
 
@@ -52,6 +69,37 @@ class Configuration:
     def positions(self) -> Floats:
         """Cartesian, in Å, with the displacements, and for vacant sites too."""
         return self.model.lattice.supercell_positions(self.size) + self.displacements
+
+    def hamiltonian(self, k: ArrayLike | None = None) -> Any:
+        """H in eV as a `scipy.sparse.csr_array`, with a row for each orbital that is there.
+
+        `k` is reduced in the supercell's own zone, and by default 0. An element that leads into the
+        image n of the supercell has the factor exp(2πi k·n). The array is real if all elements are.
+        """
+        return self._rule.matrix(self, k, is_overlap=False)
+
+    def overlap(self, k: ArrayLike | None = None) -> Any:
+        """S, like `hamiltonian`."""
+        return self._rule.matrix(self, k, is_overlap=True)
+
+    @property
+    def row_sites(self) -> NDArray[np.str_]:
+        """The name of each row's site. Rows go by cell, then by site, then by orbital."""
+        rows = self._rule.rows(self)
+        rows.lattice.require("sites")
+        return np.array([site.name for site in rows.lattice.sites])[rows.sites]
+
+    @property
+    def row_cells(self) -> Integers:
+        """Of shape (rows, dimension)."""
+        return self._rule.rows(self).cells
+
+    @property
+    def row_positions(self) -> Floats:
+        """Of shape (rows, 3), in Å, with the displacements."""
+        cells, sites, lattice, displacements = self._rule.rows(self)
+        lattice.require(*GEOMETRY)
+        return cells @ lattice.vectors + lattice.positions[sites] + displacements
 
     def to_ase(self) -> Any:
         """The atoms that are there, as `ase.Atoms`. Open directions get 8 Å of vacuum a side."""

@@ -58,6 +58,7 @@ class Placement(Alteration):
         """The blocks of H and of S that have an added site at an end."""
         self._entries: list[_Entry] = []
         self._cells = [self._home]
+        self._changed: list[Place] = []
 
     def begin(self, site: int, probability: float) -> None:
         self.slots.append(Slot(site, probability))
@@ -126,6 +127,28 @@ class Placement(Alteration):
             if host is not None:
                 configuration.defects[..., column] &= ~configuration.vacant[..., host]
 
+    def pin(self, vacant: Flags, defects: Flags) -> None:
+        """Puts its defects into cell 0 of these arrays of a configuration."""
+        home: Any = (..., *self._home, self.columns)
+        defects[home] = True
+        for _, site, cell in self.removals:
+            vacant[(..., *np.mod(cell, vacant.shape[-2]), site)] = True
+
+    def rows(self) -> int:
+        """Roughly how many one of each of its defects adds to the rank of the changes."""
+        sites = [self._lattice.sites[site] for _, site, _ in self.removals]
+        sites += [added.site for added in self.added]
+        changed = {(entry.slot, entry.cell, entry.key[-2]) for entry in self._entries}
+        return sum(site.orbitals for site in sites) + 2 * len(changed)
+
+    def focus(self) -> Floats:
+        """The mean position of the sites that it removes, or else adds, or else changes."""
+        lattice = self._lattice
+        if self.added and not self.removals:
+            return np.mean([added.site.position for added in self.added], axis=0)
+        places = {Place(site, cell) for _, site, cell in self.removals} or {*self._changed}
+        return np.mean([c @ lattice.vectors + lattice.positions[s] for s, c in sorted(places)], 0)
+
     def reach(self, elements: Elements) -> Flags:
         return elements.of(self.delta()) != 0
 
@@ -159,6 +182,7 @@ class Placement(Alteration):
     def _enter(self, source: Place, target: Place, way: int, block: Complexes) -> None:
         lattice, offset = self._lattice, tuple(np.subtract(target.cell, source.cell).tolist())
         self._cells.append(source.cell)
+        self._changed.append(source)
         if max(source.site, target.site) >= len(lattice.sites):
             self.added_bonds[way][source.site, target.site, offset] = block
             return

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,9 @@ from ..models import Field, Model
 from ..support import Complexes, Flags, Floats, checks, row_of
 from .additions import Additions
 from .changes import Changes
-from .configuration import ARRAYS, Configuration, arrays_of, checked_pattern
+from .configuration import ARRAYS, Configuration, Rows, arrays_of, checked_pattern
+from .defect import Defect, DefectPart
+from .matrices import supercell_matrix
 from .part import Alteration, Disorder, Marks, Part
 from .placement import Placement
 from .slots import Slots
@@ -39,14 +41,21 @@ class Density:
 
 
 class Rule(Slots):
-    def __init__(self, disorder: Sequence[Disorder], model: Model) -> None:
-        self._model = model
+    def __init__(
+        self, disorder: Sequence[Disorder], model: Model, fixed: Defect | None = None
+    ) -> None:
+        """The `fixed` defect lies in cell 0 of every configuration, and has no marks."""
+        self._model, self._fixed_given = model, fixed
         parts: list[Part] = []
         for given in disorder:
             row = row_of(DISORDERS, given, "disorder", "tb.Vacancies(0.05), or a list of such")
             parts.append(row(given, model.lattice, parts))
         super().__init__(parts, model.lattice)
         self._given: list[tuple[Disorder, Any]] = [*zip(disorder, parts, strict=True)]
+        self.fixed = DefectPart(replace(fixed, p=0), model.lattice, parts) if fixed else None
+        self.is_pinned = fixed is not None
+        """Whether that defect is there."""
+        parts = [*parts, self.fixed] if self.fixed else parts
         self._alterations = [part for part in parts if isinstance(part, Alteration)]
         self.is_isotropic = all(part.is_isotropic for part in parts)
         self._placements = [part for part in parts if isinstance(part, Placement)]
@@ -54,7 +63,7 @@ class Rule(Slots):
         altering = [part for part in self._alterations if part.alters()]
         self.changes = Changes(altering, self.lattice) if altering else None
         self.additions, self.field = Additions(self._placements, self.lattice), Field()
-        self.only_removes = not (self.changes or self.additions.sites)
+        self.only_removes = not (self.changes or self.additions.sites or fixed)
         self.least_size = max((part.least_size() for part in parts), default=1)
 
     def in_field(self, field: Field) -> "Rule":
@@ -65,7 +74,9 @@ class Rule(Slots):
     def without_defects(self) -> "Rule":
         """It keeps the added sites, of which an observable may speak."""
         kept = [given for given, part in self._given if part in self._placements and part.added]
-        return Rule(kept, self._model).in_field(self.field)
+        twin = Rule(kept, self._model, self._fixed_given).in_field(self.field)
+        twin.is_pinned = False
+        return twin
 
     def levels_moved(self, window: float) -> float:
         return max((part.levels_moved(window) for part in self._spans), default=1.0)
@@ -90,7 +101,8 @@ class Rule(Slots):
         """Leading axes of the marks carry over to its arrays."""
         result = self._with_vacancies(self.vacant(marks))
         for part in self._alterations:
-            part.fill(marks[..., self._spans[part]], result)
+            if part is not self.fixed:
+                part.fill(marks[..., self._spans[part]], result)
         return result
 
     def defects(self, marks: Marks) -> Defects:
@@ -105,6 +117,24 @@ class Rule(Slots):
             changes,
             self.additions.displacements(configuration),
         )
+
+    def matrix(self, configuration: Configuration, k: Any, is_overlap: bool) -> Any:
+        d, defects = self.lattice.dimension, self.defects_of(self.checked(configuration))
+        twist = np.zeros(d) if k is None else np.atleast_1d(checks.array("k", k))
+        if twist.shape != (d,):
+            raise ValueError(f"k must have {d} reduced coordinates, not the shape {twist.shape}.")
+        changes = None
+        if self.changes and defects.changes is not None:
+            changes = self.changes.stencil, defects.changes[..., int(is_overlap)]
+        lattice = self.additions.lattice
+        return supercell_matrix(lattice, self.field, defects.vacant, changes, twist, is_overlap)
+
+    def rows(self, configuration: Configuration) -> Rows:
+        own, lattice = self.checked(configuration), self.additions.lattice
+        *cells, orbitals = np.nonzero(~self.additions.vacant(own)[..., lattice.site_of_orbital])
+        sites = lattice.site_of_orbital[orbitals]
+        steps = self.additions.displacements(own)[(*cells, sites)]
+        return Rows(np.transpose(cells), sites, lattice, steps)
 
     def checked(self, given: Any) -> Configuration:
         """A user's configuration, or pattern of vacancies, if this disorder can describe it."""
@@ -134,17 +164,20 @@ class Rule(Slots):
         flags, shape = np.asarray(given), result.defects.shape
         if flags.shape[-1:] == (0,):
             return
+        # That of a problem without the fixed defect will do.
+        shapes = shape, (*shape[:-1], shape[-1] - (self.fixed is not None))
         if (
-            flags.shape != shape
+            flags.shape not in shapes
             or flags.dtype.kind not in "biuf"
             or not np.isin(flags, (0, 1)).all()
         ):
             raise ValueError(f"defects must hold true and false, in the shape {shape}.")
         marks = np.zeros((*shape[:-1], len(self.slots)), bool)
-        for part in self._placements:
+        drawn = [part for part in self._placements if part is not self.fixed]
+        for part in drawn:
             marks[..., self._spans[part]] = flags[..., part.columns]
         result.vacant[...] |= self.vacant(marks)
-        for part in self._placements:
+        for part in drawn:
             part.fill(marks[..., self._spans[part]], result)
 
     def _density(self, vacancy_rates: Floats, change_rates: Floats, placed: Floats) -> Density:
@@ -171,5 +204,7 @@ class Rule(Slots):
             if part.array not in (*ARRAYS, Placement.array)
         }
         defects = np.zeros((*shape[:-1], sum(len(part.slots) for part in self._placements)), bool)
-        own = defects, self.field.tesla, tuple(self.additions.sites), elements, extras
+        if self.fixed and self.is_pinned:
+            self.fixed.pin(vacant, defects)
+        own = defects, self.field.tesla, tuple(self.additions.sites), elements, self, extras
         return Configuration(self._model, vacant, *(*blanks, *own))

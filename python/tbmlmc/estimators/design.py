@@ -8,7 +8,7 @@ import numpy as np
 
 from ..protocol import Term
 from ..running import Run
-from ..statistics import GROUPS, PSEUDO_EVENTS, Spread, fitting_loss, welch
+from ..statistics import PSEUDO_EVENTS, Spread, fitting_loss, groups_for, welch
 from ..support import Floats
 from .evidence import Evidence
 from .goal import MOST_BIAS
@@ -81,7 +81,7 @@ class Designer:
 
         def suffices(scales: Floats) -> Floats:
             counts = np.maximum(wanted(scales), least)
-            rows = np.minimum(counts, GROUPS)
+            rows = np.minimum(counts, groups_for(self._run.sampler.quantity.width))
             parts = scatter / counts * fitting_loss(controls, rows)
             variances = parts.sum(axis=1), np.sum(hidden / counts**2, axis=1)
             error = self._evidence.norm.bound(*variances, modes, welch(parts, rows), bias)

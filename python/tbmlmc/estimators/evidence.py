@@ -10,7 +10,7 @@ import numpy as np
 
 from ..protocol import Level, Term
 from ..running import Run
-from ..statistics import Bounds, Spread, mean_bounds, pooled, spread_of
+from ..statistics import Bounds, Spread, logarithms_of, mean_bounds, on_tangent, pooled, spread_of
 from ..support import Floats
 from .extrapolation import Bias, cell_bias
 from .goal import MOST_BIAS, Goal
@@ -51,12 +51,19 @@ class Evidence:
         return self._run.sampler, self._run.ledger.count(term), self._run.ledger.count(term.plain)
 
     def _change_at_size(self, term: Term) -> Any:
-        return self._run.sampler, self.ladder.count(term), self._guessed_event()
+        # Any sample moves the tangent of a logarithmic quantity.
+        of_tangent = self._run.sampler.quantity.is_logarithmic and self._run.revision
+        return self._run.sampler, self.ladder.count(term), self._guessed_event(), of_tangent
 
     @_kept(_own_change)
-    def own_level(self, term: Term) -> Level:
-        """Of the survey alone, or of the answer alone."""
+    def sampled_level(self, term: Term) -> Level:
+        """Of the survey alone, or of the answer alone, and of what the samples hold."""
         return self._run.ledger.level(term, self._run.sampler.quantity, True, self._leading(term))
+
+    def own_level(self, term: Term) -> Level:
+        """The same of the values that are shown."""
+        level, logarithms = self.sampled_level(term), self._logarithms()
+        return level if logarithms is None else on_tangent(level, logarithms, term.coupled)
 
     def level(self, term: Term) -> Level:
         return pooled([self.own_level(source) for source in self.ladder.sources(term)])
@@ -81,7 +88,8 @@ class Evidence:
         doublings = ((term.size - 1) // ladder.first).bit_length() - 1
         half = replace(term, size=ladder.first * 2**doublings)
         below, lower = self.spread(half), replace(half, size=half.size // 2)
-        ratio = 1 / (cells := sampler.quantity.cells(2))
+        cells = sampler.quantity.cells(2 * half.size) / sampler.quantity.cells(half.size)
+        ratio = 1 / cells
         if ladder.count(half) and ladder.count(lower) and (before := self.spread(lower).seen):
             ratio = min(max(below.seen / before, cells**-_STEEPEST_POWER), 1)
         noise = sampler.method(term.plain).noise / sampler.method(half.plain).noise
@@ -152,6 +160,13 @@ class Evidence:
         return self._run.sampler.method(term).leading_controls
 
     @_kept(_any_change)
+    def _logarithms(self) -> Floats | None:
+        """The best guess of those of the values, if the samples hold logarithms."""
+        if not (quantity := self._run.sampler.quantity).is_logarithmic:
+            return None
+        return logarithms_of([*map(self.sampled_level, self._run.ledger.best_sum(quantity))])
+
+    @_kept(_any_change)
     def _guessed_event(self) -> float | None:
         """In the total over a supercell. None if the quantity knows its own."""
         quantity = self._run.sampler.quantity
@@ -169,5 +184,7 @@ class Evidence:
     def _measured(self, term: Term) -> Spread:
         ledger, sources = self._run.ledger, self.ladder.sources(term)
         variance = np.average([*map(self._variance, sources)], 0, [*map(ledger.count, sources)])
+        if (logarithms := self._logarithms()) is not None:
+            variance = variance[: len(logarithms)] * np.exp(2 * logarithms)
         controls = max(len(ledger.tally(t).usable_controls(self._leading(t))) for t in sources)
         return spread_of(self.guarded(self.level(term)), variance, controls, self.norm)

@@ -41,8 +41,10 @@ class Ladder:
             )
         self.sampler.check(Term(self.first))
         # With very dilute defects, nearly all samples of a small cell would be pristine.
-        while self.least_count(Term(self.first)) > _MOST_FIRST and not self.obstacle(
-            self.rung(self.first * 2**FIRST_LEVELS)
+        while (
+            (count := self.least_count(Term(self.first))) > _MOST_FIRST
+            and not self.obstacle(self.rung(self.first * 2**FIRST_LEVELS))
+            and (count == MOST_SAMPLES or self.least_count(Term(2 * self.first)) < count)
         ):
             self.first *= 2
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..protocol import Level, Term
 from ..results import ErrorBudget
-from ..statistics import difference, mean_bounds
+from ..statistics import difference, exponentiated, mean_bounds
 from .evidence import Evidence
 from .goal import Goal
 
 
 class Verdict(NamedTuple):
     levels: list[Level]
+    """Of what the samples hold."""
     budget: ErrorBudget
     breaks_trend: bool
     """Whether the sum lies farther from the survey's largest size than that size's bias allows."""
@@ -22,7 +23,8 @@ class Verdict(NamedTuple):
 
 def judge(evidence: Evidence, goal: Goal, terms: Sequence[Term]) -> Verdict:
     ladder, norm, size = evidence.ladder, evidence.norm, terms[-1].size
-    levels = [evidence.own_level(term) for term in terms]
+    sampled = [evidence.sampled_level(term) for term in terms]
+    levels = exponentiated(sampled) if ladder.sampler.quantity.is_logarithmic else sampled
     guarded, trend = [evidence.guarded(level) for level in levels], evidence.trend()
     breaks_trend = False
     if size > ladder.top and ladder.rungs:
@@ -48,4 +50,4 @@ def judge(evidence: Evidence, goal: Goal, terms: Sequence[Term]) -> Verdict:
         total=total,
         relative=goal.tolerance if goal.relative else None,
     )
-    return Verdict(levels, budget, breaks_trend)
+    return Verdict(sampled, budget, breaks_trend)

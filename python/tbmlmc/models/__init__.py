@@ -1,7 +1,8 @@
 """Tight-binding models, and the ways to get one."""
 
-from .field import Field, fitted_field, flux_phases, peierls_phases
+from .field import Field, fitted_field, flux_phases, peierls_phases, supercell_phases
 from .geometry import cut_hoppings, ribbon, stack
+from .kpath import KPath, Route, distances
 from .kpoints import (
     KPOINTS,
     MOST_KPOINTS,
@@ -9,7 +10,6 @@ from .kpoints import (
     RandomK,
     UniformGrid,
     evaluation_grid,
-    hexagonal_corner,
     pristine_grid,
     spread_points,
 )

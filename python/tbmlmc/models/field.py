@@ -87,6 +87,18 @@ def peierls_phases(
     return flux_phases(tesla, positions[rows], cells + positions[columns], cells)
 
 
+def supercell_phases(
+    quanta: int, size: int, cells: Integers, offsets: Integers
+) -> Complexes | float:
+    """The rest, for elements that start in these cells of a sheet, in the gauge of the core."""
+    if not quanta:
+        return 1.0
+    ends, period = cells + offsets, 2 * size**2
+    steps = (2 * cells[:, 0] + offsets[:, 0]) * offsets[:, 1]
+    steps -= 2 * size * (ends[:, 0] // size) * ends[:, 1]
+    return np.exp(2j * np.pi * (quanta % period * (steps % period) % period) / period)
+
+
 def _cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 

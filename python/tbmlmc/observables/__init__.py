@@ -6,6 +6,9 @@ from .primitives import (
     BastinTrace,
     Counts,
     Densities,
+    LocalLogarithms,
+    OnSites,
+    OnWaves,
     Primitive,
     Smoothed,
     Trace,
@@ -13,5 +16,5 @@ from .primitives import (
     VelocityTrace,
 )
 from .request import MOST_ENERGIES, Observable, Request
-from .table import OBSERVABLES
+from .table import OBSERVABLES, fixed_defect
 from .transport import bond_sums

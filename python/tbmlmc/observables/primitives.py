@@ -15,6 +15,8 @@ class Primitive:
     needs_vectors: ClassVar[bool] = True
     """It may then tell apart what a point symmetry relates."""
     needs_positions: ClassVar[bool] = False
+    is_linear: ClassVar[bool] = True
+    """Whether the value for several k-points is the mean of theirs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,35 @@ class Trace(Smoothed):
 
     channels: list[list[int]]
     label = "eigenvectors or other traces over orbitals"
+
+
+@dataclass(frozen=True, eq=False)
+class OnWaves(Smoothed):
+    """Σ_o <k, o|K(E - H)|k, o> for each k in turn, over the crystal's own orbitals."""
+
+    k: Floats
+    label = "spectral function"
+
+
+@dataclass(frozen=True, eq=False)
+class OnSites(Smoothed):
+    """Σ_o <site, o|K(E - H)|site, o> for each site in turn. It is not divided by the cells."""
+
+    cells: Integers
+    """Of the infinite lattice."""
+    sites: Integers
+    label = "local DoS"
+
+
+class LocalLogarithms(Smoothed):
+    """Over the sites that are there: the mean logarithm of those elements, then their mean."""
+
+    label = "typical DoS"
+    is_linear = False
+    DRAWN_SITES: ClassVar[int] = 8
+    """A solver that pays for each site takes this many from a sample."""
+    FLOOR: ClassVar[float] = 1e-10
+    """A smaller share of the kernel's peak is lost in rounding, and counts as this."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,8 +63,7 @@ class ProjectedDoSRequest(StatesRequest):
         unit, energies = f"states/(eV·{self._measure})", np.tile(given.energies, len(channels))
         self.quantity = Quantity("projected DoS", unit, energies, channels=list(channels))
         self.primitive = Trace(*self._smoothed, list(channels.values()))
-        starts = len(self._energies) * np.arange(len(channels))
-        self._order = (starts[:, None] + self._order).ravel()
+        self._repeat(len(channels))
 
 
 def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:

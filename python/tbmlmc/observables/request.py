@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..disorder import Rule
+from ..disorder import Defect, Rule
+from ..models import Lattice
 from ..protocol import Quantity
 from ..support import Floats, Input, Row, checks
 from .primitives import Primitive
 
 MOST_ENERGIES = 100_000
+MOST_MAP_VALUES = 1_000_000
 
 
 class Observable(Input):
@@ -30,9 +32,16 @@ class Request(Row, ABC):
     """One state per cell, in its unit."""
     largest_effect = math.inf
     """This and `least_size` are as in `Sampler`."""
+    window = 0
+    """If it only looks at the cells around cell 0, the size that holds them."""
 
     @abstractmethod
     def __init__(self, given: Any, rule: Rule) -> None: ...
+
+    @classmethod
+    def fixed_defect(cls, given: Any, lattice: Lattice) -> Defect | None:
+        """One that every supercell is to hold."""
+        return None
 
     @abstractmethod
     def finish(self, values: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """What the counts and densities of states share."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Rule, possible_levels
-from ..support import Floats, checks
+from ..support import Floats, Forms, checks
 from .kernels import KERNELS
 from .primitives import Smoothed
 from .request import Observable, Request, axis
@@ -26,12 +27,27 @@ class OfStates(Observable):
         self.kernel = checks.choice("kernel", kernel, KERNELS)
 
 
+@dataclass(init=False, eq=False)
+class Resolved(Observable):
+    """A density on single sites or waves."""
+
+    energies: Floats
+    smoothing: float
+    kernel: str
+
+    def __init__(self, energies: ArrayLike, smoothing: float, kernel: str) -> None:
+        self.energies = axis("energies", energies)
+        self.smoothing = checks.positive("smoothing", smoothing)
+        self.kernel = checks.choice("kernel", kernel, KERNELS)
+
+
 class StatesRequest(Request):
-    forms = {"energies": "range"}
+    forms: ClassVar[Forms] = {"energies": "range"}
     primitive: Smoothed
 
-    def __init__(self, given: OfStates, rule: Rule) -> None:
-        self._rule, is_per_cell, lattice = rule, given.per == "cell", rule.lattice
+    def __init__(self, given: OfStates | Resolved, rule: Rule) -> None:
+        self._rule, lattice = rule, rule.lattice
+        is_per_cell = not isinstance(given, OfStates) or given.per == "cell"
         self.scale = 1.0 if is_per_cell else 1 / lattice.cell_area
         self._measure = "cell" if is_per_cell else ("Å", "Å²", "Å³")[lattice.dimension - 1]
         self._energies, self._order = np.unique(given.energies, return_inverse=True)
@@ -41,10 +57,17 @@ class StatesRequest(Request):
         values *= self.scale
         return values[:, self._order]
 
-    def event(self) -> Floats:
+    def _repeat(self, curves: int) -> None:
+        """For a primitive that holds that many, one after the other."""
+        self._order = (len(self._energies) * np.arange(curves)[:, None] + self._order).ravel()
+
+    def event(self) -> Floats | float | None:
+        return self._level_event(self.quantity.energies)
+
+    def _level_event(self, energies: Floats) -> Floats:
         """One level, with its degenerate partners, as near to each energy as a level can come."""
         primitive, kernel = self.primitive, KERNELS[self.primitive.kernel]
-        energies, levels = self.quantity.energies, possible_levels(self._rule)
+        levels = possible_levels(self._rule)
         with np.errstate(over="ignore"):
             distances = levels.distance(energies) / primitive.width
         if primitive.is_density:

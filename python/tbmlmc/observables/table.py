@@ -1,6 +1,17 @@
 """Every observable that a solver computes, by its name in job files and stored files."""
 
-from . import conductivity, dc_conductivity, dos, idos, projected_dos
+from ..disorder import Defect
+from ..models import Lattice
+from . import (
+    conductivity,
+    dc_conductivity,
+    dos,
+    idos,
+    local_dos,
+    projected_dos,
+    spectral_function,
+    typical_dos,
+)
 from .request import Request
 
 OBSERVABLES: dict[str, type[Request]] = {
@@ -9,4 +20,13 @@ OBSERVABLES: dict[str, type[Request]] = {
     "projected_dos": projected_dos.ProjectedDoSRequest,
     "conductivity": conductivity.ConductivityRequest,
     "dc_conductivity": dc_conductivity.DCConductivityRequest,
+    "spectral_function": spectral_function.SpectralRequest,
+    "local_dos": local_dos.LocalDoSRequest,
+    "typical_dos": typical_dos.TypicalDoSRequest,
 }
+
+
+def fixed_defect(observable: object, lattice: Lattice) -> Defect | None:
+    """As in `Request`, for anything that a user may have given."""
+    rows = (row for row in OBSERVABLES.values() if isinstance(observable, row.given))
+    return next(rows, Request).fixed_defect(observable, lattice)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis import fit_rates
-from ..results import Curve, Result, Slope, all_levels, curves_of, default_title
+from ..results import Result, Slope, all_levels, curves_of, default_title
 from ..sampling import stored_crystal
 from ..support import Figure, FilePath, Floats, checks, differences
-from .canvas import finish, literal, new_figure
+from .canvas import draw_curve, finish, literal, new_figure
+from .maps import map_figure
 
 _VISIBLE_SHARE = 0.002
 
@@ -33,10 +34,12 @@ def plot_result(
 ) -> Figure:
     """The curves with bands of ±1.96 standard errors, beside the pristine ones.
 
-    Those are computed now, with `threads` and `progress` as in the estimators.
+    Those are computed now, with `threads` and `progress` as in the estimators. A spectral function
+    is a map under the pristine bands, and a local DoS colours the atoms, each beside its error.
     """
     checks.instance("result", result, Result, "what tb.mlmc returns")
-    draw = _channel_figure if result.details.channels else _figure
+    has_one_panel = result.details.channels or result.details.ordinary is not None
+    draw = _channel_figure if has_one_panel else _figure
     title, work = title or default_title(result), _Work(threads, progress)
     return finish(draw({"with defects": result}, path, step, title, work), path)
 
@@ -54,7 +57,10 @@ def plot_comparison(
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
     for result in results.values():
         checks.instance("result", result, Result, "what tb.mlmc returns")
-    kinds = {(r.unit, r.details.axis, *r.details.channels) for r in results.values()}
+    kinds = {
+        (r.unit, r.details.axis, r.details.point_axis, *r.details.channels)
+        for r in results.values()
+    }
     if len(kinds) != 1:
         raise ValueError(
             "results must hold one or more results, with one unit and one kind of axis."
@@ -75,6 +81,8 @@ def _figure(
     work: _Work,
 ) -> Figure:
     first = next(iter(results.values()))
+    if first.details.points is not None:
+        return map_figure(results, path, title)
     curves = curves_of(first, step)
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
     shared = all(_same_crystal(first, result) for result in results.values())
@@ -103,9 +111,9 @@ def _channel_figure(
     (result,) = results.values()
     figure, (panel,) = new_figure(path, title, (8, 4.5))
     pristines = _pristine(result, None, work)
-    for curve, pristine in itertools.zip_longest(result.channels.values(), pristines):
+    for curve, pristine in itertools.zip_longest(curves_of(result, step), pristines):
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
-        if pristines:
+        if pristine is not None:
             panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
     if pristines:
         panel.plot([], [], "k:", lw=1, label="pristine")
@@ -146,18 +154,6 @@ def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:
     if details.is_cumulative and np.ptp(result.energies) > 0:
         return [values, Slope(result.energies, step)(values)]
     return np.split(values, len(details.channels) or 1)
-
-
-def draw_curve(panel: Any, curve: Curve, label: str) -> Any:
-    order = np.argsort(curve.energies)
-    x, mean, error = curve.energies[order], curve.mean[order], 1.96 * curve.stderr[order]
-    note = "error unknown" if np.isnan(error).any() else "95% band"
-    (line,) = panel.plot(x, mean, ".-" if len(x) < 30 else "-", lw=1, label=f"{label} ({note})")
-    panel.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.3, lw=0)
-    if len(x) == 1:
-        panel.errorbar(x, mean, error, color=line.get_color(), capsize=4)
-    panel.margins(x=0)
-    return line
 
 
 def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:

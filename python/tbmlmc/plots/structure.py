@@ -1,37 +1,38 @@
 """Figures of a model: its bands, and a supercell with its vacancies."""
 
-import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import checked_pattern
-from ..models import Model, hexagonal_corner
+from ..models import KPath, Model, Route, distances
 from ..support import Figure, FilePath, Floats, checks
 from .canvas import finish, literal, new_figure
 
-Route = Sequence[tuple[str, ArrayLike]]
+_BAND_POINTS = 400
 
 
-def plot_bands(model: Model, path: FilePath | None = None, route: Route | None = None) -> Figure:
-    """The pristine bands along `route`, a list of (label, reduced k); by default a usual one."""
+def plot_bands(
+    model: Model,
+    path: FilePath | None = None,
+    route: KPath | Sequence[str | tuple[str, ArrayLike]] | None = None,
+) -> Figure:
+    """The pristine bands along `route`: a `KPath` or its corners; by default a usual one."""
     checks.instance("model", model, Model, "tb.graphene()")
-    route = _default_route(model) if route is None else route
-    corners = checks.array("the route's k-points", [np.ravel(k) for _, k in route])
-    if len(corners) < 2 or corners.shape[1] != model.dimension:
-        raise ValueError(f"route needs two or more k-points of {model.dimension} coordinates.")
-    k = np.vstack([np.linspace(a, b, 100) for a, b in itertools.pairwise(corners)])
-    steps = np.linalg.norm(np.diff(k, axis=0) @ np.linalg.pinv(model.lattice.vectors).T, axis=1)
-    distance = np.concatenate([[0], np.cumsum(steps)])
-
+    line = Route(route if isinstance(route, KPath) else KPath(route, _BAND_POINTS), model.lattice)
     figure, (panel,) = new_figure(path, model.name, (5.5, 4.5))
-    panel.plot(distance, model.bands(k), color="C0", lw=1)
-    panel.set_xticks([*distance[::100], distance[-1]], [literal(label) for label, _ in route])
+    panel.plot(distances(line.k, model.lattice), model.bands(line.k), color="C0", lw=1)
+    mark_corners(panel, line)
     panel.grid(axis="x")
     panel.margins(x=0)
     panel.set_ylabel("energy (eV)")
     return finish(figure, path)
+
+
+def mark_corners(panel: Any, route: Route) -> None:
+    panel.set_xticks(route.ticks, [literal(label) for label in route.labels])
 
 
 def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None) -> Figure:
@@ -65,15 +66,6 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     panel.set(aspect="equal", xlabel="x (Å)", ylabel="y (Å)")
     figure.legend(loc="outside right center")
     return finish(figure, path)
-
-
-def _default_route(model: Model) -> Route:
-    corner = hexagonal_corner(model.lattice.vectors)
-    if corner is not None:
-        return [("Γ", (0, 0)), ("M", (0.5, 0)), ("K", corner), ("Γ", (0, 0))]
-    points = np.tril(np.full((model.dimension + 1, model.dimension), 0.5), -1)
-    route = list(zip("ΓXMR", points, strict=False))
-    return route if model.dimension == 1 else [*route, route[0]]
 
 
 def _bonds(points: Floats) -> list[Floats]:

@@ -52,6 +52,16 @@ class Details:
     explored: tuple[Level, ...]
     """From `estimate`: a level for every size that was run, used in the sum or not."""
     field: float
+    points: Floats | None
+    """This and `point_axis` are as in `Quantity`."""
+    point_axis: str
+    ordinary: Floats | None
+    """Beside a geometric mean, a row for the ordinary one, and a row for its standard error."""
+
+    @property
+    def curves(self) -> int:
+        """How many follow each other in a result's arrays."""
+        return len(self.channels if self.points is None else self.points) or 1
 
     @property
     def row(self) -> type[Request] | None:

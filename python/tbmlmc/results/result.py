@@ -7,7 +7,8 @@ import numpy as np
 from ..protocol import Level
 from ..running import State
 from ..sampling import Problem, rebuild
-from ..support import Figure, FilePath, archive
+from ..statistics import exponentiated, half_of
+from ..support import Figure, FilePath, Floats, archive
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
 from .density import density_of
@@ -29,6 +30,16 @@ class Result(Contents):
         labels = self.details.channels
         rows = np.reshape([self.energies, self.mean, self.stderr], (3, len(labels) or 1, -1))
         return {label: Curve(label, self.unit, *rows[:, i]) for i, label in enumerate(labels)}
+
+    @property
+    def k(self) -> Floats | None:
+        """Of a `SpectralFunction`, the reduced k of each curve. Otherwise None."""
+        return self.details.points if self.details.point_axis == "k" else None
+
+    @property
+    def positions(self) -> Floats | None:
+        """Of a `LocalDoS`, each curve's site as seen from the defect, in Å. Otherwise None."""
+        return self.details.points if self.details.point_axis == "position" else None
 
     @property
     def field(self) -> float:
@@ -70,7 +81,11 @@ class Result(Contents):
         interpolated linearly, so a smaller step than that resolves nothing more. The error comes
         from the derivatives of the samples. It includes that of the energies' spacing, against the
         true slope or its mean over `step`, and there is a warning if they are too coarse to tell.
+
+        For a `TypicalDoS`, it is the ordinary mean of the same local values.
         """
+        if self.details.ordinary is not None:
+            return Curve("ordinary DoS", self.unit, self.energies, *self.details.ordinary)
         self._require_idos()
         return density_of(self, step)
 
@@ -110,18 +125,29 @@ def result_of(
     error: ErrorBudget | None = None,
     explored: Sequence[Level] = (),
 ) -> Result:
-    mean = np.sum([level.mean for level in levels], axis=0)
-    stderr = np.sqrt(np.sum([level.stderr**2 for level in levels], axis=0))
+    """`levels` are of what the samples hold."""
+    ordinary = None
+    if state.quantity.is_logarithmic:
+        ordinary = np.array(_sum([half_of(level, 1) for level in levels]))
+        levels = exponentiated(levels)
+    mean, stderr = _sum(levels)
     quantity = state.quantity.with_width(len(mean))
     curve = quantity.name, quantity.unit, quantity.energies, mean, stderr
-    details = Details(
-        quantity.axis, quantity.channels, state.problem, tuple(explored), quantity.field
-    )
+    axes = quantity.axis, quantity.channels, state.problem, tuple(explored), quantity.field
+    details = Details(*axes, quantity.points, quantity.point_axis, ordinary)
     versions = dict(archive.versions())
     return Result(*curve, tuple(levels), state.seed, state.seconds, versions, error, details)
 
 
+def _sum(levels: Sequence[Level]) -> tuple[Floats, Floats]:
+    """With its standard error."""
+    variance = np.sum([level.stderr**2 for level in levels], axis=0)
+    return np.sum([level.mean for level in levels], axis=0), np.sqrt(variance)
+
+
 def curves_of(result: Result, step: float | None) -> list[Curve]:
     """The result's channels, or else itself and its DoS if it has one."""
+    if result.details.ordinary is not None:
+        return [result, result.dos()]
     has_dos = result.details.is_cumulative and np.ptp(result.energies) > 0
     return list(result.channels.values()) or ([result, result.dos(step)] if has_dos else [result])

@@ -12,6 +12,12 @@ from ..support import FilePath, archive
 from .contents import Contents, Curve, Details, ErrorBudget
 
 RESULT_VERSION = 2
+# The details that version 1 lacks.
+_LATER = {"field": 0.0, "points": None, "point_axis": "", "ordinary": None}
+_POINT_COLUMNS = {
+    "k": [f"k{axis} [reduced]" for axis in "123"],
+    "position": [f"{axis} [angstrom]" for axis in "xyz"],
+}
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
 
 
@@ -27,14 +33,15 @@ def read(path: FilePath) -> Contents:
         for key in ("levels", "explored"):
             data[key] = tuple(map(_level, data[key]))
         data["error"] = data["error"] and _budget(data["error"])
-        return _from_fields(
-            Contents, data | {"details": _from_fields(Details, {"field": 0.0} | data)}
-        )
+        return _from_fields(Contents, data | {"details": _from_fields(Details, _LATER | data)})
 
 
 def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
     header = [f"{details.axis} [eV]" if details.has_energies else "index"]
     columns = [curves[0].energies]
+    if (points := details.points) is not None:
+        header = [*_POINT_COLUMNS[details.point_axis][: points.shape[1]], *header]
+        columns = [*np.repeat(points, len(columns[0]) // len(points), axis=0).T, *columns]
     for curve in curves:
         # Our own units stay plain ASCII, which opens the same in every spreadsheet.
         unit = f" [{curve.unit.translate(_ASCII_UNITS)}]" if curve.unit else ""

@@ -11,17 +11,20 @@ _ROW = "  {:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
 
 def summary(result: Contents) -> str:
     details, problem = result.details, result.details.description
-    energies = np.split(result.energies, len(details.channels) or 1)[0]
+    energies = result.energies.reshape(details.curves, -1)[0]
     lines = [
         f"{result.name} of {default_title(result)}" + (f", in {result.unit}" if result.unit else "")
     ]
     if details.has_energies:
         span = f"{len(energies)} values from {energies.min():g} to " * (len(energies) > 1)
         lines += [f"  {details.axis}: {span}{energies.max():g} eV"]
+    if details.points is not None:
+        lines += [f"  {details.point_axis}: {details.curves} point" + "s" * (details.curves > 1)]
     if len(result.mean) == 1:
         lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
     if details.row:
-        lines += [f"  {_phrase(problem['observable'])}; k-points: {_phrase(problem['kpoints'])}"]
+        kpoints = f"; k-points: {_phrase(problem['kpoints'])}" * (details.point_axis != "k")
+        lines += [f"  {_phrase(problem['observable'])}{kpoints}"]
     header = _ROW.format("size", "samples", "solver", "RMS mean", "variance", "seconds")
     lines += [f"  seed {result.seed}", "", header]
     for level in result.levels:

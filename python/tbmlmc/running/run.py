@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable, Sampler, Term
-from ..statistics import GROUPS
+from ..statistics import groups_for
 from ..support import FilePath, Progress, checks, exit_on_sigterm, machine, uninterrupted
 from .checkpoint import Checkpoint, State
 from .pace import Pace
@@ -76,8 +76,8 @@ class Run:
 
     def tally_bytes(self, levels: int) -> float:
         """Raises a ValueError if the statistics of that many levels do not fit."""
-        energies = len(self.sampler.quantity.energies)
-        need = 4 * 8 * GROUPS * energies * levels
+        energies, width = len(self.sampler.quantity.energies), self.sampler.quantity.width
+        need = 4 * 8 * groups_for(width) * width * levels
         machine.require_memory(need, f"a run of {levels} levels with {energies:,} energies")
         return need
 

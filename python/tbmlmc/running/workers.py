@@ -108,7 +108,7 @@ def _this_process() -> tuple[str, int]:
 
 def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
     """With many workers, batches grow longer than on one machine, to spare the scheduler."""
-    cost, sample_bytes = sampler.method(term).cost, 16 * len(sampler.quantity.energies)
+    cost, sample_bytes = sampler.method(term).cost, 16 * sampler.quantity.width
     by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / cost)
     by_memory = _UNREDUCED_BYTES / (_UNREDUCED_BATCHES * workers * sample_bytes)
     return math.ceil(min(by_time, by_memory))

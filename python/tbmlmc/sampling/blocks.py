@@ -23,6 +23,12 @@ def cut_into_blocks(marks: NDArray[Any], partitions: int = 1) -> NDArray[Any]:
     return split.transpose(order).reshape(samples, 2**d, *(half,) * d, slots)
 
 
+def around_origin(marks: NDArray[Any], size: int) -> NDArray[Any]:
+    """The supercell of that size which has the same cells around its cell 0."""
+    steps = (np.arange(size) + size // 2) % size - size // 2
+    return marks[np.ix_(np.arange(len(marks)), *(steps,) * (marks.ndim - 2))]
+
+
 def block_origins(size: int, dimension: int, blocks: int) -> Integers:
     """The first cell of each block that `cut_into_blocks` makes of a supercell of this size."""
     corners = size // 2 * np.array(list(np.ndindex((2,) * dimension)))

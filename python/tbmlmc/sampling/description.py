@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder import DISORDERS
-from ..models import KPOINTS, Model, Site
+from ..disorder import DISORDERS, Configuration
+from ..models import KPOINTS, KPath, Model, Site
 from ..observables import OBSERVABLES, Function
 from ..support import Input
 from . import distributions
@@ -19,7 +19,7 @@ from .fingerprint import fingerprint, shallow_digest
 def _classes() -> dict[str, Any]:
     """By their names in stored files."""
     rows = {kind: row.given for table in (DISORDERS, OBSERVABLES) for kind, row in table.items()}
-    return {**rows, **KPOINTS, "function": Function, "site": Site}
+    return {**rows, **KPOINTS, "function": Function, "site": Site, "k_path": KPath}
 
 
 def fields_of(part: Any) -> dict[str, Any]:
@@ -80,6 +80,8 @@ def _as_data(item: Any) -> Any:
     """The objects that code may use, and whose caches are no part of what they are."""
     if isinstance(item, Input) and type(item).__module__.startswith("tbmlmc."):
         return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
+    if isinstance(item, Configuration):
+        return {name: value for name, value in vars(item).items() if name != "_rule"}
     with contextlib.suppress(ValueError):
         if isinstance(item, Model):
             return describe(item)

@@ -22,6 +22,8 @@ class Evaluator(ABC):
     has_kgrid = False
     is_twisted = False
     largest_effect = math.inf
+    window = 0
+    """As in `Request`."""
     shift_gain = 1.6
     """By how much a second partition divides the variance of Q - Q^CV, from N = 8 up."""
     batch_seconds = 2.0
@@ -61,6 +63,10 @@ class Evaluator(ABC):
         """Bytes. Raises a ValueError if the size cannot be computed."""
         return 0.0
 
+    def scratch(self, size: int) -> float:
+        """Further bytes for each configuration of a batch."""
+        return 0.0
+
     def blocks_cost(self, size: int, blocks: int) -> float:
         return blocks * self.method(size // 2).cost
 
@@ -78,7 +84,12 @@ class SolverEvaluator(Evaluator):
         super().__init__(solvers.rule)
         self._solvers, self._threads, request = solvers, threads, solvers.request
         self.quantity = replace(request.quantity, event=request.event())
-        self.largest_effect = request.largest_effect if self.rule.density.rows.any() else 0.0
+        self.window, is_linear = request.window, request.primitive.is_linear
+        is_crystal = is_linear and not (self.rule.density.rows.any() or self.rule.is_pinned)
+        self.largest_effect = 0.0 if is_crystal else request.largest_effect
+        if not is_linear:
+            # A sample shares the sites that it draws with one partition only.
+            self.shift_gain = 1
 
     @abstractmethod
     def load(self, size: int) -> Workload: ...
@@ -95,6 +106,9 @@ class SolverEvaluator(Evaluator):
     def memory(self, size: int) -> float:
         load = self.load(size)
         return self._solvers.threads(load, self._threads) * self._solvers.pick(load).memory(load)
+
+    def scratch(self, size: int) -> float:
+        return self._solvers.pick(load := self.load(size)).scratch(load)
 
     def _is_random(self, size: int) -> bool:
         return self._solvers.pick(load := self.load(size)).is_random(load)

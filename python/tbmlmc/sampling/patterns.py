@@ -93,8 +93,9 @@ class PatternEvaluator(SolverEvaluator):
         if self._is_random(size):
             raise ValueError(f'"all" cannot list the random probes at size {size}. Give a number.')
         flat = patterns.reshape(len(patterns), -1).copy()
-        # In a field, a translation would move the k-points.
-        few = (flat.sum(axis=1) <= _MOST_VACANCIES) & (not self.rule.field.per_cell)
+        # A translation would move a fixed defect, or in a field the k-points.
+        can_move = not (self.rule.field.per_cell or self.rule.is_pinned)
+        few = (flat.sum(axis=1) <= _MOST_VACANCIES) & can_move
         flat[few] = _core.canonical_patterns(
             flat[few], self._dimension, size, self._grid_operations(size)
         )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..disorder import Configuration, Disorder, Rule, checked_pattern
 from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, fitted_field
-from ..observables import Function, Observable, checked_call
+from ..observables import Function, Observable, OnWaves, checked_call, fixed_defect
 from ..protocol import Reductions, Sampler, Term
 from ..solvers import SOLVERS, Solvers
 from ..support import Floats, Input, checks
@@ -21,6 +21,7 @@ from .pristine import crystal_of, no_vacancy
 from .sampler import LatticeSampler, draw_marks, sample_bytes
 from .streams import Address
 from .twists import TwistEvaluator
+from .waves import WaveEvaluator
 
 _RANDOM_K = RandomK()
 _NO_WISHES = Reductions()
@@ -30,8 +31,9 @@ _NO_WISHES = Reductions()
 class Problem(Input):
     """The average of `observable` over `disorder`, which may be a list or None, in `model`.
 
-    The observable is a `DoS`, an `IDoS`, a `ProjectedDoS`, a `DCConductivity`, a `Conductivity`, or
-    your own function of a `Configuration`, which the other arguments do not concern.
+    The observable is a `DoS`, `IDoS`, `ProjectedDoS`, `SpectralFunction`, `LocalDoS`, `TypicalDoS`,
+    `DCConductivity` or `Conductivity`, or your own function of a `Configuration`, which `kpoints`,
+    `solver` and `accuracy` do not concern.
 
     `solver` is "zhegvd" (the literal method), "dense" (the same after exact reductions), "green"
     (Green's functions, for dilute defects), "chebyshev" (moments, for dense disorder and large
@@ -76,13 +78,16 @@ class Problem(Input):
         self.disorder = parts if is_list else parts[0]
         self.field = checks.number("field", field)
         fitted = fitted_field(self.model.lattice, self.field)
-        self._rule = Rule(() if disorder is None else parts, self.model).in_field(fitted)
+        fixed = fixed_defect(observable, self.model.lattice)
+        self._rule = Rule(() if disorder is None else parts, self.model, fixed).in_field(fitted)
         if callable(observable) and not isinstance(observable, type):
             observable = Function(observable)
         self.observable = cast(Observable | Function, observable)
         if not isinstance(self.observable, Function):
             # Refuses what does not fit together now, and not at the first use.
             solvers = self._solvers()
+            if self._grid and isinstance(solvers.request.primitive, OnWaves):
+                raise ValueError("a spectral function has its own k; leave kpoints out.")
             if fitted.per_cell and (cause := solvers.slowness(fitted.least_size)):
                 warnings.warn(f"this field needs large cells: {cause}", stacklevel=2)
             if not self.model.lattice.has_hoppings:
@@ -139,12 +144,23 @@ class Problem(Input):
         if isinstance(self.observable, Function):
             evaluator: Evaluator = FunctionEvaluator(self.observable, rule)
         else:
-            shared, grid = (self._solvers(rule, reductions), threads), self._grid
-            evaluator = PatternEvaluator(*shared, grid) if grid else TwistEvaluator(*shared)
+            evaluator = self._evaluator(self._solvers(rule, reductions), threads, reductions)
         if not self.field:
             # As in the files from before there were fields.
             del description["field"]
         return LatticeSampler(evaluator, description, threads, reductions)
+
+    def _evaluator(self, solvers: Solvers, threads: int, wishes: Reductions) -> Evaluator:
+        primitive = solvers.request.primitive
+        if not self._grid:
+            kind = WaveEvaluator if isinstance(primitive, OnWaves) else TwistEvaluator
+            return kind(solvers, threads)
+        if not (primitive.is_linear or wishes.given_size):
+            raise ValueError(
+                f"estimate cannot judge the bias of a k-grid in a {primitive.label}, which is no "
+                "mean over k. Leave kpoints out."
+            )
+        return PatternEvaluator(solvers, threads, self._grid)
 
     def _rule_for(self, size: int) -> Rule:
         return self._rule.in_field(fitted_field(self.model.lattice, self.field, size))

@@ -11,7 +11,7 @@ import numpy as np
 from ..disorder import Marks, Rule
 from ..protocol import TWIST_RATE, Method, Quantity, Reductions, Report, Samples, Term
 from ..support import checks, machine
-from .blocks import cut_into_blocks
+from .blocks import around_origin, cut_into_blocks
 from .controls import Controls, twist_wave
 from .enumeration import Outcomes, all_outcomes, require_enumerable
 from .evaluator import Evaluator
@@ -94,9 +94,10 @@ class LatticeSampler:
                 setting += f", {half.setting}; partitions: {self._partitions(term)}"
             if tesla := self._rule.field.tesla:
                 setting += f"; {tesla:.12g} T"
-            events = term.size**self._rule.lattice.dimension * float(self._rule.rarity.sum())
+            cells = self._watched(term.size) ** self._rule.lattice.dimension
+            events = cells * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
-            rates = counter.rates(term.size, term.coupled) if counter else []
+            rates = counter.rates(self._watched(term.size), term.coupled) if counter else []
             rates += [TWIST_RATE] * (self._has_twist_control(term) and not term.coupled)
             method = replace(method, setting=setting, cost=cost, events=events, control_rates=rates)
             self._methods[term] = replace(method, leading_controls=counter.counts if counter else 0)
@@ -107,10 +108,8 @@ class LatticeSampler:
         allowed, seconds = _BATCH_BYTES, evaluator.batch_seconds
         if method.least_batch > 1:
             allowed, seconds = allowed * _SHARING_BATCHES, _SHARING_SECONDS
-        values = len(self.quantity.energies) * (
-            3 + 2 * evaluator.computed(term.size, self._blocks(term))
-        )
-        sample = 8 * values + sample_bytes(self._rule, term) + 2000
+        values = self.quantity.width * (3 + 2 * evaluator.computed(term.size, self._blocks(term)))
+        sample = 8 * values + sample_bytes(self._rule, term) + evaluator.scratch(term.size) + 2000
         # However large the samples, each thread gets one if a tenth of the memory holds them.
         by_memory = max(allowed / sample, min(self._threads, machine.usable_memory() / 10 / sample))
         return max(1, math.floor(min(by_memory, max(seconds / method.cost, 1) * self._threads)))
@@ -137,23 +136,25 @@ class LatticeSampler:
         fine = self._evaluator.values(marks, address, _part_of(report, 0, share))
         fine_seconds = time.perf_counter() - started
         counter = None if term.against_random_k else self._controls
-        controls = fine_controls = counter.values(marks) if counter else np.zeros((len(marks), 0))
+        seen = self._seen(marks)
+        controls = fine_controls = counter.values(seen) if counter else np.zeros((len(marks), 0))
 
         coarse, rest = None, _part_of(report, share, 1 - share)
         if term.against_random_k:
             coarse = self._evaluator.zone_means(marks, address, rest)
         elif term.coupled:
-            blocks = cut_into_blocks(marks, self._partitions(term))
+            blocks = self._cut(marks, term)
             coarse = self._evaluator.block_means(blocks, address, rest)
             if counter:
-                of_blocks = counter.values(np.concatenate(blocks)).reshape(*blocks.shape[:2], -1)
-                controls = counter.of_difference(fine_controls, of_blocks.mean(axis=1))
+                each = counter.values(self._seen(np.concatenate(blocks)))
+                of_blocks = each.reshape(*blocks.shape[:2], -1).mean(axis=1)
+                controls = counter.of_difference(fine_controls, of_blocks)
         if self._has_twist_control(term):
             lattice = self._rule.lattice
             wave = twist_wave(lattice.vectors, address.twists(lattice.dimension)[0])
             fine_controls = np.hstack([fine_controls, wave])
             controls = controls if term.coupled else fine_controls
-        events = self._rule.events(marks)
+        events = self._rule.events(seen)
         seconds = time.perf_counter() - started
         samples = Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
         threads = min(self._threads, len(marks)) if self.method(term).is_threaded else 1
@@ -163,12 +164,27 @@ class LatticeSampler:
         """For Q alone. In Q - Q^CV, the blocks' own twists cancel the wave."""
         return self._controls is not None and self._evaluator.twist_matters(term.size)
 
+    def _watched(self, size: int) -> int:
+        """The size of the part whose defects are counted."""
+        return min(size, self._evaluator.window or size)
+
+    def _seen(self, marks: Marks) -> Marks:
+        size = self._watched(marks.shape[1])
+        return marks if size == marks.shape[1] else around_origin(marks, size)
+
+    def _cut(self, marks: Marks, term: Term) -> Marks:
+        """Of a local observable's blocks, only the one around its sites follows them."""
+        if self._evaluator.window:
+            return around_origin(marks, term.size // 2)[:, None]
+        return cut_into_blocks(marks, self._partitions(term))
+
     def _blocks(self, term: Term) -> int:
-        return self._partitions(term) * 2**self._rule.lattice.dimension if term.coupled else 0
+        count = 1 if self._evaluator.window else 2**self._rule.lattice.dimension
+        return self._partitions(term) * count * term.coupled
 
     def _partitions(self, term: Term) -> int:
         """Two where the second saves more variance than it costs."""
-        if not self.reductions["shifted"] or term.size < 8:
+        if not self.reductions["shifted"] or term.size < 8 or self._evaluator.window:
             return 1
         fine, blocks = self.method(Term(term.size)).cost, 2**self._rule.lattice.dimension
         one, two = (fine + self._evaluator.blocks_cost(term.size, n * blocks) for n in (1, 2))

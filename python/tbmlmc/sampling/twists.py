@@ -35,13 +35,13 @@ class TwistEvaluator(SolverEvaluator):
         return replace(method, cost=_OVERHEAD_SECONDS + method.cost)
 
     def twist_matters(self, size: int) -> bool:
-        """Probes leave more noise than the twist does."""
-        return not self._is_random(size)
+        """Probes leave more noise than the twist does, and only linear values are means over it."""
+        return self._solvers.request.primitive.is_linear and not self._is_random(size)
 
     def blocks_cost(self, size: int, blocks: int) -> float:
         solver = self._solvers.pick(load := self.load(size // 2))
-        if solver.is_random(load):
-            return blocks * solver.seconds(load)
+        if not self.twist_matters(size // 2):
+            return blocks * solver.seconds(replace(load, is_block=True))
         return blocks * 2**self._dimension * solver.seconds(replace(load, sharing=blocks))
 
     def values(self, marks: Marks, address: Address, report: Report) -> Floats:
@@ -58,7 +58,7 @@ class TwistEvaluator(SolverEvaluator):
         kpoints = (twists + corners) / 2
         if self.twist_matters(half):
             return self._means(blocks, kpoints, draws, report)
-        # With probes, each block takes just one of the twists.
+        # Otherwise each block takes just one of the twists.
         own = np.concatenate(np.tile(kpoints, (1, count // len(corners), 1)))[:, None]
         origins = np.concatenate(draws.origins)[:, None]
         draws = Draws(None, np.repeat(draws.probe_seeds, count), origins, draws.whole_size)

@@ -50,6 +50,10 @@ class Solver(ABC, Generic[Offered]):
     ) -> Floats:
         """A row of the primitive for each configuration."""
 
+    def scratch(self, load: Workload) -> float:
+        """Further bytes for each configuration of a batch."""
+        return 0.0
+
     def longest_step(self, load: Workload) -> float:
         """The part of `seconds` that cannot be interrupted."""
         return self.seconds(load) / load.kpoints / 100

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..observables import Counts, Densities, Trace
+from ..observables import Counts, Densities, Smoothed, Trace
 from ..protocol import Report
 from ..support import Floats
 from .base import measure
 from .counting import Counting
 from .setup import Setup, Workload
 
-_PROBES_PER_PACK = 8
+PROBES_PER_PACK = 8
 # By dimension: how many cells apart a probe's entries lie, at the least variance per second.
 _PERIODS = (32, 4, 4)
 # Cells with many orbitals are wide, and get shorter periods.
@@ -49,15 +49,50 @@ def overlap_refusal(setup: Setup) -> str | None:
     return None
 
 
-class Chebyshev(Counting):
+def resolution_for(primitive: Smoothed, squared_error: float) -> float:
+    # Rounded, so that the last bits of a LAPACK cannot change it.
+    kernel = getattr(_core.Kernel, primitive.kernel)
+    return _resolution(kernel, measure(primitive), float(f"{squared_error:.2g}"))
+
+
+class Recursions(Counting):
+    """What the solvers that run packs of vectors through the stencil share."""
+
     name = "chebyshev"
-    offers = (Counts, Densities, Trace)
 
     def setting(self) -> str:
         return f"chebyshev to {self._accuracy.truncation:g}"
 
     def refusal(self) -> str | None:
         return overlap_refusal(self._setup)
+
+    def memory(self, load: Workload) -> float:
+        setup, reach = self._setup, self._setup.reach
+        halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
+        extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
+        fields = 8 * len(setup.changes.stencil) if setup.changes else 0
+        return float(np.prod(extents) * (136 * setup.per_component().max() + fields)) + 5e7
+
+    def _step_seconds(self, load: Workload, rows: Floats) -> Floats:
+        """For one pack on each of several sets of coupled orbitals, with that many in a cell."""
+        setup, cells = self._setup, self._setup.cells(load)
+        varying = len(setup.changes.stencil) if setup.changes else 0
+        # With a long range the halo costs little beside the terms, and their fields miss the cache.
+        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (6, varying)
+        terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
+        padded = cells * (1 + halo / load.size) * math.ceil(load.size / 8) * 8 / load.size
+        return padded * self._row_share * rows * (5e-9 + 6e-10 * terms) + 5e-8
+
+    @cached_property
+    def _row_share(self) -> float:
+        return max(self._setup.row_share(1), 0.5)
+
+    def _radius(self, load: Workload) -> float:
+        return self._bandwidth / 2 + self._setup.spread(self._setup.cells(load))
+
+
+class Chebyshev(Recursions):
+    offers = (Counts, Densities, Trace)
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""
@@ -102,29 +137,17 @@ class Chebyshev(Counting):
         return handicap * (1 + self._probe_variance(load, self.period(load)) / others)
 
     def seconds(self, load: Workload) -> float:
-        setup, cells = self._setup, self._setup.cells(load)
+        setup = self._setup
         moments = self._resolution(load) * self._radius(load) / self._width + 16
         probed, rows = self._traces
         colours = probed * (
             1 if load.cells_are_alike else self.period(load) ** setup.lattice.dimension
         )
         in_float = _core.float_meets_accuracy(setup.core_model, self.bias(load))
-        packs = np.ceil(colours / (_PROBES_PER_PACK / (1 if in_float else 2)))
-        varying = len(setup.changes.stencil) if setup.changes else 0
-        # With a long range the halo costs little beside the terms, and their fields miss the cache.
-        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (6, varying)
-        terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
-        padded = cells * (1 + halo / load.size) * math.ceil(load.size / 8) * 8 / load.size
-        step = padded * self._row_share * rows * (5e-9 + 6e-10 * terms) + 5e-8
+        packs = np.ceil(colours / (PROBES_PER_PACK / (1 if in_float else 2)))
+        step = self._step_seconds(load, rows)
         series = len(packs) * (2e-4 + 1.5e-6 * moments)
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
-
-    def memory(self, load: Workload) -> float:
-        setup, reach = self._setup, self._setup.reach
-        halo = np.minimum(np.maximum(reach, 0.15 * load.size), 8 * reach)
-        extents = load.size + 2 * halo + 16 * (np.arange(len(reach)) == len(reach) - 1)
-        fields = 8 * len(setup.changes.stencil) if setup.changes else 0
-        return float(np.prod(extents) * (136 * setup.per_component().max() + fields)) + 5e7
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
@@ -141,7 +164,7 @@ class Chebyshev(Counting):
 
     def _fills_a_pack(self, period: int) -> bool:
         return bool(
-            self._traces[0].min() * period**self._setup.lattice.dimension >= _PROBES_PER_PACK
+            self._traces[0].min() * period**self._setup.lattice.dimension >= PROBES_PER_PACK
         )
 
     @property
@@ -163,10 +186,6 @@ class Chebyshev(Counting):
         """Of a density, if its levels were independent."""
         setup, per_level = self._setup, self._kernel.square / self._width / self._bandwidth
         return setup.lattice.orbitals * per_level / (setup.cells(load) * setup.merged_kpoints(load))
-
-    @cached_property
-    def _row_share(self) -> float:
-        return max(self._setup.row_share(1), 0.5)
 
     def _probe_variance(self, load: Workload, period: int) -> float:
         """In a metal, the Fermi projector's square falls as distance^-(d + 1)."""
@@ -190,9 +209,6 @@ class Chebyshev(Counting):
             + strength**2 * np.minimum(own.changed_rows, 1).sum()
         )
 
-    def _radius(self, load: Workload) -> float:
-        return self._bandwidth / 2 + self._setup.spread(self._setup.cells(load))
-
     def _resolution(self, load: Workload) -> float:
         """A first guess, from the weight of sharp peaks. The core checks each sample."""
         setup, orbitals = self._setup, self._setup.lattice.orbitals
@@ -202,6 +218,4 @@ class Chebyshev(Counting):
         peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
         squared = (0.65 * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
         squared *= self._width**2 if self._primitive.is_density else 1
-        # Rounded, so that the last bits of a LAPACK cannot change it.
-        kernel = getattr(_core.Kernel, self._primitive.kernel)
-        return _resolution(kernel, measure(self._primitive), float(f"{squared:.2g}"))
+        return resolution_for(self._primitive, squared)

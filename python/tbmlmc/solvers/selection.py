@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..disorder import Configuration, Defects, Rule
 from ..observables import OBSERVABLES
 from ..protocol import Reductions, Report
 from ..support import Floats, machine, row_of
 from .base import Accuracy, Solver
 from .setup import Draws, Setup, Workload
+from .spots import watch
 from .table import SOLVERS
 
 # In modelled core-seconds.
@@ -82,7 +85,9 @@ class Solvers:
         threads, solver = self.threads(load, threads), self.pick(load)
         batch = self.setup.batch(defects, kpoints, draws)
         batch.cells_are_alike = load.cells_are_alike
-        values = solver.run(batch, load, threads, report)
+        drawn = draws if solver.is_random(load) else None
+        reduce = watch(batch, self.request.primitive, self.setup, load, defects.vacant, drawn)
+        values = reduce(solver.run(batch, load, threads, report))
         return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
 
     def evaluate(
@@ -100,4 +105,5 @@ class Solvers:
         threads = self.threads(load, machine.thread_count(threads))
         defects = self.rule.defects_of(configuration)
         defects = defects._replace(vacant=defects.vacant[None, None])
-        return self.solve(defects, kpoints[None], load, threads, report)[0, 0]
+        values = self.solve(defects, kpoints[None], load, threads, report)[0, 0]
+        return np.exp(np.split(values, 2)[0]) if self.request.quantity.is_logarithmic else values

@@ -28,6 +28,8 @@ class Workload:
     """Whether it is one of many samples, whose scatter will show a solver's noise."""
     cells_are_alike: bool = False
     """Whether it has no defect, and k-points that cover the zone."""
+    is_block: bool = False
+    """Whether it is cut from a sample of twice the size."""
 
 
 class Draws(NamedTuple):
@@ -45,6 +47,8 @@ class Setup:
         self.host, self.additions, self.field = rule.lattice, rule.additions, rule.field
         self.lattice, self.changes = lattice, changes = rule.additions.lattice, rule.changes
         """It has the added sites, which the host lacks."""
+        self.only_removes = not (changes or rule.additions.sites)
+        self.fixed_rows = rule.fixed.rows() if rule.fixed and rule.is_pinned else 0
         blocks, self.site_of, tesla = lattice.blocks, lattice.site_of_orbital, rule.field.tesla
         self.is_real_without_field = blocks.is_real and (changes is None or changes.are_real)
         self.is_real, self.is_isotropic = (

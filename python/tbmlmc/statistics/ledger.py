@@ -156,7 +156,11 @@ class Ledger:
         record = self.records[term.plain]
         raw = self.tally(term.plain).statistics_with([])
         share = record.tally.count / self.count(term)
-        return share * guessed_event(raw.mean, raw.deviations, record.events)
+        event = share * guessed_event(raw.mean, raw.deviations, record.events)
+        if quantity.points is None:
+            return event
+        # What a defect did to one point of a map, another may do to any.
+        return np.tile(event.reshape(len(quantity.points), -1).max(axis=0), len(quantity.points))
 
     def _feed(
         self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples

@@ -9,7 +9,14 @@ import numpy as np
 from ..support import Floats, Integers
 from . import regression
 
-GROUPS = 256
+_MOST_GROUPS = 256
+_LEAST_GROUPS = 32
+_MOST_VALUES = 2**21
+
+
+def groups_for(width: int) -> int:
+    """Fewer for a wide map, whose many values show the shape of its noise anyway."""
+    return min(max(_MOST_VALUES // width, _LEAST_GROUPS), _MOST_GROUPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,7 @@ class Statistics:
 class Tally:
     """Takes samples in the order of their numbers, so batches do not change the rounding.
 
-    Besides moments it keeps the sums of `GROUPS` groups, with sample m in group m mod GROUPS.
+    Besides moments it keeps the sums of `period` groups, with sample m in group m mod `period`.
     They give the error of any linear function of the mean, such as a derivative, afterwards,
     and they are what the control variates are fitted to.
     """
@@ -45,26 +52,31 @@ class Tally:
     """This and `controls` have a row for each group that has a sample."""
     controls: Floats
     count: int = 0
+    period: int = _MOST_GROUPS
 
     def __post_init__(self) -> None:
         self._latest: tuple[object, Statistics] | None = None
-        self._room = [np.zeros((GROUPS, rows.shape[1])) for rows in (self.groups, self.controls)]
+        self._room = [
+            np.zeros((self.period, rows.shape[1])) for rows in (self.groups, self.controls)
+        ]
         self._room[0][: self.count], self._room[1][: self.count] = self.groups, self.controls
 
     @classmethod
     def starting_at(cls, first: Floats, control_rates: Floats) -> Tally:
         rows = np.zeros((0, len(first))), np.zeros((0, len(control_rates)))
-        return cls(control_rates, first.copy(), np.zeros(len(first)), *rows)
+        return cls(
+            control_rates, first.copy(), np.zeros(len(first)), *rows, 0, groups_for(len(first))
+        )
 
     def add(self, samples: Floats, controls: Floats) -> None:
         if (width := samples.shape[1]) != len(self.origin):
             raise ValueError(f"some samples have {len(self.origin)} values, and some {width}.")
-        filled = min(self.count + len(samples), GROUPS)
+        filled = min(self.count + len(samples), self.period)
         self.groups, self.controls = (room[:filled] for room in self._room)
         done = 0
         while done < len(samples):
-            first = self.count % GROUPS
-            part = slice(done, done + GROUPS - first)
+            first = self.count % self.period
+            part = slice(done, done + self.period - first)
             shifted = samples[part] - self.origin
             groups = slice(first, first + len(shifted))
             self.groups[groups] += shifted
@@ -122,7 +134,7 @@ class Tally:
 
     @property
     def _members(self) -> Integers:
-        return (self.count - np.arange(len(self.groups))[:, None] - 1) // GROUPS + 1
+        return (self.count - np.arange(len(self.groups))[:, None] - 1) // self.period + 1
 
     def _fitted(self, used: list[int], at: Floats) -> Floats | float:
         if not used:

@@ -8,7 +8,18 @@ from . import checks
 
 Forms = Mapping[
     str,
-    Literal["range", "complex", "operator", "entries", "distribution", "model", "models", "path"],
+    Literal[
+        "range",
+        "wavevectors",
+        "defect",
+        "complex",
+        "operator",
+        "entries",
+        "distribution",
+        "model",
+        "models",
+        "path",
+    ],
 ]
 
 

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
+from ...disorder import DISORDERS
+from ...models import KPath, Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
 from ...observables import MOST_ENERGIES, OBSERVABLES, Function
 from ...sampling import distribution
 from ...support import Floats, Forms, checks
-from .tables import call, select
+from .tables import call, select, spelling
 
 # Of the models' arguments, and of a user's function.
 _FORMS: Forms = {
@@ -58,6 +59,11 @@ class Builder:
                 return self.folder / checks.text(key, value)
             case "range" if isinstance(value, dict):
                 return call(key, _energy_range, value)
+            case "wavevectors" if isinstance(value, dict):
+                return call(key, KPath, value)
+            case "defect" if isinstance(value, dict):
+                given = {spelling(value, "kind"): "defect", spelling(value, "p"): 0} | value
+                return self.build(key, given, {"defect": DISORDERS["defect"]})
             case "complex":
                 return _with_complex_numbers(key, value)
             case "operator" if not isinstance(value, str):

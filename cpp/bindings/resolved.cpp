@@ -1,0 +1,71 @@
+#include "bindings.hpp"
+#include "tbmlmc/chebyshev.hpp"
+#include "tbmlmc/green.hpp"
+#include "tbmlmc/projection.hpp"
+#include "tbmlmc/twists.hpp"
+
+namespace tbmlmc::bindings {
+namespace {
+
+template <class Work>
+Array<double> table_of(const Batch& batch, int threads, const py::object& progress, Work work) {
+  auto table = run_released(threads, progress, work);
+  const std::size_t rows = batch.configuration_count();
+  const std::size_t columns = table.size() / std::max<std::size_t>(rows, 1);
+  return to_array(std::move(table), rows, columns);
+}
+
+/// A solver takes its `Settings`, if any, between the smoothing and the execution.
+template <class... Settings, class Solve, class... Names>
+void bind_on_sites(py::module_& module, const char* name, Solve solve, Names... names) {
+  module.def(
+      name,
+      [solve](const Model& model, const Batch& batch, const Smoothing& smoothing,
+              Settings... settings, int threads, const py::object& progress) {
+        return table_of(batch, threads, progress, [&](const Execution& execution) {
+          return solve(model, batch, smoothing, settings..., execution);
+        });
+      },
+      py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg(names)...,
+      py::arg("threads"), py::arg("progress"));
+}
+
+template <class... Settings, class Solve, class... Names>
+void bind_on_waves(py::module_& module, const char* name, Solve solve, Names... names) {
+  module.def(
+      name,
+      [solve](const Model& model, const Batch& batch, const std::vector<Wavevector>& wavevectors,
+              const Smoothing& smoothing, Settings... settings, int threads,
+              const py::object& progress) {
+        return table_of(batch, threads, progress, [&](const Execution& execution) {
+          return solve(model, batch, wavevectors, smoothing, settings..., execution);
+        });
+      },
+      py::arg("model"), py::arg("batch"), py::arg("wavevectors"), py::arg("smoothing"),
+      py::arg(names)..., py::arg("threads"), py::arg("progress"));
+}
+
+} // namespace
+
+void bind_resolved(py::module_& module) {
+  py::class_<ElementSettings>(module, "ElementSettings")
+      .def(py::init<double, bool, double, bool>(), py::arg("resolution"),
+           py::arg("follows_tails") = false, py::arg("accuracy") = 0.0,
+           py::arg("in_float") = false);
+  bind_on_sites<Diagonaliser>(module, "local_dos", local_dos, "method");
+  bind_on_sites<ElementSettings>(module, "local_dos_by_chebyshev", local_dos_by_chebyshev,
+                                 "settings");
+  bind_on_sites<>(module, "local_dos_by_t_matrix", local_dos_by_t_matrix);
+  bind_on_waves<Diagonaliser>(module, "spectral_function", spectral_function, "method");
+  bind_on_waves<ElementSettings>(module, "spectral_function_by_chebyshev",
+                                 spectral_function_by_chebyshev, "settings");
+  bind_on_waves<>(module, "spectral_function_by_t_matrix", spectral_function_by_t_matrix);
+  module.def(
+      "count_twists",
+      [](const std::vector<Wavevector>& wavevectors, int size, bool merges) {
+        return group_by_twist(wavevectors, size, merges).size();
+      },
+      py::arg("wavevectors"), py::arg("size"), py::arg("merges"));
+}
+
+} // namespace tbmlmc::bindings

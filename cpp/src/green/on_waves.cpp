@@ -1,0 +1,216 @@
+// The spectral function from the T-matrix.
+//
+// With p the poles of the bands at k, and w their amplitudes on the rows of t, the trace of G S
+// over the plane waves of k is the sum over bands of p - p^2 w^+ t w. An overlap also leads from G
+// to the removed orbitals, where no wave is. That part is taken out again.
+#include "resolvent_elements.hpp"
+#include "tbmlmc/green.hpp"
+#include "tbmlmc/twists.hpp"
+
+namespace tbmlmc {
+namespace green {
+namespace {
+
+class WaveView {
+public:
+  /// The removed orbitals, if there is an overlap.
+  std::set<int> watched;
+
+  WaveView(const Setting& setting, const Twist& twist, std::span<const LaneTMatrix> matrices)
+      : twist_(twist), matrices_(matrices), plans_(matrices.size()), pristine_(twist.waves.size()) {
+    for (const Wave& wave : twist.waves) {
+      points_.push_back(setting.grid.index(wave.steps));
+    }
+    for (const LaneTMatrix& matrix : matrices) {
+      for (int a = 0; a < matrix.count() && setting.component.model.has_overlap(); ++a) {
+        if (matrix.is_removed(a)) {
+          watched.insert(matrix.rows()[a].orbital);
+        }
+      }
+    }
+  }
+
+  void locate(const PairTable& table) {
+    for (std::size_t c = 0; c < plans_.size(); ++c) {
+      list_runs(matrices_[c].rows(), table, plans_[c]);
+      list_phases(matrices_[c].rows(), table.roots(), plans_[c]);
+      if (!watched.empty()) {
+        list_overlaps(matrices_[c], table, plans_[c]);
+      }
+    }
+  }
+
+  void prepare(PairTable& table, const Packs& energies) {
+    table.terms_at(points_, energies, true, squares_);
+    if (!watched.empty()) {
+      table.terms_at(points_, energies, false, poles_);
+    }
+    pristine_.clear(0, points_.size());
+    for (std::size_t k = 0; k < points_.size(); ++k) {
+      for (const double level : table.levels(points_[k])) {
+        for (int lane = 0; lane < energies.lanes(); ++lane) {
+          const Complex distance = level - energies(0, lane);
+          pristine_.add(k, lane, std::conj(distance) / std::norm(distance));
+        }
+      }
+    }
+  }
+
+  void add(std::size_t c, const PairTable& table, const Packs& t, Packs& elements) {
+    std::copy(pristine_.at(), pristine_.at(points_.size()), elements.at());
+    project(c, table, t, squares_, -1, elements);
+    if (!watched.empty()) {
+      leave_out_removed(c, table, t, elements);
+    }
+  }
+
+private:
+  struct Plan {
+    /// As simd::WaveTask wants these three.
+    std::vector<int> starts;
+    std::vector<int> pairs;
+    std::vector<Complex> phases;
+    /// Of g S on the removed columns, and of S g on the removed rows.
+    std::array<std::vector<int>, 2> overlaps;
+    /// How many rows of each orbital are removed.
+    std::map<int, double> removed;
+  };
+
+  static void list_runs(const std::vector<Row>& rows, const PairTable& table, Plan& plan) {
+    for (int a = 0; a < std::ssize(rows); ++a) {
+      if (a == 0 || rows[a].orbital != rows[a - 1].orbital) {
+        plan.starts.push_back(a);
+      }
+    }
+    for (const int a : plan.starts) {
+      for (const int b : plan.starts) {
+        plan.pairs.push_back(table.pair(rows[b].orbital, rows[a].orbital));
+      }
+    }
+    plan.starts.push_back(static_cast<int>(rows.size()));
+  }
+
+  void list_phases(const std::vector<Row>& rows, const std::vector<Complex>& roots,
+                   Plan& plan) const {
+    constexpr std::size_t block = simd::wave_block;
+    plan.phases.resize((points_.size() + block - 1) / block * block * rows.size());
+    for (std::size_t k = 0; k < points_.size(); ++k) {
+      for (std::size_t a = 0; a < rows.size(); ++a) {
+        std::size_t turns = 0;
+        for (std::size_t axis = 0; axis < 3; ++axis) {
+          turns += static_cast<std::size_t>(twist_.waves[k].steps[axis]) * rows[a].cell[axis];
+        }
+        plan.phases[(k / block * rows.size() + a) * block + k % block] =
+            roots[turns % roots.size()];
+      }
+    }
+  }
+
+  static void list_overlaps(const LaneTMatrix& matrix, const PairTable& table, Plan& plan) {
+    const std::vector<Row>& rows = matrix.rows();
+    const auto dual = [&](int a) { return Row{rows[a].cell, table.dual(rows[a].orbital)}; };
+    for (int a = 0; a < matrix.count(); ++a) {
+      if (matrix.is_removed(a)) {
+        ++plan.removed[rows[a].orbital];
+      }
+      for (int b = 0; b < matrix.count(); ++b) {
+        plan.overlaps[0].push_back(matrix.is_removed(b) ? table.source(rows[a], dual(b))
+                                                        : table.zero());
+        plan.overlaps[1].push_back(matrix.is_removed(a) ? table.source(dual(a), rows[b])
+                                                        : table.zero());
+      }
+    }
+  }
+
+  void project(std::size_t c, const PairTable& table, const Packs& matrix, const Packs& weights,
+               double factor, Packs& elements) const {
+    const Plan& plan = plans_[c];
+    simd::active_kernels().scattering.project(
+        {matrices_[c].stride(), matrix.at(), static_cast<int>(plan.starts.size()) - 1,
+         plan.starts.data(), plan.pairs.data(), static_cast<int>(points_.size()),
+         reinterpret_cast<const double*>(plan.phases.data()), table.pair_count(), weights.at(),
+         factor, elements.at()});
+  }
+
+  /// The mean of <k|G S|r><r|k> and its adjoint's like, over the removed orbitals r.
+  void leave_out_removed(std::size_t c, const PairTable& table, const Packs& t, Packs& elements) {
+    const simd::ScatteringKernels& kernels = simd::active_kernels().scattering;
+    const int rows = matrices_[c].count();
+    const int stride = matrices_[c].stride();
+    const std::size_t entries = static_cast<std::size_t>(rows) * stride;
+    gathered_.reserve(entries);
+    products_.reserve(entries);
+    products_.clear(0, entries);
+    kernels.gather(rows, stride, plans_[c].overlaps[0].data(), table.values(), gathered_.at());
+    kernels.add_product(rows, stride, t.at(), gathered_.at(), products_.at());
+    kernels.gather(rows, stride, plans_[c].overlaps[1].data(), table.values(), gathered_.at());
+    kernels.add_product(rows, stride, gathered_.at(), t.at(), products_.at());
+    project(c, table, products_, poles_, 0.5, elements);
+    for (const auto& [orbital, count] : plans_[c].removed) {
+      for (std::size_t k = 0; k < points_.size(); ++k) {
+        const std::size_t first = k * table.pair_count();
+        elements.add(k, -count / 2, poles_.at(first + table.pair(orbital, table.dual(orbital))));
+        elements.add(k, -count / 2, poles_.at(first + table.pair(table.dual(orbital), orbital)));
+      }
+    }
+  }
+
+  const Twist& twist_;
+  std::span<const LaneTMatrix> matrices_;
+  std::vector<Plan> plans_;
+  /// Of the waves, among the unfolded ones.
+  std::vector<int> points_;
+  Packs pristine_;
+  Packs poles_;
+  Packs squares_;
+  Packs gathered_;
+  Packs products_;
+};
+
+} // namespace
+} // namespace green
+
+std::vector<double> spectral_function_by_t_matrix(const Model& model, const Batch& batch,
+                                                  std::span<const Wavevector> wavevectors,
+                                                  const Smoothing& smoothing,
+                                                  const Execution& execution) {
+  batch.validate(model);
+  const green::ResolventElements elements(model, batch, smoothing);
+  const std::vector<const Configuration*> all = batch.configurations();
+  const std::vector<Twist> twists =
+      group_by_twist(wavevectors, batch.size, batch.has_time_reversal(model));
+  std::vector<std::pair<const Twist*, green::Block>> tasks;
+  for (const Twist& twist : twists) {
+    for (const green::Block& block : elements.blocks(all, twist.waves.size())) {
+      tasks.emplace_back(&twist, block);
+    }
+  }
+
+  const double cells = CellGrid(model.dimension(), batch.size).count();
+  const std::size_t energies = smoothing.energies().size();
+  std::vector<double> table(all.size() * wavevectors.size() * energies);
+  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+    const Twist& twist = *tasks[index].first;
+    const green::Block& block = tasks[index].second;
+    const std::vector<double> own = elements.densities(
+        block, twist.k,
+        [&](const auto& setting, const auto& matrices) {
+          return green::WaveView(setting, twist, matrices);
+        },
+        [&](std::size_t c, std::size_t) {
+          return model.orbitals() -
+                 static_cast<double>(block.configurations[c]->removed.size()) / cells;
+        },
+        stop);
+    const std::size_t first = block.configurations.data() - all.data();
+    for (std::size_t row = 0; row < own.size() / block.energies; ++row) {
+      const std::size_t curve =
+          (first + row / block.curves) * wavevectors.size() + twist.waves[row % block.curves].index;
+      std::copy_n(&own[row * block.energies], block.energies,
+                  &table[curve * energies + block.first_energy]);
+    }
+  });
+  return table;
+}
+
+} // namespace tbmlmc

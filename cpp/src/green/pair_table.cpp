@@ -1,0 +1,102 @@
+#include "pair_table.hpp"
+
+#include <limits>
+#include <numeric>
+#include <stdexcept>
+#include <utility>
+
+#include "unfolded_matrices.hpp"
+
+namespace tbmlmc::green {
+
+PairTable::PairTable(const Setting& setting, const std::set<int>& touched,
+                     const std::set<int>& watched, const StopFlag& stop)
+    : grid_(setting.grid), bands_(setting.component.model.orbitals()),
+      orbitals_(bands_ + static_cast<int>(setting.additions.orbitals.size())),
+      roots_(roots_of_unity(grid_.extent()[0])), work_(2 * (bands_ + roots_.size())) {
+  std::vector<int> all(orbitals_);
+  std::iota(all.begin(), all.end(), 0);
+  states_ = unfolded_states(setting, all, simd::active_kernels(), stop);
+  if (setting.component.model.has_overlap()) {
+    append_duals(setting, stop);
+  }
+
+  std::set<std::pair<int, int>> pairs;
+  const auto add = [&](int x, int y) { pairs.insert({{x, y}, {y, x}}); };
+  for (const int x : touched) {
+    std::ranges::for_each(touched, [&](int y) { add(x, y); });
+  }
+  for (const int x : watched) {
+    add(x, dual(x));
+    for (const int y : touched) {
+      add(x, y);
+      add(dual(x), y);
+    }
+  }
+  if (pairs.size() * grid_.count() >= std::numeric_limits<int>::max()) {
+    throw std::invalid_argument("the Green's function of this supercell is too large");
+  }
+  pair_of_.assign(static_cast<std::size_t>(orbitals_) * orbitals_, -1);
+  for (const auto& [x, y] : pairs) {
+    pair_of_[x * orbitals_ + y] = pair_count();
+    pairs_.insert(pairs_.end(), {x, y});
+  }
+  table_.reserve(zero() + 1);
+  table_.clear(zero(), 1);
+}
+
+void PairTable::append_duals(const Setting& setting, const StopFlag& stop) {
+  const UnfoldedMatrices matrices(setting);
+  const std::size_t own = static_cast<std::size_t>(orbitals_) * bands_;
+  first_dual_ = std::exchange(orbitals_, orbitals_ + bands_);
+  std::vector<Complex> all(static_cast<std::size_t>(grid_.count()) * orbitals_ * bands_);
+  for (int point = 0; point < grid_.count() && !stop; ++point) {
+    const Matrix<Complex> overlap = matrices.at(&Element::overlap, point);
+    const Complex* vectors = &states_.vectors[point * own];
+    Complex* duals =
+        std::copy_n(vectors, own, &all[static_cast<std::size_t>(point) * orbitals_ * bands_]);
+    for (int row = 0; row < bands_; ++row) {
+      for (int column = 0; column < bands_; ++column) {
+        for (int n = 0; n < bands_; ++n) {
+          duals[row * bands_ + n] += times(overlap(row, column), vectors[column * bands_ + n]);
+        }
+      }
+    }
+  }
+  states_.vectors = std::move(all);
+}
+
+int PairTable::source(const Row& from, const Row& to) const {
+  int cell = 0;
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    const int step = from.cell[axis] - to.cell[axis];
+    cell = cell * grid_.extent()[axis] + (step < 0 ? step + grid_.extent()[axis] : step);
+  }
+  return cell * pair_count() + pair(from.orbital, to.orbital);
+}
+
+std::span<const double> PairTable::levels(int point) const {
+  return std::span(states_.levels).subspan(static_cast<std::size_t>(point) * bands_, bands_);
+}
+
+void PairTable::fill(const Packs& energies) {
+  sum(grid_.count(), nullptr, energies, false, table_);
+}
+
+void PairTable::terms_at(std::span<const int> points, const Packs& energies, bool of_slope,
+                         Packs& terms) {
+  terms.reserve(points.size() * pair_count());
+  sum(points.size(), points.data(), energies, of_slope, terms);
+}
+
+void PairTable::sum(std::size_t count, const int* points, const Packs& energies, bool squares,
+                    Packs& out) {
+  if (!pairs_.empty()) {
+    simd::active_kernels().scattering.pair_sums(
+        {count, points, squares, grid_.extent()[0], bands_, orbitals_, pair_count(), pairs_.data(),
+         states_.levels.data(), reinterpret_cast<const double*>(states_.vectors.data()),
+         reinterpret_cast<const double*>(roots_.data()), energies.at(), out.at(), work_.at()});
+  }
+}
+
+} // namespace tbmlmc::green

@@ -1,0 +1,68 @@
+#include "resolvent_elements.hpp"
+
+#include <stdexcept>
+
+#include "lattice/structure.hpp"
+
+namespace tbmlmc::green {
+namespace {
+
+constexpr std::size_t most_in_block = 64;
+constexpr std::size_t most_block_values = 1U << 21U;
+
+/// Zero if there is none that serves.
+double mapping_ratio(const Model& model, const Batch& batch) {
+  const auto onsite = common_onsite_energy(model);
+  if (!onsite || !batch.stencil.empty() || batch.added_orbitals > 0) {
+    return 0;
+  }
+  const double ratio = overlap_ratio(model).value_or(0);
+  return std::abs(1 - ratio * *onsite) > 1e-2 ? ratio : 0;
+}
+
+Model without_overlap(const Model& model) {
+  std::vector<Element> elements = model.elements();
+  for (Element& e : elements) {
+    e.overlap = is_onsite(e) ? 1 : 0;
+  }
+  return {model.dimension(), model.orbitals(), std::move(elements)};
+}
+
+} // namespace
+
+ResolventElements::ResolventElements(const Model& model, const Batch& batch,
+                                     const Smoothing& smoothing)
+    : ratio_(mapping_ratio(model, batch)),
+      without_overlap_(ratio_ == 0 ? std::nullopt : std::optional(without_overlap(model))),
+      crystal_(without_overlap_ ? *without_overlap_ : model, batch) {
+  if (smoothing.kernel() != Kernel::lorentzian || smoothing.measure() != Measure::density) {
+    throw std::invalid_argument("only a Lorentzian density comes from a Green's function");
+  }
+  // With S = a + r H, H - z S is (1 - z r) (H - z a / (1 - z r)).
+  const double a = 1 - ratio_ * common_onsite_energy(model).value_or(0);
+  for (const double energy : smoothing.energies()) {
+    const Complex z(energy, smoothing.width());
+    const Complex scale = 1.0 / (1.0 - z * ratio_);
+    nodes_.push_back({z * a * scale, a * scale * scale * std::numbers::inv_pi,
+                      ratio_ * scale.imag() * std::numbers::inv_pi});
+  }
+}
+
+std::vector<Block> ResolventElements::blocks(std::span<const Configuration* const> configurations,
+                                             std::size_t curves) const {
+  const std::size_t per_configuration = curves * std::min(energies_per_task, nodes_.size());
+  const std::size_t most =
+      std::clamp<std::size_t>(most_block_values / per_configuration, 1, most_in_block);
+  std::vector<Block> blocks;
+  for (std::size_t left = (configurations.size() + most - 1) / most; left > 0; --left) {
+    const std::size_t count = (configurations.size() + left - 1) / left;
+    for (std::size_t first = 0; first < nodes_.size(); first += energies_per_task) {
+      blocks.push_back({configurations.first(count), curves, first,
+                        std::min(energies_per_task, nodes_.size() - first)});
+    }
+    configurations = configurations.subspan(count);
+  }
+  return blocks;
+}
+
+} // namespace tbmlmc::green

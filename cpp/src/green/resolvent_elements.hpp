@@ -1,0 +1,114 @@
+// Densities of states from elements of G S: what the views on sites and on plane waves share.
+#pragma once
+
+#include <numbers>
+#include <optional>
+
+#include "crystal.hpp"
+#include "lane_t_matrix.hpp"
+#include "tbmlmc/smoothing.hpp"
+
+namespace tbmlmc::green {
+
+/// Enough that the crystal's states cost little beside them.
+constexpr std::size_t energies_per_task = 128;
+
+/// Configurations that share their tables, at some of the energies.
+struct Block {
+  std::span<const Configuration* const> configurations;
+  std::size_t curves = 0;
+  std::size_t first_energy = 0;
+  std::size_t energies = 0;
+};
+
+class ResolventElements {
+public:
+  /// Throws std::invalid_argument unless the smoothing is a Lorentzian density.
+  ResolventElements(const Model& model, const Batch& batch, const Smoothing& smoothing);
+
+  /// Cuts the work on that many curves of each configuration into pieces of bounded memory.
+  [[nodiscard]] std::vector<Block> blocks(std::span<const Configuration* const> configurations,
+                                          std::size_t curves) const;
+
+  /// Densities by configuration, curve and energy. make_view(setting, T-matrices) gives an object
+  /// with `watched` orbitals and these calls:
+  ///   locate(table), once;
+  ///   prepare(table, energies), for each pack;
+  ///   add(configuration, table, t, elements), which adds that of G S for each curve.
+  /// states(configuration, curve) is the same element of the identity.
+  template <class MakeView, class States>
+  [[nodiscard]] std::vector<double> densities(const Block& block, const Wavevector& twist,
+                                              MakeView make_view, States states,
+                                              const StopFlag& stop) const {
+    std::vector<double> sums(block.configurations.size() * block.curves * block.energies);
+    for (std::size_t component = 0; component < crystal_.components() && !stop; ++component) {
+      const Setting setting = crystal_.setting(component, twist);
+      std::vector<LaneTMatrix> matrices;
+      std::set<int> touched;
+      for (const Configuration* configuration : block.configurations) {
+        for (const Row& row : matrices.emplace_back(setting, *configuration).rows()) {
+          touched.insert(row.orbital);
+        }
+      }
+      auto view = make_view(setting, matrices);
+      PairTable table(setting, touched, view.watched, stop);
+      std::ranges::for_each(matrices, [&](LaneTMatrix& matrix) { matrix.locate(table); });
+      view.locate(table);
+      add_component(block, table, matrices, view, sums, stop);
+    }
+    for (std::size_t row = 0; ratio_ != 0 && row < sums.size() / block.energies; ++row) {
+      const double count = states(row / block.curves, row % block.curves);
+      for (std::size_t e = 0; e < block.energies; ++e) {
+        sums[row * block.energies + e] += count * nodes_[block.first_energy + e].per_state;
+      }
+    }
+    return sums;
+  }
+
+private:
+  /// The density is Im(factor * G(energy)) + per_state * states.
+  struct Node {
+    Complex energy;
+    Complex factor;
+    double per_state;
+  };
+
+  template <class View>
+  void add_component(const Block& block, PairTable& table, std::span<const LaneTMatrix> matrices,
+                     View& view, std::vector<double>& sums, const StopFlag& stop) const {
+    Packs energies(1);
+    Packs t;
+    Packs elements(block.curves);
+    const std::size_t lanes = energies.lanes();
+    for (std::size_t first = 0; first < block.energies && !stop; first += lanes) {
+      const Node* nodes = &nodes_[block.first_energy + first];
+      const int used = static_cast<int>(std::min(lanes, block.energies - first));
+      energies.clear(0, 1);
+      for (int lane = 0; lane < energies.lanes(); ++lane) {
+        energies.add(0, lane, nodes[std::min(lane, used - 1)].energy);
+      }
+      table.fill(energies);
+      view.prepare(table, energies);
+      for (std::size_t c = 0; c < matrices.size() && !stop; ++c) {
+        matrices[c].solve(table, energies, t);
+        elements.clear(0, block.curves);
+        view.add(c, table, t, elements);
+        for (std::size_t curve = 0; curve < block.curves; ++curve) {
+          double* out = &sums[(c * block.curves + curve) * block.energies + first];
+          for (int lane = 0; lane < used; ++lane) {
+            out[lane] += times(nodes[lane].factor, elements(curve, lane)).imag();
+          }
+        }
+      }
+    }
+  }
+
+  /// If S = 1 + ratio (H - e) in every configuration, G S follows from the G of H alone at another
+  /// energy, which takes a third of the work.
+  double ratio_;
+  std::optional<Model> without_overlap_;
+  Crystal crystal_;
+  std::vector<Node> nodes_;
+};
+
+} // namespace tbmlmc::green

@@ -1,0 +1,82 @@
+#include "tbmlmc/projection.hpp"
+#include "tbmlmc/supercell.hpp"
+#include "tbmlmc/twists.hpp"
+#include "weighted_states.hpp"
+
+namespace tbmlmc {
+namespace vectors {
+namespace {
+
+/// A row for each state, and a column for each wave.
+Matrix<double> wave_weights(const Model& model, const Batch& batch, const Piece& piece,
+                            const WeightedStates& states, const Twist& twist) {
+  const CellGrid grid(model.dimension(), batch.size);
+  const std::vector<int>& places = piece.places();
+  const int orbitals = model.orbitals();
+  Matrix<double> weights(states.count(), static_cast<int>(twist.waves.size()));
+  std::vector<Complex> phases(places.size());
+  std::vector<int> kinds(places.size());
+  std::ranges::transform(places, kinds.begin(), [=](int place) { return place % orbitals; });
+  const auto project = [&](const Complex* state, std::vector<Complex>& amplitudes) {
+    amplitudes.assign(orbitals, 0.0);
+    for (std::size_t row = 0; row < places.size(); ++row) {
+      amplitudes[kinds[row]] += times(phases[row], state[row]);
+    }
+  };
+  std::vector<Complex> own;
+  std::vector<Complex> dual;
+  for (int w = 0; w < weights.columns(); ++w) {
+    const Wavevector k = twist.point(twist.waves[w], batch.size);
+    std::ranges::transform(places, phases.begin(), [&](int place) {
+      return std::conj(with_bloch_phase<Complex>(1, grid.cell(place / orbitals), k));
+    });
+    for (int n = 0; n < states.count(); ++n) {
+      project(&states.vectors()(0, n), own);
+      if (piece.has_overlap()) {
+        project(&states.duals()(0, n), dual);
+      }
+      for (int o = 0; o < orbitals - batch.added_orbitals; ++o) {
+        weights(n, w) +=
+            times(std::conj(own[o]), (piece.has_overlap() ? dual : own)[o]).real() / grid.count();
+      }
+    }
+  }
+  return weights;
+}
+
+} // namespace
+} // namespace vectors
+
+std::vector<double> spectral_function(const Model& model, const Batch& batch,
+                                      std::span<const Wavevector> wavevectors,
+                                      const Smoothing& smoothing, Diagonaliser method,
+                                      const Execution& execution) {
+  batch.validate(model);
+  batch.require_plane_waves();
+  const bool reduces = method == Diagonaliser::dense;
+  const std::vector<Twist> twists =
+      group_by_twist(wavevectors, batch.size, reduces && batch.has_time_reversal(model));
+  const std::vector<const Configuration*> configurations = batch.configurations();
+  const Cutter cutter(model, batch, reduces);
+  const std::size_t energies = smoothing.energies().size();
+  std::vector<double> table(configurations.size() * wavevectors.size() * energies);
+  run_tasks(configurations.size() * twists.size(), execution,
+            [&](std::size_t task, const StopFlag& stop) {
+              const std::size_t row = task / twists.size();
+              const Twist& twist = twists[task % twists.size()];
+              for (Piece& piece : cutter.pieces(*configurations[row])) {
+                if (stop) {
+                  return;
+                }
+                const vectors::Eigenproblem problem(std::move(piece), method, true);
+                const vectors::WeightedStates states(problem, twist.k, smoothing);
+                states.spread(
+                    vectors::wave_weights(model, batch, problem, states, twist), [&](int w) {
+                      return &table[(row * wavevectors.size() + twist.waves[w].index) * energies];
+                    });
+              }
+            });
+  return table;
+}
+
+} // namespace tbmlmc

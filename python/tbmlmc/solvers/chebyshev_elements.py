@@ -1,0 +1,99 @@
+"""The chebyshev solver's densities on single sites and waves: a recursion for each."""
+
+import math
+
+import numpy as np
+
+from .. import _core
+from ..observables import LocalLogarithms, OnSites, OnWaves, Smoothed
+from ..protocol import Report
+from ..support import Floats
+from .base import Accuracy
+from .chebyshev import PROBES_PER_PACK, Recursions, resolution_for
+from .elements import Elements
+from .setup import Setup, Workload
+
+_CURVES_PER_TASK = 32
+# Of the spectrum's radius: how far float moves a level.
+_FLOAT_SHIFT = 1e-7
+
+
+class ChebyshevElements(Recursions):
+    offers = (OnWaves, OnSites, LocalLogarithms)
+
+    def __init__(self, setup: Setup, primitive: Smoothed, accuracy: Accuracy) -> None:
+        super().__init__(setup, primitive, accuracy)
+        self._elements, host = Elements(setup, primitive), setup.host
+        self._takes_logarithms = isinstance(primitive, LocalLogarithms)
+        self._weight = host.orbitals if self._elements.k else max(s.orbitals for s in host.sites)
+        """The most that one line of a curve can have."""
+        energies, line = primitive.energies, math.pi * self._width
+        span = min(float(np.ptp(energies)) + line, len(energies) * line, self._bandwidth)
+        self._thinning = self._width / span
+        """About the share of the energies that one line meets."""
+
+    def refusal(self) -> str | None:
+        if self._has_jumps:
+            return 'single elements need a smooth kernel, "lorentzian" or "gaussian"'
+        return super().refusal()
+
+    def is_random(self, load: Workload) -> bool:
+        has_many = self._elements.curves(load) > LocalLogarithms.DRAWN_SITES
+        return self._takes_logarithms and load.has_error_bar and has_many
+
+    def bias(self, load: Workload) -> float:
+        return self._accuracy.truncation
+
+    def seconds(self, load: Workload) -> float:
+        elements, curves = self._elements, self._curves(load)
+        resolution = self._resolution(load) + self._tail_resolution(load)
+        moments = resolution * self._radius(load) / self._width + 16
+        vectors = elements.vectors(curves) * (1 if elements.k else elements.twists(load))
+        per_pack = PROBES_PER_PACK / (1 if self._in_float(load) else 2)
+        packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
+        steps = float(packs @ self._step_seconds(load, self._setup.per_component()))
+        series = np.count_nonzero(vectors) * (curves * (5e-5 + 6e-7 * moments) + 2e-4)
+        return series + steps * (moments / 2 + 20)
+
+    def scratch(self, load: Workload) -> float:
+        return self._elements.scratch(self._curves(load))
+
+    def memory(self, load: Workload) -> float:
+        resolution = self._resolution(load) + self._tail_resolution(load)
+        moments = min(resolution * self._radius(load) / self._width, 4e6)
+        return super().memory(load) + self.scratch(load) + 8 * (_CURVES_PER_TASK + 48) * moments
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        given = self._resolution(load), self._takes_logarithms, self.bias(load)
+        rest = self._smoothing, _core.ElementSettings(*given, self._in_float(load)), threads, report
+        if k := self._elements.k:
+            return _core.spectral_function_by_chebyshev(self._setup.core_model, batch, k, *rest)
+        return _core.local_dos_by_chebyshev(self._setup.core_model, batch, *rest)
+
+    def _curves(self, load: Workload) -> float:
+        if not self.is_random(load):
+            return self._elements.curves(load)
+        return LocalLogarithms.DRAWN_SITES / 2 ** (load.is_block * self._setup.lattice.dimension)
+
+    def _resolution(self, load: Workload) -> float:
+        """Every line may be sharp. A logarithm needs each value to a share of itself."""
+        if not self._takes_logarithms:
+            squared = (self.bias(load) * self._width / self._weight) ** 2 / self._thinning
+            return resolution_for(self._primitive, squared)
+        highest = self._weight * self._kernel.peak / self._width
+        share = min(self.bias(load) / min(highest, 1.0), 0.01)
+        if self._kernel.has_tails:
+            return -math.log(share)
+        return math.sqrt(-2 * math.log(share * LocalLogarithms.FLOOR))
+
+    def _tail_resolution(self, load: Workload) -> float:
+        """What the core adds for each configuration."""
+        follows_tails = self._takes_logarithms and self._kernel.has_tails
+        return follows_tails * math.log1p(2 * self._radius(load) / self._width)
+
+    def _in_float(self, load: Workload) -> bool:
+        error = _FLOAT_SHIFT * self._radius(load) * self._weight / self._width**2
+        error *= math.sqrt(self._thinning)
+        return not self._takes_logarithms and error < self.bias(load)

@@ -1,0 +1,66 @@
+"""Densities on single sites and waves, from every eigenstate."""
+
+from dataclasses import replace
+from functools import partial
+
+from .. import _core
+from ..observables import LocalLogarithms, OnSites, OnWaves, Smoothed
+from .base import Accuracy, core_smoothing
+from .diagonalisation import Dense, Sum, Zhegvd
+from .elements import Elements
+from .setup import Setup, Workload
+
+# Sites this close vary together, and count as one.
+_ALIKE_SITES = 4
+
+
+class ZhegvdElements(Zhegvd):
+    offers = (OnWaves, OnSites, LocalLogarithms)
+    _primitive: Smoothed
+
+    def __init__(self, setup: Setup, primitive: Smoothed, accuracy: Accuracy) -> None:
+        super().__init__(setup, primitive, accuracy)
+        self._elements = Elements(setup, primitive)
+
+    def seconds(self, load: Workload) -> float:
+        elements, rows = self._elements, self._rows(load)
+        curves, twists = elements.curves(load), elements.twists(load)
+        energies, states = len(self._primitive.energies), float(rows.sum())
+        shown = curves if elements.k else curves * twists
+        sums = states * energies * (6e-9 * twists + 1e-10 * shown) + 2e-5 * twists
+        sums += 3e-9 * curves * float(rows @ rows) if elements.k else 1e-8 * curves * energies
+        return super().seconds(self._at_twists(load)) + sums
+
+    def longest_step(self, load: Workload) -> float:
+        return self.seconds(load) / self._elements.twists(load)
+
+    def memory(self, load: Workload) -> float:
+        curves = self._elements.curves(load)
+        return super().memory(load) + self.scratch(load) + 8 * curves * self._rows(load).max()
+
+    def scratch(self, load: Workload) -> float:
+        return self._elements.scratch(self._elements.curves(load))
+
+    def noise(self, load: Workload) -> float:
+        """Against a solver that draws a few sites."""
+        if not isinstance(self._primitive, LocalLogarithms) or not load.has_error_bar:
+            return 1.0
+        return min(_ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load), 1)
+
+    def _at_twists(self, load: Workload) -> Workload:
+        """With as many k-points as merge to its twists."""
+        twists = self._elements.twists(load)
+        return replace(load, kpoints=round(2 * twists - 1 if self._setup.is_real else twists))
+
+    def _sum(self, load: Workload) -> Sum:
+        smoothing = core_smoothing(self._primitive)
+        if k := self._elements.k:
+            return partial(_core.spectral_function, wavevectors=k, smoothing=smoothing)
+        return partial(_core.local_dos, smoothing=smoothing)
+
+
+class DenseElements(ZhegvdElements, Dense):
+    @property
+    def _row_share(self) -> float:
+        """Only the waves make use of two sublattices."""
+        return super()._row_share if self._elements.k else 1.0
