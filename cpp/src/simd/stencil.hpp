@@ -184,14 +184,14 @@ void copy_halo(Real* vectors, const HaloCopy<Real>* copies, std::size_t count) {
   auto* values = reinterpret_cast<Values*>(vectors);
   for (std::size_t i = 0; i < count; ++i) {
     const HaloCopy<Real> copy = copies[i];
+    const auto* phases = reinterpret_cast<const Values*>(copy.phases);
+    const Values re =
+        phases == nullptr ? copy.re + Values{} : copy.re * phases[0] - copy.im * phases[1];
+    const Values im =
+        phases == nullptr ? copy.im + Values{} : copy.re * phases[1] + copy.im * phases[0];
     for (int c = 0; c < copy.count; ++c) {
       const auto source = values[copy.source + c];
-      values[copy.target + c] = copy.re * source + copy.im * times_i(source);
-    }
-    const auto* phases = reinterpret_cast<const Values*>(copy.phases);
-    for (int c = 0; phases != nullptr && c < copy.count; ++c) {
-      Values& target = values[copy.target + c];
-      target = phases[0] * target + phases[1] * times_i(target);
+      values[copy.target + c] = re * source + im * times_i(source);
     }
   }
 }
