@@ -24,9 +24,9 @@ LaneTMatrix::LaneTMatrix(const Setting& setting, const Configuration& configurat
   for (const auto& [entry, constant] : matrix.constants) {
     const std::size_t row = place_of[entry.first];
     const std::size_t column = place_of[entry.second];
-    constants_.emplace_back(row * stride() + column, constant);
+    constants_.emplace_back(row, column, constant);
     if (row != column) {
-      constants_.emplace_back(column * stride() + row,
+      constants_.emplace_back(column, row,
                               Constant{std::conj(constant.value), std::conj(constant.slope)});
     }
   }
@@ -42,16 +42,21 @@ void LaneTMatrix::locate(const PairTable& table) {
   }
 }
 
-void LaneTMatrix::solve(const PairTable& table, const Packs& energies, Packs& t) const {
-  const simd::ScatteringKernels& kernels = simd::active_kernels().scattering;
-  t.reserve(static_cast<std::size_t>(size_) * stride());
-  kernels.gather(size_, stride(), sources_.data(), table.values(), t.at());
-  for (const auto& [place, constant] : constants_) {
-    for (int lane = 0; lane < t.lanes(); ++lane) {
-      t.add(place, lane, constant.value + times(constant.slope, energies(0, lane)));
+void LaneTMatrix::fill(const PairTable& table, const Packs& energies, int more, Packs& m) const {
+  m.reserve(static_cast<std::size_t>(size_ + more) * stride(more));
+  simd::active_kernels().scattering.gather(size_, stride(more), sources_.data(), table.values(),
+                                           m.at());
+  for (const auto& [row, column, constant] : constants_) {
+    for (int lane = 0; lane < m.lanes(); ++lane) {
+      m.add(row * stride(more) + column, lane,
+            constant.value + times(constant.slope, energies(0, lane)));
     }
   }
-  kernels.invert(size_, stride(), t.at());
+}
+
+void LaneTMatrix::solve(const PairTable& table, const Packs& energies, Packs& t) const {
+  fill(table, energies, 0, t);
+  simd::active_kernels().scattering.invert(size_, stride(), t.at());
 }
 
 } // namespace tbmlmc::green

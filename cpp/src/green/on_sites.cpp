@@ -57,10 +57,11 @@ public:
 
   static void prepare(const PairTable& /*table*/, const Packs& /*energies*/) {}
 
-  void add(std::size_t c, const PairTable& table, const Packs& t, Packs& elements) {
+  void add(std::size_t c, const PairTable& table, const Packs& energies, Packs& elements) {
+    matrices_[c].solve(table, energies, t_);
     const Plan& plan = plans_[c];
     simd::active_kernels().scattering.sandwiches(
-        {matrices_[c].count(), matrices_[c].stride(), t.at(), static_cast<int>(plan.own.size()),
+        {matrices_[c].count(), matrices_[c].stride(), t_.at(), static_cast<int>(plan.own.size()),
          plan.own.data(), plan.left.data(), plan.right.data(), table.values(), terms_.at(),
          work_.at()});
     const std::size_t sides = has_overlap_ ? 2 : 1;
@@ -68,7 +69,7 @@ public:
       elements.add(plan.orbitals[term / sides].first, has_overlap_ ? 0.5 : 1, terms_.at(term));
     }
     for (const auto& [curve, entry, factor] : plan.added) {
-      elements.add(curve, factor, t.at(entry));
+      elements.add(curve, factor, t_.at(entry));
     }
   }
 
@@ -112,6 +113,7 @@ private:
   std::span<const LaneTMatrix> matrices_;
   std::vector<Plan> plans_;
   bool has_overlap_;
+  Packs t_;
   Packs terms_;
   Packs work_;
 };

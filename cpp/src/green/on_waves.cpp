@@ -17,12 +17,13 @@ public:
   std::set<int> watched;
 
   WaveView(const Setting& setting, const Twist& twist, std::span<const LaneTMatrix> matrices)
-      : twist_(twist), matrices_(matrices), plans_(matrices.size()), pristine_(twist.waves.size()) {
+      : twist_(twist), matrices_(matrices), plans_(matrices.size()),
+        has_overlap_(setting.component.model.has_overlap()), pristine_(twist.waves.size()) {
     for (const Wave& wave : twist.waves) {
       points_.push_back(setting.grid.index(wave.steps));
     }
     for (const LaneTMatrix& matrix : matrices) {
-      for (int a = 0; a < matrix.count() && setting.component.model.has_overlap(); ++a) {
+      for (int a = 0; a < matrix.count() && has_overlap_; ++a) {
         if (matrix.is_removed(a)) {
           watched.insert(matrix.rows()[a].orbital);
         }
@@ -56,11 +57,22 @@ public:
     }
   }
 
-  void add(std::size_t c, const PairTable& table, const Packs& t, Packs& elements) {
+  void add(std::size_t c, const PairTable& table, const Packs& energies, Packs& elements) {
+    const simd::ScatteringKernels& kernels = simd::active_kernels().scattering;
+    const LaneTMatrix& matrix = matrices_[c];
     std::copy(pristine_.at(), pristine_.at(points_.size()), elements.at());
-    project(c, table, t, squares_, -1, elements);
-    if (!watched.empty()) {
-      leave_out_removed(c, table, t, elements);
+    // Only a configuration's own rows may decide, or its rounding would depend on the others.
+    if (!has_overlap_ && prefers_elimination(matrix, plans_[c])) {
+      const auto more = static_cast<int>((plans_[c].starts.size() - 1) * points_.size());
+      matrix.fill(table, energies, more, t_);
+      kernels.project_inverse(task(c, table, t_, matrix.stride(more), squares_, -1, elements),
+                              matrix.size());
+      return;
+    }
+    matrix.solve(table, energies, t_);
+    kernels.project(task(c, table, t_, matrix.stride(), squares_, -1, elements));
+    if (!plans_[c].removed.empty()) {
+      leave_out_removed(c, table, elements);
     }
   }
 
@@ -122,18 +134,36 @@ private:
     }
   }
 
-  void project(std::size_t c, const PairTable& table, const Packs& matrix, const Packs& weights,
-               double factor, Packs& elements) const {
+  /// It spares two thirds of the inverse, but each wave costs more.
+  [[nodiscard]] bool prefers_elimination(const LaneTMatrix& matrix, const Plan& plan) const {
+    const double rows = matrix.size();
+    const auto runs = static_cast<double>(plan.starts.size() - 1);
+    double per_wave = runs * (runs + 2 * simd::scattering_block) * rows - rows * rows;
+    for (const int start : plan.starts) {
+      per_wave += (rows - start) * (rows - start);
+    }
+    return per_wave * static_cast<double>(points_.size()) < 2 * rows * rows * rows / 3;
+  }
+
+  [[nodiscard]] simd::WaveTask task(std::size_t c, const PairTable& table, Packs& matrix,
+                                    int stride, const Packs& weights, double factor,
+                                    Packs& elements) const {
     const Plan& plan = plans_[c];
-    simd::active_kernels().scattering.project(
-        {matrices_[c].stride(), matrix.at(), static_cast<int>(plan.starts.size()) - 1,
-         plan.starts.data(), plan.pairs.data(), static_cast<int>(points_.size()),
-         reinterpret_cast<const double*>(plan.phases.data()), table.pair_count(), weights.at(),
-         factor, elements.at()});
+    return {.stride = stride,
+            .t = matrix.at(),
+            .runs = static_cast<int>(plan.starts.size()) - 1,
+            .starts = plan.starts.data(),
+            .pairs = plan.pairs.data(),
+            .waves = static_cast<int>(points_.size()),
+            .phases = reinterpret_cast<const double*>(plan.phases.data()),
+            .pair_count = table.pair_count(),
+            .weights = weights.at(),
+            .factor = factor,
+            .out = elements.at()};
   }
 
   /// The mean of <k|G S|r><r|k> and its adjoint's like, over the removed orbitals r.
-  void leave_out_removed(std::size_t c, const PairTable& table, const Packs& t, Packs& elements) {
+  void leave_out_removed(std::size_t c, const PairTable& table, Packs& elements) {
     const simd::ScatteringKernels& kernels = simd::active_kernels().scattering;
     const int rows = matrices_[c].count();
     const int stride = matrices_[c].stride();
@@ -142,10 +172,10 @@ private:
     products_.reserve(entries);
     products_.clear(0, entries);
     kernels.gather(rows, stride, plans_[c].overlaps[0].data(), table.values(), gathered_.at());
-    kernels.add_product(rows, stride, t.at(), gathered_.at(), products_.at());
+    kernels.add_product(rows, stride, t_.at(), gathered_.at(), products_.at());
     kernels.gather(rows, stride, plans_[c].overlaps[1].data(), table.values(), gathered_.at());
-    kernels.add_product(rows, stride, gathered_.at(), t.at(), products_.at());
-    project(c, table, products_, poles_, 0.5, elements);
+    kernels.add_product(rows, stride, gathered_.at(), t_.at(), products_.at());
+    kernels.project(task(c, table, products_, stride, poles_, 0.5, elements));
     for (const auto& [orbital, count] : plans_[c].removed) {
       for (std::size_t k = 0; k < points_.size(); ++k) {
         const std::size_t first = k * table.pair_count();
@@ -160,6 +190,8 @@ private:
   std::vector<Plan> plans_;
   /// Of the waves, among the unfolded ones.
   std::vector<int> points_;
+  bool has_overlap_;
+  Packs t_;
   Packs pristine_;
   Packs poles_;
   Packs squares_;

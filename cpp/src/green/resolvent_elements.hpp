@@ -34,7 +34,7 @@ public:
   /// with `watched` orbitals and these calls:
   ///   locate(table), once;
   ///   prepare(table, energies), for each pack;
-  ///   add(configuration, table, t, elements), which adds that of G S for each curve.
+  ///   add(configuration, table, energies, elements), which adds that of G S for each curve.
   /// states(configuration, curve) is the same element of the identity.
   template <class MakeView, class States>
   [[nodiscard]] std::vector<double> densities(const Block& block, const Wavevector& twist,
@@ -54,7 +54,7 @@ public:
       PairTable table(setting, touched, view.watched, stop);
       std::ranges::for_each(matrices, [&](LaneTMatrix& matrix) { matrix.locate(table); });
       view.locate(table);
-      add_component(block, table, matrices, view, sums, stop);
+      add_component(block, table, view, sums, stop);
     }
     for (std::size_t row = 0; ratio_ != 0 && row < sums.size() / block.energies; ++row) {
       const double count = states(row / block.curves, row % block.curves);
@@ -74,10 +74,9 @@ private:
   };
 
   template <class View>
-  void add_component(const Block& block, PairTable& table, std::span<const LaneTMatrix> matrices,
-                     View& view, std::vector<double>& sums, const StopFlag& stop) const {
+  void add_component(const Block& block, PairTable& table, View& view, std::vector<double>& sums,
+                     const StopFlag& stop) const {
     Packs energies(1);
-    Packs t;
     Packs elements(block.curves);
     const std::size_t lanes = energies.lanes();
     for (std::size_t first = 0; first < block.energies && !stop; first += lanes) {
@@ -89,10 +88,9 @@ private:
       }
       table.fill(energies);
       view.prepare(table, energies);
-      for (std::size_t c = 0; c < matrices.size() && !stop; ++c) {
-        matrices[c].solve(table, energies, t);
+      for (std::size_t c = 0; c < block.configurations.size() && !stop; ++c) {
         elements.clear(0, block.curves);
-        view.add(c, table, t, elements);
+        view.add(c, table, energies, elements);
         for (std::size_t curve = 0; curve < block.curves; ++curve) {
           double* out = &sums[(c * block.curves + curve) * block.energies + first];
           for (int lane = 0; lane < used; ++lane) {

@@ -9,30 +9,31 @@
 #include "scattering.hpp"
 #include "sites.hpp"
 #include "stencil.hpp"
+#include "waves.hpp"
 
 #define TBMLMC_QUOTE(name) #name
 #define TBMLMC_NAME(name) TBMLMC_QUOTE(name)
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-const Kernels kernels{
-    TBMLMC_NAME(TBMLMC_VARIANT),
-    lanes,
-    tile,
-    resolvent,
-    inertia,
-    inertia_work_packs,
-    tridiagonalise,
-    small_eigenproblems,
-    square_product,
-    chain_sums,
-    transform_table,
-    complex_product,
-    broadened_poles,
-    {apply_stencil<float>, copy_halo<float>},
-    {apply_stencil<double>, copy_halo<double>},
-    Sites<float>::kernels,
-    Sites<double>::kernels,
-    {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches, project_on_waves}};
+const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
+                      lanes,
+                      tile,
+                      resolvent,
+                      inertia,
+                      inertia_work_packs,
+                      tridiagonalise,
+                      small_eigenproblems,
+                      square_product,
+                      chain_sums,
+                      transform_table,
+                      complex_product,
+                      broadened_poles,
+                      {apply_stencil<float>, copy_halo<float>},
+                      {apply_stencil<double>, copy_halo<double>},
+                      Sites<float>::kernels,
+                      Sites<double>::kernels,
+                      {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches,
+                       project_on_waves, project_by_elimination}};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

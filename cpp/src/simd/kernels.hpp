@@ -341,7 +341,7 @@ constexpr int wave_block = 4;
 /// where the pair depends only on the runs of rows that a and b lie in.
 struct WaveTask {
   int stride;
-  const double* t;
+  double* t;
   int runs;
   /// Where each run starts, and the last one ends.
   const int* starts;
@@ -366,6 +366,9 @@ struct ScatteringKernels {
   void (*add_product)(int rows, int stride, const double* a, const double* b, double* c);
   void (*sandwiches)(const SandwichTask&);
   void (*project)(const WaveTask&);
+  /// The same from the inverse of t, which has `rows` rows, and room for a further row and column
+  /// for each run and wave. It is overwritten.
+  void (*project_inverse)(const WaveTask&, int rows);
 };
 
 struct Kernels {

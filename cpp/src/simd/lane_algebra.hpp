@@ -13,6 +13,14 @@ TBMLMC_INLINE void add_product(Pack& sum, Pack a, Pack b) {
   sum.im += a.im * b.re;
 }
 
+/// sum += a z, or a conj(z), for one complex number in all lanes.
+template <bool conjugates> TBMLMC_INLINE void add_multiple(Pack& sum, Pack a, const double* z) {
+  sum.re += a.re * z[0];
+  sum.im += a.im * z[0];
+  sum.re -= (conjugates ? -a.im : a.im) * z[1];
+  sum.im += (conjugates ? -a.re : a.re) * z[1];
+}
+
 TBMLMC_INLINE Pack reciprocal(Pack a) { return Pack{a.re, -a.im} * (1 / norm(a)); }
 
 template <class Entry> struct PackRows {
@@ -113,6 +121,22 @@ inline void finish_rows(PackRows<Pack> matrix, int columns, int first, int count
     eliminate_with(matrix, columns, part, rows, first, part);
     eliminate_with(matrix, columns, part, rows, part + rows, end);
   }
+}
+
+/// One step of a block LU factorisation, with the pivots in the first `count` rows and columns.
+/// They leave minus the multipliers below them. Rows from `square` on stop at that column.
+inline void eliminate_forward(PackRows<Pack> matrix, int count, int square, int size) {
+  finish_rows(matrix, size, 0, count);
+  for (int i = count; i < size; ++i) {
+    for (int p = 0; p < count; ++p) {
+      matrix[i][p] = matrix[i][p] * -1.0;
+    }
+  }
+  const PackRows<const Pack> known{matrix.first, matrix.stride};
+  add_lane_product(square - count, size - count, count, known.from(count, 0), known.from(0, count),
+                   matrix.from(count, count));
+  add_lane_product(size - square, square - count, count, known.from(square, 0),
+                   known.from(0, count), matrix.from(square, count));
 }
 
 inline void invert_packs(int rows, int stride, double* matrix) {

@@ -6,14 +6,6 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-/// sum += a z, or a conj(z), for one complex number in all lanes.
-template <bool conjugates> TBMLMC_INLINE void add_multiple(Pack& sum, Pack a, const double* z) {
-  sum.re += a.re * z[0];
-  sum.im += a.im * z[0];
-  sum.re -= (conjugates ? -a.im : a.im) * z[1];
-  sum.im += (conjugates ? -a.re : a.re) * z[1];
-}
-
 TBMLMC_INLINE void sum_pairs_at(const PairTask& task, std::size_t point, Pack* out) {
   const std::ptrdiff_t bands = task.bands;
   const Pack energy = *reinterpret_cast<const Pack*>(task.energies);
@@ -85,45 +77,6 @@ inline void sandwiches(const SandwichTask& given) {
         add_product(sum, table[task.left[a * all + first + m]], scattered[a][m]);
       }
       reinterpret_cast<Pack*>(task.out)[first + m] = table[task.own[first + m]] - sum;
-    }
-  }
-}
-
-/// For the first few waves of a block, and one pair of runs.
-template <int Waves> void project_runs(const WaveTask& task, int first, int left, int right) {
-  const PackRows<const Pack> t{reinterpret_cast<const Pack*>(task.t), task.stride};
-  const double* phases = task.phases + 2L * first * task.starts[task.runs];
-  Pack totals[Waves]{};
-  for (int a = task.starts[left]; a < task.starts[left + 1]; ++a) {
-    Pack sums[Waves]{};
-    for (int b = task.starts[right]; b < task.starts[right + 1]; ++b) {
-      TBMLMC_UNROLL
-      for (int k = 0; k < Waves; ++k) {
-        add_multiple<false>(sums[k], t[a][b], phases + 2 * (b * wave_block + k));
-      }
-    }
-    TBMLMC_UNROLL
-    for (int k = 0; k < Waves; ++k) {
-      add_multiple<true>(totals[k], sums[k], phases + 2 * (a * wave_block + k));
-    }
-  }
-  const PackRows<const Pack> weights{reinterpret_cast<const Pack*>(task.weights), task.pair_count};
-  TBMLMC_UNROLL
-  for (int k = 0; k < Waves; ++k) {
-    add_product(reinterpret_cast<Pack*>(task.out)[first + k], totals[k] * task.factor,
-                weights[first + k][task.pairs[left * task.runs + right]]);
-  }
-}
-
-inline void project_on_waves(const WaveTask& given) {
-  static_assert(wave_block == 4);
-  constexpr decltype(&project_runs<1>) by_count[] = {project_runs<1>, project_runs<2>,
-                                                     project_runs<3>, project_runs<4>};
-  const WaveTask task = given;
-  for (int first = 0; first < task.waves; first += wave_block) {
-    const int count = task.waves - first < wave_block ? task.waves - first : wave_block;
-    for (int pair = 0; pair < task.runs * task.runs; ++pair) {
-      by_count[count - 1](task, first, pair / task.runs, pair % task.runs);
     }
   }
 }

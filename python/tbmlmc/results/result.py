@@ -7,7 +7,7 @@ import numpy as np
 from ..protocol import Level
 from ..running import State
 from ..sampling import Problem, rebuild
-from ..statistics import exponentiated, half_of
+from ..statistics import exponentiated, half_of, thinned
 from ..support import Figure, FilePath, Floats, archive
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
@@ -130,6 +130,8 @@ def result_of(
     if state.quantity.is_logarithmic:
         ordinary = np.array(_sum([half_of(level, 1) for level in levels]))
         levels = exponentiated(levels)
+    if state.quantity.points is not None:
+        levels, explored = [*map(thinned, levels)], [*map(thinned, explored)]
     mean, stderr = _sum(levels)
     quantity = state.quantity.with_width(len(mean))
     curve = quantity.name, quantity.unit, quantity.energies, mean, stderr

@@ -1,7 +1,7 @@
 """Running sums of samples, and what they say of the error. No physics enters here."""
 
 from .allocation import cheapest_counts
-from .bounds import Bounds, difference, mean_bounds, mean_square, pooled
+from .bounds import Bounds, difference, mean_bounds, mean_square, pooled, thinned
 from .ledger import LEAST_SAMPLES, Ledger, Opening, Record, tally_for
 from .logarithms import exponentiated, half_of, logarithms_of, on_tangent
 from .norms import NORMS, Norm, folded, welch

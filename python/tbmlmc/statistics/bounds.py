@@ -15,6 +15,7 @@ from .rare import seen_jumps, unseen_events
 
 # After none was seen, fewer events than this are expected, with 95% confidence.
 _UNSEEN_EVENTS = 3
+_MOST_KEPT_VALUES = 2**17
 
 
 class Bounds(NamedTuple):
@@ -78,6 +79,21 @@ def pooled(levels: Sequence[Level]) -> Level:
     fields |= {name: np.vstack(weighted(name)) for name in ("deviations", "fine_deviations")}
     stderr, event = np.hypot.reduce(weighted("stderr")), np.fmax.reduce(weighted("event"))
     return replace(levels[0], **fields, stderr=stderr, event=event)
+
+
+def thinned(level: Level) -> Level:
+    """With a few rows of deviations that keep the variance of each value, for a wide map."""
+
+    def fold(rows: Floats) -> Floats:
+        if len(rows) <= (count := max(_MOST_KEPT_VALUES // rows.shape[1], 4)):
+            return rows
+        sums = np.array([rows[first::count].sum(axis=0) for first in range(count)])
+        norms = [np.linalg.norm(own, axis=0) for own in (rows, sums)]
+        return sums * np.divide(*norms, out=np.zeros(rows.shape[1]), where=norms[1] > 0)
+
+    return replace(
+        level, deviations=fold(level.deviations), fine_deviations=fold(level.fine_deviations)
+    )
 
 
 def difference(levels: Sequence[Level], other: Level) -> Level:
