@@ -123,6 +123,31 @@ CASES = hard_cases.CASES | {
     ),
     "Puddles, chain": puddles(0.05, tb.IDoS(np.linspace(-2.6, 2.6, 14), 0.05), 1e-3),
     "Puddles, chain, tail, DoS": puddles(0.003, tb.DoS([2.5], 0.05), 0.3, *RELATIVE),
+    **hard_cases.RESOLVED_CASES,
+    "Graphene, p = 0.02, A(k, E)": sampled(
+        graphene(tb.Vacancies(0.02), tb.SpectralFunction(tb.KPath(points=13), PI[:25], 0.1)),
+        128,
+        60,
+        0.05,
+        *RELATIVE,
+    ),
+    "MoS2, A(k, E) in the gap": sampled(
+        mos2(0.01, tb.SpectralFunction([[1 / 3, 1 / 3]], np.linspace(0.6, 1.2, 7))),
+        48,
+        1500,
+        0.05,
+        *RELATIVE,
+    ),
+    "Graphene, p = 0.01, local DoS": sampled(
+        graphene(tb.Vacancies(0.01), tb.LocalDoS([0, 0.5], "A", 5, 0.2)), 48, 60000, 0.05, *RELATIVE
+    ),
+    "Cubic, W = 16.5, typical DoS": sampled(
+        tb.Problem(limits.hypercubic(3), box(16.5), tb.TypicalDoS([0, 4, 8], 0.2)),
+        16,
+        2000,
+        0.1,
+        *RELATIVE,
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""The spectral function of graphene with 0.5% vacancies at 0.02 eV, beside plain KPM, on two threads.
+"""The spectral function of graphene with 0.5% vacancies at 0.02 eV, beside plain KPM.
 
 Plain KPM is our own Chebyshev kernel, with one recursion from each plane wave and no controls. It
 runs in float, and to a truncation error of a third of the noise that 100 samples leave.

@@ -41,7 +41,8 @@ class Quantity:
     most_cells: float = math.inf
     """A sample averages over no more than this, however large it is."""
     is_logarithmic: bool = False
-    """A sample then holds the logarithms of the values, and after them an ordinary curve."""
+    """A sample then holds the logarithms of the values, and after them an ordinary curve, which
+    is a mean over all its cells."""
 
     @property
     def width(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.stats
 
 import limits
+import resolved
 import tbmlmc as tb
 
 NORMS = {"rms": lambda x: np.sqrt(np.mean(x**2)), "max": lambda x: np.abs(x).max()}
@@ -81,6 +82,40 @@ def triples(p, *goal):
     )
 
 
+def lloyd_lines(dimension, width, observable, *goal):
+    model = limits.hypercubic(dimension)
+    problem = tb.Problem(model, tb.Anderson(scipy.stats.cauchy(0, width)), observable)
+    return Case(problem, lambda: resolved.lloyd_lines(model, width, observable), *goal)
+
+
+def vacancy_image(model, width, observable, *goal):
+    """Cauchy disorder around it only adds to the smoothing."""
+    problem = tb.Problem(
+        model, tb.Anderson(scipy.stats.cauchy(0, width)) if width else None, observable
+    )
+
+    def answer():
+        positions = tb.monte_carlo(problem, 2, 1, seed=1).positions
+        smoothing = observable.smoothing + width
+        return resolved.around_a_vacancy(model, observable.energies, smoothing, positions)
+
+    return Case(problem, answer, *goal)
+
+
+def chain_end(p, observable, *goal):
+    problem = tb.Problem(limits.hypercubic(1), tb.Vacancies(p), observable)
+    return Case(problem, lambda: resolved.beside_a_cut(p, observable), *goal)
+
+
+def typical_chain(width, p, observable, *goal, **options):
+    def draw(random, shape):
+        return np.where(random.random(shape) < p, np.inf, width * (random.random(shape) - 0.5))
+
+    disorder = [tb.Anderson(scipy.stats.uniform(-width / 2, width)), tb.Vacancies(p)]
+    problem = tb.Problem(limits.hypercubic(1), disorder, observable, **options)
+    return Case(problem, lambda: resolved.chain_means(draw, observable, 2 * 10**6)[0], *goal)
+
+
 TAIL, PAIRS = np.linspace(-6, -3, 7), np.linspace(-3.25, -3.15, 5)
 BAND, WIDE = np.linspace(-1.95, 1.95, 40), np.linspace(-7, 7, 29)
 RELATIVE = "rms", True
@@ -109,4 +144,31 @@ CASES = {
     "Lloyd, chain": lloyd(1, 0.2, tb.IDoS(1.5 * BAND, 0.2, kernel="gaussian"), 3e-3),
     "Lloyd, square, DoS": lloyd(2, 0.1, tb.DoS(WIDE, 0.1, kernel="lorentzian"), 0.03, *RELATIVE),
     "Lloyd, cubic, DoS": lloyd(3, 0.2, tb.DoS(WIDE, 0.1), 0.06, *RELATIVE),
+}
+RESOLVED_CASES = {
+    "Lloyd, square, A(k, E)": lloyd_lines(
+        2, 0.2, tb.SpectralFunction(tb.KPath(points=7), WIDE, 0.2), 0.08, *RELATIVE
+    ),
+    "Lloyd, chain, A(k, E), one point in the tail": lloyd_lines(
+        1, 0.02, tb.SpectralFunction([0.13], [-3.0]), 0.15, *RELATIVE
+    ),
+    "One vacancy in graphene, local DoS": vacancy_image(
+        tb.graphene(s=0), 0, tb.LocalDoS([0, 0.4, 1], "A", 6, 0.2), 0.01, *RELATIVE
+    ),
+    "The same in Lloyd's model": vacancy_image(
+        tb.graphene(s=0), 0.2, tb.LocalDoS([0, 1], "A", 3, 0.5), 0.08, *RELATIVE
+    ),
+    "Cut chain, p = 0.002, local DoS": chain_end(
+        0.002, tb.LocalDoS(BAND[::4], "A", 4, 0.05), 0.02, *RELATIVE
+    ),
+    "Cut chain, local DoS, one energy": chain_end(
+        0.1, tb.LocalDoS([0], "A", 1, 0.02), 0.1, *RELATIVE
+    ),
+    "Chain, typical DoS": typical_chain(3, 0.02, tb.TypicalDoS(WIDE[6:15], 0.05), 0.05, *RELATIVE),
+    "Chain, typical DoS, by drawn sites": typical_chain(
+        8, 0.1, tb.TypicalDoS([0, 3], 0.1), 0.005, "max", solver="chebyshev"
+    ),
+    "Chain, typical DoS in the tail": typical_chain(
+        2, 0, tb.TypicalDoS([2.6], 0.01), 0.1, *RELATIVE
+    ),
 }

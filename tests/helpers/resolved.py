@@ -108,6 +108,21 @@ def chain_means(draw, observable, length):
     return np.exp(sums[0] / count), sums[1] / count
 
 
+def beside_a_cut(p, observable):
+    """The map around a vacancy in a chain with t = -1, from the pieces of n sites next to it."""
+    steps = np.arange(1, int(observable.radius) + 1)[:, None]
+    total, longest = 0, 1500
+    for n in range(1, longest + 1):
+        angles = np.pi * np.arange(1, n + 1) / (n + 1)
+        weights = 2 / (n + 1) * np.sin(steps * angles) ** 2 * (steps <= n)
+        curves = weights @ lines(-2 * np.cos(angles), observable)
+        total += (p if n < longest else 1) * (1 - p) ** n * curves
+    # A site beyond the next vacancy lies in another piece, as if that one were the fixed one.
+    for step in range(1, len(steps)):
+        total[step] += sum(p * (1 - p) ** gap * total[step - gap - 1] for gap in range(step))
+    return np.repeat(total, 2, axis=0).ravel()
+
+
 def lloyd_lines(model, width, observable):
     """Cauchy disorder on every site widens each Lorentzian by its own width."""
     k = observable.k.k(model) if isinstance(observable.k, tb.KPath) else observable.k

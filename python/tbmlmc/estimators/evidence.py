@@ -168,9 +168,9 @@ class Evidence:
 
     @_kept(_any_change)
     def _guessed_event(self) -> float | None:
-        """In the total over a supercell. None if the quantity knows its own."""
+        """In the total over a supercell. None if the quantity knows its own, or is a map."""
         quantity = self._run.sampler.quantity
-        if quantity.event is not None:
+        if quantity.event is not None or quantity.points is not None:
             return None
         plain = (self.level(term.plain) for term in self.ladder.rungs)
         totals = [lv.event.max() * lv.samples * quantity.cells(lv.size) for lv in plain]

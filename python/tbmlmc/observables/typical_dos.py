@@ -17,7 +17,7 @@ class TypicalDoS(Resolved):
 
     The local DoS is that of `LocalDoS`, and vacant sites are left out. A value below 1e-10 of the
     kernel's peak counts as that. The tolerance and the error bars are for the value itself, and not
-    for its logarithm. `result.dos()` is the ordinary mean of the same local values.
+    for its logarithm. `result.dos()` is the ordinary DoS of the same samples, per site.
     """
 
     def __init__(

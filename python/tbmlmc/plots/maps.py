@@ -98,6 +98,7 @@ def _shown(result: Result) -> list[int]:
 
 def _draw_atoms(figure: Figure, panels: Any, result: Result, prefix: str) -> None:
     from matplotlib.collections import EllipseCollection
+    from matplotlib.colors import PowerNorm
     from scipy.spatial import KDTree
 
     (energies, values, errors), points = _tables(result), result.details.points
@@ -117,7 +118,8 @@ def _draw_atoms(figure: Figure, panels: Any, result: Result, prefix: str) -> Non
     for panel, (title, colours, label) in zip(panels, images, strict=False):
         places = {"offsets": flat, "offset_transform": panel.transData}
         atoms = EllipseCollection(diameter, diameter, 0, units="xy", cmap="magma", **places)
-        atoms.set_array(colours[order])
+        # The root brings out the faint waves beside the bright sites next to the defect.
+        atoms.set(array=colours[order], norm=PowerNorm(0.5))
         panel.add_collection(atoms)
         panel.plot(0, 0, "+", color="c")
         figure.colorbar(atoms, ax=panel, label=label, shrink=0.85)

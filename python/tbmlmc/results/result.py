@@ -82,7 +82,7 @@ class Result(Contents):
         from the derivatives of the samples. It includes that of the energies' spacing, against the
         true slope or its mean over `step`, and there is a warning if they are too coarse to tell.
 
-        For a `TypicalDoS`, it is the ordinary mean of the same local values.
+        For a `TypicalDoS`, it is the ordinary DoS of the same samples, per site.
         """
         if self.details.ordinary is not None:
             return Curve("ordinary DoS", self.unit, self.energies, *self.details.ordinary)

@@ -14,6 +14,9 @@ from .elements import Elements
 from .setup import Setup, Workload
 
 _CURVES_PER_TASK = 32
+# Of the probes for the ordinary DoS, and what they add to the time of the logarithms.
+_PERIOD = 2
+_WITH_PROBES = 1.3
 # Of the spectrum's radius: how far float moves a level.
 _FLOAT_SHIFT = 1e-7
 
@@ -53,7 +56,7 @@ class ChebyshevElements(Recursions):
         packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
         steps = float(packs @ self._step_seconds(load, self._setup.per_component()))
         series = np.count_nonzero(vectors) * (curves * (5e-5 + 6e-7 * moments) + 2e-4)
-        return series + steps * (moments / 2 + 20)
+        return (series + steps * (moments / 2 + 20)) * (_WITH_PROBES if self.is_random(load) else 1)
 
     def scratch(self, load: Workload) -> float:
         return self._elements.scratch(self._curves(load))
@@ -66,11 +69,20 @@ class ChebyshevElements(Recursions):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
+        setup, model = self._setup, self._setup.core_model
         given = self._resolution(load), self._takes_logarithms, self.bias(load)
         rest = self._smoothing, _core.ElementSettings(*given, self._in_float(load)), threads, report
         if k := self._elements.k:
-            return _core.spectral_function_by_chebyshev(self._setup.core_model, batch, k, *rest)
-        return _core.local_dos_by_chebyshev(self._setup.core_model, batch, *rest)
+            return _core.spectral_function_by_chebyshev(model, batch, k, *rest)
+        local = _core.local_dos_by_chebyshev(model, batch, *rest)
+        if not self.is_random(load):
+            return local
+        # A few sites say little of an ordinary mean, and there the noise of probes does no harm.
+        squared = (self.bias(load) * self._width) ** 2 * setup.cells(load) / self._thinning
+        resolution = resolution_for(self._primitive, squared / setup.lattice.orbitals)
+        probes = _core.ChebyshevSettings(self.bias(load), _PERIOD, resolution)
+        total = _core.idos_by_chebyshev(model, batch, self._smoothing, probes, threads, None)[0]
+        return np.hstack([local, total])
 
     def _curves(self, load: Workload) -> float:
         if not self.is_random(load):

@@ -25,7 +25,10 @@ def watch(
     vacant: Flags,
     draws: Draws | None,
 ) -> Reduction:
-    """Sets the spots of the batch, if it needs any. With `draws`, a few sites stand for all."""
+    """Sets the spots of the batch, if it needs any.
+
+    With `draws`, a few sites stand for all, and the solver adds the DoS per cell as a last curve.
+    """
     present = ~vacant.reshape(-1, *vacant.shape[2:])
     if isinstance(primitive, OnSites):
         sites, order = distinct_sites(primitive, setup, load)
@@ -39,7 +42,21 @@ def watch(
         weights = present.reshape(len(present), -1)[:, : all_sites(setup, load)].astype(float)
         sites = np.indices(weights.shape)[1]
     batch.set_spots(_spots(setup, sites))
-    return lambda rows: _means(rows.reshape(*weights.shape, -1), weights, primitive)
+    per_cell = present.reshape(len(present), -1).sum(axis=1, keepdims=True) / setup.cells(load)
+
+    def reduce(rows: Floats) -> Floats:
+        values = rows.reshape(len(rows), -1, len(primitive.energies))
+        shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+        if draws:
+            values, ordinary = values[:, :-1], values[:, -1] / np.where(per_cell, per_cell, 1)
+        else:
+            ordinary = np.einsum("cs,cse->ce", shares, values)
+        # Both are zero for a cell without any site, which only the smallest sizes meet.
+        return np.hstack(
+            [np.einsum("cs,cse->ce", shares, _logarithms(values, primitive)), ordinary]
+        )
+
+    return reduce
 
 
 def distinct_sites(primitive: OnSites, setup: Setup, load: Workload) -> tuple[Integers, Integers]:
@@ -84,15 +101,12 @@ def _drawn(present: Flags, draws: Draws) -> tuple[Integers, Floats]:
     return np.reshape(sites, (len(present), -1)), np.reshape(weights, (len(present), -1))
 
 
-def _means(values: Floats, weights: Floats, primitive: LocalLogarithms) -> Floats:
-    """Both are zero for a cell without any site, which only the smallest sizes meet."""
+def _logarithms(values: Floats, primitive: LocalLogarithms) -> Floats:
+    """In place."""
     peak = KERNELS[primitive.kernel].peak / primitive.width
     if values.min() < _CLEARLY_NEGATIVE * peak:
         raise ValueError(
             "with this overlap, Mulliken's local DoS is negative on some sites, so it has no "
             "logarithm. Use a model without overlap, or a wider Lorentzian."
         )
-    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
-    ordinary = np.einsum("cs,cse->ce", shares, values)
-    np.log(np.maximum(values, primitive.FLOOR * peak, out=values), out=values)
-    return np.hstack([np.einsum("cs,cse->ce", shares, values), ordinary])
+    return np.log(np.maximum(values, primitive.FLOOR * peak, out=values), out=values)

@@ -152,15 +152,18 @@ class Ledger:
         if term.exhaustive or term.against_random_k:
             return 0.0
         if quantity.event is not None:
-            return quantity.event / (quantity.cells(term.size) * self.count(term))
+            cells = [quantity.cells(term.size), float(term.size) ** quantity.dimension]
+            of_values = np.repeat(cells, len(quantity.energies))[: quantity.width]
+            return quantity.event / (of_values * self.count(term))
         record = self.records[term.plain]
         raw = self.tally(term.plain).statistics_with([])
         share = record.tally.count / self.count(term)
         event = share * guessed_event(raw.mean, raw.deviations, record.events)
         if quantity.points is None:
             return event
-        # What a defect did to one point of a map, another may do to any.
-        return np.tile(event.reshape(len(quantity.points), -1).max(axis=0), len(quantity.points))
+        # What defects did to some points of a map, they may as often do to the others.
+        by_point = event.reshape(len(quantity.points), -1)
+        return np.maximum(by_point, np.sqrt(np.mean(by_point**2, axis=0))).ravel()
 
     def _feed(
         self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples
