@@ -42,9 +42,10 @@ class ElementSettings:
     def __init__(
         self,
         resolution: float,
-        follows_tails: bool = False,
-        accuracy: float = 0,
-        in_float: bool = False,
+        follows_tails: bool,
+        accuracy: float,
+        horizon: float,
+        in_float: bool,
     ) -> None: ...
 
 class Kernel:

@@ -1,6 +1,8 @@
 #include "check.hpp"
 #include "models.hpp"
+#include "tbmlmc/chebyshev.hpp"
 #include "tbmlmc/conductivity.hpp"
+#include "tbmlmc/green.hpp"
 #include "tbmlmc/projection.hpp"
 
 using namespace tbmlmc;
@@ -45,9 +47,44 @@ void the_projections_hold_every_state() {
   });
 }
 
+/// Gives each configuration a spot on one orbital, and one on a whole cell.
+Batch with_spots(Batch batch) {
+  batch.groups[0].configurations[0].spots = {{7, 1}, {48, 2}};
+  return batch;
+}
+
+void the_solvers_agree_on_single_sites_and_waves() {
+  const Smoothing smoothing(linspace(-3, 3, 5), 0.5, Kernel::lorentzian, Measure::density);
+  const std::vector<Wavevector> k{{0.13, 0.4, 0}, {0.33, -0.2, 0}, {-0.13, -0.4, 0}, {}};
+  for_each_case([&](const Model& model, const Batch& given) {
+    const Batch batch = with_spots(given);
+    const auto on_sites = local_dos(model, batch, smoothing, Diagonaliser::dense);
+    const auto on_waves = spectral_function(model, batch, k, smoothing, Diagonaliser::dense);
+    check_close(local_dos_by_t_matrix(model, batch, smoothing, {2, {}}), on_sites, 1e-9);
+    check_close(spectral_function_by_t_matrix(model, batch, k, smoothing), on_waves, 1e-7);
+    if (overlap_maps_energies(model)) {
+      check_close(local_dos_by_chebyshev(model, batch, smoothing, {}), on_sites, 1e-4);
+      check_close(spectral_function_by_chebyshev(model, batch, k, smoothing, {.in_float = true}),
+                  on_waves, 1e-4);
+    }
+  });
+}
+
+void elimination_gives_the_waves_of_many_defects() {
+  auto random = seeded(2);
+  const Model model = random_model(2, 3, false, false, random);
+  const Batch batch{6, {{uniform_grid(2, 1), {random_vacancies(model, 6, 0.6, random)}}}};
+  const Smoothing smoothing({-1, 0.5}, 0.1, Kernel::lorentzian, Measure::density);
+  const std::vector<Wavevector> k{{0.1, 0.2, 0}, {0.6, 0.2, 0}, {0.3, 0, 0}};
+  check_close(spectral_function_by_t_matrix(model, batch, k, smoothing),
+              spectral_function(model, batch, k, smoothing, Diagonaliser::zhegvd), 1e-9);
+}
+
 } // namespace
 
 int main() {
   return run({{"conductivity", the_reductions_keep_the_conductivity},
-              {"projections", the_projections_hold_every_state}});
+              {"projections", the_projections_hold_every_state},
+              {"sites and waves", the_solvers_agree_on_single_sites_and_waves},
+              {"elimination", elimination_gives_the_waves_of_many_defects}});
 }

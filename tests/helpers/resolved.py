@@ -134,7 +134,7 @@ def around_a_vacancy(model, energies, smoothing, positions, points=300):
     """G_ii = g_ii - g_i0 g_0i / g_00 in the infinite crystal, for one orbital a site and S = 1."""
     d, places = model.dimension, model.lattice.positions
     steps = (positions[:, None] + places[0] - places) @ np.linalg.pinv(model.vectors)
-    which, sites = np.nonzero(np.abs(steps - steps.round()).max(axis=2) < 1e-6)
+    which, sites = np.nonzero(np.abs(steps - steps.round()).max(axis=2) < 1e-3)
     cells, curves = steps[which, sites].round().astype(int), []
     h = model.lattice.blocks.at(plain.uniform_points(d, points))[0]
     for z in np.add(energies, 1j * smoothing):

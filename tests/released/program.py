@@ -394,6 +394,28 @@ def fields_and_local_defects():
     return [result.mean, result.field, drawn.field, drawn.defects, tb.load("field/result.npz").mean]
 
 
+def bands_and_images():
+    shutil.copytree(JOBS, ".", dirs_exist_ok=True)
+    model, path = tb.graphene(), tb.KPath(route=["Γ", ("K", (1 / 3, 1 / 3))], points=5)
+    given = {"energies": ENERGIES, "smoothing": 0.5, "kernel": "gaussian"}
+    observables = [
+        tb.SpectralFunction(k=path, **given),
+        tb.LocalDoS(around=tb.Defect(0, remove=["B"]), radius=2.0, **given),
+        tb.TypicalDoS(**given),
+    ]
+    problems = [tb.Problem(model, tb.Vacancies(0.2), observable) for observable in observables]
+    bands, image, typical = (tb.monte_carlo(problem, 2, 3, seed=1) for problem in problems)
+    tb.plots.plot_bands(model, "bands.png", route=path)
+    drawn = problems[0].configuration(2, 1)
+    numbers = [bands.mean, bands.k, path.k(model), image.mean, image.positions, typical.mean]
+    numbers += [drawn.hamiltonian(k=(0.1, 0)).toarray().real, drawn.overlap(k=None).toarray()]
+    numbers += [drawn.row_sites == "A", drawn.row_cells, drawn.row_positions, typical.dos().mean]
+    for name in ("bands", "image", "typical"):
+        command(f"run {name}.toml --out {name}")
+        numbers.append(tb.load(f"{name}/result.npz").mean)
+    return numbers
+
+
 def with_distributed():
     import distributed
 
@@ -414,6 +436,6 @@ def with_distributed():
 
 PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
 # No release has given their numbers yet.
-NEW_PARTS = [densities_and_transport, fields_and_local_defects]
+NEW_PARTS = [densities_and_transport, fields_and_local_defects, bands_and_images]
 # Each needs the package in its name.
 OPTIONAL_PARTS = [with_pybinding, with_pythtb, with_sisl, with_ase, with_distributed]

@@ -108,6 +108,19 @@ def dc_conductivity(x):
     return tb.Problem(tb.graphene(s=0), None, tb.DCConductivity(*given, [1, x(2.0)]))
 
 
+def spectral_function(x):
+    route = [x("Γ", "M"), (x("a", "b"), (x(0.1), 0))]
+    k = x(tb.KPath(route, x(3, 4)), [[0, 0]])
+    observable = tb.SpectralFunction(k, [1, x(2.0)], x(0.1), x("gaussian", "lorentzian"))
+    return tb.Problem(tb.graphene(), None, observable)
+
+
+def local_dos(x):
+    around = x(tb.Defect(0, [x("A", "B")], shift=[(("A", (1, 0)), x(0.5))]), "A")
+    observable = tb.LocalDoS([1, x(2.0)], around, x(2.0), x(0.1), x("gaussian", "lorentzian"))
+    return tb.Problem(tb.graphene(), None, x(observable, tb.TypicalDoS([1, 2.0], 0.1)))
+
+
 SOURCE = """
 import dataclasses, functools
 import numpy as np
@@ -155,6 +168,8 @@ MAKERS = [
     of_states(tb.ProjectedDoS, onto=lambda x: {x("a", "b"): ["A", x(2, 1)]}),
     conductivity,
     dc_conductivity,
+    spectral_function,
+    local_dos,
     own_function,
 ]
 

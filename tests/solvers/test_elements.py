@@ -208,6 +208,19 @@ def test_chebyshev_sets_far_levels_apart():
     np.testing.assert_allclose(problem.evaluate(configuration), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "observable", [tb.SpectralFunction([0.1], [-2, 0], 0.5), tb.LocalDoS([-2, 0], "A", 1, 0.5)]
+)
+def test_chebyshev_cuts_off_the_rarest_sites_of_heavy_tails(observable):
+    lloyd = tb.Anderson(scipy.stats.cauchy(0, 1))
+    exact = tb.Problem(plain.chain(), lloyd, observable, solver="dense", accuracy=1e-3)
+    own = dataclasses.replace(exact, solver="chebyshev")
+    farthest = max(np.abs(own.configuration(8, 1, m).onsite).max() for m in range(300))
+    assert farthest > 2 * own._solvers().pick(None)._horizon
+    means = [tb.monte_carlo(problem, 8, 300, seed=1).mean for problem in (exact, own)]
+    np.testing.assert_allclose(*means, atol=1e-3)
+
+
 @pytest.mark.parametrize("kernel", ["lorentzian", "gaussian"])
 def test_logarithms_keep_their_digits_where_states_are_localised(kernel):
     observable = tb.TypicalDoS([0.1, 9], 0.02 if kernel == "lorentzian" else 0.1, kernel)

@@ -5,6 +5,7 @@
 // trace without bias, and exactly once the period reaches the size.
 #pragma once
 
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -62,6 +63,9 @@ struct ElementSettings {
   bool follows_tails = false;
   /// What setting far levels apart may change. Only plane waves make use of it.
   double accuracy = 0;
+  /// Sites farther than this from all energies are set apart in any case, and have no local
+  /// density.
+  double horizon = std::numeric_limits<double>::infinity();
   bool in_float = false;
 };
 

@@ -62,11 +62,12 @@ struct Outlier {
 };
 
 /// Leaving one out changes the rest of H by coupling^2 / distance in the trace norm.
-void set_apart(std::vector<Outlier> candidates, double allowed_norm, std::vector<bool>& is_absent,
-               Survey& found) {
+void set_apart(std::vector<Outlier> candidates, double allowed_norm, double horizon,
+               std::vector<bool>& is_absent, Survey& found) {
   std::ranges::sort(candidates, std::greater{}, &Outlier::distance);
   for (const Outlier& outlier : candidates) {
-    allowed_norm -= outlier.coupling * outlier.coupling / outlier.distance;
+    allowed_norm -=
+        outlier.distance > horizon ? 0 : outlier.coupling * outlier.coupling / outlier.distance;
     if (allowed_norm < 0) {
       break;
     }
@@ -89,7 +90,7 @@ Range Survey::bounds(const Sector& sector, double margin, double least_radius) c
 }
 
 Survey survey(const Sector& sector, int cells, const Configuration& configuration,
-              const Range& asked, double allowed_norm) {
+              const Range& asked, double allowed_norm, double horizon) {
   Survey found;
   found.varies.resize(sector.bonds.size());
   const std::vector<Disc> pristine = pristine_discs(sector);
@@ -119,7 +120,7 @@ Survey survey(const Sector& sector, int cells, const Configuration& configuratio
           {distance, row, energy, coupling, sector.is_probed[row % sector.orbitals]});
     }
   }
-  set_apart(std::move(candidates), allowed_norm, is_absent, found);
+  set_apart(std::move(candidates), allowed_norm, horizon, is_absent, found);
 
   constexpr double infinity = std::numeric_limits<double>::infinity();
   Range shift{infinity, -infinity};

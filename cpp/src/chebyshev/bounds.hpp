@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <limits>
 #include <vector>
 
 #include "sector.hpp"
@@ -32,8 +33,10 @@ struct Survey {
 };
 
 /// Outliers lie far from the `asked` energies. Setting them apart changes the rest of H by
-/// `allowed_norm` at most, in the trace norm.
+/// `allowed_norm` at most, in the trace norm, but for those that are beyond the `horizon` from
+/// them.
 [[nodiscard]] Survey survey(const Sector& sector, int cells, const Configuration& configuration,
-                            const Range& asked, double allowed_norm);
+                            const Range& asked, double allowed_norm,
+                            double horizon = std::numeric_limits<double>::infinity());
 
 } // namespace tbmlmc::chebyshev

@@ -47,7 +47,7 @@ void ElementSeries::add(const Configuration& configuration, std::span<const Star
     Recursion recursion{.sector = sides.data(),
                         .configuration = &configuration,
                         .found = survey(sides[0], grid_.count(), configuration,
-                                        asked_range(smoothing_), allowed_norm),
+                                        asked_range(smoothing_), allowed_norm, settings_.horizon),
                         .size = batch_.size,
                         .flux = {batch_.flux_quanta, batch_.size},
                         .bounds = {},
@@ -70,7 +70,8 @@ void ElementSeries::add(const Configuration& configuration, std::span<const Star
     }
     const AngleGrid angles(std::bit_ceil(4UL * recursion.steps + 2), sides[0], recursion.bounds,
                            smoothing_);
-    const std::vector<double> outliers = smoothing_.sum(found.outliers);
+    const std::vector<double> outliers =
+        starts.front().cell ? std::vector<double>(energies) : smoothing_.sum(found.outliers);
     for (std::size_t curve = 0; curve < moments.size() && !stop; ++curve) {
       if (!moments[curve].empty()) {
         const std::vector<double> sums = angles.sum(moments[curve], 0);

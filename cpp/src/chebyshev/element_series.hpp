@@ -29,8 +29,8 @@ public:
   ElementSeries(const Model& model, const Batch& batch, const Smoothing& smoothing,
                 const ElementSettings& settings, int orbitals);
 
-  /// `curves` holds the energies for each in turn. Outliers may change H by `allowed_norm`, which
-  /// must be zero unless the starts are plane waves on every orbital.
+  /// `curves` holds the energies for each in turn. Outliers may change H by `allowed_norm`. The
+  /// starts are either single orbitals, or plane waves on every orbital.
   void add(const Configuration& configuration, std::span<const Start> starts, double allowed_norm,
            std::span<double> curves, const StopFlag& stop) const;
 

@@ -1,6 +1,7 @@
 """The chebyshev solver's densities on single sites and waves: a recursion for each."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,11 @@ from .elements import Elements
 from .setup import Setup, Workload
 
 _CURVES_PER_TASK = 32
+_MOST_MOMENTS = 4e6
+# The cells of a very long run.
+_RAREST = 1e12
+# By how much the floor lies below the logarithm of a site that is cut off.
+_LOST_LOGARITHM = 12
 # Of the probes for the ordinary DoS, and what they add to the time of the logarithms.
 _PERIOD = 2
 _WITH_PROBES = 1.3
@@ -40,6 +46,11 @@ class ChebyshevElements(Recursions):
             return 'single elements need a smooth kernel, "lorentzian" or "gaussian"'
         return super().refusal()
 
+    def serves(self, load: Workload) -> bool:
+        """Even the rarest sample of a long run must stay within the core's limit."""
+        rarest = min(self._setup.spread(_RAREST), self._horizon) if load.has_error_bar else 0
+        return self._moments(load, self._bandwidth / 2 + rarest) < _MOST_MOMENTS
+
     def is_random(self, load: Workload) -> bool:
         has_many = self._elements.curves(load) > LocalLogarithms.DRAWN_SITES
         return self._takes_logarithms and load.has_error_bar and has_many
@@ -49,8 +60,7 @@ class ChebyshevElements(Recursions):
 
     def seconds(self, load: Workload) -> float:
         elements, curves = self._elements, self._curves(load)
-        resolution = self._resolution(load) + self._tail_resolution(load)
-        moments = resolution * self._radius(load) / self._width + 16
+        moments = self._moments(load, self._radius(load))
         vectors = elements.vectors(curves) * (1 if elements.k else elements.twists(load))
         per_pack = PROBES_PER_PACK / (1 if self._in_float(load) else 2)
         packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
@@ -62,8 +72,7 @@ class ChebyshevElements(Recursions):
         return self._elements.scratch(self._curves(load))
 
     def memory(self, load: Workload) -> float:
-        resolution = self._resolution(load) + self._tail_resolution(load)
-        moments = min(resolution * self._radius(load) / self._width, 4e6)
+        moments = min(self._moments(load, self._radius(load)), _MOST_MOMENTS)
         return super().memory(load) + self.scratch(load) + 8 * (_CURVES_PER_TASK + 48) * moments
 
     def run(
@@ -71,7 +80,13 @@ class ChebyshevElements(Recursions):
     ) -> Floats:
         setup, model = self._setup, self._setup.core_model
         given = self._resolution(load), self._takes_logarithms, self.bias(load)
-        rest = self._smoothing, _core.ElementSettings(*given, self._in_float(load)), threads, report
+        horizon = self._horizon if load.has_error_bar else math.inf
+        rest = (
+            self._smoothing,
+            _core.ElementSettings(*given, horizon, self._in_float(load)),
+            threads,
+            report,
+        )
         if k := self._elements.k:
             return _core.spectral_function_by_chebyshev(model, batch, k, *rest)
         local = _core.local_dos_by_chebyshev(model, batch, *rest)
@@ -100,10 +115,24 @@ class ChebyshevElements(Recursions):
             return -math.log(share)
         return math.sqrt(-2 * math.log(share * LocalLogarithms.FLOOR))
 
-    def _tail_resolution(self, load: Workload) -> float:
-        """What the core adds for each configuration."""
+    def _moments(self, load: Workload, radius: float) -> float:
         follows_tails = self._takes_logarithms and self._kernel.has_tails
-        return follows_tails * math.log1p(2 * self._radius(load) / self._width)
+        resolution = self._resolution(load) + follows_tails * math.log1p(2 * radius / self._width)
+        return resolution * radius / self._width + 16
+
+    @cached_property
+    def _horizon(self) -> float:
+        """Sites farther out than this are so rare that cutting them off hardly moves the mean.
+
+        One at a distance x shifts its neighbours by their hoppings² / x.
+        """
+        rates = 2.0 ** -np.arange(1, math.log2(_RAREST))
+        distances = np.array([self._setup.spread(1 / rate) for rate in rates]) + self._width
+        slope = self._weight * self._kernel.peak / self._width**2
+        effects = slope * self._bandwidth**2 / 4 / distances
+        effects += self._takes_logarithms * _LOST_LOGARITHM * self._weight / self._bandwidth
+        is_harmless = np.cumsum((rates * effects)[::-1])[::-1] < self._accuracy.truncation / 2
+        return float(f"{2 * distances[is_harmless].min(initial=math.inf):.2g}")
 
     def _in_float(self, load: Workload) -> bool:
         error = _FLOAT_SHIFT * self._radius(load) * self._weight / self._width**2
