@@ -2,11 +2,14 @@
 
 Both sides have two threads, and are judged against the closed form for the infinite sheet.
 pybinding gets its Lorentz kernel, the spectral range and the smallest sheet that keeps its error
-near that of the largest. The making of its model is not timed.
+under 2%. Neither side's model is timed. We take the smallest size that errs less than that
+sheet, with two samples, and also let `estimate` find and vouch for its own.
 """
 
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +22,16 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from resolved import around_a_vacancy
 
 GRAPHENE, RADIUS, SMOOTHING = tb.graphene(s=0), 20.5, 0.05
-SIDES, TOLERANCE, SEEDS = (75, 101, 151, 201, 301), 0.01, 9
+SIDES, SIZES = (75, 101, 125, 151, 175, 201, 301), (48, 64, 80, 96, 112, 128, 144, 160, 192)
+TOLERANCE, SEEDS = 0.02, 5
 
 
 def error(values: np.ndarray, energies: np.ndarray, positions: np.ndarray) -> float:
-    """As a share of the map's RMS."""
-    exact = around_a_vacancy(GRAPHENE, energies, SMOOTHING, positions, 600)
-    return float(np.linalg.norm(values.ravel() - exact) / np.linalg.norm(exact))
+    """As a share of the map's RMS, over 21 of the energies at most."""
+    judged = slice(None, None, max(len(energies) // 20, 1))
+    exact = around_a_vacancy(GRAPHENE, energies[judged], SMOOTHING, positions, 400)
+    found = values.reshape(len(positions), -1)[:, judged].ravel()
+    return float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
 
 
 def by_pybinding(energies: np.ndarray, side: int) -> tuple[float, float]:
@@ -44,23 +50,33 @@ def by_pybinding(energies: np.ndarray, side: int) -> tuple[float, float]:
     return seconds, error(found.data.T, energies, positions)
 
 
-def row(energies: np.ndarray) -> None:
+def ours(run: Callable[..., tb.Result], energies: np.ndarray) -> tuple[float, float]:
     problem = tb.Problem(GRAPHENE, None, tb.LocalDoS(energies, "A", RADIUS, SMOOTHING))
-    runs = [tb.estimate(problem, TOLERANCE, relative=True, seed=s, threads=2) for s in range(SEEDS)]
-    assert all(run.converged for run in runs)
-    ours = np.mean([run.seconds for run in runs]), error(runs[0].mean, energies, runs[0].positions)
-    trials = {side: by_pybinding(energies, side) for side in SIDES}
-    side = next(side for side in SIDES if trials[side][1] < 1.2 * trials[SIDES[-1]][1])
+    times, results = [], []
+    for seed in range(SEEDS):
+        started = time.perf_counter()
+        results.append(run(problem, seed=seed, threads=2))
+        times.append(time.perf_counter() - started)
+    errors = [error(result.mean, energies, result.positions) for result in results]
+    return float(np.median(times)), float(np.sqrt(np.mean(np.square(errors))))
+
+
+def row(energies: np.ndarray) -> None:
+    side, (seconds, missed) = next(
+        (side, found) for side in SIDES if (found := by_pybinding(energies, side))[1] < TOLERANCE
+    )
+    runs = ((n, partial(tb.monte_carlo, size=n, samples=2)) for n in SIZES)
+    size, fixed = next((n, found) for n, run in runs if (found := ours(run, energies))[1] < missed)
+    whole = ours(partial(tb.estimate, tolerance=TOLERANCE, relative=True), energies)
     print(
-        f"| {len(energies)} | {len(runs[0].positions)} | {side} | {trials[side][0]:.3g} "
-        f"| {trials[side][1]:.1%} | {runs[0].levels[-1].size} | {ours[0]:.3g} | {ours[1]:.2%} "
-        f"| {trials[side][0] / ours[0]:.3g} |",
-        trials,
+        f"| {len(energies)} | {side}, {seconds:.2f} s, {missed:.1%} "
+        f"| {size}, {fixed[0]:.2g} s, {fixed[1]:.1%} | {seconds / fixed[0]:.0f} "
+        f"| {whole[0]:.2g} s, {whole[1]:.2%} | {seconds / whole[0]:.2g} |",
         flush=True,
     )
 
 
 if __name__ == "__main__":
-    print("| Energies | Sites | pybinding: side | s | Error | Ours: N | s | Error | Ratio |")
-    for energies in (np.array([0.1]), np.linspace(-0.5, 0.5, 21)):
-        row(energies)
+    print("| Energies | pybinding | `monte_carlo` | Ratio | `estimate` | Ratio |")
+    for count in (1, 21, 101):
+        row(np.linspace(-0.5, 0.5, count) if count > 1 else np.array([0.1]))

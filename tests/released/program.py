@@ -407,7 +407,7 @@ def bands_and_images():
     bands, image, typical = (tb.monte_carlo(problem, 2, 3, seed=1) for problem in problems)
     tb.plots.plot_bands(model, "bands.png", route=path)
     drawn = problems[0].configuration(2, 1)
-    numbers = [bands.mean, bands.k, path.k(model), image.mean, image.positions, typical.mean]
+    numbers = [bands.mean, bands.k, path.k(model=model), image.mean, image.positions, typical.mean]
     numbers += [drawn.hamiltonian(k=(0.1, 0)).toarray().real, drawn.overlap(k=None).toarray()]
     numbers += [drawn.row_sites == "A", drawn.row_cells, drawn.row_positions, typical.dos().mean]
     for name in ("bands", "image", "typical"):

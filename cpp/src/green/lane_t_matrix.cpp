@@ -32,7 +32,7 @@ LaneTMatrix::LaneTMatrix(const Setting& setting, const Configuration& configurat
   }
 }
 
-void LaneTMatrix::locate(const PairTable& table) {
+void LaneTMatrix::locate(PairTable& table) {
   sources_.reserve(static_cast<std::size_t>(size_) * size_);
   for (int i = 0; i < size_; ++i) {
     for (int j = 0; j < size_; ++j) {

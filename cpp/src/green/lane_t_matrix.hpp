@@ -23,7 +23,7 @@ public:
   [[nodiscard]] int stride(int more = 0) const { return (size_ + more) / 2 * 2 + 1; }
 
   /// Once, before it is solved.
-  void locate(const PairTable& table);
+  void locate(PairTable& table);
   /// The table must be filled at these energies. M gets room for `more` rows and columns.
   void fill(const PairTable& table, const Packs& energies, int more, Packs& m) const;
   void solve(const PairTable& table, const Packs& energies, Packs& t) const;

@@ -30,7 +30,7 @@ public:
   }
 
   /// Mulliken's weight is the mean of (G S)_ii and (S G)_ii.
-  void locate(const PairTable& table) {
+  void locate(PairTable& table) {
     for (std::size_t c = 0; c < plans_.size(); ++c) {
       Plan& plan = plans_[c];
       std::vector<std::pair<Row, Row>> ends;

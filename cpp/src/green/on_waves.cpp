@@ -31,7 +31,7 @@ public:
     }
   }
 
-  void locate(const PairTable& table) {
+  void locate(PairTable& table) {
     for (std::size_t c = 0; c < plans_.size(); ++c) {
       list_runs(matrices_[c].rows(), table, plans_[c]);
       list_phases(matrices_[c].rows(), table.roots(), plans_[c]);
@@ -118,7 +118,7 @@ private:
     }
   }
 
-  static void list_overlaps(const LaneTMatrix& matrix, const PairTable& table, Plan& plan) {
+  static void list_overlaps(const LaneTMatrix& matrix, PairTable& table, Plan& plan) {
     const std::vector<Row>& rows = matrix.rows();
     const auto dual = [&](int a) { return Row{rows[a].cell, table.dual(rows[a].orbital)}; };
     for (int a = 0; a < matrix.count(); ++a) {

@@ -13,7 +13,8 @@ PairTable::PairTable(const Setting& setting, const std::set<int>& touched,
                      const std::set<int>& watched, const StopFlag& stop)
     : grid_(setting.grid), bands_(setting.component.model.orbitals()),
       orbitals_(bands_ + static_cast<int>(setting.additions.orbitals.size())),
-      roots_(roots_of_unity(grid_.extent()[0])), work_(2 * (bands_ + roots_.size())) {
+      roots_(roots_of_unity(grid_.extent()[0])), wanted_(roots_.size()),
+      work_(2 * (bands_ + roots_.size())) {
   std::vector<int> all(orbitals_);
   std::iota(all.begin(), all.end(), 0);
   states_ = unfolded_states(setting, all, simd::active_kernels(), stop);
@@ -66,12 +67,13 @@ void PairTable::append_duals(const Setting& setting, const StopFlag& stop) {
   states_.vectors = std::move(all);
 }
 
-int PairTable::source(const Row& from, const Row& to) const {
+int PairTable::source(const Row& from, const Row& to) {
   int cell = 0;
   for (std::size_t axis = 0; axis < 3; ++axis) {
     const int step = from.cell[axis] - to.cell[axis];
     cell = cell * grid_.extent()[axis] + (step < 0 ? step + grid_.extent()[axis] : step);
   }
+  wanted_[cell % wanted_.size()] = 1;
   return cell * pair_count() + pair(from.orbital, to.orbital);
 }
 
@@ -93,8 +95,9 @@ void PairTable::sum(std::size_t count, const int* points, const Packs& energies,
                     Packs& out) {
   if (!pairs_.empty()) {
     simd::active_kernels().scattering.pair_sums(
-        {count, points, squares, grid_.extent()[0], bands_, orbitals_, pair_count(), pairs_.data(),
-         states_.levels.data(), reinterpret_cast<const double*>(states_.vectors.data()),
+        {count, points, wanted_.data(), squares, grid_.extent()[0], bands_, orbitals_, pair_count(),
+         pairs_.data(), states_.levels.data(),
+         reinterpret_cast<const double*>(states_.vectors.data()),
          reinterpret_cast<const double*>(roots_.data()), energies.at(), out.at(), work_.at()});
   }
 }

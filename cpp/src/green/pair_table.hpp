@@ -21,8 +21,9 @@ public:
   [[nodiscard]] int dual(int orbital) const { return orbital + first_dual_; }
   [[nodiscard]] int pair(int x, int y) const { return pair_of_[x * orbitals_ + y]; }
   [[nodiscard]] int pair_count() const { return static_cast<int>(pairs_.size() / 2); }
-  /// The index of <from|g|to> among the values, but for the twist's phases.
-  [[nodiscard]] int source(const Row& from, const Row& to) const;
+  /// The index of <from|g|to> among the values, but for the twist's phases. Only entries that
+  /// were asked for are sure to be filled.
+  [[nodiscard]] int source(const Row& from, const Row& to);
   [[nodiscard]] int zero() const { return grid_.count() * pair_count(); }
   [[nodiscard]] const double* values() const { return table_.at(); }
   /// At one of the unfolded points.
@@ -45,6 +46,7 @@ private:
   std::vector<Complex> roots_;
   std::vector<int> pairs_;
   std::vector<int> pair_of_;
+  std::vector<unsigned char> wanted_;
   Packs table_;
   Packs work_;
 };

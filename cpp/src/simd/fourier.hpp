@@ -190,13 +190,17 @@ private:
 };
 
 /// For `table[point][field]`, once it is filled up to `end`. Each line or plane is transformed as
-/// soon as it is complete, while it is still in cache.
+/// soon as it is complete, while it is still in cache. If there are `wanted` flags, only the cells
+/// that they mark along the last axis are finished.
 inline void transform_completed(const Fourier& fourier, Pack* table, std::size_t fields,
-                                std::size_t size, std::size_t end) {
+                                std::size_t size, std::size_t end,
+                                const unsigned char* wanted = nullptr) {
   for (std::size_t span = size; size > 1 && end % span == 0; span *= size) {
     const std::size_t stride = span / size * fields;
     for (std::size_t first = 0; first < stride; ++first) {
-      fourier.in_place(table + (end - span) * fields + first, stride);
+      if (wanted == nullptr || span == size || wanted[first / fields % size] != 0) {
+        fourier.in_place(table + (end - span) * fields + first, stride);
+      }
     }
   }
 }

@@ -299,6 +299,8 @@ struct PairTask {
   std::size_t points;
   /// If null, it takes all points, and transforms `table[point][pair]` as in ResolventTask.
   const int* chosen;
+  /// For each cell along the last axis, whether the transform must finish those that lie there.
+  const unsigned char* wanted;
   /// Whether the denominators are squared.
   bool squares;
   int size;

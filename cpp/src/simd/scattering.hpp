@@ -6,41 +6,52 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-TBMLMC_INLINE void sum_pairs_at(const PairTask& task, std::size_t point, Pack* out) {
-  const std::ptrdiff_t bands = task.bands;
+/// `Bands` is their number if they are few enough to stay in registers, and otherwise 0.
+template <int Bands> void sum_pairs(const PairTask& given, std::size_t first, std::size_t end) {
+  // A copy, which the stores cannot alias.
+  const PairTask task = given;
+  const std::ptrdiff_t bands = Bands > 0 ? Bands : task.bands;
   const Pack energy = *reinterpret_cast<const Pack*>(task.energies);
-  auto* poles = reinterpret_cast<Pack*>(task.work);
+  Pack few[2 * Bands + 1];
+  Pack* poles = Bands > 0 ? few : reinterpret_cast<Pack*>(task.work);
   Pack* weighted = poles + bands;
-  for (int n = 0; n < bands; ++n) {
-    const Pack pole = reciprocal({task.levels[point * bands + n] - energy.re, -energy.im});
-    poles[n] = task.squares ? pole * pole : pole;
-  }
-  const double* vectors = task.vectors + 2 * point * task.orbitals * bands;
-  for (int pair = 0, known = -1; pair < task.pair_count; ++pair) {
-    const int x = task.pairs[2 * pair];
-    for (int n = 0; x != known && n < bands; ++n) {
-      weighted[n] = times(poles[n], vectors + 2 * (x * bands + n));
-    }
-    known = x;
-    Pack sum{};
+  Pack* out = reinterpret_cast<Pack*>(task.table) + first * task.pair_count;
+  for (std::size_t index = first; index < end; ++index) {
+    const std::size_t point = task.chosen == nullptr ? index : task.chosen[index];
     for (int n = 0; n < bands; ++n) {
-      add_multiple<true>(sum, weighted[n], vectors + 2 * (task.pairs[2 * pair + 1] * bands + n));
+      const Pack pole = reciprocal({task.levels[point * bands + n] - energy.re, -energy.im});
+      poles[n] = task.squares ? pole * pole : pole;
     }
-    out[pair] = sum;
+    const double* vectors = task.vectors + 2 * point * task.orbitals * bands;
+    for (const int *pair = task.pairs, *last = pair + 2 * task.pair_count; pair < last;) {
+      const int x = pair[0];
+      for (int n = 0; n < bands; ++n) {
+        weighted[n] = times(poles[n], vectors + 2 * (x * bands + n));
+      }
+      for (; pair < last && pair[0] == x; pair += 2) {
+        Pack sum = weighted[0] * vectors[2 * pair[1] * bands];
+        sum = sum - times_i(weighted[0]) * vectors[2 * pair[1] * bands + 1];
+        for (int n = 1; n < bands; ++n) {
+          add_multiple<true>(sum, weighted[n], vectors + 2 * (pair[1] * bands + n));
+        }
+        *out++ = sum;
+      }
+    }
   }
 }
 
-inline void pair_sums(const PairTask& given) {
-  // A copy, which the stores cannot alias.
-  const PairTask task = given;
-  auto* table = reinterpret_cast<Pack*>(task.table);
+inline void pair_sums(const PairTask& task) {
+  constexpr decltype(&sum_pairs<0>) by_bands[] = {sum_pairs<0>, sum_pairs<1>, sum_pairs<2>};
+  const auto sum = by_bands[task.bands <= 2 ? task.bands : 0];
+  if (task.chosen != nullptr) {
+    sum(task, 0, task.points);
+    return;
+  }
   const Fourier fourier(task.size, task.roots, reinterpret_cast<Pack*>(task.work));
-  for (std::size_t point = 0; point < task.points; ++point) {
-    sum_pairs_at(task, task.chosen == nullptr ? point : task.chosen[point],
-                 table + point * task.pair_count);
-    if (task.chosen == nullptr) {
-      transform_completed(fourier, table, task.pair_count, task.size, point + 1);
-    }
+  for (std::size_t end = task.size; end <= task.points; end += task.size) {
+    sum(task, end - task.size, end);
+    transform_completed(fourier, reinterpret_cast<Pack*>(task.table), task.pair_count, task.size,
+                        end, task.wanted);
   }
 }
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models import Field, Model
+from ..models import Field, Model, spread_points
 from ..support import Complexes, Flags, Floats, checks, row_of
 from .additions import Additions
 from .changes import Changes
@@ -80,6 +80,12 @@ class Rule(Slots):
 
     def levels_moved(self, window: float) -> float:
         return max((part.levels_moved(window) for part in self._spans), default=1.0)
+
+    @cached_property
+    def pristine_levels(self) -> Floats:
+        """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
+        k = spread_points(max(4000 // self.lattice.orbitals, 2), self.lattice.dimension)
+        return np.sort(self.lattice.bands(k), axis=None)
 
     @cached_property
     def density(self) -> Density:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..models import spread_points
 from ..support import Floats
 from .request import MOST_MAP_VALUES
 from .smoothed import StatesRequest
@@ -14,9 +13,8 @@ class ResolvedRequest(StatesRequest):
     def least_size(self) -> int:
         """In smaller cells, the levels lie farther apart than their lines are wide."""
         lattice = self._rule.lattice
-        k = spread_points(max(400 // lattice.orbitals, 2), lattice.dimension)
         # Rounded, so that the last bits of a LAPACK cannot change it.
-        span = round(float(np.ptp(lattice.bands(k))), 3)
+        span = round(float(np.ptp(self._rule.pristine_levels)), 3)
         cells = span / (math.pi * self.primitive.width * lattice.orbitals)
         return max(math.ceil(cells ** (1 / lattice.dimension)), self.window, 1)
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import _core
 from ..disorder import Defects, Density, Rule
-from ..models import peierls_phases, spread_points
+from ..models import peierls_phases
 from ..support import Floats, Integers, in_3d
 
 
@@ -44,6 +44,7 @@ class Draws(NamedTuple):
 
 class Setup:
     def __init__(self, rule: Rule) -> None:
+        self._rule = rule
         self.host, self.additions, self.field = rule.lattice, rule.additions, rule.field
         self.lattice, self.changes = lattice, changes = rule.additions.lattice, rule.changes
         """It has the added sites, which the host lacks."""
@@ -129,11 +130,9 @@ class Setup:
         rows = self.lattice.orbitals * size**self.lattice.dimension
         return self.core_model.reduced_rows(size) / rows
 
-    @cached_property
+    @property
     def pristine_levels(self) -> Floats:
-        """A few thousand eigenvalues from all over the zone: a rough picture of the spectrum."""
-        k = spread_points(max(4000 // self.host.orbitals, 2), self.lattice.dimension)
-        return np.sort(self.host.bands(k), axis=None)
+        return self._rule.pristine_levels
 
     @cached_property
     def flat_weight(self) -> float:
