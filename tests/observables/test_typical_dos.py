@@ -77,6 +77,7 @@ def dimer_with_overlap():
     ("make", "cause"),
     [
         (lambda: tb.TypicalDoS(0, kernel="cubic"), "no logarithm"),
+        (lambda: tb.TypicalDoS(0, 1e-200), "at least 1e-12"),
         (lambda: tb.Problem(plain.chain(), tb.Vacancies(1), TYPICAL), "every site is vacant"),
         (lambda: tb.Problem(plain.chain(), None, TYPICAL, solver="green"), "no typical DoS"),
         (

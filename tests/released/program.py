@@ -397,11 +397,11 @@ def fields_and_local_defects():
 def bands_and_images():
     shutil.copytree(JOBS, ".", dirs_exist_ok=True)
     model, path = tb.graphene(), tb.KPath(route=["Γ", ("K", (1 / 3, 1 / 3))], points=5)
-    given = {"energies": ENERGIES, "smoothing": 0.5, "kernel": "gaussian"}
+    defect = tb.Defect(0, remove=["B"])
     observables = [
-        tb.SpectralFunction(k=path, **given),
-        tb.LocalDoS(around=tb.Defect(0, remove=["B"]), radius=2.0, **given),
-        tb.TypicalDoS(**given),
+        tb.SpectralFunction(k=path, energies=ENERGIES, smoothing=0.5, kernel="gaussian"),
+        tb.LocalDoS(energies=ENERGIES, around=defect, radius=2.0, smoothing=0.5, kernel="cubic"),
+        tb.TypicalDoS(energies=ENERGIES, smoothing=0.5, kernel="lorentzian"),
     ]
     problems = [tb.Problem(model, tb.Vacancies(0.2), observable) for observable in observables]
     bands, image, typical = (tb.monte_carlo(problem, 2, 3, seed=1) for problem in problems)

@@ -12,6 +12,8 @@ from .kernels import KERNELS
 from .primitives import Smoothed
 from .request import Observable, Request, axis
 
+_LEAST_SMOOTHING = 1e-12
+
 
 @dataclass(init=False, eq=False)
 class OfStates(Observable):
@@ -38,6 +40,11 @@ class Resolved(Observable):
     def __init__(self, energies: ArrayLike, smoothing: float, kernel: str) -> None:
         self.energies = axis("energies", energies)
         self.smoothing = checks.positive("smoothing", smoothing)
+        if self.smoothing < _LEAST_SMOOTHING:
+            raise ValueError(
+                f"smoothing must be at least {_LEAST_SMOOTHING:g} eV, since rounding moves the "
+                f"levels by nearly that much, but it is {smoothing}."
+            )
         self.kernel = checks.choice("kernel", kernel, KERNELS)
 
 

@@ -36,6 +36,7 @@ class TypicalDoSRequest(ResolvedRequest):
 
     def __init__(self, given: TypicalDoS, rule: Rule) -> None:
         super().__init__(given, rule)
+        rule.lattice.require("sites")
         if np.all(rule.vacancy_rates == 1):
             raise ValueError("every site is vacant, so there is no typical DoS.")
         self.quantity = Quantity(

@@ -24,13 +24,24 @@ def map_figure(results: Mapping[str, Result], path: FilePath | None, title: str)
     """A row for each result. Its last panel has the error."""
     first, rows = next(iter(results.values())), len(results)
     is_spectral = first.k is not None
-    columns = 2 if is_spectral else 1 + max(len(_shown(result)) for result in results.values())
-    size = ((5.4 if is_spectral else 4.2) * columns, 0.4 + (4.4 if is_spectral else 3.6) * rows)
+    columns = max(map(_panel_count, results.values()))
+    size = (
+        max((5.4 if is_spectral else 4.2) * columns, 8),
+        0.4 + (4.4 if is_spectral else 3.6) * rows,
+    )
     figure, axes = new_figure(path, title, size, rows, columns)
     for (label, result), panels in zip(results.items(), axes.reshape(rows, -1), strict=True):
+        for unused in panels[_panel_count(result) :]:
+            unused.remove()
         prefix = f"{literal(str(label))}: " if rows > 1 else ""
         (_draw_bands if is_spectral else _draw_atoms)(figure, panels, result, prefix)
     return figure
+
+
+def _panel_count(result: Result) -> int:
+    if result.k is None:
+        return len(_shown(result)) + 1
+    return 2 if min(_tables(result)[1].shape) >= _LEAST_FOR_A_MAP else 1
 
 
 def _tables(result: Result) -> tuple[Floats, Floats, Floats]:
@@ -48,9 +59,9 @@ def _draw_bands(figure: Figure, panels: Any, result: Result, prefix: str) -> Non
     assert k is not None
     model, given = (rebuild(result.details.description[part]) for part in ("model", "observable"))
     along, name = distances(k, model.lattice), f"A(k, E) ({result.unit})"
-    if min(values.shape) < _LEAST_FOR_A_MAP:
-        panels[1].remove()
-        _draw_cuts(panels[0], result, along, name)
+    axis = "distance along the path" + " (1/Å)" * ("vectors" not in model.lattice.missing)
+    if _panel_count(result) == 1:
+        _draw_cuts(panels[0], result, along, axis, name)
         panels[0].set_title(prefix.removesuffix(": "))
         return
     top = max(float(values.max()), 1e-300)
@@ -66,14 +77,14 @@ def _draw_bands(figure: Figure, panels: Any, result: Result, prefix: str) -> Non
         if isinstance(given.k, KPath):
             mark_corners(panel, Route(given.k, model.lattice))
         else:
-            panel.set_xlabel("distance along the path (1/Å)")
+            panel.set_xlabel(axis)
     if not result.field:
         lines = panels[0].plot(along, model.bands(k), color="c", lw=0.6, ls="--")
         panels[0].legend(lines[:1], ["pristine bands"], fontsize="small", loc="upper right")
     panels[0].set_title(prefix.removesuffix(": "))
 
 
-def _draw_cuts(panel: Any, result: Result, along: Floats, name: str) -> None:
+def _draw_cuts(panel: Any, result: Result, along: Floats, axis: str, name: str) -> None:
     """A few k make curves in energy, and a few energies make curves along the path."""
     (energies, values, errors), k = _tables(result), result.details.points
     assert k is not None
@@ -82,7 +93,7 @@ def _draw_cuts(panel: Any, result: Result, along: Floats, name: str) -> None:
         x, axis = energies, "energy (eV)"
     else:
         labels, values, errors = [f"{energy:g} eV" for energy in energies], values.T, errors.T
-        x, axis = along, "distance along the path (1/Å)"
+        x = along
     for label, mean, error in zip(labels, values, errors, strict=True):
         draw_curve(panel, Curve(label, result.unit, x, mean, error / 1.96), label)
     panel.set(xlabel=axis, ylabel=name)
@@ -112,8 +123,6 @@ def _draw_atoms(figure: Figure, panels: Any, result: Result, prefix: str) -> Non
     diameter = 0.95 * apart if np.isfinite(apart) else 1.0
     images = [(f"{prefix}{energies[e]:.4g} eV", values[:, e], result.unit) for e in shown]
     images += [("", errors[:, shown].max(axis=1), _error_label(result))]
-    for panel in panels[len(images) :]:
-        panel.remove()
     reach = np.abs(flat).max() + diameter
     for panel, (title, colours, label) in zip(panels, images, strict=False):
         places = {"offsets": flat, "offset_transform": panel.transData}

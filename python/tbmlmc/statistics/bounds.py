@@ -88,8 +88,8 @@ def thinned(level: Level) -> Level:
         if len(rows) <= (count := max(_MOST_KEPT_VALUES // rows.shape[1], 4)):
             return rows
         sums = np.array([rows[first::count].sum(axis=0) for first in range(count)])
-        norms = [np.linalg.norm(own, axis=0) for own in (rows, sums)]
-        return sums * np.divide(*norms, out=np.zeros(rows.shape[1]), where=norms[1] > 0)
+        before, after = (np.linalg.norm(own, axis=0) for own in (rows, sums))
+        return sums * (before / np.where(after > 0, after, 1))
 
     return replace(
         level, deviations=fold(level.deviations), fine_deviations=fold(level.fine_deviations)
