@@ -12,6 +12,8 @@ from .setup import Setup, Workload
 
 # Sites this close vary together, and count as one.
 _ALIKE_SITES = 4
+# A level needs several samples however quiet they are, so a larger gain would go unused.
+_LEAST_NOISE = 1 / 16
 
 
 class ZhegvdElements(Zhegvd):
@@ -45,7 +47,8 @@ class ZhegvdElements(Zhegvd):
         """Against a solver that draws a few sites."""
         if not isinstance(self._primitive, LocalLogarithms) or not load.has_error_bar:
             return 1.0
-        return min(_ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load), 1)
+        share = _ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load)
+        return min(max(share, _LEAST_NOISE), 1)
 
     def _at_twists(self, load: Workload) -> Workload:
         """With as many k-points as merge to its twists."""
