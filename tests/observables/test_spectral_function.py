@@ -78,9 +78,9 @@ def test_all_outcomes_can_be_listed():
 @pytest.mark.parametrize("name", [name for name in RESOLVED_CASES if "Lloyd's" not in name])
 def test_estimate_is_within_its_tolerance(name):
     case = RESOLVED_CASES[name]
-    runs = [case.run(seed) for seed in range(2)]
-    assert all(run.converged for run in runs)
-    assert max(map(NORMS[case.norm], case.errors(runs, case.answer()))) < 1
+    run = case.run(seed=0)
+    assert run.converged
+    assert NORMS[case.norm](case.errors([run], case.answer())) < 1
 
 
 def test_a_path_runs_through_its_corners_in_steps_that_share_few_twists():

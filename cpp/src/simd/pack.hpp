@@ -24,15 +24,15 @@ struct [[gnu::may_alias]] Pack {
 
   Pack() = default;
   TBMLMC_INLINE Pack(Vector real, Vector imaginary) : re(real), im(imaginary) {}
+#ifndef __clang__
   // With AVX2, GCC would copy the whole in half vectors, and each later load would wait for those.
-  // NOLINTBEGIN(modernize-use-equals-default)
   TBMLMC_INLINE Pack(const Pack& other) : re(other.re), im(other.im) {}
   TBMLMC_INLINE Pack& operator=(const Pack& other) {
     re = other.re;
     im = other.im;
     return *this;
   }
-  // NOLINTEND(modernize-use-equals-default)
+#endif
 };
 
 TBMLMC_INLINE Pack operator+(Pack a, Pack b) { return {a.re + b.re, a.im + b.im}; }
