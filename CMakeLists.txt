@@ -65,6 +65,7 @@ add_library(tbmlmc STATIC
   cpp/src/green/green.cpp
   cpp/src/green/histogram.cpp
   cpp/src/green/lane_t_matrix.cpp
+  cpp/src/green/node_table.cpp
   cpp/src/green/on_sites.cpp
   cpp/src/green/on_waves.cpp
   cpp/src/green/pair_table.cpp

@@ -39,24 +39,27 @@ void bind_idos(py::module_& module) {
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("method"),
       py::arg("threads"), py::arg("progress"));
 
+  py::class_<Nodes>(module, "Nodes")
+      .def(py::init<double, NodeRule, bool>(), py::arg("spacing"), py::arg("rule"),
+           py::arg("in_float") = false);
   module.def("is_usable_spacing", &is_usable_spacing, py::arg("smoothing"), py::arg("spacing"));
   module.def(
       "idos_by_counting",
-      [](const Model& model, const Batch& batch, const Smoothing& smoothing, double spacing,
-         NodeRule rule, int threads, const py::object& progress) {
+      [](const Model& model, const Batch& batch, const Smoothing& smoothing, const Nodes& nodes,
+         int threads, const py::object& progress) {
         auto table = run_released(threads, progress, [&](const Execution& execution) {
-          return idos_by_counting(model, batch, smoothing, spacing, rule, execution);
+          return idos_by_counting(model, batch, smoothing, nodes, execution);
         });
         return to_array(std::move(table), batch.configuration_count(), smoothing.energies().size());
       },
-      py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("spacing"), py::arg("rule"),
+      py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("nodes"),
       py::arg("threads"), py::arg("progress"));
 
   py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
-      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>>(),
+      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>, bool>(),
            py::arg("accuracy"), py::arg("period"), py::arg("resolution") = 0.0,
            py::arg("margin") = ChebyshevSettings{}.margin, py::arg("always_double") = false,
-           py::arg("channels") = py::list());
+           py::arg("channels") = py::list(), py::arg("is_split") = false);
   module.def(
       "idos_by_chebyshev",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing,
@@ -78,10 +81,9 @@ void bind_idos(py::module_& module) {
 
   module.def(
       "count_eigenvalues",
-      [](const Model& model, const Batch& batch, const std::vector<double>& energies) {
-        return count_eigenvalues(model, batch, energies);
-      },
-      py::arg("model"), py::arg("batch"), py::arg("energies"),
+      [](const Model& model, const Batch& batch, const std::vector<double>& energies,
+         bool in_float) { return count_eigenvalues(model, batch, energies, in_float); },
+      py::arg("model"), py::arg("batch"), py::arg("energies"), py::arg("in_float") = false,
       py::call_guard<py::gil_scoped_release>());
   module.def("available_instruction_sets", &available_instruction_sets);
   module.def("active_instruction_set", &active_instruction_set);

@@ -29,6 +29,8 @@ struct ChebyshevSettings {
   bool always_double = false;
   /// Lists of the cell's orbitals, as for projected_dos. Without any, the trace is over all.
   std::vector<std::vector<int>> channels{};
+  /// Whether the period is twice as long along the first axis, for twice the probes.
+  bool is_split = false;
 };
 
 struct ChebyshevResult {

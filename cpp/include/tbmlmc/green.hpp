@@ -21,7 +21,8 @@ namespace tbmlmc {
 /// The number of eigenvalues below each energy, for the first configuration and k-point of a batch.
 /// It is exact unless an energy lies within rounding of an eigenvalue of the cell with its defects.
 [[nodiscard]] std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
-                                                 std::span<const double> energies);
+                                                 std::span<const double> energies,
+                                                 bool in_float = false);
 
 /// How counts at the nodes become a smoothed count.
 enum class NodeRule : std::uint8_t {
@@ -34,13 +35,22 @@ enum class NodeRule : std::uint8_t {
   unbiased_halved,
 };
 
+/// The energies at which eigenvalues are counted.
+struct Nodes {
+  double spacing = 0;
+  NodeRule rule = NodeRule::unbiased;
+  /// Twice as quick. Levels then move by some 2e-7 of the spectrum's width, and a rare one by a
+  /// hundred times that.
+  bool in_float = false;
+};
+
 /// Whether idos_by_counting takes nodes this close.
 [[nodiscard]] bool is_usable_spacing(const Smoothing& smoothing, double spacing);
 
-/// As idos_by_diagonalisation, from counts at energy nodes that are `spacing` apart.
+/// As idos_by_diagonalisation, from counts at energy nodes.
 [[nodiscard]] std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
-                                                   const Smoothing& smoothing, double spacing,
-                                                   NodeRule rule, const Execution& execution = {});
+                                                   const Smoothing& smoothing, const Nodes& nodes,
+                                                   const Execution& execution = {});
 
 /// As dc_conductivity by the dense method, from the T-matrix of the defects. Throws
 /// std::invalid_argument unless the lines are Lorentzians, and all defects act on site.

@@ -95,6 +95,7 @@ private:
           job.recursion.configuration = &group.configurations[c];
           job.recursion.size = batch_.size;
           job.recursion.period = std::min(settings_.period, batch_.size);
+          job.recursion.is_split = settings_.is_split && settings_.period < batch_.size;
           job.recursion.flux = {batch_.flux_quanta, batch_.size};
           job.recursion.probes_one_cell = batch_.cells_are_alike;
           job.margin = settings_.margin;

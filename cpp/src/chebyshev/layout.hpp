@@ -23,6 +23,8 @@ public:
   [[nodiscard]] const Cell& halo() const { return halo_; }
   /// How many steps may pass before the halo must be copied again.
   [[nodiscard]] int depth() const { return depth_; }
+  /// Whether a step may take all lines of a plane at once, since there are no tiles to keep to.
+  [[nodiscard]] bool takes_whole_planes() const { return depth_ == 1 && tile_[2] >= extent_[2]; }
   /// The distance between two orbitals of a cell.
   [[nodiscard]] int stride() const { return stride_; }
 

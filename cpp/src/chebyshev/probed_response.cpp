@@ -10,9 +10,9 @@
 #include <stdexcept>
 #include <tuple>
 
-#include "denormals.hpp"
 #include "parallel/ordered_sum.hpp"
 #include "response_series.hpp"
+#include "simd/denormals.hpp"
 #include "site_operators.hpp"
 
 namespace tbmlmc {
@@ -167,7 +167,7 @@ private:
         series->vector_count());
     const Probes probes(task.configuration->probe, sector.dimension, batch_.size, period_, task.k,
                         task.stream, flux_);
-    [[maybe_unused]] const FlushDenormals flush;
+    [[maybe_unused]] const simd::FlushDenormals flush;
     Walk walk(*vectors, stop);
     std::vector<double> sums;
     std::vector<Complex> phases(grid_.count());

@@ -36,6 +36,11 @@ public:
     return colour;
   }
 
+  /// The same for twice the colours, which alternate along the first axis.
+  [[nodiscard]] std::size_t split_colour(const Cell& cell) const {
+    return 2 * colour(cell) + (cell[0] + origin_[0]) / period_ % 2;
+  }
+
   /// `probe` numbers the pair of colour and orbital.
   [[nodiscard]] Complex phase(const Cell& cell, std::size_t probe) const {
     double turns = 0;

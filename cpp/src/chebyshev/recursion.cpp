@@ -22,7 +22,7 @@ double place_probes(Walker<Real>& walker, const Recursion& recursion, const Wave
   double norm = 0;
   for (int index = 0; index < (recursion.probes_one_cell ? 1 : grid.count()); ++index) {
     const Cell cell = grid.cell(index);
-    const std::size_t colour = probes.colour(cell);
+    const std::size_t colour = recursion.is_split ? probes.split_colour(cell) : probes.colour(cell);
     std::size_t vector = colour * probed;
     for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
       const bool is_absent =
@@ -64,7 +64,7 @@ Range asked_range(const Smoothing& smoothing) {
 }
 
 std::size_t Recursion::colours() const {
-  return sector->probed_orbitals() *
+  return sector->probed_orbitals() * (is_split ? 2UL : 1UL) *
          (probes_one_cell ? 1 : CellGrid(sector->dimension, period).count());
 }
 

@@ -17,6 +17,7 @@ struct Recursion {
   Survey found;
   int size = 1;
   int period = 1;
+  bool is_split = false;
   Flux flux;
   /// Whether only the first cell is probed.
   bool probes_one_cell = false;

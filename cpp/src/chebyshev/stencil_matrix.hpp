@@ -19,6 +19,8 @@ template <class Real> struct StencilMatrix {
   std::array<std::vector<simd::RowGroup>, 2> groups;
   std::vector<Real> fields;
   int field_count = 0;
+  /// If all rows have the same.
+  std::optional<simd::RowShape> shape;
 
   StencilMatrix(const Recursion& recursion, const Layout& layout)
       : field_of_(recursion.sector->bonds.size()), mask_of_(recursion.sector->orbitals, -1) {
@@ -28,9 +30,10 @@ template <class Real> struct StencilMatrix {
       mask = mask < 0 ? new_field(1, layout) : mask;
     }
     const std::vector<Row> rows = list_rows(recursion, layout, 0);
+    shape = recursion.flux ? std::nullopt : common_shape(rows, !sector.side.empty());
     std::vector<int> starts{0};
     for (int first = 0; first < sector.orbitals;) {
-      int count = std::min(simd::most_grouped_rows, sector.orbitals - first);
+      int count = shape ? 1 : std::min(simd::most_grouped_rows, sector.orbitals - first);
       while (count > 1 && !gain_from_grouping(std::span(rows).subspan(first, count))) {
         --count;
       }
@@ -54,7 +57,34 @@ private:
     int side = 0;
     std::array<std::map<std::ptrdiff_t, Real>, 2> fixed;
     std::array<std::vector<simd::StencilTerm<Real>>, 2> varying;
+    /// The source of its diagonal element.
+    std::ptrdiff_t own = 0;
   };
+
+  static constexpr std::size_t most_short_hoppings = 6;
+
+  [[nodiscard]] std::optional<simd::RowShape> common_shape(std::span<const Row> rows,
+                                                           bool is_bipartite) const {
+    const auto hoppings = [](const Row& row) {
+      return row.fixed[0].size() - row.fixed[0].count(row.own);
+    };
+    const auto is_like_first = [&](const Row& row) {
+      const auto& varying = row.varying[0];
+      return row.fixed[1].empty() && row.varying[1].empty() && hoppings(row) == hoppings(rows[0]) &&
+             varying.size() == rows[0].varying[0].size() &&
+             (varying.empty() || (varying.size() == 1 && varying[0].source == row.own));
+    };
+    const auto masked = std::ranges::count_if(mask_of_, [](int mask) { return mask >= 0; });
+    if (hoppings(rows[0]) > most_short_hoppings || !std::ranges::all_of(rows, is_like_first) ||
+        (masked != 0 && masked != std::ssize(rows))) {
+      return std::nullopt;
+    }
+    using enum simd::Diagonal;
+    const simd::Diagonal diagonal = is_bipartite                 ? none
+                                    : rows[0].varying[0].empty() ? fixed
+                                                                 : varying;
+    return simd::RowShape{static_cast<int>(hoppings(rows[0])), diagonal, masked != 0};
+  }
 
   int new_field(Real pristine, const Layout& layout) {
     pristine_.push_back(pristine);
@@ -89,6 +119,7 @@ private:
                                     std::ptrdiff_t{bond.column} * layout.stride();
       Row& row = rows[bond.row];
       row.side = sector.side_of(bond.row);
+      row.own = std::ptrdiff_t{bond.row} * layout.stride();
       const auto& varies = recursion.found.varies[b];
       const bool turns = recursion.flux.turns(bond.offset);
       const Complex turned = turns ? scaled * recursion.flux.along(line, bond.offset) : scaled;
@@ -138,8 +169,17 @@ private:
     group.count = static_cast<int>(rows.size());
     for (std::size_t part = 0; part < 2; ++part) {
       group.terms[part][0] = static_cast<int>(terms_.size());
-      for (const auto& [source, term] : shared_terms(rows, part)) {
-        terms_.push_back(term);
+      auto shared = shared_terms(rows, part);
+      const bool ends_with_diagonal =
+          shape && part == 0 && shape->diagonal == simd::Diagonal::fixed;
+      const Real energy = ends_with_diagonal ? shared[rows[0].own].values[0] : 0;
+      for (const auto& [source, term] : shared) {
+        if (!ends_with_diagonal || source != rows[0].own) {
+          terms_.push_back(term);
+        }
+      }
+      if (ends_with_diagonal) {
+        terms_.push_back({rows[0].own, 0, {energy}});
       }
       group.terms[part][1] = static_cast<int>(terms_.size());
       for (int r = 0; r < group.count; ++r) {

@@ -6,8 +6,8 @@
 #include <optional>
 #include <type_traits>
 
-#include "denormals.hpp"
 #include "lattice/bloch.hpp"
+#include "simd/denormals.hpp"
 #include "simd/pack_buffer.hpp"
 #include "stencil_matrix.hpp"
 
@@ -36,7 +36,7 @@ public:
 
   /// False if it diverges, or is stopped. `norms` are the squared ones of what has its own moments.
   bool walk(std::span<const double> norms, const StopFlag& stop) {
-    [[maybe_unused]] const FlushDenormals flush;
+    [[maybe_unused]] const simd::FlushDenormals flush;
     sums_.assign(2 * kept() * recursion_.steps, 0);
     const bool is_empty = std::ranges::max(norms) == 0;
     for (int done = 0; done < recursion_.steps && !is_empty; done += layout_.depth()) {
@@ -75,6 +75,9 @@ private:
     std::memset(storage_.data(), 0, arrays_ * length * lanes_ * sizeof(Real));
     vectors_[0] = reinterpret_cast<Real*>(storage_.data());
     vectors_[1] = vectors_[0] + (arrays_ - 1) * length * lanes_;
+    if constexpr (std::is_same_v<Real, float>) {
+      short_step_ = matrix_.shape ? kernels_.step_for(*matrix_.shape) : nullptr;
+    }
   }
 
   [[nodiscard]] std::size_t kept() const { return by_lane_ ? lanes_ : 1; }
@@ -121,34 +124,57 @@ private:
                 recursion_.flux.of_image({image[1], 0, 0}, original[2] + first), image, aligned(k));
             for (int orbital = 0; orbital < sector_.orbitals; ++orbital) {
               const int shift = orbital * layout_.stride() + first;
-              halo_.push_back({layout_.place(cell, sector_.orbitals) + shift,
-                               layout_.place(original, sector_.orbitals) + shift, run,
-                               static_cast<Real>(phase.real()),
-                               static_cast<Real>(width_ == 1 ? 0 : phase.imag()), phases});
+              halo_[sector_.side_of(orbital)].push_back(
+                  {layout_.place(cell, sector_.orbitals) + shift,
+                   layout_.place(original, sector_.orbitals) + shift, run,
+                   static_cast<Real>(phase.real()),
+                   static_cast<Real>(width_ == 1 ? 0 : phase.imag()), phases});
             }
           }
         });
   }
 
   void advance(int done, int steps) {
-    stencil().copy_halo(vectors_[done % 2], halo_.data(), halo_.size());
-    if (steps > 1 && arrays_ == 2) {
-      stencil().copy_halo(vectors_[1 - done % 2], halo_.data(), halo_.size());
+    for (int n = done; n < done + std::min(steps, 2); ++n) {
+      const auto& copies = halo_[arrays_ == 2 ? 0 : n % 2];
+      stencil().copy_halo(vectors_[n % 2], copies.data(), copies.size());
     }
     const Cell& extent = layout_.extent();
+    if (short_step_ != nullptr && layout_.takes_whole_planes()) {
+      for (int x = 0; x < extent[0]; ++x) {
+        short_step_(task(done, {x, 0, 0}, extent[2], extent[1]));
+      }
+      return;
+    }
+    const auto apply = short_step_ != nullptr ? short_step_ : stencil().apply;
     layout_.for_each_run(steps, [&](int step, const Cell& first, int end) {
-      const std::size_t n = done + step;
-      const Cell line{first[0], first[1], 0};
-      const bool is_inside =
-          line[0] >= 0 && line[0] < extent[0] && line[1] >= 0 && line[1] < extent[1];
-      const auto& groups = matrix_.groups[arrays_ == 2 ? 0 : 1 - n % 2];
-      const std::size_t place = layout_.place(line, sector_.orbitals) * lanes_;
-      stencil().apply({groups.data(), static_cast<int>(groups.size()), matrix_.terms_of(line),
-                       vectors_[n % 2] + place, vectors_[1 - n % 2] + place,
-                       matrix_.fields.data() + layout_.place(line, matrix_.field_count), first[2],
-                       end, is_inside ? extent[2] : 0, n == 0 ? Real{1} : Real{2},
-                       &sums_[2 * n * kept()], by_lane_});
+      apply(task(done + step, first, end, 1));
     });
+  }
+
+  simd::StencilTask<Real> task(std::size_t n, const Cell& first, int end, int lines) {
+    const Cell& extent = layout_.extent();
+    const Cell line{first[0], first[1], 0};
+    const bool is_inside =
+        line[0] >= 0 && line[0] < extent[0] && line[1] >= 0 && line[1] < extent[1];
+    const auto& groups = matrix_.groups[arrays_ == 2 ? 0 : 1 - n % 2];
+    const std::size_t place = layout_.place(line, sector_.orbitals) * lanes_;
+    const std::ptrdiff_t stride = layout_.stride();
+    return {groups.data(),
+            static_cast<int>(groups.size()),
+            matrix_.terms_of(line),
+            vectors_[n % 2] + place,
+            vectors_[1 - n % 2] + place,
+            matrix_.fields.data() + layout_.place(line, matrix_.field_count),
+            first[2],
+            end,
+            is_inside ? extent[2] : 0,
+            n == 0 ? Real{1} : Real{2},
+            &sums_[2 * n * kept()],
+            by_lane_,
+            lines,
+            stride * sector_.orbitals,
+            stride * matrix_.field_count};
   }
 
   const Recursion& recursion_;
@@ -160,9 +186,11 @@ private:
   bool by_lane_ = false;
   Layout layout_;
   StencilMatrix<Real> matrix_;
+  simd::StencilStep<Real> short_step_ = nullptr;
   simd::PackBuffer storage_;
   std::array<Real*, 2> vectors_{};
-  std::vector<simd::HaloCopy<Real>> halo_;
+  /// For each sublattice.
+  std::array<std::vector<simd::HaloCopy<Real>>, 2> halo_;
   std::map<Cell, simd::PackBuffer> lane_phases_;
   std::vector<double> sums_;
 };

@@ -8,8 +8,9 @@
 namespace tbmlmc::green {
 
 CoarseCounts::CoarseCounts(Counter& counter, const Smoothing& smoothing, double offset,
-                           double stride) {
-  if (smoothing.kernel() == Kernel::lorentzian) {
+                           double stride)
+    : stride_(stride), has_tails_(smoothing.kernel() == Kernel::lorentzian) {
+  if (has_tails_) {
     cover_tails(smoothing, offset, stride);
   } else {
     cover_windows(smoothing, offset, stride);
@@ -17,6 +18,34 @@ CoarseCounts::CoarseCounts(Counter& counter, const Smoothing& smoothing, double 
   std::vector<std::size_t> all(counter.configurations());
   std::iota(all.begin(), all.end(), 0);
   counts_ = counter.count(nodes_, all);
+}
+
+void CoarseCounts::divide(Counter& counter, const std::array<double, nodes_per_interval>& shares,
+                          const std::function<void(std::size_t, const Division&)>& visit) const {
+  std::array<Division, Counter::divisions_at_once> divisions;
+  std::array<std::size_t, Counter::divisions_at_once> intervals{};
+  std::size_t waiting = 0;
+  for (std::size_t i = 0; i + 1 < nodes_.size(); ++i) {
+    Division& division = divisions[waiting];
+    division.configurations.clear();
+    for (std::size_t c = 0; is_needed_[i] && c < counter.configurations(); ++c) {
+      if (count(c, i) != count(c, i + 1)) {
+        division.configurations.push_back(c);
+      }
+    }
+    if (!division.configurations.empty()) {
+      std::ranges::transform(shares, division.nodes.begin(),
+                             [&](double share) { return nodes_[i] + share * length(i); });
+      intervals[waiting++] = i;
+    }
+    if (waiting == divisions.size() || i + 2 == nodes_.size()) {
+      counter.count(std::span(divisions).first(waiting));
+      for (std::size_t j = 0; j < waiting; ++j) {
+        visit(intervals[j], divisions[j]);
+      }
+      waiting = 0;
+    }
+  }
 }
 
 void CoarseCounts::cover_windows(const Smoothing& smoothing, double offset, double stride) {

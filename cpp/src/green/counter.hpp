@@ -2,23 +2,36 @@
 #pragma once
 
 #include <array>
-#include <optional>
 #include <span>
+#include <variant>
 #include <vector>
 
-#include "defect_matrix.hpp"
-#include "simd/kernels.hpp"
-#include "simd/pack_buffer.hpp"
-#include "table_layout.hpp"
+#include "node_table.hpp"
 #include "tbmlmc/execution.hpp"
-#include "unfolded.hpp"
 
 namespace tbmlmc::green {
 
+/// How many finer nodes go into one interval. It is the same for every instruction set.
+constexpr std::size_t nodes_per_interval = simd::most_lanes;
+
+/// The nodes within one interval, and the configurations that have eigenvalues there.
+struct Division {
+  std::array<double, nodes_per_interval> nodes{};
+  /// Ascending.
+  std::vector<std::size_t> configurations;
+  /// For each of them, the eigenvalues below each node.
+  std::vector<std::array<int, nodes_per_interval>> counts;
+};
+
 class Counter {
 public:
-  Counter(const Setting& setting, std::span<const Configuration> configurations,
-          const simd::Kernels& kernels, const StopFlag& stop);
+  /// As many divisions as this fill the lanes of any instruction set.
+  static constexpr std::size_t divisions_at_once = 2;
+
+  Counter(const Setting& setting, std::span<const Configuration> configurations, bool in_float,
+          const StopFlag& stop);
+  Counter(const Counter&) = delete;
+  Counter& operator=(const Counter&) = delete;
 
   [[nodiscard]] std::size_t configurations() const { return matrices_.size(); }
   [[nodiscard]] bool is_pristine(std::size_t configuration) const {
@@ -31,38 +44,20 @@ public:
   /// Once `stop` is set, the counts are meaningless.
   [[nodiscard]] std::vector<int> count(std::span<const double> energies,
                                        std::span<const std::size_t> chosen);
+  /// Sets the counts of each.
+  void count(std::span<Division> divisions);
 
 private:
-  using Lanes = std::array<double, simd::most_lanes>;
+  using Table = std::variant<NodeTable<double>, NodeTable<float>>;
 
-  void choose_energies(std::span<const double> energies);
-  void fill_table();
-  [[nodiscard]] Complex entry(int source, std::size_t lane) const;
-  void count_lanes(std::size_t configuration, std::span<int> counts);
-  [[nodiscard]] int stable_negatives(std::size_t configuration, std::size_t lane) const;
+  [[nodiscard]] Table make_table(const Setting& setting, bool in_float);
+  void count_together(NodeTable<float>& table, Division& first, Division& second);
 
-  const simd::Kernels& kernels_;
   const StopFlag& stop_;
-  int dimension_;
-  int bands_;
-  CellGrid grid_;
   std::vector<DefectMatrix> matrices_;
   TableLayout layout_;
-  UnfoldedStates states_;
   std::vector<double> ascending_levels_;
-  std::vector<Complex> roots_;
-  simd::PackBuffer table_;
-  simd::PackBuffer work_;
-
-  // For the energies now in the lanes.
-  Lanes energies_{};
-  /// The distance to the farthest level.
-  Lanes spans_{};
-  Lanes cutoffs_{};
-  std::array<int, simd::most_lanes> pristine_below_{};
-  std::array<bool, simd::most_lanes> near_pole_{};
-  /// The last configuration that was factorised. Empty until the table has been filled.
-  std::optional<std::size_t> latest_;
+  Table table_;
 };
 
 } // namespace tbmlmc::green

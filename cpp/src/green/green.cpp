@@ -77,27 +77,63 @@ std::vector<CountingTask> plan(const Model& model, std::size_t components, const
 
 std::vector<double> pristine_count(const green::Counter& counter, const Smoothing& smoothing) {
   std::vector<State> states;
+  states.reserve(counter.pristine_levels().size());
   for (const double level : counter.pristine_levels()) {
     states.push_back({level, 1});
   }
   return smoothing.sum(states);
 }
 
+/// For each configuration of the counter.
+std::vector<std::vector<double>> from_nodes(green::Counter& counter, const Model& component,
+                                            const Smoothing& smoothing, const Nodes& nodes,
+                                            const NodeOffsets& offsets) {
+  if (nodes.rule != NodeRule::histogram) {
+    return green::quadrature(counter, smoothing, offsets, nodes.spacing,
+                             nodes.rule == NodeRule::unbiased_halved);
+  }
+  std::vector<std::vector<double>> sums;
+  for (const std::vector<State>& states :
+       green::histogram(counter, component, smoothing, offsets[1] * nodes.spacing, nodes.spacing)) {
+    sums.push_back(smoothing.sum(states));
+  }
+  return sums;
+}
+
+std::vector<std::vector<double>> smoothed_sums(const green::Setting& setting,
+                                               const CountingTask& task, const Smoothing& smoothing,
+                                               const Nodes& nodes, const StopFlag& stop) {
+  green::Counter counter(setting, task.configurations, nodes.in_float, stop);
+  std::vector<std::size_t> pristine;
+  for (std::size_t c = 0; c < counter.configurations(); ++c) {
+    if (counter.is_pristine(c)) {
+      pristine.push_back(c);
+    }
+  }
+  auto sums = pristine.size() == counter.configurations()
+                  ? std::vector<std::vector<double>>(pristine.size())
+                  : from_nodes(counter, setting.component.model, smoothing, nodes, task.offsets);
+  // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.
+  for (const std::size_t c : pristine) {
+    sums[c] = c == pristine[0] ? pristine_count(counter, smoothing) : sums[pristine[0]];
+  }
+  return sums;
+}
+
 } // namespace
 
 std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
-                                   std::span<const double> energies) {
+                                   std::span<const double> energies, bool in_float) {
   batch.validate(model);
   const Configuration& configuration = batch.groups.at(0).configurations.at(0);
   if (!std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); })) {
     throw std::invalid_argument("the energies must be finite");
   }
-  const simd::Kernels& kernels = simd::active_kernels();
   const green::Crystal crystal(model, batch);
   std::vector<int> total(energies.size());
   run_tasks(crystal.components(), {}, [&](std::size_t index, const StopFlag& stop) {
     const auto setting = crystal.setting(index, batch.groups[0].kpoints[0].k);
-    green::Counter counter(setting, {&configuration, 1}, kernels, stop);
+    green::Counter counter(setting, {&configuration, 1}, in_float, stop);
     const std::vector<int> counts = counter.count(energies, std::array<std::size_t, 1>{});
     std::ranges::transform(total, counts, total.begin(), std::plus{});
   });
@@ -110,17 +146,16 @@ bool is_usable_spacing(const Smoothing& smoothing, double spacing) {
 }
 
 std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
-                                     const Smoothing& smoothing, double spacing, NodeRule rule,
+                                     const Smoothing& smoothing, const Nodes& nodes,
                                      const Execution& execution) {
   batch.validate(model);
-  if (!is_usable_spacing(smoothing, spacing)) {
+  if (!is_usable_spacing(smoothing, nodes.spacing)) {
     throw std::invalid_argument("the green solver's energy nodes would be too close. Use a wider "
                                 "smoothing, a looser accuracy, or the dense solver");
   }
-  if (rule == NodeRule::histogram && smoothing.kernel() == Kernel::lorentzian) {
+  if (nodes.rule == NodeRule::histogram && smoothing.kernel() == Kernel::lorentzian) {
     throw std::invalid_argument("a histogram cannot hold the tails of a Lorentzian");
   }
-  const simd::Kernels& kernels = simd::active_kernels();
   const green::Crystal crystal(model, batch);
   const std::vector<CountingTask> tasks = plan(model, crystal.components(), batch);
 
@@ -128,25 +163,9 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
   run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
     const CountingTask& task = tasks[index];
     const green::Setting setting = crystal.setting(task.component, task.point.k);
-    green::Counter counter(setting, task.configurations, kernels, stop);
-    const auto add = [&](std::size_t c, const std::vector<double>& counts) {
-      // Without a defect the eigenvalues are known, and so degenerate that nodes would do badly.
-      table.add(task.group, task.first + c,
-                counter.is_pristine(c) ? pristine_count(counter, smoothing) : counts,
-                task.point.weight);
-    };
-    if (rule != NodeRule::histogram) {
-      const auto counts = green::quadrature(counter, smoothing, task.offsets, spacing,
-                                            rule == NodeRule::unbiased_halved);
-      for (std::size_t c = 0; c < counts.size(); ++c) {
-        add(c, counts[c]);
-      }
-    } else {
-      const auto states = green::histogram(counter, setting.component.model, smoothing,
-                                           task.offsets[1] * spacing, spacing);
-      for (std::size_t c = 0; c < states.size(); ++c) {
-        add(c, smoothing.sum(states[c]));
-      }
+    const auto sums = smoothed_sums(setting, task, smoothing, nodes, stop);
+    for (std::size_t c = 0; c < sums.size(); ++c) {
+      table.add(task.group, task.first + c, sums[c], task.point.weight);
     }
   });
   return std::move(table).finish();

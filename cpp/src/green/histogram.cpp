@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 #include "coarse_counts.hpp"
 
@@ -10,21 +11,20 @@ namespace tbmlmc::green {
 namespace {
 
 constexpr int bins = nodes_per_interval + 1;
+constexpr auto shares = [] {
+  std::array<double, nodes_per_interval> edges{};
+  for (std::size_t j = 0; j < edges.size(); ++j) {
+    edges[j] = static_cast<double>(j + 1) / bins;
+  }
+  return edges;
+}();
 // A flat band has the same energy at every k, so its binning error does not average out. Bins that
 // seem to hold one are divided again, this many times.
 constexpr int flat_band_depth = 2;
 constexpr int least_flat_multiplicity = 4;
 
-/// The configurations that have eigenvalues in an interval, with their counts at its ends.
-struct Occupants {
-  std::vector<std::size_t> configurations;
-  std::vector<std::array<int, 2>> counts;
-
-  void add(std::size_t configuration, int low, int high) {
-    configurations.push_back(configuration);
-    counts.push_back({low, high});
-  }
-};
+/// A configuration's counts at the ends of an interval.
+using Ends = std::array<int, 2>;
 
 /// Where vacancies leave zero modes and isolated atoms.
 std::vector<double> onsite_energies(const Model& model) {
@@ -42,34 +42,35 @@ struct Binning {
   std::vector<double> suspects;
   std::vector<std::vector<State>> states;
 
-  void divide(double low, double width, const Occupants& occupants, int depth) {
-    if (occupants.configurations.empty()) {
-      return;
-    }
+  void add(double low, double width, const Division& division, std::span<const Ends> ends,
+           int depth) {
     const double step = width / bins;
-    std::array<double, nodes_per_interval> nodes{};
-    for (int j = 0; j < nodes_per_interval; ++j) {
-      nodes[j] = low + (j + 1) * step;
-    }
-    const std::vector<int> counts = counter.count(nodes, occupants.configurations);
     for (int bin = 0; bin < bins; ++bin) {
       const double centre = low + (bin + 0.5) * step;
       const bool suspect = std::ranges::any_of(
           suspects, [&](double energy) { return std::abs(energy - centre) <= step / 2; });
-      Occupants flat;
-      for (std::size_t i = 0; i < occupants.counts.size(); ++i) {
-        const auto [first, last] = occupants.counts[i];
-        const int below = bin == 0 ? first : counts[i * nodes.size() + bin - 1];
-        const int above = bin == bins - 1 ? last : counts[i * nodes.size() + bin];
+      Division flat;
+      std::vector<Ends> flat_ends;
+      for (std::size_t i = 0; i < ends.size(); ++i) {
+        const auto [first, last] = ends[i];
+        const int below = bin == 0 ? first : division.counts[i][bin - 1];
+        const int above = bin == bins - 1 ? last : division.counts[i][bin];
         const int jump = above - below;
         const bool stands_out = jump >= least_flat_multiplicity && 2 * jump > last - first;
         if (jump != 0 && depth < flat_band_depth && (suspect || stands_out)) {
-          flat.add(occupants.configurations[i], below, above);
+          flat.configurations.push_back(division.configurations[i]);
+          flat_ends.push_back({below, above});
         } else if (jump != 0) {
-          states[occupants.configurations[i]].push_back({centre, static_cast<double>(jump)});
+          states[division.configurations[i]].push_back({centre, static_cast<double>(jump)});
         }
       }
-      divide(low + bin * step, step, flat, depth + 1);
+      if (!flat_ends.empty()) {
+        const double start = low + bin * step;
+        std::ranges::transform(shares, flat.nodes.begin(),
+                               [=](double share) { return start + share * step; });
+        counter.count({&flat, 1});
+        add(start, step, flat, flat_ends, depth + 1);
+      }
     }
   }
 };
@@ -88,20 +89,26 @@ std::vector<std::vector<State>> histogram(Counter& counter, const Model& model,
     states.push_back(
         {-std::numeric_limits<double>::infinity(), static_cast<double>(coarse.count(c, 0))});
   }
-  for (std::size_t i = 0; i + 1 < nodes.size(); ++i) {
-    Occupants occupants;
-    for (std::size_t c = 0; c < counter.configurations(); ++c) {
-      const int low = coarse.count(c, i);
-      const int high = coarse.count(c, i + 1);
-      if (high != low && coarse.is_needed(i)) {
-        occupants.add(c, low, high);
-      } else if (high != low) {
-        binning.states[c].push_back(
-            {(nodes[i] + nodes[i + 1]) / 2, static_cast<double>(high - low)});
+  // No window reaches the states between two that are apart, so any place there will do.
+  std::size_t passed = 0;
+  const auto pass_until = [&](std::size_t interval) {
+    for (; passed < interval; ++passed) {
+      for (std::size_t c = 0; !coarse.is_needed(passed) && c < counter.configurations(); ++c) {
+        const double jump = coarse.count(c, passed + 1) - coarse.count(c, passed);
+        binning.states[c].push_back({std::midpoint(nodes[passed], nodes[passed + 1]), jump});
       }
     }
-    binning.divide(nodes[i], nodes[i + 1] - nodes[i], occupants, 0);
-  }
+  };
+  std::vector<Ends> ends;
+  coarse.divide(counter, shares, [&](std::size_t interval, const Division& division) {
+    pass_until(interval);
+    ends.clear();
+    for (const std::size_t c : division.configurations) {
+      ends.push_back({coarse.count(c, interval), coarse.count(c, interval + 1)});
+    }
+    binning.add(nodes[interval], coarse.length(interval), division, ends, 0);
+  });
+  pass_until(nodes.size() - 1);
   return std::move(binning.states);
 }
 

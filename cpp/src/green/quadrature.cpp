@@ -9,12 +9,12 @@
 namespace tbmlmc::green {
 namespace {
 
-using Nodes = std::array<double, nodes_per_interval>;
+using PerNode = std::array<double, nodes_per_interval>;
 
 /// What one interval adds at one energy, per unit of each half's rise and of each node's n - c.
 struct Weights {
   std::array<double, 2> rises;
-  Nodes residuals;
+  PerNode residuals;
 };
 
 /// The curve c in one interval: two straight pieces.
@@ -31,8 +31,9 @@ class Quadrature {
 public:
   Quadrature(Counter& counter, const Smoothing& smoothing, const NodeOffsets& offsets,
              double spacing, bool is_halved)
-      : counter_(counter), smoothing_(smoothing), stride_(nodes_per_interval * spacing),
-        coarse_(counter, smoothing, offsets[0] * stride_, stride_),
+      : counter_(counter), smoothing_(smoothing),
+        coarse_(counter, smoothing, offsets[0] * nodes_per_interval * spacing,
+                nodes_per_interval * spacing),
         sums_(counter.configurations(), std::vector<double>(smoothing.energies().size())) {
     for (std::size_t j = 0; j < shares_.size(); ++j) {
       shares_[j] = (static_cast<double>(j) + offsets[1]) / nodes_per_interval;
@@ -49,26 +50,18 @@ public:
         sums_[c][e] = coarse_.count(c, coarse_.first_interval(e));
       }
     }
-    for (std::size_t i = 0; i + 1 < coarse_.nodes().size(); ++i) {
-      low_ = coarse_.nodes()[i];
-      length_ = smoothing_.kernel() == Kernel::lorentzian ? coarse_.nodes()[i + 1] - low_ : stride_;
-      while (last_ < energies.size() && coarse_.first_interval(last_) <= i) {
+    coarse_.divide(counter_, shares_, [&](std::size_t interval, const Division& division) {
+      low_ = coarse_.nodes()[interval];
+      length_ = coarse_.length(interval);
+      while (last_ < energies.size() && coarse_.first_interval(last_) <= interval) {
         ++last_;
       }
       while (first_ < last_ && energies[first_] + smoothing_.reach() <= low_) {
         ++first_;
       }
-      occupied_.clear();
-      for (std::size_t c = 0; coarse_.is_needed(i) && c < sums_.size(); ++c) {
-        if (coarse_.count(c, i) != coarse_.count(c, i + 1)) {
-          occupied_.push_back(c);
-        }
-      }
-      if (!occupied_.empty()) {
-        add_nodes(i);
-        add_jumps(i);
-      }
-    }
+      add_nodes(interval, division);
+      add_jumps(interval, division.configurations);
+    });
     return std::move(sums_);
   }
 
@@ -91,11 +84,8 @@ private:
     return {low, {middle - low, high - middle}};
   }
 
-  void add_nodes(std::size_t interval) {
-    Nodes nodes{};
-    std::ranges::transform(shares_, nodes.begin(),
-                           [&](double share) { return low_ + share * length_; });
-    const std::vector<int> counts = counter_.count(nodes, occupied_);
+  void add_nodes(std::size_t interval, const Division& division) {
+    const auto& [nodes, occupied, counts] = division;
     weights_.clear();
     for (std::size_t e = first_; e < last_; ++e) {
       const double energy = smoothing_.energies()[e];
@@ -107,22 +97,22 @@ private:
         return length_ / nodes_per_interval * smoothing_.descent(node - energy);
       });
     }
-    for (std::size_t row = 0; row < occupied_.size(); ++row) {
-      const Control c = control(occupied_[row], interval);
-      Nodes residuals{};
+    for (std::size_t row = 0; row < occupied.size(); ++row) {
+      const Control c = control(occupied[row], interval);
+      PerNode residuals{};
       for (std::size_t j = 0; j < nodes.size(); ++j) {
-        residuals[j] = counts[row * nodes.size() + j] - c.at(shares_[j]);
+        residuals[j] = counts[row][j] - c.at(shares_[j]);
       }
       for (std::size_t e = first_; e < last_; ++e) {
         const Weights& w = weights_[e - first_];
-        sums_[occupied_[row]][e] +=
+        sums_[occupied[row]][e] +=
             std::inner_product(residuals.begin(), residuals.end(), w.residuals.begin(),
                                c.rises[0] * w.rises[0] + c.rises[1] * w.rises[1]);
       }
     }
   }
 
-  void add_jumps(std::size_t interval) {
+  void add_jumps(std::size_t interval, std::span<const std::size_t> occupied) {
     std::vector<double> places;
     std::vector<std::pair<std::size_t, double>> targets;
     for (std::size_t e = first_; e < last_ && smoothing_.jump() > 0; ++e) {
@@ -138,23 +128,22 @@ private:
     if (places.empty()) {
       return;
     }
-    const std::vector<int> counts = counter_.count(places, occupied_);
-    for (std::size_t row = 0; row < occupied_.size(); ++row) {
-      const Control c = control(occupied_[row], interval);
+    const std::vector<int> counts = counter_.count(places, occupied);
+    for (std::size_t row = 0; row < occupied.size(); ++row) {
+      const Control c = control(occupied[row], interval);
       for (std::size_t j = 0; j < places.size(); ++j) {
         const double residual =
             counts[row * places.size() + j] - c.at((places[j] - low_) / length_);
-        sums_[occupied_[row]][targets[j].first] += targets[j].second * residual;
+        sums_[occupied[row]][targets[j].first] += targets[j].second * residual;
       }
     }
   }
 
   Counter& counter_;
   const Smoothing& smoothing_;
-  double stride_;
   CoarseCounts coarse_;
   std::vector<std::vector<double>> sums_;
-  Nodes shares_{};
+  PerNode shares_{};
   std::vector<int> middles_;
 
   // Of the present interval.
@@ -163,7 +152,6 @@ private:
   /// The energies from `first_` to `last_` have a window that meets it.
   std::size_t first_ = 0;
   std::size_t last_ = 0;
-  std::vector<std::size_t> occupied_;
   std::vector<Weights> weights_;
 };
 

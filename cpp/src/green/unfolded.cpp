@@ -50,7 +50,8 @@ public:
       if (has_overlap) {
         matrices_.fill(&Element::overlap, nullptr, first, lanes, s);
       }
-      if (!kernels.small_eigenproblems({n, h, has_overlap ? s : nullptr, vectors})) {
+      if (!kernels.small_eigenproblems(
+              {n, h, has_overlap ? s : nullptr, vectors, !orbitals_.empty()})) {
         throw lapack::IndefiniteOverlap();
       }
       for (int lane = 0; lane < std::min(kernels.lanes, grid_.count() - first); ++lane) {

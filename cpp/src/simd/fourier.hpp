@@ -5,7 +5,7 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-TBMLMC_INLINE Pack times_i(Pack a) { return {-a.im, a.re}; }
+template <class Real> TBMLMC_INLINE PackOf<Real> times_i(PackOf<Real> a) { return {-a.im, a.re}; }
 
 /// Of 2 pi j / 5 and 2 pi j / 7, up to half a turn.
 constexpr double cosines[2][4] = {
@@ -15,7 +15,7 @@ constexpr double sines[2][4] = {{0, 0.9510565162951535, 0.5877852522924732},
                                 {0, 0.7818314824680298, 0.9749279121818236, 0.43388373911755823}};
 
 /// For five or seven points, from the sums and differences of opposite ones.
-template <int Points> TBMLMC_INLINE void odd_butterfly(Pack (&x)[Points]) {
+template <class Pack, int Points> TBMLMC_INLINE void odd_butterfly(Pack (&x)[Points]) {
   constexpr int half = Points / 2;
   const Pack first = x[0];
   Pack sums[half];
@@ -43,7 +43,7 @@ template <int Points> TBMLMC_INLINE void odd_butterfly(Pack (&x)[Points]) {
 }
 
 /// Transforms that stay in registers.
-template <int Points> TBMLMC_INLINE void butterfly(Pack (&x)[Points]) {
+template <class Pack, int Points> TBMLMC_INLINE void butterfly(Pack (&x)[Points]) {
   if constexpr (Points == 3) {
     constexpr double sine = 0.86602540378443864676;
     const Pack sum = x[1] + x[2];
@@ -88,14 +88,27 @@ template <int Points> TBMLMC_INLINE void butterfly(Pack (&x)[Points]) {
 }
 
 /// By decimation in time, with mixed radices.
-class Fourier {
+template <class Real> class Fourier {
 public:
-  /// `roots` are exp(2 pi i j / size), and `work` holds 2 * size packs.
-  Fourier(int size, const double* roots, Pack* work)
-      : size_(size), roots_(roots), line_(work), scratch_(work + size) {}
+  using Pack = PackOf<Real>;
 
+  /// `roots` are exp(2 pi i j / size), and `work` holds 2 * size packs.
+  Fourier(int size, const Real* roots, PackOf<Real>* work)
+      : roots_(roots), line_(work), scratch_(work + size) {
+    for (int part = 1; part < size; part *= stages_[count_++].radix) {
+      const int radix = radix_of(size / part);
+      stages_[count_] = {radix, part, size / (radix * part)};
+    }
+  }
+
+  /// The size must be at least two.
   void in_place(Pack* first, std::size_t stride) const {
-    transform({first, stride}, size_, line_, {first, stride});
+    const Line line{first, stride};
+    if (count_ == 1) {
+      combine(stages_[0], 1, line, line);
+    } else {
+      transform(count_ - 1, line, line_, line);
+    }
   }
 
 private:
@@ -103,72 +116,96 @@ private:
     Pack* first;
     std::size_t stride;
 
-    Pack& operator[](int index) const { return first[index * stride]; }
+    Pack& operator[](std::size_t index) const { return first[index * stride]; }
     [[nodiscard]] Line every(int step, int from) const { return {&(*this)[from], stride * step}; }
   };
 
-  /// The last radix is applied first, and leaves transforms of eight points where it can.
+  /// It joins `radix` transforms of `part` points each, with every `step`-th root.
+  struct Stage {
+    int radix;
+    int part;
+    int step;
+  };
+
+  /// The first stage turns nothing, so it gets the largest radix.
   static constexpr int radix_of(int n) {
-    if (n == 6) {
-      return 6;
+    for (int radix = 8; radix > 1; --radix) {
+      if (n % radix == 0) {
+        return radix;
+      }
     }
-    if (n == 8 || n % 64 == 0) {
-      return n % 3 == 0 ? 3 : 8;
-    }
-    int radix = n % 3 == 0 ? 3 : n % 4 == 0 ? 4 : 2;
+    int radix = 11;
     while (n % radix != 0) {
-      ++radix;
+      radix += 2;
     }
     return radix;
   }
 
-  /// `parts` holds n packs, and may be `out` itself.
-  void transform(Line in, int n, Pack* parts, Line out) const {
-    const int radix = radix_of(n);
-    const int part = n / radix;
-    for (int r = 0; part > 1 && r < radix; ++r) {
-      transform(in.every(radix, r), part, parts + r * part, {parts + r * part, 1});
+  /// Up to a stage after the first. `parts` holds its points, and may be `out` itself.
+  void transform(int last, Line in, Pack* parts, Line out) const {
+    const Stage& stage = stages_[last];
+    if (last == 1) {
+      combine(stages_[0], stage.radix, in, {parts, 1});
     }
-    const Line source = part > 1 ? Line{parts, 1} : in;
-    switch (radix) {
+    for (int r = 0; last > 1 && r < stage.radix; ++r) {
+      Pack* own = parts + r * stage.part;
+      transform(last - 1, in.every(stage.radix, r), own, {own, 1});
+    }
+    combine(stage, 1, {parts, 1}, out);
+  }
+
+  /// The first stage takes `count` transforms at once, whose points alternate.
+  void combine(const Stage& stage, int count, Line in, Line out) const {
+    switch (stage.radix) {
     case 2:
-      return combine<2>(source, part, out);
+      return combine<2>(stage, count, in, out);
     case 3:
-      return combine<3>(source, part, out);
+      return combine<3>(stage, count, in, out);
     case 4:
-      return combine<4>(source, part, out);
+      return combine<4>(stage, count, in, out);
     case 5:
-      return combine<5>(source, part, out);
+      return combine<5>(stage, count, in, out);
     case 6:
-      return combine<6>(source, part, out);
+      return combine<6>(stage, count, in, out);
     case 7:
-      return combine<7>(source, part, out);
+      return combine<7>(stage, count, in, out);
     case 8:
-      return combine<8>(source, part, out);
+      return combine<8>(stage, count, in, out);
     default:
-      return combine_any(radix, source, part, out);
-    }
-  }
-
-  template <int Radix> TBMLMC_INLINE void combine(Line parts, int part, Line out) const {
-    const int step = part > 1 ? size_ / (Radix * part) : 0;
-    for (int j = 0; j < part; ++j) {
-      Pack x[Radix];
-      TBMLMC_UNROLL
-      for (int r = 0; r < Radix; ++r) {
-        const Pack value = parts[j + r * part];
-        x[r] = r == 0 || j == 0 ? value : times(value, roots_ + 2 * r * j * step);
-      }
-      butterfly(x);
-      TBMLMC_UNROLL
-      for (int r = 0; r < Radix; ++r) {
-        out[j + r * part] = x[r];
+      for (int c = 0; c < count; ++c) {
+        combine_any(stage, in.every(count, c), out.every(1, c * stage.radix));
       }
     }
   }
 
-  void combine_any(int radix, Line parts, int part, Line out) const {
-    const int step = size_ / (radix * part);
+  template <int Radix>
+  TBMLMC_INLINE void combine(const Stage stage, int count, Line in, Line out) const {
+    const Real* roots = roots_;
+    for (int c = 0; c < count; ++c) {
+      join<false, Radix>(in.every(count * stage.part, c), out.every(stage.part, c * Radix), roots,
+                         0);
+    }
+    for (int j = 1; j < stage.part; ++j) {
+      join<true, Radix>(in.every(stage.part, j), out.every(stage.part, j), roots, j * stage.step);
+    }
+  }
+
+  template <bool Turns, int Radix>
+  TBMLMC_INLINE static void join(Line in, Line out, const Real* roots, std::size_t turn) {
+    Pack x[Radix];
+    TBMLMC_UNROLL
+    for (int r = 0; r < Radix; ++r) {
+      x[r] = Turns && r > 0 ? times(in[r], roots + 2 * turn * r) : in[r];
+    }
+    butterfly(x);
+    TBMLMC_UNROLL
+    for (int r = 0; r < Radix; ++r) {
+      out[r] = x[r];
+    }
+  }
+
+  void combine_any(const Stage& stage, Line parts, Line out) const {
+    const auto [radix, part, step] = stage;
     for (int j = 0; j < part; ++j) {
       for (int r = 0; r < radix; ++r) {
         scratch_[r] = times(parts[j + r * part], roots_ + 2 * r * j * step);
@@ -183,18 +220,19 @@ private:
     }
   }
 
-  int size_;
-  const double* roots_;
+  const Real* roots_;
   Pack* line_;
   Pack* scratch_;
+  Stage stages_[32]{};
+  int count_ = 0;
 };
 
 /// For `table[point][field]`, once it is filled up to `end`. Each line or plane is transformed as
 /// soon as it is complete, while it is still in cache. If there are `wanted` flags, only the cells
 /// that they mark along the last axis are finished.
-inline void transform_completed(const Fourier& fourier, Pack* table, std::size_t fields,
-                                std::size_t size, std::size_t end,
-                                const unsigned char* wanted = nullptr) {
+template <class Real>
+void transform_completed(const Fourier<Real>& fourier, PackOf<Real>* table, std::size_t fields,
+                         std::size_t size, std::size_t end, const unsigned char* wanted = nullptr) {
   for (std::size_t span = size; size > 1 && end % span == 0; span *= size) {
     const std::size_t stride = span / size * fields;
     for (std::size_t first = 0; first < stride; ++first) {

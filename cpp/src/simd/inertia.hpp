@@ -24,12 +24,14 @@ inline std::size_t inertia_work_packs(int rows) {
   return triangle(tiles) + panel * tiles * tile_packs;
 }
 
-/// A tile row of L or W holds `tile` packs for each column.
-class Factorisation {
+/// In `Real`, from a table of `Stored`. A tile row of L or W holds `tile` packs for each column.
+template <class Real, class Stored> class Factorisation {
 public:
-  explicit Factorisation(const InertiaTask& task)
-      : tiles_(task.rows / tile), sources_(task.sources),
-        table_(reinterpret_cast<const Pack*>(task.table)),
+  using Pack = PackOf<Real>;
+  using Vector = VectorOf<Real>;
+
+  explicit Factorisation(const InertiaTask<Stored>& task)
+      : tiles_(task.rows / tile), sources_(task.sources), table_(task.table),
         lower_(reinterpret_cast<Pack*>(task.work)), scaled_(lower_ + triangle(tiles_)) {}
 
   void run(int known_tiles) {
@@ -45,22 +47,38 @@ public:
     }
   }
 
-  void report(const InertiaTask& task) {
+  void report(const InertiaTask<Stored>& task) {
     Vector negatives{};
     Vector total{};
+    Vector doubt{};
     for (int i = 0; i < tiles_; ++i) {
       total += growth(i);
       TBMLMC_UNROLL
       for (int c = 0; c < tile; ++c) {
+        doubt += growth(i) * pivot(i, c).im;
         negatives += pivot(i, c).re < 0 ? Vector{} + 1 : Vector{};
       }
     }
-    store(task.negatives, negatives);
-    store(task.growth, total);
+    put(task.negatives, negatives);
+    put(task.growth, total);
+    put(task.doubt, doubt);
   }
 
 private:
   using Tile = Pack[tile][tile];
+  static constexpr std::size_t stored_lanes = sizeof(Vector) / sizeof(Stored);
+  using Entries [[gnu::vector_size(sizeof(Vector) / sizeof(Real) * sizeof(Stored))]] = Stored;
+
+  TBMLMC_INLINE static Vector get(const Stored* place) {
+    Entries entries;
+    __builtin_memcpy(&entries, place, sizeof entries);
+    return __builtin_convertvector(entries, Vector);
+  }
+
+  TBMLMC_INLINE static void put(Stored* place, Vector values) {
+    const auto entries = __builtin_convertvector(values, Entries);
+    __builtin_memcpy(place, &entries, sizeof entries);
+  }
 
   // The spare packs of a diagonal tile of L hold 1 / D with its magnitude, and the row's growth.
   Pack* diagonal_tile(int i) { return lower_ + triangle(i) + i * tile_packs; }
@@ -86,10 +104,10 @@ private:
     Tile sum;
     each<Diagonal>([&](int r, int c) {
       if constexpr (First) {
-        constexpr double signs[] = {1, -1};
+        constexpr Real signs[] = {1, -1};
         const unsigned source = sources_[triangle(i) + j * tile_packs + c * tile + r];
-        const Pack& entry = table_[source / 2];
-        sum[r][c] = {entry.re, entry.im * signs[source % 2]};
+        const Stored* entry = table_ + (source & ~1U) * stored_lanes;
+        sum[r][c] = {get(entry), get(entry + stored_lanes) * signs[source % 2]};
       } else {
         sum[r][c] = w[j * tile_packs + c * tile + r];
       }
@@ -195,13 +213,13 @@ private:
 
   int tiles_;
   const int* sources_;
-  const Pack* table_;
+  const Stored* table_;
   Pack* lower_;
   Pack* scaled_;
 };
 
-[[gnu::flatten]] inline void inertia(const InertiaTask& task) {
-  Factorisation factorisation(task);
+template <class Real, class Stored> [[gnu::flatten]] void inertia(const InertiaTask<Stored>& task) {
+  Factorisation<Real, Stored> factorisation(task);
   factorisation.run(task.known_rows / tile);
   factorisation.report(task);
 }

@@ -11,7 +11,8 @@ class Jacobi {
 public:
   explicit Jacobi(const EigenTask& task)
       : n_(task.rows), h_(reinterpret_cast<Pack*>(task.hamiltonian)),
-        s_(reinterpret_cast<Pack*>(task.overlap)), v_(reinterpret_cast<Pack*>(task.vectors)) {}
+        s_(reinterpret_cast<Pack*>(task.overlap)), v_(reinterpret_cast<Pack*>(task.vectors)),
+        wants_vectors_(task.wants_vectors) {}
 
   /// Gram-Schmidt in the metric S, applied to S, H and the vectors alike.
   bool orthonormalise() {
@@ -99,7 +100,9 @@ private:
       subtract_product(second, old, {-sine.re, sine.im});
     };
     for (int i = 0; i < n_; ++i) {
-      mix(v_[p * n_ + i], v_[q * n_ + i]);
+      if (wants_vectors_) {
+        mix(v_[p * n_ + i], v_[q * n_ + i]);
+      }
       if (i != p && i != q) {
         mix(h_[p * n_ + i], h_[q * n_ + i]);
         h_[i * n_ + p] = conjugate(h_[p * n_ + i]);
@@ -115,6 +118,7 @@ private:
   Pack* h_;
   Pack* s_;
   Pack* v_;
+  bool wants_vectors_;
 };
 
 inline bool small_eigenproblems(const EigenTask& task) {

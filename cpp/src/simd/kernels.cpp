@@ -2,11 +2,13 @@
 #include "band.hpp"
 #include "band_sums.hpp"
 #include "complex_product.hpp"
+#include "gaussians.hpp"
 #include "inertia.hpp"
 #include "jacobi.hpp"
 #include "poles.hpp"
 #include "resolvent.hpp"
 #include "scattering.hpp"
+#include "short_rows.hpp"
 #include "sites.hpp"
 #include "stencil.hpp"
 #include "waves.hpp"
@@ -19,8 +21,8 @@ namespace tbmlmc::simd::TBMLMC_VARIANT {
 const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       lanes,
                       tile,
-                      resolvent,
-                      inertia,
+                      {resolvent<float>, inertia<float, float>, inertia<double, float>},
+                      {resolvent<double>, inertia<double, double>, inertia<double, double>},
                       inertia_work_packs,
                       tridiagonalise,
                       small_eigenproblems,
@@ -29,8 +31,10 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       transform_table,
                       complex_product,
                       broadened_poles,
+                      gaussians,
                       {apply_stencil<float>, copy_halo<float>},
                       {apply_stencil<double>, copy_halo<double>},
+                      step_for,
                       Sites<float>::kernels,
                       Sites<double>::kernels,
                       {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches,

@@ -9,49 +9,14 @@
 
 #include <cstddef>
 
+#include "counting_tasks.hpp"
 #include "scattering_tasks.hpp"
 
 namespace tbmlmc::simd {
 
 constexpr int most_lanes = 8;
-
-/// Fills `table[cell][a (a + 1) / 2 + b]`, for b <= a, with one energy per lane:
-///   sum over q and n of exp(2 pi i q.cell / size) u_a conj(u_b) / (E_n(q) - energy).
-struct ResolventTask {
-  int dimension;
-  int size;
-  int bands;
-  int orbitals;
-  /// [q][n]
-  const double* levels;
-  /// [q][a][n], complex
-  const double* vectors;
-  /// exp(2 pi i j / size), complex
-  const double* roots;
-  const double* energies;
-  /// For each lane. Levels nearer to the energy than this are left out.
-  const double* cutoffs;
-  double* table;
-  /// 2 * (bands + size) packs
-  double* work;
-};
-
-/// The signs of an LDL^+ factorisation without pivoting, for one matrix per lane.
-struct InertiaTask {
-  /// A multiple of `Kernels::tile`.
-  int rows;
-  /// How many leading rows, in whole tiles, this matrix shares with the last one that used `work`.
-  int known_rows;
-  /// For each tile of the lower triangle, row by row, and within it column by column: twice the
-  /// index of the pack in `table`, plus one if it is to be conjugated.
-  const int* sources;
-  const double* table;
-  double* work;
-  /// For each lane, the number of negative pivots.
-  double* negatives;
-  /// For each lane, the sum of |L_ij|^2 |D_j| over i > j, which bounds the rounding error.
-  double* growth;
-};
+/// The Gaussian's tail beyond this many standard deviations is below 1e-15.
+constexpr double gaussian_reach = 8;
 
 /// H u = E S u in each lane. The matrices are whole, column by column, and are overwritten.
 struct EigenTask {
@@ -61,6 +26,8 @@ struct EigenTask {
   /// Null for the identity.
   double* overlap;
   double* vectors;
+  /// Otherwise `vectors` is only room to work in.
+  bool wants_vectors;
 };
 
 /// The chains that a table holds, with A and B the currents. G' is the slope of G in the energy.
@@ -225,6 +192,10 @@ template <class Real> struct StencilTask {
   double* sums;
   /// Whether they are kept for each lane: first all of the one, and then all of the other.
   bool by_lane = false;
+  /// Only the steps for short rows take several, which lie that many vectors and fields apart.
+  int lines = 1;
+  std::ptrdiff_t line_vectors = 0;
+  std::ptrdiff_t line_fields = 0;
 };
 
 /// A run of vectors that repeats another with a Bloch phase.
@@ -238,8 +209,20 @@ template <class Real> struct HaloCopy {
   const Real* phases = nullptr;
 };
 
+template <class Real> using StencilStep = void (*)(const StencilTask<Real>&);
+
+/// `none` is for two sublattices, where <next|current> is zero too.
+enum class Diagonal : unsigned char { none, fixed, varying };
+
+/// Of groups that each hold one row: that many fixed real terms, and then the diagonal one.
+struct RowShape {
+  int hoppings = 0;
+  Diagonal diagonal = Diagonal::none;
+  bool is_masked = false;
+};
+
 template <class Real> struct StencilKernels {
-  void (*apply)(const StencilTask<Real>&);
+  StencilStep<Real> apply;
   void (*copy_halo)(Real* vectors, const HaloCopy<Real>* copies, std::size_t count);
 };
 
@@ -299,8 +282,8 @@ struct Kernels {
   const char* name;
   int lanes;
   int tile;
-  void (*resolvent)(const ResolventTask&);
-  void (*inertia)(const InertiaTask&);
+  CountingKernels<float> float_counting;
+  CountingKernels<double> double_counting;
   std::size_t (*inertia_work_packs)(int rows);
   void (*tridiagonalise)(const BandTask&);
   /// False if an overlap is not positive definite.
@@ -310,8 +293,12 @@ struct Kernels {
   void (*transform_table)(const TransformTask&);
   void (*complex_product)(const ProductTask&);
   void (*broadened_poles)(const PoleTask&);
+  /// Turns each x into exp(-x^2 / 2), or zero from `gaussian_reach` on. It takes whole vectors.
+  void (*gaussians)(double* values, std::size_t count);
   StencilKernels<float> float_stencil;
   StencilKernels<double> double_stencil;
+  /// A quicker one in float, for rows that all have this shape. Null if there is none.
+  StencilStep<float> (*step_for)(const RowShape&);
   SiteKernels<float> float_sites;
   SiteKernels<double> double_sites;
   ScatteringKernels scattering;

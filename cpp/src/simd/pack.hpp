@@ -16,55 +16,69 @@ constexpr int lanes = 4;
 constexpr int lanes = 2;
 #endif
 
-using Vector [[gnu::vector_size(8 * lanes), gnu::may_alias]] = double;
+template <class Real> struct Register;
+template <> struct Register<double> {
+  using Values [[gnu::vector_size(8 * lanes), gnu::may_alias]] = double;
+};
+/// It has twice the lanes.
+template <> struct Register<float> {
+  using Values [[gnu::vector_size(8 * lanes), gnu::may_alias]] = float;
+};
+template <class Real> using VectorOf = typename Register<Real>::Values;
 
-struct [[gnu::may_alias]] Pack {
+template <class Number> struct [[gnu::may_alias]] PackOf {
+  using Real = Number;
+  using Vector = VectorOf<Real>;
   Vector re;
   Vector im;
 
-  Pack() = default;
-  TBMLMC_INLINE Pack(Vector real, Vector imaginary) : re(real), im(imaginary) {}
+  PackOf() = default;
+  TBMLMC_INLINE PackOf(Vector real, Vector imaginary) : re(real), im(imaginary) {}
 #ifndef __clang__
   // With AVX2, GCC would copy the whole in half vectors, and each later load would wait for those.
-  TBMLMC_INLINE Pack(const Pack& other) : re(other.re), im(other.im) {}
-  TBMLMC_INLINE Pack& operator=(const Pack& other) {
+  TBMLMC_INLINE PackOf(const PackOf& other) : re(other.re), im(other.im) {}
+  TBMLMC_INLINE PackOf& operator=(const PackOf& other) {
     re = other.re;
     im = other.im;
     return *this;
   }
 #endif
+
+  TBMLMC_INLINE friend PackOf operator+(PackOf a, PackOf b) { return {a.re + b.re, a.im + b.im}; }
+  TBMLMC_INLINE friend PackOf operator-(PackOf a, PackOf b) { return {a.re - b.re, a.im - b.im}; }
+  TBMLMC_INLINE friend PackOf operator*(PackOf a, Vector b) { return {a.re * b, a.im * b}; }
+  TBMLMC_INLINE friend PackOf operator*(PackOf a, Real b) { return {a.re * b, a.im * b}; }
+  TBMLMC_INLINE friend PackOf operator*(PackOf a, PackOf b) {
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+  }
+  TBMLMC_INLINE friend Vector norm(PackOf a) { return a.re * a.re + a.im * a.im; }
+
+  /// `z` points to one complex number for all lanes.
+  TBMLMC_INLINE friend PackOf times(PackOf a, const Real* z) {
+    return {a.re * z[0] - a.im * z[1], a.re * z[1] + a.im * z[0]};
+  }
+
+  /// sum -= a conj(b), in four fused steps.
+  TBMLMC_INLINE friend void subtract_product(PackOf& sum, PackOf a, PackOf b) {
+    sum.re -= a.re * b.re;
+    sum.im -= a.im * b.re;
+    sum.re -= a.im * b.im;
+    sum.im += a.re * b.im;
+  }
 };
 
-TBMLMC_INLINE Pack operator+(Pack a, Pack b) { return {a.re + b.re, a.im + b.im}; }
-TBMLMC_INLINE Pack operator-(Pack a, Pack b) { return {a.re - b.re, a.im - b.im}; }
-TBMLMC_INLINE Pack operator*(Pack a, Vector b) { return {a.re * b, a.im * b}; }
-TBMLMC_INLINE Pack operator*(Pack a, double b) { return {a.re * b, a.im * b}; }
-TBMLMC_INLINE Pack operator*(Pack a, Pack b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-TBMLMC_INLINE Vector norm(Pack a) { return a.re * a.re + a.im * a.im; }
-TBMLMC_INLINE Vector absolute(Vector a) { return a < 0 ? -a : a; }
+using Vector = VectorOf<double>;
+using Pack = PackOf<double>;
 
-/// `z` points to one complex number for all lanes.
-TBMLMC_INLINE Pack times(Pack a, const double* z) {
-  return {a.re * z[0] - a.im * z[1], a.re * z[1] + a.im * z[0]};
-}
+template <class Values> TBMLMC_INLINE Values absolute(Values a) { return a < 0 ? -a : a; }
 
-/// sum -= a conj(b), in four fused steps.
-TBMLMC_INLINE void subtract_product(Pack& sum, Pack a, Pack b) {
-  sum.re -= a.re * b.re;
-  sum.im -= a.im * b.re;
-  sum.re -= a.im * b.im;
-  sum.im += a.re * b.im;
-}
-
-TBMLMC_INLINE Vector load(const double* values) {
-  Vector vector;
+template <class Real> TBMLMC_INLINE VectorOf<Real> load(const Real* values) {
+  VectorOf<Real> vector;
   __builtin_memcpy(&vector, values, sizeof vector);
   return vector;
 }
 
-TBMLMC_INLINE void store(double* values, Vector vector) {
+template <class Real> TBMLMC_INLINE void store(Real* values, VectorOf<Real> vector) {
   __builtin_memcpy(values, &vector, sizeof vector);
 }
 

@@ -6,17 +6,21 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-TBMLMC_INLINE Vector pole(double level, Vector energy, Vector cutoff) {
+template <class Real, class Vector>
+TBMLMC_INLINE Vector pole(Real level, Vector energy, Vector cutoff) {
   const Vector distance = level - energy;
   return absolute(distance) < cutoff ? Vector{} : 1 / distance;
 }
 
 /// With few orbitals all sums stay in registers, and hide the time of the divisions.
-template <int Orbitals> void sum_in_registers(const ResolventTask& task, std::size_t q, Pack* out) {
+template <class Real, int Orbitals>
+void sum_in_registers(const ResolventTask<Real>& task, std::size_t q, PackOf<Real>* out) {
+  using Pack = PackOf<Real>;
+  using Vector = VectorOf<Real>;
   const int bands = task.bands;
   const Vector energy = load(task.energies);
   const Vector cutoff = load(task.cutoffs);
-  const double* vectors = task.vectors + 2 * q * Orbitals * bands;
+  const Real* vectors = task.vectors + 2 * q * Orbitals * bands;
   Pack sums[Orbitals][Orbitals]{};
   for (int n = 0; n < bands; ++n, vectors += 2) {
     const Vector weight = pole(task.levels[q * bands + n], energy, cutoff);
@@ -25,7 +29,7 @@ template <int Orbitals> void sum_in_registers(const ResolventTask& task, std::si
       const Pack weighted{weight * vectors[2 * a * bands], weight * vectors[2 * a * bands + 1]};
       TBMLMC_UNROLL
       for (int b = 0; b <= a; ++b) {
-        const double* u = vectors + 2 * b * bands;
+        const Real* u = vectors + 2 * b * bands;
         sums[a][b].re += weighted.re * u[0];
         sums[a][b].re += weighted.im * u[1];
         if (b < a) {
@@ -44,7 +48,10 @@ template <int Orbitals> void sum_in_registers(const ResolventTask& task, std::si
   }
 }
 
-inline void sum_over_bands(const ResolventTask& task, std::size_t q, Pack* out) {
+template <class Real>
+void sum_over_bands(const ResolventTask<Real>& task, std::size_t q, PackOf<Real>* out) {
+  using Pack = PackOf<Real>;
+  using Vector = VectorOf<Real>;
   const int bands = task.bands;
   const Vector energy = load(task.energies);
   const Vector cutoff = load(task.cutoffs);
@@ -53,11 +60,11 @@ inline void sum_over_bands(const ResolventTask& task, std::size_t q, Pack* out) 
   for (int n = 0; n < bands; ++n) {
     poles[n] = pole(task.levels[q * bands + n], energy, cutoff);
   }
-  const double* vectors = task.vectors + 2 * q * task.orbitals * bands;
+  const Real* vectors = task.vectors + 2 * q * task.orbitals * bands;
   for (int a = 0; a < task.orbitals; ++a) {
     Vector diagonal{};
     for (int n = 0; n < bands; ++n) {
-      const double* u = vectors + 2 * (a * bands + n);
+      const Real* u = vectors + 2 * (a * bands + n);
       weighted[n] = {poles[n] * u[0], poles[n] * u[1]};
       diagonal += weighted[n].re * u[0] + weighted[n].im * u[1];
     }
@@ -65,7 +72,7 @@ inline void sum_over_bands(const ResolventTask& task, std::size_t q, Pack* out) 
       Pack by_real{};
       Pack by_imaginary{};
       for (int n = 0; n < bands; ++n) {
-        const double* u = vectors + 2 * (b * bands + n);
+        const Real* u = vectors + 2 * (b * bands + n);
         by_real = by_real + Pack{weighted[n].re * u[0], weighted[n].im * u[0]};
         by_imaginary = by_imaginary + Pack{weighted[n].re * u[1], weighted[n].im * u[1]};
       }
@@ -75,7 +82,8 @@ inline void sum_over_bands(const ResolventTask& task, std::size_t q, Pack* out) 
   }
 }
 
-inline void resolvent(const ResolventTask& task) {
+template <class Real> void resolvent(const ResolventTask<Real>& task) {
+  using Pack = PackOf<Real>;
   const std::size_t size = task.size;
   const std::size_t fields = static_cast<std::size_t>(task.orbitals) * (task.orbitals + 1) / 2;
   std::size_t cells = 1;
@@ -84,8 +92,9 @@ inline void resolvent(const ResolventTask& task) {
   }
   auto* table = reinterpret_cast<Pack*>(task.table);
   const Fourier fourier(task.size, task.roots, reinterpret_cast<Pack*>(task.work));
-  constexpr decltype(&sum_over_bands) by_orbitals[] = {sum_over_bands, sum_in_registers<1>,
-                                                       sum_in_registers<2>, sum_in_registers<3>};
+  constexpr decltype(&sum_over_bands<Real>) by_orbitals[] = {
+      sum_over_bands<Real>, sum_in_registers<Real, 1>, sum_in_registers<Real, 2>,
+      sum_in_registers<Real, 3>};
   const auto sum = by_orbitals[task.orbitals <= 3 ? task.orbitals : 0];
   for (std::size_t row = 0; row < cells; row += size) {
     for (std::size_t q = row; q < row + size; ++q) {

@@ -6,7 +6,7 @@
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
 template <class Real> struct Sites {
-  using Values = typename Probes<Real>::Values;
+  using Values = VectorOf<Real>;
   static constexpr int width = sizeof(Values) / sizeof(Real);
   /// The vectors in one side of a tile: AVX-512 has twice the registers.
   static constexpr int side = lanes == 8 ? 4 : 2;

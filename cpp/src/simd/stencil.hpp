@@ -5,14 +5,6 @@
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
-template <class Real> struct Probes;
-template <> struct Probes<double> {
-  using Values [[gnu::vector_size(8 * lanes), gnu::may_alias]] = double;
-};
-template <> struct Probes<float> {
-  using Values [[gnu::vector_size(8 * lanes), gnu::may_alias]] = float;
-};
-
 /// For pairs of real and imaginary part.
 template <class Values> TBMLMC_INLINE Values times_i(Values v) {
   constexpr std::size_t count = sizeof v / sizeof v[0];
@@ -58,7 +50,7 @@ template <class Value> TBMLMC_INLINE Value* in_register(Value* pointer) {
 
 /// The sums for `rows` rows of `cells` cells, which stay in registers.
 template <class Real, int rows, int cells> struct StencilTile {
-  using Values = typename Probes<Real>::Values;
+  using Values = VectorOf<Real>;
   Values sums[rows][cells];
 
   template <class Visit> TBMLMC_INLINE void for_each(Visit visit) {
@@ -154,10 +146,21 @@ TBMLMC_INLINE void step_block(const StencilTask<Real>& task, const RowGroup& gro
   }
 }
 
+template <class Real>
+TBMLMC_INLINE void add_dots(const StencilTask<Real>& task, const VectorOf<Real>* dots) {
+  if (task.by_lane) {
+    add_lanes(dots[0] + dots[1], task.sums);
+    add_lanes(dots[2] + dots[3], task.sums + sizeof dots[0] / sizeof(Real));
+  } else {
+    task.sums[0] += lane_sum(dots[0] + dots[1]);
+    task.sums[1] += lane_sum(dots[2] + dots[3]);
+  }
+}
+
 template <class Real> void apply_stencil(const StencilTask<Real>& given) {
   // A copy, which the stores cannot alias.
   const StencilTask<Real> task = given;
-  typename Probes<Real>::Values dots[4] = {};
+  VectorOf<Real> dots[4] = {};
   for (int cell = task.first; cell < task.end; cell += stencil_block) {
     for (const RowGroup* group = task.groups; group < task.groups + task.group_count; ++group) {
       if (group->count == 1) {
@@ -169,18 +172,12 @@ template <class Real> void apply_stencil(const StencilTask<Real>& given) {
       }
     }
   }
-  if (task.by_lane) {
-    add_lanes(dots[0] + dots[1], task.sums);
-    add_lanes(dots[2] + dots[3], task.sums + sizeof dots[0] / sizeof(Real));
-  } else {
-    task.sums[0] += lane_sum(dots[0] + dots[1]);
-    task.sums[1] += lane_sum(dots[2] + dots[3]);
-  }
+  add_dots(task, dots);
 }
 
 template <class Real>
 void copy_halo(Real* vectors, const HaloCopy<Real>* copies, std::size_t count) {
-  using Values = typename Probes<Real>::Values;
+  using Values = VectorOf<Real>;
   auto* values = reinterpret_cast<Values*>(vectors);
   for (std::size_t i = 0; i < count; ++i) {
     const HaloCopy<Real> copy = copies[i];

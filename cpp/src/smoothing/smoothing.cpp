@@ -7,13 +7,13 @@
 #include <stdexcept>
 
 #include "lorentzian.hpp"
+#include "simd/kernels.hpp"
 
 namespace tbmlmc {
 namespace {
 
-// The Gaussian's tail beyond this many standard deviations is below 1e-15.
-constexpr double gaussian_reach = 8;
-// The Lorentzian's beyond this many half widths is below 4e-9.
+using simd::gaussian_reach;
+// The Lorentzian's tail beyond this many half widths is below 4e-9.
 constexpr double lorentzian_reach = 1e8;
 
 /// The cubic kernel summed over a sliding window of states, from their first four moments.
@@ -72,6 +72,25 @@ double gaussian_sum(std::span<const State> states, double energy, double width) 
     sum += state.weight * std::erfc((state.energy - energy) / (std::numbers::sqrt2 * width));
   }
   return sum / 2;
+}
+
+double bell_sum(std::span<const State> states, double energy, double width,
+                const simd::Kernels& kernels) {
+  std::array<double, 8UL * simd::most_lanes> values{};
+  const double inverse = 1 / width;
+  std::array<double, 4> sums{};
+  while (!states.empty()) {
+    const std::size_t count = std::min(states.size(), values.size());
+    for (std::size_t i = 0; i < count; ++i) {
+      values[i] = (states[i].energy - energy) * inverse;
+    }
+    kernels.gaussians(values.data(), count);
+    for (std::size_t i = 0; i < count; ++i) {
+      sums[i % sums.size()] += states[i].weight * values[i];
+    }
+    states = states.subspan(count);
+  }
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 } // namespace
@@ -163,12 +182,20 @@ std::vector<double> Smoothing::sum(std::span<const State> states) const {
   }
   std::vector<double> sums(energies_.size());
   const double half_window = reach();
+  const simd::Kernels& kernels = simd::active_kernels();
   auto first = states.begin();
+  auto last = first;
   for (std::size_t e = 0; e < sums.size(); ++e) {
     while (first != states.end() && first->energy - energies_[e] <= -half_window) {
       ++first;
     }
-    for (auto s = first; s != states.end() && s->energy - energies_[e] < half_window; ++s) {
+    while (last != states.end() && last->energy - energies_[e] < half_window) {
+      ++last;
+    }
+    if (kernel_ == Kernel::gaussian) {
+      sums[e] = density(0) * bell_sum({first, last}, energies_[e], width_, kernels);
+    }
+    for (auto s = first; kernel_ == Kernel::cubic && s != last; ++s) {
       sums[e] += s->weight * density(s->energy - energies_[e]);
     }
   }

@@ -26,6 +26,7 @@ class Changes:
         self.alter_overlap = any(part.changes_overlap(e) for part in parts)
         self.move_sites = any(part.array == "displacements" for part in parts)
         self.stay_on_site = bool(e.is_onsite.all()) and not self.move_sites
+        self.are_diagonal = self.stay_on_site and bool(e.is_diagonal.all())
         self.only_stretch = all(part.only_stretches for part in parts)
         self.are_real = not any(x.imag.any() for x in (e.s, *map(e.of, every)))
         self.bytes_per_cell = max(part.bytes_per_element for part in parts) * len(e.h)

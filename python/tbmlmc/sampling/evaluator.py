@@ -52,6 +52,14 @@ class Evaluator(ABC):
     def twist_matters(self, size: int) -> bool:
         return False
 
+    def controlled(self, method: Method, size: int) -> Method:
+        """With the cost and the gain of `control_curves`."""
+        return method
+
+    def control_curves(self, address: Address, report: Report) -> Floats | None:
+        """For each sample, values of mean zero that lower its variance when they are added."""
+        return None
+
     def mark_changing(self, observable: dict[str, Any]) -> None:
         """As in `Sampler`, for the description of the observable."""
         return

@@ -33,7 +33,7 @@ _INTEGRAL_SECONDS = 10.0
 _SKETCH_SECONDS = 3.0
 _LONGEST_SKETCH = 15.0
 # By dimension: the supercell in which a solver that unfolds it takes many k-points at once.
-_BLOCK_SIZES = (1024, 32, 8)
+BLOCK_SIZES = (1024, 32, 8)
 # Of a field in a plot. It keeps the supercell small.
 _INVISIBLE_MISFIT = 1e-3
 
@@ -108,7 +108,7 @@ class Crystal:
         green = self._way("green")
         if not green.solvers.pick(self._load(green, 1)).unfolds_crystals:
             return self._dense
-        return green._replace(size=_BLOCK_SIZES[self._lattice.dimension - 1])
+        return green._replace(size=BLOCK_SIZES[self._lattice.dimension - 1])
 
     def _preferred(self, fine: Integral, allowed: float) -> Integral:
         """The values of `on_grid`, if their error is allowed."""

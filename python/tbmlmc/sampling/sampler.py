@@ -87,6 +87,8 @@ class LatticeSampler:
     def method(self, term: Term) -> Method:
         if term not in self._methods:
             method = self._evaluator.method(term.size)
+            if self._controls:
+                method = self._evaluator.controlled(method, term.size)
             cost, setting = method.cost * (1 + term.against_random_k), method.setting
             if term.coupled:
                 cost += self._evaluator.blocks_cost(term.size, self._blocks(term))
@@ -132,8 +134,11 @@ class LatticeSampler:
 
     def _evaluate(self, term: Term, marks: Marks, address: Address, report: Report) -> Samples:
         started = time.perf_counter()
-        share = self.method(Term(term.size)).cost / self.method(term).cost
-        fine = self._evaluator.values(marks, address, _part_of(report, 0, share))
+        own, whole = self._evaluator.method(term.size).cost, self.method(term).cost
+        share = self.method(Term(term.size)).cost / whole
+        fine = self._evaluator.values(marks, address, _part_of(report, 0, own / whole))
+        of_curves = _part_of(report, own / whole, share - own / whole)
+        curves = self._evaluator.control_curves(address, of_curves) if self._controls else None
         fine_seconds = time.perf_counter() - started
         counter = None if term.against_random_k else self._controls
         seen = self._seen(marks)
@@ -149,6 +154,9 @@ class LatticeSampler:
                 each = counter.values(self._seen(np.concatenate(blocks)))
                 of_blocks = each.reshape(*blocks.shape[:2], -1).mean(axis=1)
                 controls = counter.of_difference(fine_controls, of_blocks)
+        if curves is not None:
+            # Q^CV has the same crystal in it, so Q - Q^CV needs none of this.
+            fine, coarse = fine + curves, None if coarse is None else coarse + curves
         if self._has_twist_control(term):
             lattice = self._rule.lattice
             wave = twist_wave(lattice.vectors, address.twists(lattice.dimension)[0])

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..disorder import Marks
 from ..protocol import Method, Report
-from ..solvers import Draws, Workload
+from ..solvers import Draws, Solvers, Workload
 from ..support import Floats
+from .crystal_control import CrystalControl, Recipe
 from .evaluator import SolverEvaluator
 from .streams import Address
 
@@ -20,6 +21,10 @@ class TwistEvaluator(SolverEvaluator):
     is_twisted = True
     # Much of the variance is the twist's, which a second partition leaves alone.
     shift_gain = 1.2
+
+    def __init__(self, solvers: Solvers, threads: int) -> None:
+        super().__init__(solvers, threads)
+        self._crystal = CrystalControl(solvers, threads)
 
     def load(self, size: int) -> Workload:
         return Workload(size, 1, self.rule.density, is_twisted=True, has_error_bar=True)
@@ -37,6 +42,20 @@ class TwistEvaluator(SolverEvaluator):
     def twist_matters(self, size: int) -> bool:
         """Probes leave more noise than the twist does, and only linear values are means over it."""
         return self._solvers.request.primitive.is_linear and not self._is_random(size)
+
+    def controlled(self, method: Method, size: int) -> Method:
+        if not (recipe := self._recipe(size)):
+            return method
+        return replace(method, cost=method.cost + recipe.cost, noise=method.noise / recipe.gain)
+
+    def control_curves(self, address: Address, report: Report) -> Floats | None:
+        if not (recipe := self._recipe(address.size)):
+            return None
+        twists = address.twists(self._dimension)[0]
+        return self._crystal.values(recipe, address.size, twists, report)
+
+    def _recipe(self, size: int) -> Recipe | None:
+        return self._crystal.recipe(self.load(size)) if self.twist_matters(size) else None
 
     def blocks_cost(self, size: int, blocks: int) -> float:
         solver = self._solvers.pick(load := self.load(size // 2))

@@ -3,6 +3,7 @@
 import functools
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +25,26 @@ _PROBE_VARIANCE = 0.07
 # The variance of a count that the controls leave: for each row of a defect, and from the twist.
 _DEFECT_VARIANCE = 0.015
 _TWIST_VARIANCE = 0.3
-# The variance of a density, over what it would be if the levels did not repel each other.
-_RIGIDITY = 0.3
+# The variance of a density, over what it would be if the levels did not repel each other: in a
+# large cell, and the further part in one that a wave crosses within the smoothing's time.
+_RIGIDITY = 0.05
+_COHERENCE = 2e-3
+# Of the vacancies.
+_ZERO_MODE_SHARE = 0.12
 # The share of the levels' own noise that a kernel with jumps may lose: in one of many samples, and
 # in a single configuration.
 _JUMP_LOSS = {True: 0.1, False: 0.03}
 
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
+
+
+class Probes(NamedTuple):
+    period: int
+    is_split: bool = False
+    """Whether the period is twice as long along the first axis."""
+
+    def colours(self, dimension: int) -> int:
+        return self.period**dimension * (1 + self.is_split)
 
 
 def overlap_refusal(setup: Setup) -> str | None:
@@ -96,21 +110,33 @@ class Chebyshev(Recursions):
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""
+        return self._probes(load).period
+
+    def _probes(self, load: Workload) -> Probes:
         if load.cells_are_alike:
-            return load.size
+            return Probes(load.size)
         setup, d = self._setup, self._setup.lattice.dimension
         period = 1
         # Larger cells average more by themselves. A single configuration has no error bar, so its
         # noise must vanish within the accuracy.
         allowed = (3 if load.has_error_bar else 0.5) * self._accuracy.truncation
-        while period < load.size and self._probe_variance(load, period) > allowed**2:
+        while period < load.size and self._probe_variance(load, Probes(period)) > allowed**2:
             colours = (2 * period) ** d * setup.per_component().max()
             if load.has_error_bar and (period >= _PERIODS[d - 1] or colours > _MOST_COLOURS):
                 break
-            if self._fills_a_pack(period) and load.has_error_bar and self._has_landau_peaks:
-                break
             period *= 2
-        return min(period, load.size)
+        most = Probes(min(period, load.size))
+        if not (self._primitive.is_density and load.has_error_bar and load.is_twisted):
+            return most
+        # Probes lower a density's noise no faster than samples do, so they only fill the lanes.
+        fewer = [
+            Probes(2**n, split)
+            for n in range(most.period.bit_length() - 1)
+            for split in (False, True)
+        ]
+        return min(
+            [most, *fewer], key=lambda p: self._packs(load, p).sum() * self._variance(load, p)
+        )
 
     def is_random(self, load: Workload) -> bool:
         return load.has_error_bar and self.period(load) < load.size
@@ -125,47 +151,32 @@ class Chebyshev(Recursions):
     def noise(self, load: Workload) -> float:
         if not self.is_random(load):
             return 1.0
-        cells = self._setup.cells(load)
-        others = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
-        if self._primitive.is_density:
-            others = _RIGIDITY * self._level_variance(load)
-        if not load.is_twisted:
-            # On a grid, large sizes are corrections, whose variance comes from the cuts alone.
-            others *= min(8 / load.size, 1)
         # On a grid, the other solvers give exact variances, which a close race should keep.
         handicap = 1.0 if load.is_twisted else 1.25
-        return handicap * (1 + self._probe_variance(load, self.period(load)) / others)
+        return handicap * self._variance(load, self._probes(load)) / self._other_variance(load)
 
     def seconds(self, load: Workload) -> float:
         setup = self._setup
         moments = self._resolution(load) * self._radius(load) / self._width + 16
-        probed, rows = self._traces
-        colours = probed * (
-            1 if load.cells_are_alike else self.period(load) ** setup.lattice.dimension
-        )
-        in_float = _core.float_meets_accuracy(setup.core_model, self.bias(load))
-        packs = np.ceil(colours / (PROBES_PER_PACK / (1 if in_float else 2)))
-        step = self._step_seconds(load, rows)
+        packs = self._packs(load, self._probes(load))
+        step = self._step_seconds(load, self._traces[1])
         series = len(packs) * (2e-4 + 1.5e-6 * moments)
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        given = self.bias(load), self.period(load), self._resolution(load)
-        settings = _core.ChebyshevSettings(*given, channels=self._channels)
+        period, is_split = self._probes(load)
+        given = self.bias(load), period, self._resolution(load)
+        settings = _core.ChebyshevSettings(*given, channels=self._channels, is_split=is_split)
         model = self._setup.core_model
         return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
 
-    @property
-    def _has_landau_peaks(self) -> bool:
-        """Their states move together, so more samples lower the noise faster than more probes."""
-        return self._primitive.is_density and bool(self._setup.field.per_cell)
-
-    def _fills_a_pack(self, period: int) -> bool:
-        return bool(
-            self._traces[0].min() * period**self._setup.lattice.dimension >= PROBES_PER_PACK
-        )
+    def _packs(self, load: Workload, probes: Probes) -> Floats:
+        """For each recursion."""
+        colours = 1 if load.cells_are_alike else probes.colours(self._setup.lattice.dimension)
+        in_float = _core.float_meets_accuracy(self._setup.core_model, self.bias(load))
+        return np.ceil(self._traces[0] * colours / (PROBES_PER_PACK / (1 if in_float else 2)))
 
     @property
     def _channels(self) -> list[list[int]]:
@@ -187,15 +198,31 @@ class Chebyshev(Recursions):
         setup, per_level = self._setup, self._kernel.square / self._width / self._bandwidth
         return setup.lattice.orbitals * per_level / (setup.cells(load) * setup.merged_kpoints(load))
 
-    def _probe_variance(self, load: Workload, period: int) -> float:
+    def _variance(self, load: Workload, probes: Probes) -> float:
+        return self._other_variance(load) + self._probe_variance(load, probes)
+
+    def _other_variance(self, load: Workload) -> float:
+        """What the disorder and the twist add, and the controls leave."""
+        cells = self._setup.cells(load)
+        variance = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
+        if self._primitive.is_density:
+            coherent = _COHERENCE * self._bandwidth / (self._width * load.size)
+            # The states of a Landau level move together.
+            share = 1 if self._setup.field.per_cell else min(_RIGIDITY + coherent, 0.5)
+            variance = share * self._level_variance(load)
+        # On a grid, large sizes are corrections, whose variance comes from the cuts alone.
+        return variance * (1 if load.is_twisted else min(8 / load.size, 1))
+
+    def _probe_variance(self, load: Workload, probes: Probes) -> float:
         """In a metal, the Fermi projector's square falls as distance^-(d + 1)."""
-        setup = self._setup
+        setup, period = self._setup, probes.period
         if period >= load.size:
             return 0.0
         if self._primitive.is_density:
-            # A narrow kernel reaches farther than any period.
-            colours = period**setup.lattice.dimension * setup.per_component().max()
-            return float(self._level_variance(load) / (colours * self._row_share**2))
+            # A narrow kernel reaches farther than any period, and only some orbitals have a part
+            # in each energy.
+            orbitals = math.sqrt(setup.per_component().max() * self._row_share)
+            return self._level_variance(load) / (probes.colours(setup.lattice.dimension) * orbitals)
         per_cell = _PROBE_VARIANCE * setup.lattice.orbitals / setup.per_component().max()
         divisor = float(period) ** (setup.lattice.dimension + 1) * setup.cells(load)
         return per_cell / self._row_share / (divisor * setup.merged_kpoints(load))
@@ -215,7 +242,9 @@ class Chebyshev(Recursions):
         levels = orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         # Band edges look sharp on the scale of a wide smoothing.
         edges = orbitals**2 * (self._width / self._bandwidth) ** min(setup.lattice.dimension, 2)
-        peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2
+        # On two sublattices, vacancies leave modes near the on-site energy.
+        zero_modes = (self._row_share < 1) * _ZERO_MODE_SHARE * float(load.density.removed.sum())
+        peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2 + zero_modes**2
         squared = (0.65 * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
         squared *= self._width**2 if self._primitive.is_density else 1
         return resolution_for(self._primitive, squared)

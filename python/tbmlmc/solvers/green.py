@@ -19,6 +19,9 @@ _LANES = 8
 # Halving the coarse intervals lets the nodes lie this much farther apart. It pays in large cells.
 _HALVING_GAIN = 1.35
 _LEAST_HALVED_CELLS = 400
+# Of the spectrum's span. Float then moves a level by under a thousandth of the smoothing.
+_LEAST_FLOAT_WIDTH = 3e-4
+_FLOAT_ACCURACY = 1e-5
 
 
 class Green(Counting):
@@ -142,8 +145,9 @@ class Green(Counting):
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        model, nodes = self._setup.core_model, (self.spacing(load), self._rule(load))
-        return _core.idos_by_counting(model, batch, self._smoothing, *nodes, threads, report)
+        nodes = _core.Nodes(self.spacing(load), self._rule(load), self._in_float)
+        model = self._setup.core_model
+        return _core.idos_by_counting(model, batch, self._smoothing, nodes, threads, report)
 
     def _intervals(self, stride: float) -> float:
         """How many of this length it takes to cover the windows of all energies."""
@@ -151,6 +155,17 @@ class Green(Counting):
         gaps = np.minimum(np.diff(self._primitive.energies), window + stride)
         tails = self._kernel.has_tails * (80 + 1.5 * window / stride)
         return float(gaps.sum() + window) / stride + 1 + tails
+
+    @cached_property
+    def _in_float(self) -> bool:
+        """Its rounding is only known to be harmless for vacancies and on-site energies."""
+        setup, changes = self._setup, self._setup.changes
+        if setup.additions.sites or (changes and not changes.are_diagonal):
+            return False
+        ends = np.concatenate([setup.pristine_levels[[0, -1]], self._primitive.energies[[0, -1]]])
+        span = max(self._bandwidth, float(np.abs(ends).max()))
+        is_smooth = self._width >= _LEAST_FLOAT_WIDTH * span and not self._has_jumps
+        return is_smooth and not setup.flat_weight and self._accuracy.truncation >= _FLOAT_ACCURACY
 
     @cached_property
     def _density(self) -> float:

@@ -25,6 +25,7 @@ class Solvers:
     ) -> None:
         row = row_of(OBSERVABLES, observable, "observable", "tb.IDoS(energies)")
         self.rule, self.request, self.setup = rule, row(observable, rule), Setup(rule)
+        self.observable = observable
         self._picks: dict[Workload, Solver[Any]] = {}
         self._kept = dict(wishes.solvers)
         primitive, truncation = self.request.primitive, accuracy
@@ -32,7 +33,7 @@ class Solvers:
         while truncation * self.request.scale > wishes.largest_bias:
             truncation /= 2
         named = [s for s in SOLVERS if (s.is_automatic if name == "auto" else s.name == name)]
-        given = self.setup, primitive, Accuracy(accuracy, truncation)
+        self._given = given = self.setup, primitive, Accuracy(accuracy, truncation)
         offering = [solver(*given) for solver in named if type(primitive) in solver.offers]
         self._candidates = [solver for solver in offering if not solver.refusal()]
         self._refused = [solver for solver in offering if solver not in self._candidates]
@@ -62,6 +63,13 @@ class Solvers:
             kept = [s for s in able if s.name == self._kept.get(load.size)]
             self._picks[load] = min(kept or able, key=lambda s: s.seconds(load) * s.noise(load))
         return self._picks[load]
+
+    def least_seconds(self, load: Workload) -> float:
+        """Of any automatic solver that draws no probes, whichever was asked for."""
+        kind = type(self.request.primitive)
+        solvers = (s(*self._given) for s in SOLVERS if s.is_automatic and kind in s.offers)
+        able = (s for s in solvers if not s.refusal() and s.serves(load) and not s.is_random(load))
+        return min(solver.seconds(load) for solver in able)
 
     def threads(self, load: Workload, wanted: int) -> int:
         """As many threads as memory allows. Raises a ValueError if not even one fits."""

@@ -4,9 +4,9 @@
 #include <xmmintrin.h>
 #endif
 
-namespace tbmlmc::chebyshev {
+namespace tbmlmc::simd {
 
-/// Localised probes decay into denormal numbers, which are a hundred times slower on x86.
+/// Localised vectors decay into denormal numbers, which are a hundred times slower on x86.
 class FlushDenormals {
 #ifdef __SSE__
 public:
@@ -20,4 +20,4 @@ private:
 #endif
 };
 
-} // namespace tbmlmc::chebyshev
+} // namespace tbmlmc::simd

@@ -1,0 +1,128 @@
+"""The crystal as a control variate: its value at a sample's twist, less that on a finer grid.
+
+Both have the integral over the zone as their mean, since the twist shifts the finer grid too. With
+dilute defects, nearly all of a sample's scatter is that of the crystal from twist to twist.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..disorder import Defects
+from ..observables import Smoothed
+from ..protocol import Reductions, Report
+from ..solvers import Solvers, Workload
+from ..support import Floats
+from .pristine import BLOCK_SIZES, no_vacancy
+
+# Fitted to graphene and MoS2, from p = 0.001 to 0.06. They only affect the variance.
+_DAMPING = 0.3
+_COUNT_TIME = 45
+_CROSSING_TIME = 8
+_LEAST_SHARE = 0.45
+# In units of the bandwidth over the smoothing: the grid on which the crystal's scatter is gone.
+_FINEST_GRID = 0.5
+_REFINEMENTS = (2, 3, 4, 6, 8, 12, 16)
+_LEAST_GAIN = 1.2
+
+
+class Recipe(NamedTuple):
+    share: float
+    """Of the crystal's scatter, how much a sample follows."""
+    points: int
+    """Of the finer grid, along each axis."""
+    cost: float
+    gain: float
+    """The modelled factor by which it divides the variance."""
+
+
+class CrystalControl:
+    def __init__(self, problem: Solvers, threads: int) -> None:
+        self._problem, self._threads = problem, threads
+        self._dimension = problem.rule.lattice.dimension
+        self._recipes: dict[int, Recipe | None] = {}
+
+    def recipe(self, load: Workload) -> Recipe | None:
+        """None where it would not pay."""
+        if load.size not in self._recipes:
+            self._recipes[load.size] = self._best_recipe(load)
+        return self._recipes[load.size]
+
+    def values(self, recipe: Recipe, size: int, twists: Floats, report: Report) -> Floats:
+        """What is to be added to the samples that have these twists."""
+        own = self._on_grid(size, twists, lambda _: report(0))
+        return recipe.share * (self._on_grid(recipe.points, twists, report) - own)
+
+    def _best_recipe(self, load: Workload) -> Recipe | None:
+        primitive, setup = self._problem.request.primitive, self._problem.setup
+        if not isinstance(primitive, Smoothed) or primitive.needs_vectors or setup.field.per_cell:
+            return None
+        bandwidth = float(np.ptp(setup.pristine_levels)) + 2 * primitive.width
+        share = self._share(primitive, load, bandwidth)
+        finest = _FINEST_GRID * bandwidth / primitive.width
+        if share < _LEAST_SHARE or load.size > finest or self._crystal is None:
+            return None
+        left = 1.5 * (1 - share) ** 2 + 0.01
+        power = self._dimension + (not primitive.is_density)
+        recipes = [
+            Recipe(
+                share,
+                factor * load.size,
+                self._seconds(load.size) + self._seconds(factor * load.size),
+                (left + share**2) / (left + share**2 / factor**power),
+            )
+            for factor in _REFINEMENTS
+            if factor * load.size <= max(finest, 2 * load.size)
+        ]
+        # Whichever solver is used, so that all give one seed the same result.
+        sample = self._problem.least_seconds(load)
+        best = max(recipes, key=lambda recipe: recipe.gain / (sample + recipe.cost))
+        return best if best.gain / (1 + best.cost / sample) > _LEAST_GAIN else None
+
+    def _share(self, primitive: Smoothed, load: Workload, bandwidth: float) -> float:
+        """The scatter comes from paths around the supercell, which the defects' self-energy damps.
+
+        A density is made of the longest paths that its smoothing allows, a count of the shortest.
+        """
+        setup, density, strongest = self._problem.setup, load.density, bandwidth / math.pi
+        strength = min(setup.changes.spread(4), strongest) if setup.changes else 0
+        changed = float(density.changed_rows.sum())
+        self_energy = (float(density.rows.sum()) - changed) * strongest + changed * strength
+        time = max(1 / primitive.width, _CROSSING_TIME * load.size / bandwidth)
+        if not primitive.is_density:
+            time = min(time, _COUNT_TIME * load.size / bandwidth)
+        # Rounded, so that the last bits of a LAPACK cannot change it.
+        return round(1 / (1 + _DAMPING * time * self_energy / setup.host.orbitals), 3)
+
+    @cached_property
+    def _crystal(self) -> Solvers | None:
+        rule, observable = self._problem.rule.without_defects(), self._problem.observable
+        try:
+            return Solvers(rule, observable, "green", 1.0, Reductions())
+        except ValueError:
+            return None
+
+    def _blocks(self, points: int) -> Workload:
+        """A supercell without defects, whose k-points unfold to a grid of that many."""
+        assert self._crystal is not None
+        largest = 2 * BLOCK_SIZES[self._dimension - 1]
+        side = points // max(n for n in range(1, largest + 1) if points % n == 0)
+        rule = self._crystal.rule
+        density = rule.density_in(rule.checked(no_vacancy(rule.lattice, 1)))
+        return Workload(points // side, side**self._dimension, density, is_twisted=True)
+
+    def _seconds(self, points: int) -> float:
+        assert self._crystal is not None
+        return self._crystal.pick(load := self._blocks(points)).seconds(load)
+
+    def _on_grid(self, points: int, twists: Floats, report: Report) -> Floats:
+        assert self._crystal is not None
+        load, rule = self._blocks(points), self._crystal.rule
+        side = points // load.size
+        steps = np.indices((side,) * self._dimension).reshape(self._dimension, -1).T
+        vacant = rule.defects_of(rule.checked(no_vacancy(rule.lattice, load.size))).vacant
+        defects = Defects(np.broadcast_to(vacant, (len(twists), 1, *vacant.shape)))
+        kpoints = (twists[:, None] + steps) / side
+        return self._crystal.solve(defects, kpoints, load, self._threads, report)[:, 0]
