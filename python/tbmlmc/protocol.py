@@ -147,15 +147,6 @@ class Samples:
     core_seconds: float = 0.0
     """`fine_seconds` times the threads that were at work."""
 
-    @classmethod
-    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
-        def join(items: list[Any]) -> Any:
-            if items[0] is None:
-                return None
-            return np.concatenate(items) if isinstance(items[0], np.ndarray) else sum(items)
-
-        return cls(**{name: join([vars(part)[name] for part in parts]) for name in vars(parts[0])})
-
     @property
     def values(self) -> Floats:
         return self.fine if self.coarse is None else self.fine - self.coarse

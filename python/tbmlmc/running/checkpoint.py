@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
-from ..statistics import Ledger, Opening, Record, Tally, tally_for
+from ..statistics import Ledger, Opening, Record, RunSum, Tally, tally_for
 from ..support import archive, locks
 from .identity import Comparison
 
@@ -136,13 +136,17 @@ def _state(data: dict[str, Any]) -> State:
 def _record(data: dict[str, Any]) -> Record:
     term = Term(**data["term"])
     if opening := data.get("opening"):
-        opening = Opening(**opening | {"tally": Tally(**opening["tally"])})
+        opening = Opening(**opening | {"tally": Tally(**_with_run(opening["tally"]))})
     parts: dict[str, Any] = {
         "term": term,
-        "tally": tally_for(term)(**data["tally"]),
+        "tally": tally_for(term)(**_with_run(data["tally"])),
         "opening": opening,
     }
     return Record(**data | parts)
+
+
+def _with_run(tally: dict[str, Any]) -> dict[str, Any]:
+    return tally | {"unfinished": RunSum(**run)} if (run := tally.get("unfinished")) else tally
 
 
 def _identity(state: State) -> dict[str, Any]:

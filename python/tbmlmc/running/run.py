@@ -11,9 +11,10 @@ from typing import Any
 from ..protocol import Plan, Reductions, Samplable, Sampler, Term
 from ..statistics import groups_for
 from ..support import FilePath, Progress, checks, exit_on_sigterm, machine, uninterrupted
+from .batches import Order, Recipe, draw_here
 from .checkpoint import Checkpoint, State
 from .pace import Pace
-from .workers import Elsewhere, Recipe, cost_of, draw_here
+from .workers import Elsewhere
 
 # Batches that are quicker than this many saves are saved together.
 _SAVES_PER_BATCH = 5
@@ -53,7 +54,7 @@ class Run:
                 stack.enter_context(file.locked())
                 self._take_over(file)
                 file.remove_drafts()
-            self._elsewhere = None if executor is None else Elsewhere(executor, self.state.seed)
+            self._elsewhere = None if executor is None else Elsewhere(executor)
             self._started = time.monotonic() - self.state.seconds
             try:
                 yield
@@ -72,7 +73,7 @@ class Run:
 
     def cost(self, plan: Plan) -> float:
         """Modelled core-seconds for the samples that are still missing."""
-        return cost_of(self.sampler, self._missing(plan))
+        return sum(order.cost(self.sampler) for order in self._missing(plan))
 
     def tally_bytes(self, levels: int) -> float:
         """Raises a ValueError if the statistics of that many levels do not fit."""
@@ -90,14 +91,14 @@ class Run:
         pace = Pace(self.sampler, self.ledger, self.threads, self.progress.deadline)
         if self._elsewhere:
             # A worker cannot be stopped, so it does not begin what it could not finish.
-            pace.batch_size(max(missing, key=lambda term: term.size))
+            pace.batch_size(max((order.term for order in missing), key=lambda term: term.size))
             arrivals = self._elsewhere.draw(self.sampler, self._recipe, missing, self.progress)
         else:
-            arrivals = draw_here(self.sampler, missing, self.state.seed, self.progress, pace)
+            arrivals = draw_here(self.sampler, missing, self.progress, pace)
         with contextlib.closing(arrivals):
-            for term, samples in arrivals:
+            for delivery in arrivals:
                 with uninterrupted():
-                    self.ledger.add(self.sampler, term, samples)
+                    self.ledger.take(self.sampler, delivery)
                     self._is_saved, self.revision = False, object()
                 if time.monotonic() >= self._next_save:
                     self._save()
@@ -132,9 +133,10 @@ class Run:
         self.sampler = self._problem.sampler(self.threads, wishes)
         return self.sampler
 
-    def _missing(self, plan: Plan) -> dict[Term, range]:
-        ranges = {term: range(self.ledger.count(term), count) for term, count in plan.items()}
-        return {term: numbers for term, numbers in ranges.items() if numbers}
+    def _missing(self, plan: Plan) -> list[Order]:
+        held, seed = self.ledger.count, self.state.seed
+        orders = (Order(t, range(held(t), count), seed, held(t.plain)) for t, count in plan.items())
+        return [order for order in orders if order.numbers]
 
     def _take_over(self, file: Checkpoint) -> None:
         if (stored := file.read()) is None:

@@ -1,187 +1,133 @@
-"""Where batches of samples are drawn: in this process, or by an executor's workers."""
+"""Keeps an executor's workers busy with batches, and passes their sums on in order."""
 
 import contextlib
 import math
-import os
-import pickle
-import secrets
-import socket
-import threading
-from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from importlib import import_module
-from importlib.util import find_spec
+import queue
+from collections import Counter, deque
+from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from ..protocol import Reductions, Samplable, Sampler, Samples, Term
-from ..support import Progress, archive, machine
-from .pace import Pace
-from .pool import DASK_TASK, Pool, own_task_memory
-
-Arrivals = Generator[tuple[Term, Samples], None, None]
-"""Batches as they become ready. Those of one term come in the order of their samples."""
+from ..protocol import Sampler, Term
+from ..statistics import Delivery, run_length
+from ..support import Progress, machine
+from .batches import Arrivals, Order, Recipe, draw_batch
+from .pool import DASK_TASK, Pool
 
 # In modelled seconds. A shorter batch would spend a large part of its time with the scheduler.
 _SHORTEST_BATCH = 0.1
 # What the scheduler and the driver take for a batch, with a wide margin.
-_SECONDS_PER_WORKER = 0.03
+_SECONDS_PER_WORKER = 0.1
 # For each worker: one batch to run and one to follow it, and as many that wait for a straggler.
 _OPEN_BATCHES = 2
-_UNREDUCED_BATCHES = 4
-_UNREDUCED_BYTES = 2**32
+_WAITING_BATCHES = 4
+_WAITING_BYTES = 2**32
+# A run travels as this many rows.
+_ROWS_PER_RUN = 3
 
 
-def cost_of(sampler: Sampler, ranges: dict[Term, range]) -> float:
-    return sum(sampler.method(term).cost * len(numbers) for term, numbers in ranges.items())
-
-
-def draw_here(
-    sampler: Sampler, ranges: dict[Term, range], seed: int, progress: Progress, pace: Pace
-) -> Arrivals:
-    for term, numbers in ranges.items():
-        while numbers:
-            batch = numbers[: pace.batch_size(term)]
-            numbers, work = numbers[len(batch) :], sampler.method(term).cost * len(batch)
-            with progress.step(f"N = {term.size}", work) as report:
-                yield term, sampler.draw(term, batch.start, batch.stop, term.seed(seed), report)
-
-
-class Recipe:
-    """What a worker builds its sampler from. It is packed once, and unpacked once per worker."""
-
-    def __init__(self, problem: Samplable, threads: int, reductions: Reductions) -> None:
-        self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
-        self._parts: Any = (problem, reductions)
-        self._packed, self._version = b"", archive.versions()["tbmlmc"]
-
-    def sampler(self) -> Sampler:
-        if (installed := archive.versions()["tbmlmc"]) != self._version:
-            raise ValueError(
-                f"a worker has tbmlmc {installed}, and the driver {self._version}. "
-                "Install the same version everywhere."
-            )
-        problem, reductions = self._parts or pickle.loads(self._packed)
-        return problem.sampler(self.threads, reductions)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # cloudpickle comes with Dask, and can send lambdas and the functions of a script.
-        packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
-        try:
-            self._packed = self._packed or packer.dumps(self._parts)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise ValueError(
-                f"the problem cannot be sent to another process ({error}). Define your function "
-                "at the top level of a module, or install cloudpickle."
-            ) from None
-        return vars(self) | {"_parts": None}
-
-
-_worker = threading.local()
-
-
-def draw_batch(recipe: Recipe, term: Term, numbers: range, seed: int) -> Samples:
-    """Runs on a worker, which keeps its sampler and that one's cache from batch to batch."""
-    if getattr(_worker, "token", None) != recipe.token:
-        _worker.sampler, _worker.token = recipe.sampler(), recipe.token
-    # The limit acts on a whole process, so the user's own is left alone.
-    is_away = recipe.home != _this_process()
-    with (
-        threadpool_limits(recipe.threads) if is_away else contextlib.nullcontext(),
-        machine.memory_limit(own_task_memory(), DASK_TASK),
-    ):
-        sampler: Sampler = _worker.sampler
-        sampler.check(term)
-        parts, seed = _batches(numbers, sampler.batch_size(term)), term.seed(seed)
-        return Samples.joined([sampler.draw(term, *part, seed, lambda _: None) for part in parts])
-
-
-def _batches(numbers: range, step: int) -> Iterator[tuple[int, int]]:
-    return ((start, min(start + step, numbers.stop)) for start in numbers[::step])
-
-
-def _this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
-
-
-def batch_limit(sampler: Sampler, term: Term, workers: int) -> int:
+def batch_limit(sampler: Sampler, term: Term, start: int, workers: int) -> int:
     """With many workers, batches grow longer than on one machine, to spare the scheduler."""
-    cost, sample_bytes = sampler.method(term).cost, 16 * sampler.quantity.width
+    cost, row_bytes = sampler.method(term).cost, 8 * (1 + term.coupled) * sampler.quantity.width
     by_time = max(sampler.batch_size(term), workers * _SECONDS_PER_WORKER / cost)
-    by_memory = _UNREDUCED_BYTES / (_UNREDUCED_BATCHES * workers * sample_bytes)
-    return math.ceil(min(by_time, by_memory))
+    rows = _WAITING_BYTES / (_WAITING_BATCHES * workers * row_bytes)
+    per_row = 1 if term.exhaustive else max(run_length(start) / _ROWS_PER_RUN, 1)
+    return math.ceil(min(by_time, rows * per_row))
+
+
+@dataclass(eq=False)
+class _Task:
+    order: Order
+    future: Future[Delivery | None] | None = None
+    is_done: bool = False
 
 
 class Elsewhere:
-    def __init__(self, executor: Any, seed: int) -> None:
-        self._pool, self._seed = Pool(executor), seed
+    def __init__(self, executor: Any) -> None:
+        self._pool = Pool(executor)
+        self._copies_sent: Counter[str] = Counter()
 
     def check(self, sampler: Sampler, term: Term) -> float:
         with machine.memory_limit(self._pool.task_memory(), DASK_TASK):
             return sampler.check(term)
 
     def draw(
-        self, sampler: Sampler, recipe: Recipe, ranges: dict[Term, range], progress: Progress
+        self, sampler: Sampler, recipe: Recipe, orders: list[Order], progress: Progress
     ) -> Arrivals:
         self._sampler, self._recipe = sampler, recipe
-        self._task_bytes = max(self.check(sampler, term) for term in ranges)
-        costs = {term: self._sampler.method(term).cost for term in ranges}
+        self._task_bytes = max(self.check(sampler, order.term) for order in orders)
+        self._counts = {order.term: len(order.numbers) for order in orders}
         # The slowest samples start first, and the quick ones fill the gaps at the end.
-        left = {term: ranges[term] for term in sorted(ranges, key=lambda term: -costs[term])}
-        total, done = cost_of(self._sampler, left), 0.0
-        queues: dict[Term, deque[Future[Samples]]] = {term: deque() for term in left}
-        label = "N = " + ", ".join(str(size) for size in sorted({term.size for term in left}))
+        self._left = sorted(orders, key=lambda order: -sampler.method(order.term).cost)
+        self._lines: dict[Term, deque[_Task]] = {order.term: deque() for order in orders}
+        self._ended: queue.SimpleQueue[_Task] = queue.SimpleQueue()
+        self._running, total, done = 0, self._cost_left(), 0.0
+        label = "N = " + ", ".join(map(str, sorted({order.term.size for order in orders})))
         try:
             with progress.step(label, total) as report:
-                while left or any(queues.values()):
-                    running = self._submit(left, ranges, queues)
-                    if not any(queue and queue[0].done() for queue in queues.values()):
-                        wait(running, 0.2, FIRST_COMPLETED)
-                        self._submit(left, ranges, queues)
-                    for term, queue in queues.items():
-                        while queue and queue[0].done():
-                            samples = queue.popleft().result()
-                            done += costs[term] * len(samples.fine)
-                            yield term, samples
+                self._hand_out()
+                while any(self._lines.values()):
+                    with contextlib.suppress(queue.Empty):
+                        self._note_end(self._ended.get(timeout=0.2))
+                    self._hand_out()
+                    for line in self._lines.values():
+                        while line and line[0].is_done:
+                            done += line[0].order.cost(sampler)
+                            yield _result(line.popleft())
+                    self._hand_out()
                     report(done / total)
         finally:
-            for queue in queues.values():
-                for future in queue:
-                    future.cancel()
+            for task in (task for line in self._lines.values() for task in line):
+                if task.future:
+                    task.future.cancel()
 
-    def _submit(
-        self,
-        left: dict[Term, range],
-        whole: dict[Term, range],
-        queues: dict[Term, deque[Future[Samples]]],
-    ) -> list[Future[Samples]]:
-        """Hands out batches while there is room, and returns those that are not done."""
-        workers = self._pool.workers()
-        unreduced = [future for queue in queues.values() for future in queue]
-        running = [future for future in unreduced if not future.done()]
-        room = _OPEN_BATCHES * workers - len(running)
-        room = min(room, _UNREDUCED_BATCHES * workers - len(unreduced))
-        if (fitting := self._pool.tasks_that_fit(self._task_bytes)) < workers:
-            room = min(room, fitting - len(running))
-        while left and room > 0:
-            term, numbers = next(iter(left.items()))
-            batch = numbers[: self._batch_size(term, left, len(whole[term]), workers)]
-            running.append(
-                self._pool.executor.submit(draw_batch, self._recipe, term, batch, self._seed)
-            )
-            queues[term].append(running[-1])
-            left[term], room = numbers[len(batch) :], room - 1
-            if not left[term]:
-                del left[term]
-        return running
+    def _cost_left(self) -> float:
+        return sum(order.cost(self._sampler) for order in self._left)
 
-    def _batch_size(self, term: Term, left: dict[Term, range], count: int, workers: int) -> int:
+    def _note_end(self, task: _Task) -> None:
+        assert task.future is not None
+        if not (task.future.cancelled() or task.future.exception() or task.future.result()):
+            # Its worker is new, or has been busy with another problem.
+            self._submit(task, self._recipe)
+        else:
+            task.is_done, self._running = True, self._running - 1
+
+    def _hand_out(self) -> None:
+        """As many batches as there is room for. Only the first ones carry the problem."""
+        workers, token = self._pool.workers(), self._recipe.token
+        room = _OPEN_BATCHES * workers - self._running
+        room = min(room, _WAITING_BATCHES * workers - sum(map(len, self._lines.values())))
+        if room > 0 and (fitting := self._pool.tasks_that_fit(self._task_bytes)) < workers:
+            room = min(room, fitting - self._running)
+        while self._left and room > 0:
+            batch, rest = self._left[0].split(self._batch_size(self._left[0], workers))
+            self._left[:1] = [rest] if rest.numbers else []
+            self._lines[batch.term].append(task := _Task(batch))
+            self._submit(task, self._recipe if self._copies_sent[token] < workers else None)
+            self._running, room = self._running + 1, room - 1
+
+    def _submit(self, task: _Task, recipe: Recipe | None) -> None:
+        token, ended = self._recipe.token, self._ended
+        self._copies_sent[token] += recipe is not None
+        task.future = self._pool.executor.submit(draw_batch, token, recipe, task.order)
+        task.future.add_done_callback(lambda _: ended.put(task))
+
+    def _batch_size(self, order: Order, workers: int) -> int:
         """Batches shrink with the work that is left, so that the workers finish together."""
-        method, share = self._sampler.method(term), cost_of(self._sampler, left) / (2 * workers)
-        least = min(
-            max(method.least_batch, _SHORTEST_BATCH / method.cost), math.ceil(count / workers)
-        )
+        term, start = order.term, order.numbers.start
+        method, share = self._sampler.method(term), self._cost_left() / (2 * workers)
+        each = math.ceil(self._counts[term] / workers)
+        least = min(max(method.least_batch, _SHORTEST_BATCH / method.cost), each)
         wanted = math.ceil(max(share / method.cost, least))
-        return min(wanted, batch_limit(self._sampler, term, workers))
+        count = min(wanted, batch_limit(self._sampler, term, start, workers))
+        # It ends with a run if it can, since the next would have to send the rest of one singly.
+        beyond = (start + count) % run_length(start + count)
+        return count - beyond if 2 * beyond < count else count
+
+
+def _result(task: _Task) -> Delivery:
+    """It lets go of the future, whose callback would keep the sums alive."""
+    future, task.future = task.future, None
+    delivery = future.result() if future else None
+    assert delivery is not None
+    return delivery

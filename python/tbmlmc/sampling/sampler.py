@@ -18,8 +18,9 @@ from .evaluator import Evaluator
 from .streams import Address, Purpose
 
 _BATCH_BYTES = 8 * 2**20
-# Where samples share work, a large batch is worth its memory and its time.
+# Where samples share work, a larger batch is worth its time, and its memory up to so many samples.
 _SHARING_BATCHES = 10
+_MOST_SHARING = 400
 _SHARING_SECONDS = 120.0
 
 
@@ -107,11 +108,12 @@ class LatticeSampler:
 
     def batch_size(self, term: Term) -> int:
         method, evaluator = self.method(term), self._evaluator
-        allowed, seconds = _BATCH_BYTES, evaluator.batch_seconds
-        if method.least_batch > 1:
-            allowed, seconds = allowed * _SHARING_BATCHES, _SHARING_SECONDS
         values = self.quantity.width * (3 + 2 * evaluator.computed(term.size, self._blocks(term)))
         sample = 8 * values + sample_bytes(self._rule, term) + evaluator.scratch(term.size) + 2000
+        allowed, seconds = float(_BATCH_BYTES), evaluator.batch_seconds
+        if method.least_batch > 1:
+            allowed = min(max(allowed, _MOST_SHARING * sample), allowed * _SHARING_BATCHES)
+            seconds = _SHARING_SECONDS
         # However large the samples, each thread gets one if a tenth of the memory holds them.
         by_memory = max(allowed / sample, min(self._threads, machine.usable_memory() / 10 / sample))
         return max(1, math.floor(min(by_memory, max(seconds / method.cost, 1) * self._threads)))

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..protocol import Level, Quantity, Sampler, Samples, Term
+from ..protocol import Level, Quantity, Sampler, Term
 from ..support import Floats
+from .delivery import Delivery
 from .rare import guessed_event, hidden_variance
 from .tally import Statistics, Tally, WeightedTally
 
@@ -52,28 +53,25 @@ class Record:
 
 @dataclass
 class Ledger:
-    """Samples of Q - Q^CV count towards Q alone as well."""
-
     records: dict[Term, Record] = field(default_factory=dict)
 
     def count(self, term: Term) -> int:
         return self.records[term].tally.count if term in self.records else 0
 
-    def add(self, sampler: Sampler, term: Term, samples: Samples) -> None:
-        """Takes the samples that come next in `term`."""
-        plain, start = term.plain, self.count(term)
-        if samples.probabilities is not None:
-            both = np.hstack([samples.values, samples.fine])
-            self._feed(sampler, term, both, samples.probabilities, samples)
-            return
-        self._feed(sampler, term, samples.values, samples.controls, samples)
-        known = self.count(plain) - start
-        if term.coupled and known < len(samples.fine):
-            seconds = samples.fine_seconds * (1 - known / len(samples.fine))
-            new = replace(
-                samples, events=samples.events[known:], seconds=seconds, fine_seconds=seconds
-            )
-            self._feed(sampler, plain, samples.fine[known:], samples.fine_controls[known:], new)
+    def take(self, sampler: Sampler, delivery: Delivery) -> None:
+        """Its samples must come next in their term."""
+        for term, entry in delivery.entries.items():
+            if term not in self.records:
+                method = sampler.method(term)
+                rates = np.array(method.control_rates, float)
+                tally = tally_for(term).starting_at(entry.stretch.first, rates)
+                self.records[term] = Record(
+                    term, method.solver, method.setting, method.events > 0, tally
+                )
+            record = self.records[term]
+            record.tally.take(entry.stretch)
+            for name, amount in entry.totals.items():
+                setattr(record, name, getattr(record, name) + amount)
 
     def close_opening(self, term: Term, share: float, total: int) -> None:
         self.records[term].opening = Opening(self.tally(term).copy(), share, total)
@@ -164,21 +162,3 @@ class Ledger:
         # What defects did to some points of a map, they may as often do to the others.
         by_point = event.reshape(len(quantity.points), -1)
         return np.maximum(by_point, np.sqrt(np.mean(by_point**2, axis=0))).ravel()
-
-    def _feed(
-        self, sampler: Sampler, term: Term, values: Floats, extra: Floats, effort: Samples
-    ) -> None:
-        if term not in self.records:
-            method = sampler.method(term)
-            tally = tally_for(term).starting_at(values[0], np.array(method.control_rates, float))
-            self.records[term] = Record(
-                term, method.solver, method.setting, method.events > 0, tally
-            )
-        record = self.records[term]
-        record.tally.add(values, extra)
-        record.events += int(effort.events.sum())
-        record.distinct += effort.distinct
-        record.seconds += effort.seconds
-        record.fine_seconds += effort.fine_seconds
-        record.core_seconds += effort.core_seconds
-        record.timed += len(effort.fine)

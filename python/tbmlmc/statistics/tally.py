@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support import Floats, Integers
 from . import regression
+from .runs import SINGLES, RunSum, Stretch, added_in_order, require_width, run_length
 
 _MOST_GROUPS = 256
 _LEAST_GROUPS = 32
@@ -35,11 +37,20 @@ class Statistics:
         return Statistics(*(pair[0] for pair in pairs)), Statistics(*(pair[1] for pair in pairs))
 
 
+class _Rows(NamedTuple):
+    """One for each group that has a sample."""
+
+    sums: Floats
+    controls: Floats
+    members: Integers
+    """As a column."""
+
+
 @dataclass(eq=False)
 class Tally:
     """Takes samples in the order of their numbers, so batches do not change the rounding.
 
-    Besides moments it keeps the sums of `period` groups, with sample m in group m mod `period`.
+    Besides moments it keeps the sums of `period` groups, which take the runs of samples in turn.
     They give the error of any linear function of the mean, such as a derivative, afterwards,
     and they are what the control variates are fitted to.
     """
@@ -53,13 +64,20 @@ class Tally:
     controls: Floats
     count: int = 0
     period: int = _MOST_GROUPS
+    members: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Of each group. A checkpoint without them had runs of one sample throughout."""
+    unfinished: RunSum | None = None
+    """The last run, if it is. Only `count` has it in."""
 
     def __post_init__(self) -> None:
         self._latest: tuple[object, Statistics] | None = None
+        if not len(self.members):
+            self.members = (self.count - np.arange(self.period) - 1) // self.period + 1
         self._room = [
             np.zeros((self.period, rows.shape[1])) for rows in (self.groups, self.controls)
         ]
         self._room[0][: self.count], self._room[1][: self.count] = self.groups, self.controls
+        self._use_room(self.count)
 
     @classmethod
     def starting_at(cls, first: Floats, control_rates: Floats) -> Tally:
@@ -69,25 +87,60 @@ class Tally:
         )
 
     def add(self, samples: Floats, controls: Floats) -> None:
-        if (width := samples.shape[1]) != len(self.origin):
-            raise ValueError(f"some samples have {len(self.origin)} values, and some {width}.")
-        filled = min(self.count + len(samples), self.period)
-        self.groups, self.controls = (room[:filled] for room in self._room)
-        done = 0
-        while done < len(samples):
-            first = self.count % self.period
-            part = slice(done, done + self.period - first)
-            shifted = samples[part] - self.origin
-            groups = slice(first, first + len(shifted))
-            self.groups[groups] += shifted
-            # A tally from an older checkpoint goes on with the controls that it has.
-            self.controls[groups] += controls[part, : len(self.control_rates)]
-            self.squares = _added_in_order(self.squares, shifted**2)
-            self.count += len(shifted)
-            done += len(shifted)
+        self.take(Stretch(self.count).add(samples, controls))
+
+    def take(self, stretch: Stretch) -> None:
+        """One that begins with the next sample."""
+        for samples, controls in stretch.head:
+            require_width(self.origin, samples)
+            if self.count < SINGLES:
+                self._add_singles(samples, controls[:, : len(self.control_rates)])
+            elif self.unfinished:
+                self._put(self.unfinished.extended(samples, controls), len(samples))
+            else:
+                self._put(RunSum.of(samples, controls), len(samples))
+        for run in stretch.runs:
+            self._put(run, run.count)
 
     def copy(self) -> Tally:
-        return replace(self, groups=self.groups.copy(), controls=self.controls.copy())
+        return replace(self, members=self.members.copy())
+
+    def _use_room(self, count: int) -> None:
+        self.groups, self.controls = (room[:count] for room in self._room)
+
+    def _add_singles(self, samples: Floats, controls: Floats) -> None:
+        self._use_room(self.count + len(samples))
+        while len(samples):
+            first = self.count % self.period
+            shifted = samples[: self.period - first] - self.origin
+            groups = slice(first, first + len(shifted))
+            self.groups[groups] += shifted
+            self.controls[groups] += controls[: len(shifted)]
+            self.members[groups] += 1
+            self.squares = added_in_order(self.squares, shifted**2)
+            self.count += len(shifted)
+            samples, controls = samples[len(shifted) :], controls[len(shifted) :]
+
+    def _put(self, run: RunSum, new_samples: int) -> None:
+        sums, squares = run.about(self.origin)
+        self.count, self.unfinished = self.count + new_samples, run
+        if self.count % run_length(self.count - 1) == 0:
+            self._add_run(_Rows(self.groups, self.controls, self.members[:, None]), run, sums)
+            self.squares, self.unfinished = self.squares + squares, None
+
+    def _add_run(self, rows: _Rows, run: RunSum, sums: Floats) -> None:
+        group = (self.count - 1) // run_length(self.count - 1) % self.period
+        rows.sums[group] += sums
+        # A tally from an older checkpoint goes on with the controls that it has.
+        rows.controls[group] += run.controls[: len(self.control_rates)]
+        rows.members[group] += run.count
+
+    def _rows(self) -> _Rows:
+        rows = _Rows(self.groups, self.controls, self.members[: self.count, None])
+        if run := self.unfinished:
+            rows = _Rows(rows.sums.copy(), rows.controls.copy(), rows.members.copy())
+            self._add_run(rows, run, run.about(self.origin)[0])
+        return rows
 
     def statistics(self, spread_is_known: bool = True, leading: int | None = None) -> Statistics:
         """The latest are kept, since a term and its correction both ask for those of Q.
@@ -100,8 +153,9 @@ class Tally:
         return self._latest[1]
 
     def statistics_with(self, used: list[int], spread_is_known: bool = True) -> Statistics:
-        groups, members = len(self.groups), self._members
-        sums = self.groups - members * self._fitted(used, self.controls / members)
+        rows = self._rows()
+        groups, members = len(rows.sums), rows.members
+        sums = rows.sums - members * _fitted(rows, used, rows.controls / members)
         mean = sums.sum(axis=0) / self.count
         if self.count < 2 or not spread_is_known:
             unknown = np.full_like(mean, np.nan)
@@ -111,36 +165,35 @@ class Tally:
             deviations *= np.sqrt(regression.variance_factor(len(used), groups))
             variance = self.count * np.sum(deviations**2, axis=0)
         else:
-            variance = np.maximum(self.squares - self.count * mean**2, 0) / (self.count - 1)
+            last = self.unfinished.about(self.origin)[1] if self.unfinished else 0
+            variance = np.maximum(self.squares + last - self.count * mean**2, 0) / (self.count - 1)
         return Statistics(self.origin + mean, variance, np.sqrt(variance / self.count), deviations)
 
     def weighted_mean(self, first: Tally, share: float, leading: int | None) -> Floats:
         """With that share of the weight on the samples that it held as `first`."""
         early, late = share / first.count, (1 - share) / (self.count - first.count)
-        sums, controls = late * self.groups, late * self.controls
-        sums[: len(first.groups)] += (early - late) * first.groups
-        controls[: len(first.groups)] += (early - late) * first.controls
-        fitted = self._fitted(self.usable_controls(leading), controls)
+        rows, before = self._rows(), Tally._rows(first)
+        sums, controls = late * rows.sums, late * rows.controls
+        sums[: len(before.sums)] += (early - late) * before.sums
+        controls[: len(before.sums)] += (early - late) * before.controls
+        fitted = _fitted(rows, self.usable_controls(leading), controls)
         return self.origin + np.sum(sums - fitted, axis=0)
 
     def residual_variance(self, leading: int) -> Floats:
         """Of one sample, without the noise of the controls' coefficients."""
-        controls = self.controls[:, self.usable_controls(leading)] / self._members
-        of_groups = regression.residual_variance(controls, self.groups / self._members)
-        return of_groups / np.mean(1 / self._members)
+        sums, controls, members = self._rows()
+        controls = controls[:, self.usable_controls(leading)] / members
+        return regression.residual_variance(controls, sums / members) / np.mean(1 / members)
 
     def usable_controls(self, leading: int | None) -> list[int]:
         return regression.usable_controls(self.control_rates, self.count, len(self.groups), leading)
 
-    @property
-    def _members(self) -> Integers:
-        return (self.count - np.arange(len(self.groups))[:, None] - 1) // self.period + 1
 
-    def _fitted(self, used: list[int], at: Floats) -> Floats | float:
-        if not used:
-            return 0.0
-        means = self.controls[:, used] / self._members, self.groups / self._members
-        return regression.predictions(*means, at[:, used])
+def _fitted(rows: _Rows, used: list[int], at: Floats) -> Floats | float:
+    if not used:
+        return 0.0
+    means = rows.controls[:, used] / rows.members, rows.sums / rows.members
+    return regression.predictions(*means, at[:, used])
 
 
 @dataclass(eq=False)
@@ -155,11 +208,15 @@ class WeightedTally:
     def starting_at(cls, first: Floats, control_rates: Floats) -> WeightedTally:
         return cls(first.copy(), np.zeros((2, len(first))))
 
+    def take(self, stretch: Stretch) -> None:
+        for outcomes, probabilities in stretch.head:
+            self.add(outcomes, probabilities)
+
     def add(self, outcomes: Floats, probabilities: Floats) -> None:
         shifted = outcomes - self.origin
         weighted = probabilities[:, None] * shifted
         for row, terms in enumerate((weighted, weighted * shifted)):
-            self.moments[row] = _added_in_order(self.moments[row], terms)
+            self.moments[row] = added_in_order(self.moments[row], terms)
         self.count += len(outcomes)
 
     def statistics(self, spread_is_known: bool = True, leading: int | None = None) -> Statistics:
@@ -167,8 +224,3 @@ class WeightedTally:
         variance = np.maximum(square - mean**2, 0)
         no_error = np.zeros((1, len(mean)))
         return Statistics(self.origin + mean, variance, no_error[0], no_error)
-
-
-def _added_in_order(total: Floats, rows: Floats) -> Floats:
-    """A running sum has a fixed order, which `sum` does not promise."""
-    return np.cumsum(np.vstack([total, rows]), axis=0)[-1].copy()

@@ -1,0 +1,53 @@
+"""What a batch of samples adds to the ledger, in the form that travels best."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..protocol import Samples, Term
+from .runs import Stretch
+
+
+@dataclass
+class Entry:
+    stretch: Stretch
+    totals: dict[str, float] = field(default_factory=dict)
+    """By the names of the fields of `Record`."""
+
+
+class Delivery:
+    """Samples of Q - Q^CV count towards Q alone as well, unless the ledger has them already."""
+
+    def __init__(self, term: Term, start: int, plain_count: int) -> None:
+        self._term, self._next, self._plain_count = term, start, plain_count
+        self.entries: dict[Term, Entry] = {}
+
+    def add(self, samples: Samples) -> "Delivery":
+        """Those that come next."""
+        term, count = self._term, len(samples.fine)
+        stretch = self._enter(term, samples, 0, samples.seconds, samples.fine_seconds)
+        if samples.probabilities is not None:
+            stretch.head.append((np.hstack([samples.values, samples.fine]), samples.probabilities))
+        else:
+            stretch.add(samples.values, samples.controls)
+            if term.coupled and (known := max(self._plain_count - self._next, 0)) < count:
+                seconds = samples.fine_seconds * (1 - known / count)
+                stretch = self._enter(term.plain, samples, known, seconds, seconds)
+                stretch.add(samples.fine[known:], samples.fine_controls[known:])
+        self._next += count
+        return self
+
+    def _enter(
+        self, term: Term, samples: Samples, skipped: int, seconds: float, fine_seconds: float
+    ) -> Stretch:
+        entry = self.entries.setdefault(term, Entry(Stretch(self._next + skipped)))
+        amounts = {
+            "events": int(samples.events[skipped:].sum()),
+            "distinct": samples.distinct,
+            "seconds": seconds,
+            "fine_seconds": fine_seconds,
+            "core_seconds": samples.core_seconds,
+            "timed": len(samples.fine),
+        }
+        entry.totals = {name: entry.totals.get(name, 0) + x for name, x in amounts.items()}
+        return entry.stretch
