@@ -29,3 +29,8 @@ def no_figures(monkeypatch):
 def empty_images(monkeypatch):
     """Figures are built and their files written, but not drawn, which takes most of the time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def no_crystal_control(monkeypatch):
+    monkeypatch.setattr("tbmlmc.sampling.crystal_control.CrystalControl.recipe", lambda *_: None)

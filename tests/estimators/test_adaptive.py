@@ -194,7 +194,7 @@ def test_bad_settings_are_refused(options):
 def test_fermi_level_and_band_energy_of_a_chain():
     idos = tb.IDoS(np.linspace(-2.1, 2.1, 421), 0.02)
     problem = tb.Problem(plain.chain(), tb.Vacancies(0), idos)
-    runs = [tb.monte_carlo(problem, 16, 100, seed=seed) for seed in range(40)]
+    runs = [tb.monte_carlo(problem, 16, 100, controls=False, seed=seed) for seed in range(40)]
     truths = {
         "fermi_level": -2 * np.cos(0.3 * np.pi),
         "band_energy": -2 / np.pi * np.sin(0.3 * np.pi),

@@ -81,7 +81,10 @@ def test_a_result_is_plotted(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in RUNS if "estimate" not in name])
-def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path):
+@pytest.mark.usefixtures("no_crystal_control")
+def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path, monkeypatch):
+    """With the release's own noise, so that the result must be the release's."""
+    monkeypatch.setattr("tbmlmc.solvers.green.Green._in_float", False)
     path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
     before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
     with warnings.catch_warnings(record=True) as raised:
@@ -102,6 +105,17 @@ def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_pa
         np.testing.assert_allclose(level.variance, stored.variance, rtol=0, atol=rounding)
     # The release left rare events out of its errors.
     assert np.all(resumed.stderr > expected.stderr - rounding)
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be compared")
+@pytest.mark.parametrize("name", ["table", "wannier90", "idos-green-grid"])
+def test_samples_with_other_noise_join_those_of_the_release(name, drawn, tmp_path):
+    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
+    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+    resumed = RUNS[name](checkpoint=path)
+    assert all(first >= before.get(term, 0) for term, first in drawn.items())
+    assert not contents(path)["shelved"]
+    assert np.all(np.abs(resumed.mean - expected.mean) <= 2 * resumed.stderr + 1e-4)
 
 
 @pytest.mark.parametrize("name", ["estimate", "estimate-grid"])

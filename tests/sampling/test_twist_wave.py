@@ -28,6 +28,7 @@ def test_it_follows_the_nearest_cells_whichever_vectors_span_them():
         np.testing.assert_allclose(wave[:, 0], nearest, atol=0.05)
 
 
+@pytest.mark.usefixtures("no_crystal_control")
 def test_it_removes_variance_and_adds_no_bias():
     idos = tb.IDoS(np.linspace(-2, 2, 9), 0.5, kernel="gaussian")
     problem = tb.Problem(limits.hypercubic(1), tb.Vacancies(0.01), idos, solver="dense")

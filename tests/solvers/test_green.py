@@ -153,7 +153,8 @@ def test_threads_batches_and_instruction_sets_change_nothing(monkeypatch):
     for variant in VARIANTS:
         monkeypatch.setenv("TBMLMC_SIMD", variant)
         again = tb.mlmc(problem, [4, 8], [30, 4], seed=1, threads=2)
-        tolerance = 0 if variant == VARIANTS[0] else 1e-13
+        # Each rounds floats in its own way, which may move a level to the next bin.
+        tolerance = 0 if variant == VARIANTS[0] else 1e-5
         np.testing.assert_allclose(again.mean, first.mean, rtol=0, atol=tolerance)
 
 
@@ -182,8 +183,9 @@ def test_auto_says_what_it_picked():
     assert (picked(0.01), picked(0.5)) == ("green", "dense")
 
 
+@pytest.mark.parametrize("in_float", [False, True])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
+def test_configurations_that_share_their_first_vacancies(variant, in_float, monkeypatch):
     monkeypatch.setenv("TBMLMC_SIMD", variant)
     model = plain.random_model(6)
     patterns = np.array([plain.random_pattern(0, model, 8, 0.4)] * 6)
@@ -194,7 +196,7 @@ def test_configurations_that_share_their_first_vacancies(variant, monkeypatch):
 
     def solve(vacant):
         batch = setup.batch(Defects(vacant[None], None), np.array([[[0.1, 0.3]]]))
-        arguments = (smoothing, 0.05, _core.NodeRule.unbiased, 1, None)
+        arguments = (smoothing, _core.Nodes(0.05, _core.NodeRule.unbiased, in_float), 1, None)
         return _core.idos_by_counting(setup.core_model, batch, *arguments)
 
     np.testing.assert_array_equal(solve(patterns), [solve(one[None])[0] for one in patterns])

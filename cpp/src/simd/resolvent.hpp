@@ -48,6 +48,7 @@ void sum_in_registers(const ResolventTask<Real>& task, std::size_t q, PackOf<Rea
   }
 }
 
+/// It rounds as the above does, since the batch decides between them.
 template <class Real>
 void sum_over_bands(const ResolventTask<Real>& task, std::size_t q, PackOf<Real>* out) {
   using Pack = PackOf<Real>;
@@ -66,17 +67,19 @@ void sum_over_bands(const ResolventTask<Real>& task, std::size_t q, PackOf<Real>
     for (int n = 0; n < bands; ++n) {
       const Real* u = vectors + 2 * (a * bands + n);
       weighted[n] = {poles[n] * u[0], poles[n] * u[1]};
-      diagonal += weighted[n].re * u[0] + weighted[n].im * u[1];
+      diagonal += weighted[n].re * u[0];
+      diagonal += weighted[n].im * u[1];
     }
     for (int b = 0; b < a; ++b) {
-      Pack by_real{};
-      Pack by_imaginary{};
+      Pack sum{};
       for (int n = 0; n < bands; ++n) {
         const Real* u = vectors + 2 * (b * bands + n);
-        by_real = by_real + Pack{weighted[n].re * u[0], weighted[n].im * u[0]};
-        by_imaginary = by_imaginary + Pack{weighted[n].re * u[1], weighted[n].im * u[1]};
+        sum.re += weighted[n].re * u[0];
+        sum.re += weighted[n].im * u[1];
+        sum.im += weighted[n].im * u[0];
+        sum.im -= weighted[n].re * u[1];
       }
-      *out++ = {by_real.re + by_imaginary.im, by_real.im - by_imaginary.re};
+      *out++ = sum;
     }
     *out++ = {diagonal, Vector{}};
   }

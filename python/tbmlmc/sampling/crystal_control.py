@@ -64,6 +64,8 @@ class CrystalControl:
         finest = _FINEST_GRID * bandwidth / primitive.width
         if share < _LEAST_SHARE or load.size > finest or self._crystal is None:
             return None
+        if not self._crystal.pick(own := self._blocks(load.size)).serves(own):
+            return None
         left = 1.5 * (1 - share) ** 2 + 0.01
         power = self._dimension + (not primitive.is_density)
         recipes = [
