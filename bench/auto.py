@@ -1,59 +1,57 @@
-"""How well the cost model picks between dense and green on a grid, in core-seconds for 20 samples.
+"""How much `auto` loses against the best solver, in seconds times variance with random k.
 
-Each solver is timed on a few k-points of the paper's grid, with the node spacing of the whole
-grid, and large cells on a part of the batch; both are scaled up.
+It is tried where it is hardest: at the two sizes around each change of its pick, for the problems
+of cost_model.py. All solvers get the same samples, and those that are modelled as far behind are
+left out. Exact solvers have the same variance, so between them only the time counts.
+
+Usage: python bench/auto.py [OBSERVABLE ...]
 """
 
-from collections.abc import Callable
+import itertools
+import math
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 import tbmlmc as tb
-from common import graphene, mos2, seconds
-from tbmlmc.disorder.rule import Defects
-from tbmlmc.protocol import Reductions
-from tbmlmc.sampling.sampler import draw_marks
-from tbmlmc.sampling.streams import Address
+from cost_model import OBSERVABLES, SIZES, problems
+from tbmlmc.protocol import Reductions, Term
 
-SAMPLES = 20
-
-
-def batch_seconds(problem: tb.Problem, size: int) -> tuple[float, float]:
-    """Measured and modelled."""
-    sampler = problem.sampler(1, Reductions())
-    load = sampler._evaluator.load(size)
-    marks = draw_marks(problem._rule, Address(1, size, 0, SAMPLES))
-    distinct = np.unique(sampler._evaluator.canonical(marks), axis=0)
-    solvers = problem._solvers()
-    modelled = solvers.pick(load).seconds(load)
-    merged = (load.kpoints + 1) / 2
-    per_point = modelled / merged
-    # Large matrices gain nothing from sharing a table, so a few of them stand for the batch.
-    timed = np.random.default_rng(0).permutation(distinct)[: max(1, int(1 / per_point))]
-    points = np.random.default_rng(0).random(
-        (1, int(np.clip(0.2 / per_point / len(timed), 1, 300)), 2)
-    )
-    elapsed = seconds(solvers.solve, Defects(timed[None]), points, load, 1, None)
-    return elapsed * merged / points.shape[1] * len(distinct) / len(timed), modelled * load.sharing
+LEAST_SAMPLES, LEAST_DEFECTS, FAR_BEHIND = 24, 40, 30
+# Modelled, for one solver and size.
+LEAST_SECONDS, MOST_SECONDS = 1.0, 30.0
 
 
-def compare(make: Callable[..., tb.Problem], nk: int, size: int) -> float:
-    worst, dense_time = 1.0, None
-    for p in (0.3, 0.2, 0.1, 0.03, 0.01):
-        dense, green = (make(p, kpoints=tb.RhombusGrid(nk), solver=s) for s in ("dense", "green"))
-        # A dense matrix at N = 32 takes up to a minute, so only the smallest, at p = 0.3, is timed.
-        # The others cannot be faster, and are entered with its time.
-        if size < 32 or make is graphene or dense_time is None:
-            dense_time = batch_seconds(dense, size)
-        times = {"dense": dense_time, "green": batch_seconds(green, size)}
-        picked = min(times, key=lambda name: times[name][1])
-        loss = times[picked][0] / min(measured for measured, _ in times.values())
-        figures = " ".join(f"{x:9.2f}" for pair in times.values() for x in pair)
-        print(f"{make.__name__:9} {size:3} {p:5} {figures} {picked} {loss:.2f}", flush=True)
-        worst = max(worst, loss)
-    return worst
+def losses(able: dict[str, tb.Problem]) -> Iterator[tuple[float, str]]:
+    names = [name for name in able if name != "zhegvd"]
+    samplers = {name: able[name].sampler(1, Reductions()) for name in names}
+    auto = samplers.pop("auto")
+    picks = {size: auto.method(Term(size)) for size in SIZES}
+    changes = (p for p in itertools.pairwise(SIZES) if picks[p[0]].solver != picks[p[1]].solver)
+    for size in sorted(set(itertools.chain(*changes))):
+        pick = picks[size]
+        costs = {name: sampler.method(Term(size)).cost for name, sampler in samplers.items()}
+        count = math.ceil(
+            max(LEAST_SAMPLES, LEAST_SECONDS / pick.cost, LEAST_DEFECTS / pick.events)
+        )
+        limit = min(FAR_BEHIND * pick.cost, MOST_SECONDS / count)
+        rivals = [name for name, cost in costs.items() if cost < limit]
+        if len(rivals) > 1 and pick.solver in rivals:
+            runs = {s: tb.monte_carlo(able[s], size, count, seed=1, threads=2) for s in rivals}
+            products = {s: run.seconds * np.mean(run.levels[0].variance) for s, run in runs.items()}
+            best = min(products, key=products.__getitem__)
+            yield products[pick.solver] / products[best], f"N = {size}, {pick.solver} for {best}"
 
 
-print("model       N     p   dense s   (model)   green s   (model) auto")
-losses = [compare(*case, n) for case in ((graphene, 64), (mos2, 128)) for n in (2, 4, 8, 16, 32)]
-print(f"the pick is at worst {max(losses):.2f} times slower than the faster solver")
+print("| Observable | Cases | Median loss | Worst loss | Where |")
+for observable in sys.argv[1:] or OBSERVABLES:
+    found = [
+        (loss, f"{material}, p = {p}, {where}")
+        for material, p, able in problems(observable)
+        for loss, where in losses(able)
+    ]
+    if "-v" in __import__("os").environ.get("V", ""):
+        print(*[f"{l:.1f} {w}" for l, w in found if l > 1.5], sep="\n")
+    median, (worst, where) = np.median([loss for loss, _ in found]), max(found)
+    print(f"| {observable} | {len(found)} | {median:.2f} | {worst:.1f} | {where} |", flush=True)

@@ -22,6 +22,8 @@ _BATCH_BYTES = 8 * 2**20
 _SHARING_BATCHES = 10
 _MOST_SHARING = 400
 _SHARING_SECONDS = 120.0
+# For the mark of a slot. Each of its controls takes about as long again.
+_SLOT_SECONDS = 2.5e-8
 
 
 def draw_marks(rule: Rule, address: Address) -> Marks:
@@ -98,6 +100,8 @@ class LatticeSampler:
             if tesla := self._rule.field.tesla:
                 setting += f"; {tesla:.12g} T"
             cells = self._watched(term.size) ** self._rule.lattice.dimension
+            slots = len(self._rule.slots) * float(term.size) ** self._rule.lattice.dimension
+            cost += _SLOT_SECONDS * slots * (1 + 3 * bool(self._controls))
             events = cells * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
             rates = counter.rates(self._watched(term.size), term.coupled) if counter else []

@@ -20,6 +20,8 @@ PROBES_PER_PACK = 8
 _PERIODS = (32, 4, 4)
 # Cells with many orbitals are wide, and get shorter periods.
 _MOST_COLOURS = 256
+# Up to this many terms, rows have a quicker kernel.
+_SHORT_ROW = 8
 # The variance of a count from uncoloured probes, for each orbital.
 _PROBE_VARIANCE = 0.07
 # The variance of a count that the controls leave: for each row of a defect, and from the twist.
@@ -29,8 +31,6 @@ _TWIST_VARIANCE = 0.3
 # large cell, and the further part in one that a wave crosses within the smoothing's time.
 _RIGIDITY = 0.05
 _COHERENCE = 2e-3
-# Of the vacancies.
-_ZERO_MODE_SHARE = 0.12
 # The share of the levels' own noise that a kernel with jumps may lose: in one of many samples, and
 # in a single configuration.
 _JUMP_LOSS = {True: 0.1, False: 0.03}
@@ -92,10 +92,11 @@ class Recursions(Counting):
         setup, cells = self._setup, self._setup.cells(load)
         varying = len(setup.changes.stencil) if setup.changes else 0
         # With a long range the halo costs little beside the terms, and their fields miss the cache.
-        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (6, varying)
+        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (3, varying)
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
-        padded = cells * (1 + halo / load.size) * math.ceil(load.size / 8) * 8 / load.size
-        return padded * self._row_share * rows * (5e-9 + 6e-10 * terms) + 5e-8
+        padded = cells * (1 + halo / (load.size + 2)) * math.ceil(load.size / 8) * 8 / load.size
+        per_row = (3.2e-9 if terms <= _SHORT_ROW and setup.is_real else 5e-9) + 6e-10 * terms
+        return padded * self._row_share * rows * per_row + 5e-8
 
     @cached_property
     def _row_share(self) -> float:
@@ -160,7 +161,7 @@ class Chebyshev(Recursions):
         moments = self._resolution(load) * self._radius(load) / self._width + 16
         packs = self._packs(load, self._probes(load))
         step = self._step_seconds(load, self._traces[1])
-        series = len(packs) * (2e-4 + 1.5e-6 * moments)
+        series = len(packs) * (1e-4 + 5e-7 * moments + 6e-8 * setup.cells(load))
         return series + setup.merged_kpoints(load) * float(packs @ step) * (moments / 2 + 20)
 
     def run(
@@ -236,15 +237,28 @@ class Chebyshev(Recursions):
             + strength**2 * np.minimum(own.changed_rows, 1).sum()
         )
 
+    def _zero_modes(self, load: Workload) -> float:
+        """The effective weight that vacancies leave at the on-site energy of two sublattices."""
+        if self._row_share == 1:
+            return 0.0
+        removed = float(load.density.removed.sum())
+        # The imbalance of the two, and the pieces that are cut off.
+        exact = math.sqrt(removed / self._setup.cells(load)) + min(3 * removed**5, 0.3)
+        distances = np.abs(self._primitive.energies - np.median(self._setup.pristine_levels))
+        is_on_kink = self._primitive.kernel == "cubic" and np.isclose(distances, self._width).any()
+        return 0.12 * removed + exact * (5 if is_on_kink else 1)
+
     def _resolution(self, load: Workload) -> float:
         """A first guess, from the weight of sharp peaks. The core checks each sample."""
         setup, orbitals = self._setup, self._setup.lattice.orbitals
         levels = orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         # Band edges look sharp on the scale of a wide smoothing.
         edges = orbitals**2 * (self._width / self._bandwidth) ** min(setup.lattice.dimension, 2)
-        # On two sublattices, vacancies leave modes near the on-site energy.
-        zero_modes = (self._row_share < 1) * _ZERO_MODE_SHARE * float(load.density.removed.sum())
-        peaks = 0.5 * levels + 0.05 * edges + setup.flat_weight**2 + zero_modes**2
+        peaks = 0.5 * levels / self._row_share**2 + 0.05 * edges
+        peaks += setup.flat_weight**2 + self._zero_modes(load) ** 2
+        if self._primitive.kernel != "cubic":
+            # A few more moments then cost far less than a second try.
+            peaks = 2 * peaks + 0.7 * edges
         squared = (0.65 * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
         squared *= self._width**2 if self._primitive.is_density else 1
         return resolution_for(self._primitive, squared)

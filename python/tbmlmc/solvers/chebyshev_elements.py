@@ -22,7 +22,7 @@ _RAREST = 1e12
 _LOST_LOGARITHM = 12
 # Of the probes for the ordinary DoS, and what they add to the time of the logarithms.
 _PERIOD = 2
-_WITH_PROBES = 1.3
+_WITH_PROBES = 1.6
 # Of the spectrum's radius: how far float moves a level.
 _FLOAT_SHIFT = 1e-7
 
@@ -65,7 +65,7 @@ class ChebyshevElements(Recursions):
         per_pack = PROBES_PER_PACK / (1 if self._in_float(load) else 2)
         packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
         steps = float(packs @ self._step_seconds(load, self._setup.per_component()))
-        series = np.count_nonzero(vectors) * (curves * (5e-5 + 6e-7 * moments) + 2e-4)
+        series = np.count_nonzero(vectors) * (curves * (3e-5 + 3e-7 * moments) + 2e-4)
         return (series + steps * (moments / 2 + 20)) * (_WITH_PROBES if self.is_random(load) else 1)
 
     def scratch(self, load: Workload) -> float:

@@ -49,4 +49,4 @@ class DenseBastin(ZhegvdBastin, Dense):
 
     @cached_property
     def _row_share(self) -> float:
-        return 1.0
+        return 0.8 + super()._row_share / 5

@@ -51,9 +51,9 @@ class ZhegvdElements(Zhegvd):
         return min(max(share, _LEAST_NOISE), 1)
 
     def _at_twists(self, load: Workload) -> Workload:
-        """With as many k-points as merge to its twists."""
-        twists = self._elements.twists(load)
-        return replace(load, kpoints=round(2 * twists - 1 if self._setup.is_real else twists))
+        return (
+            replace(load, kpoints=round(self._elements.twists(load))) if self._elements.k else load
+        )
 
     def _sum(self, load: Workload) -> Sum:
         smoothing = core_smoothing(self._primitive)
@@ -63,7 +63,12 @@ class ZhegvdElements(Zhegvd):
 
 
 class DenseElements(ZhegvdElements, Dense):
+    def _at_twists(self, load: Workload) -> Workload:
+        """With as many k-points as merge to its twists."""
+        twists = self._elements.twists(load)
+        return replace(load, kpoints=round(2 * twists - 1 if self._setup.is_real else twists))
+
     @property
     def _row_share(self) -> float:
-        """Only the waves make use of two sublattices."""
-        return super()._row_share if self._elements.k else 1.0
+        """Only the waves make full use of two sublattices."""
+        return super()._row_share if self._elements.k else 0.75 + super()._row_share / 4

@@ -28,6 +28,7 @@ Sum = Callable[..., Floats]
 # For eigenvalues alone, and with eigenvectors and their use: the relative time, the matrices that
 # are held, and the most rows, since LAPACK indexes with 32-bit integers.
 _NEEDS = {False: (1, 2, 46_000), True: (5, 6, 32_000)}
+_LITERAL_EFFORT = {False: 2.7, True: 5}
 
 
 def _eigenvalue_seconds(rows: Floats) -> float:
@@ -71,7 +72,8 @@ class Zhegvd(Solver[Primitive]):
         return self.name + ", with the overlap's Hall part" * has_part
 
     def seconds(self, load: Workload) -> float:
-        return 3 * self._effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
+        effort = _LITERAL_EFFORT[self._primitive.needs_vectors]
+        return effort * load.kpoints * _eigenvalue_seconds(self._rows(load))
 
     def longest_step(self, load: Workload) -> float:
         return self.seconds(load) / self._setup.merged_kpoints(load)
@@ -110,7 +112,11 @@ class Dense(Zhegvd):
 
     def seconds(self, load: Workload) -> float:
         overlap = 2 if self._setup.has_overlap and self._row_share == 1 else 1
-        per_point = overlap * self._effort * _eigenvalue_seconds(self._row_share * self._rows(load))
+        rows = self._row_share * self._rows(load)
+        per_point = overlap * self._effort * _eigenvalue_seconds(rows)
+        if isinstance(self._primitive, VelocityTrace) and self._row_share < 1:
+            # The velocities still join the states of both sublattices.
+            per_point *= 1.6
         points = self._setup.merged_kpoints(load)
         return self._assembly_seconds(load) + points * per_point + self._hall_seconds(load)
 

@@ -122,6 +122,8 @@ class Green(Counting):
         table *= 2.2 if setup.is_long_ranged else 1
         unfolding = cells * (5e-7 + 1e-8 * bands**3) + setup.fourier_seconds(cells) / len(bands)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
+        if self._in_float:
+            table, factorisation = 0.85 * table, 0.75 * factorisation
         energies = len(self._primitive.energies)
         smoothing = 8e-9 * energies + self._kernel.has_tails * 1e-7 * energies * (passes - coarse)
         if self._has_jumps:
@@ -129,7 +131,10 @@ class Green(Counting):
             passes, tables = (
                 x + (x - coarse) * energies / (2 * intervals) for x in (passes, tables)
             )
-        shared = (unfolding + tables * table * (removable > 0)) / load.sharing
+        # Without a defect, the levels of the crystal are all that is needed.
+        defects = rows / np.maximum(removable, 1)
+        passes, tables = passes * -np.expm1(-defects), tables * -np.expm1(-defects * load.sharing)
+        shared = (unfolding + tables * table) / load.sharing
         return setup.merged_kpoints(load) * float(
             np.sum(shared + passes * factorisation + smoothing)
         )

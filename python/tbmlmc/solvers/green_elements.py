@@ -49,11 +49,14 @@ class GreenElements(Counting):
         lanes = 1 + (bands > 24) * 4
         states = cells * (3e-7 + 1.5e-8 * lanes * bands**3) + setup.fourier_seconds(cells)
         per_pair = 5e-9 + 2e-9 * bands + 1e-9 * fourier_passes(setup, load)
+        # Tables and matrices slow down as they leave the caches.
+        per_pair *= 0.6 + 2.2 * np.minimum(16 * _LANES * cells * self._pairs(load) / 6e7, 1)
         tables = packs * cells * (1e-8 * bands + self._pairs(load) * per_pair)
         shared = math.ceil(energies / _ENERGIES_PER_TASK) * (states + 3e-5) + tables
         # Waves need only a factorisation, or with their duals an inverse and two products.
         products = (3 if self._has_duals else 0.4) if elements.k else 1
         inverses = 2e-7 + 1.5e-8 * cubes ** (2 / 3) + 1.6e-9 * products * cubes
+        inverses *= 1 + 1.7 * np.minimum(rows / 350, 1)
         count = curves / twists if elements.k else elements.vectors(curves)
         views = (1 + self._has_duals) * count * (8e-8 + 1e-8 * rows + 1.6e-9 * cubes ** (2 / 3))
         return twists * float(np.sum(shared / load.sharing + packs * (inverses + views)))

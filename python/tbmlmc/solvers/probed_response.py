@@ -86,6 +86,8 @@ class ProbedResponse(Solver[Trace]):
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         per_row = work.products * (6e-10 + 1.2e-10 * terms) + work.pairs * 5e-11
         per_row *= 1 if self._in_float(load) else 2
+        # A few vectors that were held in the cache are then read from farther away.
+        per_row *= 1 + 0.6 * min(8 * work.vectors * rows.max() * setup.cells(load) / 3e7, 1)
         halo = 2e-9 * (self._padded(load, every_axis=True) - setup.cells(load))
         probe = rows * (self._padded(load) * per_row + work.products * halo) + 1e-7 * work.products
         making = 1e-4 + 1e-8 * terms * rows * setup.cells(load)

@@ -1,4 +1,4 @@
-"""The cores and memory that this process may use."""
+"""The cores and memory that this process may use, and how quick the cores are."""
 
 import contextlib
 import contextvars
@@ -6,11 +6,17 @@ import functools
 import math
 import os
 import sys
+import timeit
 from collections.abc import Iterator
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 from . import cgroups, checks
 
 _USABLE_SHARE = 0.8
+# In a product of small matrices, on one core of a 2 GHz Xeon with AVX-512.
+_MODELLED_FLOPS = 32e9
 _allowance = contextvars.ContextVar("allowance", default=(math.inf, ""))
 
 
@@ -23,6 +29,15 @@ def thread_count(threads: int | None) -> int:
         return min(int(setting), 1024)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cores or 1, _group_limits(os.getpid()).cores))
+
+
+@functools.cache
+def core_speed() -> float:
+    """Over that of the core that costs are modelled for. It is timed, so no plan may rest on it."""
+    matrix = np.full((256, 256), 0.5)
+    with threadpool_limits(1):
+        seconds = min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=30))
+    return 2 * len(matrix) ** 3 / seconds / _MODELLED_FLOPS
 
 
 @contextlib.contextmanager
