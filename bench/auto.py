@@ -51,7 +51,5 @@ for observable in sys.argv[1:] or OBSERVABLES:
         for material, p, able in problems(observable)
         for loss, where in losses(able)
     ]
-    if "-v" in __import__("os").environ.get("V", ""):
-        print(*[f"{l:.1f} {w}" for l, w in found if l > 1.5], sep="\n")
     median, (worst, where) = np.median([loss for loss, _ in found]), max(found)
     print(f"| {observable} | {len(found)} | {median:.2f} | {worst:.1f} | {where} |", flush=True)

@@ -1,4 +1,4 @@
-"""The IDoS by pybinding's KPM, set up in its favour. Needs `pip install pybinding-dev==1.0.6`.
+"""The DoS and the IDoS by pybinding's KPM, set up in its favour. Needs `pip install pybinding-dev==1.0.6`.
 
 It gets a real float32 sheet with open edges, two threads, the spectral range and a fixed number of
 defects. Building the model is not timed, and the bias of its edges and kernel is not counted.
@@ -69,15 +69,15 @@ def kpm_runs(
     disorder: Callable[[tb.Problem, np.random.Generator], object] = vacancies,
     margin: float = 0.05,
 ) -> tuple[np.ndarray, float, float]:
-    """The IDoS per cell of each run, the seconds per run, and the moments per run.
+    """The DoS or IDoS per cell of each run, the seconds per run, and the moments per run.
 
     pybinding draws the same probe vectors every time, which would hide their noise, so each run has
     a sheet of another shape.
     """
-    model, idos = problem.model, problem.observable
+    model, asked = problem.model, problem.observable
     levels = model.bands(Grid(tb.UniformGrid(12), model.lattice).points(1))
     bounds = (levels.min() - margin, levels.max() + margin)
-    grid = np.arange(bounds[0] + 0.01, bounds[1] - 0.01, idos.smoothing / 2)
+    grid = np.arange(bounds[0] + 0.01, bounds[1] - 0.01, asked.smoothing / 2)
     lattice, random = lattice_of(model), np.random.default_rng(1)
     reach = 3 if model.dimension == 2 else 2
     shapes = side - reach + np.array(list(np.ndindex((2 * reach + 1,) * model.dimension)))
@@ -87,9 +87,10 @@ def kpm_runs(
         assert sheet.hamiltonian.dtype == np.float32
         kpm = pb.kpm(sheet, energy_range=bounds, num_threads=2, silent=True)
         started = time.perf_counter()
-        dos = kpm.calc_dos(grid, broadening=idos.smoothing, num_random=VECTORS).data
+        dos = kpm.calc_dos(grid, broadening=asked.smoothing, num_random=VECTORS).data
         elapsed += time.perf_counter() - started
-        counted = cumulative_trapezoid(dos, grid, initial=0) / np.prod(shape)
-        curves.append(np.interp(idos.energies, grid, counted))
-    moments = kpm.kernel.required_num_moments(idos.smoothing / kpm.scaling_factors[0])
+        is_density = isinstance(asked, tb.DoS)
+        curve = dos if is_density else cumulative_trapezoid(dos, grid, initial=0)
+        curves.append(np.interp(asked.energies, grid, curve / np.prod(shape)))
+    moments = kpm.kernel.required_num_moments(asked.smoothing / kpm.scaling_factors[0])
     return np.array(curves), elapsed / len(curves), moments

@@ -165,8 +165,8 @@ private:
         owner_.settings_.in_float, layout, sector.orbitals, found.absent,
         site_operators(sector, grid_, *task.configuration, found, bounds, owner_.currents_, flux_),
         series->vector_count());
-    const Probes probes(task.configuration->probe, sector.dimension, batch_.size, period_, task.k,
-                        task.stream, flux_);
+    const Probes probes(task.configuration->probe, sector.dimension, batch_.size,
+                        {period_, period_, period_}, task.k, task.stream, flux_);
     [[maybe_unused]] const simd::FlushDenormals flush;
     Walk walk(*vectors, stop);
     std::vector<double> sums;

@@ -5,6 +5,7 @@
 // chirp is orthogonal to all its own translates, so only the disorder makes noise, not the crystal.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <numbers>
 
@@ -16,40 +17,36 @@ namespace tbmlmc::chebyshev {
 class Probes {
 public:
   /// The k-points of a configuration get independent probes through `stream`.
-  Probes(const Probe& probe, int dimension, int size, int period, const Wavevector& k,
+  Probes(const Probe& probe, int dimension, int size, const Cell& periods, const Wavevector& k,
          std::size_t stream, const Flux& flux)
       : flux_(flux), seed_(hashed(probe.seed, stream)), origin_(probe.origin),
-        dimension_(dimension), period_(period), is_complete_(period >= size),
-        whole_size_(std::max(probe.whole_size, size)),
-        length_((whole_size_ + period - 1) / period) {
+        dimension_(dimension), periods_(periods), is_complete_(std::ranges::min(periods) >= size) {
+    const int whole_size = std::max(probe.whole_size, size);
     for (int axis = 0; axis < dimension; ++axis) {
-      const double whole_twist = k[axis] * static_cast<double>(whole_size_) / size;
+      const double whole_twist = k[axis] * static_cast<double>(whole_size) / size;
       twist_[axis] = whole_twist - std::floor(whole_twist);
+      lengths_[axis] = (whole_size + periods[axis] - 1) / periods[axis];
     }
   }
 
   [[nodiscard]] std::size_t colour(const Cell& cell) const {
     std::size_t colour = 0;
     for (int axis = 0; axis < dimension_; ++axis) {
-      colour = colour * period_ + (cell[axis] + origin_[axis]) % period_;
+      colour = colour * periods_[axis] + (cell[axis] + origin_[axis]) % periods_[axis];
     }
     return colour;
-  }
-
-  /// The same for twice the colours, which alternate along the first axis.
-  [[nodiscard]] std::size_t split_colour(const Cell& cell) const {
-    return 2 * colour(cell) + (cell[0] + origin_[0]) / period_ % 2;
   }
 
   /// `probe` numbers the pair of colour and orbital.
   [[nodiscard]] Complex phase(const Cell& cell, std::size_t probe) const {
     double turns = 0;
     for (int axis = 0; axis < dimension_ && !is_complete_; ++axis) {
-      const std::uint64_t x = (cell[axis] + origin_[axis]) / period_;
-      const std::uint64_t wave = hashed(seed_, 3 * probe + axis) % length_;
-      const std::uint64_t half_steps = x * (x + length_ % 2 + 2 * wave) % (2 * length_);
+      const std::uint64_t x = (cell[axis] + origin_[axis]) / periods_[axis];
+      const std::uint64_t length = lengths_[axis];
+      const std::uint64_t wave = hashed(seed_, 3 * probe + axis) % length;
+      const std::uint64_t half_steps = x * (x + length % 2 + 2 * wave) % (2 * length);
       turns += (static_cast<double>(half_steps) / 2 + twist_[axis] * static_cast<double>(x)) /
-               static_cast<double>(length_);
+               static_cast<double>(length);
     }
     const Complex phase = std::polar(1.0, 2 * std::numbers::pi * turns);
     return flux_ ? phase * flux_.regauged(origin_[0], cell[1]) : phase;
@@ -68,10 +65,9 @@ private:
   std::uint64_t seed_;
   Cell origin_;
   int dimension_;
-  int period_;
+  Cell periods_;
   bool is_complete_;
-  std::uint64_t whole_size_;
-  std::uint64_t length_;
+  Cell lengths_{};
   Wavevector twist_{};
 };
 

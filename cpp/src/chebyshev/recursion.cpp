@@ -13,8 +13,10 @@ template <class Real>
 double place_probes(Walker<Real>& walker, const Recursion& recursion, const Wavevector& k,
                     std::size_t stream, std::size_t pack) {
   const Sector& sector = *recursion.sector;
+  const int period = recursion.period;
   const Probes probes(recursion.configuration->probe, sector.dimension, recursion.size,
-                      recursion.period, k, stream, recursion.flux);
+                      {period * (recursion.is_split ? 2 : 1), period, period}, k, stream,
+                      recursion.flux);
   const std::size_t per_pack = recursion.probes_per_pack(k);
   const std::size_t probed = sector.probed_orbitals();
   const CellGrid grid(sector.dimension, recursion.size);
@@ -22,7 +24,7 @@ double place_probes(Walker<Real>& walker, const Recursion& recursion, const Wave
   double norm = 0;
   for (int index = 0; index < (recursion.probes_one_cell ? 1 : grid.count()); ++index) {
     const Cell cell = grid.cell(index);
-    const std::size_t colour = recursion.is_split ? probes.split_colour(cell) : probes.colour(cell);
+    const std::size_t colour = probes.colour(cell);
     std::size_t vector = colour * probed;
     for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
       const bool is_absent =

@@ -27,6 +27,7 @@ class Changes:
         self.move_sites = any(part.array == "displacements" for part in parts)
         self.stay_on_site = bool(e.is_onsite.all()) and not self.move_sites
         self.are_diagonal = self.stay_on_site and bool(e.is_diagonal.all())
+        self.has_rare_parts = any(part.is_rare for part in parts)
         self.only_stretch = all(part.only_stretches for part in parts)
         self.are_real = not any(x.imag.any() for x in (e.s, *map(e.of, every)))
         self.bytes_per_cell = max(part.bytes_per_element for part in parts) * len(e.h)

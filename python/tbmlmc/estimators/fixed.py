@@ -125,7 +125,7 @@ class Fixed(Estimator):
         return result_of(run.state, run.state.levels())
 
     def forecast(self) -> str:
-        remark = "Times are modelled for a 2 GHz core, from the start of the job."
+        remark = "Times are modelled for this machine, from the start of the job."
         return forecast(self._run, self._plan(), remark)
 
     def _plan(self) -> Plan:

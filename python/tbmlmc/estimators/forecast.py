@@ -4,6 +4,7 @@ import math
 
 from ..protocol import Plan
 from ..running import Run
+from ..support import machine
 
 # Python, NumPy and SciPy themselves, and one batch.
 _IDLE_BYTES = 1.5e8
@@ -16,8 +17,10 @@ def forecast(run: Run, plan: Plan, remark: str, factor: float = 1) -> str:
     total = peak = 0.0
     for term, count in plan.items():
         method, memory = run.sampler.method(term), run.sampler.check(term)
-        total, peak = total + count * method.cost, max(peak, memory)
-        samples, time = "all" if term.exhaustive else f"{count:,}", duration(count * method.cost)
+        speed = 1 if method.solver == "function" else machine.core_speed()
+        seconds = count * method.cost / speed
+        total, peak = total + seconds, max(peak, memory)
+        samples, time = "all" if term.exhaustive else f"{count:,}", duration(seconds)
         lines += [_ROW.format(term.size, samples, method.solver, time, _amount(memory))]
     peak += _IDLE_BYTES + run.tally_bytes(len(plan))
     time = f"{duration(factor * total / run.threads)} with --threads {run.threads}"

@@ -16,6 +16,8 @@ from ..protocol import Reductions, Report
 from ..solvers import Solvers, Workload
 from ..support import Floats
 from .pristine import BLOCK_SIZES, no_vacancy
+from .sampler import draw_marks
+from .streams import Address
 
 # Fitted to graphene and MoS2, from p = 0.001 to 0.06. They only affect the variance.
 _DAMPING = 0.3
@@ -26,6 +28,10 @@ _LEAST_SHARE = 0.45
 _FINEST_GRID = 0.5
 _REFINEMENTS = (2, 3, 4, 6, 8, 12, 16)
 _LEAST_GAIN = 1.2
+# Of the sample's own. A run that needs no more than its least count gains nothing for it.
+_MOST_COST = 1.5
+_PILOT_CELLS = 4096
+_PILOT_ELEMENTS = 50_000
 
 
 class Recipe(NamedTuple):
@@ -80,23 +86,51 @@ class CrystalControl:
         ]
         # Whichever solver is used, so that all give one seed the same result.
         sample = self._problem.least_seconds(load)
-        best = max(recipes, key=lambda recipe: recipe.gain / (sample + recipe.cost))
-        return best if best.gain / (1 + best.cost / sample) > _LEAST_GAIN else None
+
+        def profit(recipe: Recipe) -> float:
+            return recipe.gain / (1 + recipe.cost / sample) * (recipe.cost < _MOST_COST * sample)
+
+        best = max(recipes, key=profit)
+        return best if profit(best) > _LEAST_GAIN else None
 
     def _share(self, primitive: Smoothed, load: Workload, bandwidth: float) -> float:
         """The scatter comes from paths around the supercell, which the defects' self-energy damps.
 
         A density is made of the longest paths that its smoothing allows, a count of the shortest.
         """
-        setup, density, strongest = self._problem.setup, load.density, bandwidth / math.pi
-        strength = min(setup.changes.spread(4), strongest) if setup.changes else 0
-        changed = float(density.changed_rows.sum())
-        self_energy = (float(density.rows.sum()) - changed) * strongest + changed * strength
         time = max(1 / primitive.width, _CROSSING_TIME * load.size / bandwidth)
         if not primitive.is_density:
             time = min(time, _COUNT_TIME * load.size / bandwidth)
         # Rounded, so that the last bits of a LAPACK cannot change it.
-        return round(1 / (1 + _DAMPING * time * self_energy / setup.host.orbitals), 3)
+        return round(1 / (1 + _DAMPING * time * self._self_energy), 3)
+
+    @cached_property
+    def _self_energy(self) -> float:
+        """Roughly, in eV. No defect scatters more than a vacancy."""
+        rule, setup = self._problem.rule, self._problem.setup
+        density, strongest = rule.density, float(np.ptp(setup.pristine_levels)) / math.pi
+        changed = float(density.changed_rows.sum())
+        total = (float(density.rows.sum()) - changed) * strongest
+        if rule.changes and rule.changes.has_rare_parts:
+            total += changed * min(rule.changes.spread(4), strongest)
+        elif rule.changes:
+            total += self._of_dense_changes(len(rule.changes.stencil), strongest)
+        return total / setup.host.orbitals
+
+    def _of_dense_changes(self, bonds: int, strongest: float) -> float:
+        """To second order, from a supercell that is the same in every run."""
+        rule = self._problem.rule
+        cells = min(max(_PILOT_ELEMENTS / max(bonds, 1), 1), _PILOT_CELLS)
+        size = math.ceil(cells ** (1 / self._dimension))
+        if size < rule.least_size:
+            return math.inf
+        changes = rule.defects(draw_marks(rule, Address(0, size, 0, 1))).changes
+        assert changes is not None
+        values = changes[0, ..., 0] + strongest * changes[0, ..., 1]
+        means = values.mean(axis=0)
+        deviations = np.minimum(np.abs(values - means), strongest)
+        squares = float(np.mean(deviations**2, axis=0).sum()) * rule.least_size**self._dimension
+        return float(np.abs(means).sum()) + 4 * squares / max(strongest, 1e-100)
 
     @cached_property
     def _crystal(self) -> Solvers | None:

@@ -9,7 +9,7 @@ from ..disorder import Marks
 from ..protocol import Method, Report
 from ..solvers import Draws, Solvers, Workload
 from ..support import Floats
-from .crystal_control import CrystalControl, Recipe
+from .crystal_control import CrystalControl
 from .evaluator import SolverEvaluator
 from .streams import Address
 
@@ -44,18 +44,15 @@ class TwistEvaluator(SolverEvaluator):
         return self._solvers.request.primitive.is_linear and not self._is_random(size)
 
     def controlled(self, method: Method, size: int) -> Method:
-        if not (recipe := self._recipe(size)):
+        if not (recipe := self._crystal.recipe(self.load(size))):
             return method
         return replace(method, cost=method.cost + recipe.cost, noise=method.noise / recipe.gain)
 
     def control_curves(self, address: Address, report: Report) -> Floats | None:
-        if not (recipe := self._recipe(address.size)):
+        if not (recipe := self._crystal.recipe(self.load(address.size))):
             return None
         twists = address.twists(self._dimension)[0]
         return self._crystal.values(recipe, address.size, twists, report)
-
-    def _recipe(self, size: int) -> Recipe | None:
-        return self._crystal.recipe(self.load(size)) if self.twist_matters(size) else None
 
     def blocks_cost(self, size: int, blocks: int) -> float:
         solver = self._solvers.pick(load := self.load(size // 2))

@@ -48,6 +48,8 @@ class ZhegvdElements(Zhegvd):
         if not isinstance(self._primitive, LocalLogarithms) or not load.has_error_bar:
             return 1.0
         share = _ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load)
+        # Few draws also mix the cell's unlike sites in the wrong shares.
+        share /= len({site.orbitals for site in self._setup.host.sites}) ** 2
         return min(max(share, _LEAST_NOISE), 1)
 
     def _at_twists(self, load: Workload) -> Workload:

@@ -65,11 +65,10 @@ class Solvers:
         return self._picks[load]
 
     def least_seconds(self, load: Workload) -> float:
-        """Of any automatic solver that draws no probes, whichever was asked for."""
+        """Of any automatic solver, whichever was asked for."""
         kind = type(self.request.primitive)
         solvers = (s(*self._given) for s in SOLVERS if s.is_automatic and kind in s.offers)
-        able = (s for s in solvers if not s.refusal() and s.serves(load) and not s.is_random(load))
-        return min(solver.seconds(load) for solver in able)
+        return min(s.seconds(load) for s in solvers if not s.refusal() and s.serves(load))
 
     def threads(self, load: Workload, wanted: int) -> int:
         """As many threads as memory allows. Raises a ValueError if not even one fits."""
