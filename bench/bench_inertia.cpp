@@ -1,4 +1,5 @@
-// The flop rate of the LDL^+ kernel as a share of dgemm's, on one core.
+// The flop rate of the LDL^+ kernel as a share of dgemm's, on one core. In float it is a share of
+// twice that.
 //
 // A factorisation counts as 4 n^3 / 3 flops. The time includes gathering the matrix from a table of
 // the size that MoS2 has at that many rows.
@@ -34,13 +35,17 @@ double dgemm_rate() {
          });
 }
 
-double kernel_rate(const simd::Kernels& kernels, int rows) {
+template <class Real>
+double kernel_rate(const simd::Kernels& kernels, const simd::CountingKernels<Real>& counting,
+                   int rows) {
+  const std::size_t lanes = kernels.lanes * sizeof(double) / sizeof(Real);
   auto random = seeded(1);
   const int fields = 6;
   const int cells = rows * 20 / 3;
   const simd::PackBuffer table(static_cast<std::size_t>(cells) * fields, kernels.lanes);
-  std::generate_n(table.data(), cells * fields * 2 * kernels.lanes,
-                  [&] { return std::normal_distribution<double>()(random); });
+  auto* entries = reinterpret_cast<Real*>(table.data());
+  std::generate_n(entries, 2 * lanes * cells * fields,
+                  [&] { return std::normal_distribution<Real>()(random); });
   std::vector<int> sources;
   for (int tile = 0; tile < rows / kernels.tile * (rows / kernels.tile + 1) / 2; ++tile) {
     const std::array<int, 2> pair{static_cast<int>(random() % cells),
@@ -50,16 +55,21 @@ double kernel_rate(const simd::Kernels& kernels, int rows) {
     }
   }
   const simd::PackBuffer work(kernels.inertia_work_packs(rows), kernels.lanes);
-  std::array<double, simd::most_lanes> negatives{};
-  std::array<double, simd::most_lanes> growth{};
-  const simd::InertiaTask task{
-      rows, 0, sources.data(), table.data(), work.data(), negatives.data(), growth.data()};
-  const double flops = 4.0 * rows * rows * rows / 3 * kernels.lanes;
+  std::array<std::array<Real, 2UL * simd::most_lanes>, 3> found{};
+  const simd::InertiaTask<Real> task{rows,
+                                     0,
+                                     sources.data(),
+                                     entries,
+                                     reinterpret_cast<Real*>(work.data()),
+                                     found[0].data(),
+                                     found[1].data(),
+                                     found[2].data()};
+  const double flops = 4.0 * rows * rows * rows / 3 * static_cast<double>(lanes);
   const int repeats = 1 + static_cast<int>(1e9 / flops);
-  kernels.inertia(task);
+  counting.inertia(task);
   return flops * repeats / seconds([&] {
            for (int i = 0; i < repeats; ++i) {
-             kernels.inertia(task);
+             counting.inertia(task);
            }
          });
 }
@@ -69,17 +79,19 @@ double kernel_rate(const simd::Kernels& kernels, int rows) {
 int main() try {
   const SerialBlas serial(1);
   const simd::Kernels& kernels = simd::active_kernels();
-  std::printf("%s, best of 9 rounds\n%6s %14s %14s %7s\n", kernels.name, "rows", "kernel Gflop/s",
-              "dgemm Gflop/s", "share");
+  std::printf("%s, Gflop/s, best of 9 rounds\n%6s %7s %14s %14s\n", kernels.name, "rows", "dgemm",
+              "double", "float");
   for (const int rows : {12, 36, 150, 600}) {
-    double kernel = 0;
+    double wide = 0;
+    double narrow = 0;
     double dgemm = 0;
     for (int round = 0; round < 9; ++round) {
-      kernel = std::max(kernel, kernel_rate(kernels, rows));
+      wide = std::max(wide, kernel_rate(kernels, kernels.double_counting, rows));
+      narrow = std::max(narrow, kernel_rate(kernels, kernels.float_counting, rows));
       dgemm = std::max(dgemm, dgemm_rate());
     }
-    std::printf("%6d %14.1f %14.1f %6.0f%%\n", rows, kernel / 1e9, dgemm / 1e9,
-                100 * kernel / dgemm);
+    std::printf("%6d %7.1f %7.1f (%3.0f%%) %7.1f (%3.0f%%)\n", rows, dgemm / 1e9, wide / 1e9,
+                100 * wide / dgemm, narrow / 1e9, 50 * narrow / dgemm);
   }
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

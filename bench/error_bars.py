@@ -6,6 +6,7 @@ Their own error counts against the runs.
 Usage: python bench/error_bars.py [SEEDS [CASE ...]], with cases counted from 0
 """
 
+import dataclasses
 import functools
 import multiprocessing
 import os
@@ -32,6 +33,13 @@ from plain import haldane
 
 def sampled(problem: tb.Problem, size: int, samples: int, *goal: Any) -> Case:
     return Case(problem, lambda: tb.monte_carlo(problem, size, samples, seed=10**6), *goal)
+
+
+def uncontrolled(problem: tb.Problem, size: int, samples: int, *goal: Any) -> Case:
+    """Its answer owes nothing to the control variates, nor to float."""
+    plain = dataclasses.replace(problem, accuracy=1e-6)
+    options = {"controls": False, "seed": 10**6}
+    return Case(problem, lambda: tb.monte_carlo(plain, size, samples, **options), *goal)
 
 
 def graphene(disorder: Any, observable: Any, s: float = 0.129) -> tb.Problem:
@@ -74,6 +82,7 @@ def puddles(p: float, observable: Any, *goal: Any) -> Case:
 
 EDGE = np.linspace(0, 2.2, 12)
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
+SQUARE, BAND_EDGE = np.linspace(-4.4, 4.4, 177), tb.DoS(np.linspace(3.8, 4.2, 41), 0.02)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
 CASES = hard_cases.CASES | {
     "Absorption, chain": sampled(
@@ -147,6 +156,17 @@ CASES = hard_cases.CASES | {
         2000,
         0.1,
         *RELATIVE,
+    ),
+    "Lloyd, square, γ = 0.001, DoS": hard_cases.lloyd(2, 0.001, tb.DoS(SQUARE, 0.05), 0.002),
+    "The same at the band edge": hard_cases.lloyd(2, 0.001, BAND_EDGE, 0.001),
+    "Graphene, p = 0.002, DoS": uncontrolled(
+        graphene(tb.Vacancies(0.002), tb.DoS(np.linspace(-9.3, 9.3, 187), 0.05)), 192, 400, 0.002
+    ),
+    "Graphene, weak on site, DoS": uncontrolled(
+        graphene(box(0.4), tb.DoS(np.linspace(-9.3, 9.3, 187), 0.05), 0), 192, 400, 0.002
+    ),
+    "MoS2, p = 0.002, DoS": uncontrolled(
+        mos2(0.002, tb.DoS(np.linspace(-1, 2.5, 141), 0.025)), 128, 300, 0.01
     ),
 }
 

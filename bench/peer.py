@@ -1,4 +1,4 @@
-"""The DoS and the IDoS by pybinding's KPM, set up in its favour. Needs `pip install pybinding-dev==1.0.6`.
+"""The DoS and IDoS by pybinding, set up in its favour. Needs `pip install pybinding-dev==1.0.6`.
 
 It gets a real float32 sheet with open edges, two threads, the spectral range and a fixed number of
 defects. Building the model is not timed, and the bias of its edges and kernel is not counted.

@@ -10,15 +10,20 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 from unittest import mock
 
+import numpy as np
 from distributed import Client, LocalCluster
 
 import tbmlmc as tb
 from common import mos2, seconds
-from tbmlmc.protocol import Reductions, Term
+from tbmlmc.protocol import Reductions, Samples, Term
+from tbmlmc.running.batches import Order
 from tbmlmc.running.workers import batch_limit
+from tbmlmc.statistics import Delivery, run_length
 
-PROBLEM, SIZES, SAMPLES = mos2(), [8, 16, 32], [400, 100, 16]
-ROUNDS, CORES = 2, 1000
+PROBLEM, SIZES, SAMPLES = mos2(), [8, 16, 32], [2000, 500, 60]
+ROUNDS, CORES, BATCHES = 2, 1000, 100
+# 1,000 cores pass this count within their first few batches.
+RUNS_ARE_LONG = 2**19
 
 
 def best_time(**options: Any) -> float:
@@ -37,26 +42,46 @@ def cluster(workers: int) -> LocalCluster:
     )
 
 
-def driver_seconds(client: Client, batch: int, batches: int) -> float:
-    """The processor time of this process, which holds the driver and the scheduler, per batch."""
-    with mock.patch("tbmlmc.running.workers.Elsewhere._batch_size", return_value=batch):
+def ready_made(token: str, recipe: Any, order: Order) -> Delivery:
+    """What a worker sends for that order, without the wait for its samples."""
+    start, stop = order.numbers.start, order.numbers.stop
+    sampler, delivery = PROBLEM.sampler(1, Reductions()), order.delivery()
+    samples = vars(order.split(1)[0].draw(sampler, lambda _: None))
+    for first in range(start, stop, 1024):
+        count = min(1024, stop - first)
+        arrays = {k: np.repeat(x, count, 0) for k, x in samples.items() if np.ndim(x) > 0}
+        delivery.add(Samples(**samples | arrays))
+    return delivery
+
+
+def driver_seconds(client: Client, size: int, batch: int) -> float:
+    """The processor time of this process, which holds the driver and the scheduler, per batch.
+
+    Waiting for the workers is part of it, so they skip the sampling.
+    """
+
+    def timed(batches: int) -> float:
         before = time.process_time()
-        tb.mlmc(PROBLEM, [1, 2], [1, batch * batches], seed=1, executor=client)
-    return (time.process_time() - before) / batches
+        tb.monte_carlo(PROBLEM, size, RUNS_ARE_LONG + batch * batches, seed=1, executor=client)
+        return time.process_time() - before
+
+    with (
+        mock.patch("tbmlmc.running.workers.Elsewhere._batch_size", return_value=batch),
+        mock.patch("tbmlmc.running.workers.draw_batch", ready_made),
+    ):
+        return (timed(BATCHES) - timed(0)) / BATCHES
 
 
 def project(client: Client) -> None:
-    per_batch = driver_seconds(client, 1, 300)
-    per_sample = (driver_seconds(client, 200, 20) - per_batch) / 199
-    print(f"driver: {1e3 * per_batch:.1f} ms a batch, {1e6 * per_sample:.0f} µs a sample")
     sampler = PROBLEM.sampler(1, Reductions())
-    for level in tb.mlmc(PROBLEM, SIZES, SAMPLES, seed=1, executor=client).levels:
-        term = Term(level.size, level.size > SIZES[0])
-        batch = batch_limit(sampler, term, CORES)
-        task = batch * level.seconds / level.samples
-        fed = task / (per_batch + batch * per_sample)
+    for size in (8, 16):
+        (level,) = tb.monte_carlo(PROBLEM, size, 1000, seed=1, executor=client).levels
+        batch = batch_limit(sampler, Term(size), RUNS_ARE_LONG, CORES)
+        batch -= batch % run_length(RUNS_ARE_LONG)
+        task, own = batch * level.seconds / level.samples, driver_seconds(client, size, batch)
         print(
-            f"  N = {level.size}: {batch} samples in {task:.1f} s; one driver feeds {fed:.0f} cores"
+            f"  N = {size}: {batch} samples in {task:.1f} s, and {1e3 * own:.0f} ms of the driver, "
+            f"which feeds {task / own:.0f} cores"
         )
 
 

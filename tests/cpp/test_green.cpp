@@ -24,11 +24,14 @@ void compare_counts(const Model& model, int size, double p, const Wavevector& k,
   };
   for (const std::string& variant : available_instruction_sets()) {
     setenv("TBMLMC_SIMD", variant.c_str(), 1);
-    const std::vector<int> counts =
-        count_eigenvalues(model, {size, {{{{k, 1}}, {defects}}}}, nodes);
-    for (std::size_t i = 0; i < nodes.size(); ++i) {
-      check(below(nodes[i] - 1e-8) <= counts[i] && counts[i] <= below(nodes[i] + 1e-8),
-            variant + " miscounts at " + std::to_string(nodes[i]));
+    for (const bool in_float : {false, true}) {
+      const double slack = in_float ? 1e-4 : 1e-8;
+      const std::vector<int> counts =
+          count_eigenvalues(model, {size, {{{{k, 1}}, {defects}}}}, nodes, in_float);
+      for (std::size_t i = in_float ? nodes.size() - regular.size() : 0; i < nodes.size(); ++i) {
+        check(below(nodes[i] - slack) <= counts[i] && counts[i] <= below(nodes[i] + slack),
+              variant + " miscounts at " + std::to_string(nodes[i]));
+      }
     }
   }
   unsetenv("TBMLMC_SIMD");
@@ -45,7 +48,7 @@ void counts_match_zhegvd() {
 
 void every_radix_of_the_tables_is_right() {
   auto random = seeded(3);
-  for (const int size : {1, 2, 3, 5, 6, 7, 8, 9, 16, 18, 22, 24, 32, 35, 64, 128}) {
+  for (const int size : {1, 2, 3, 5, 6, 7, 8, 9, 16, 18, 22, 24, 32, 35, 64, 96, 121, 128}) {
     const int orbitals = size > 32 ? 1 : 1 + size % 5;
     const Model model = random_model(1, orbitals, false, false, random);
     compare_counts(model, size, 0.4, {0.2, 0, 0}, random);
@@ -60,7 +63,8 @@ void both_rules_approach_the_dense_result() {
     const Smoothing smoothing(linspace(-7, 15, 45), 0.1, kernel);
     const auto exact = idos_by_diagonalisation(model, batch, smoothing, Diagonaliser::dense);
     for (const NodeRule rule : {NodeRule::histogram, NodeRule::unbiased}) {
-      check_close(idos_by_counting(model, batch, smoothing, 1e-3, rule, {2, {}}), exact, 2e-4);
+      check_close(idos_by_counting(model, batch, smoothing, {1e-3, rule}, {2, {}}), exact, 2e-4);
+      check_close(idos_by_counting(model, batch, smoothing, {1e-3, rule, true}), exact, 2e-4);
     }
   }
 }
@@ -76,7 +80,7 @@ void the_unbiased_rule_is_exact_on_average_even_with_coarse_nodes() {
                             {(step[0] + 0.5) / steps, (step[1] + 0.5) / steps}});
   }
   const Smoothing smoothing(linspace(-2, 2, 41), 0.1, Kernel::cubic);
-  const auto rows = idos_by_counting(chain(-1), batch, smoothing, 0.1, NodeRule::unbiased);
+  const auto rows = idos_by_counting(chain(-1), batch, smoothing, {0.1, NodeRule::unbiased});
   std::vector<double> mean(41);
   for (std::size_t i = 0; i < rows.size(); ++i) {
     mean[i % mean.size()] += rows[i] / (steps * steps);

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import scipy.linalg
 import scipy.ndimage
+import scipy.special
 from scipy.special import ndtr
 
 import tbmlmc as tb
@@ -64,6 +65,9 @@ def lloyd(dimension, width, observable):
     energies, smoothing, kind = observable.energies, observable.smoothing, type(observable)
     if observable.kernel == "lorentzian":
         return kernel_sum(*band(dimension), kind(energies, width + smoothing, kernel="lorentzian"))
+    if observable.kernel == "gaussian" and kind is tb.DoS:
+        levels, weights = band(dimension)
+        return scipy.special.voigt_profile(energies[:, None] - levels, smoothing, width) @ weights
     if observable.kernel == "cubic":
         nodes, weights = np.polynomial.legendre.leggauss(40)
         weights = weights * (9 - 15 * nodes**2)

@@ -1,6 +1,7 @@
 import dataclasses
 import multiprocessing
 import os
+import pickle
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
+from tbmlmc.running import batches
 from tbmlmc.running.pool import Pool
 from tbmlmc.sampling.sampler import LatticeSampler
 from tbmlmc.support import machine
@@ -87,6 +89,58 @@ def test_batches_that_finish_out_of_order(monkeypatch, tmp_path):
         plain.assert_same(RUNS["grid"](executor=pool, checkpoint=tmp_path), expected)
     assert finished[0] > 0
     plain.assert_same(RUNS["grid"](checkpoint=tmp_path), expected)
+
+
+class Watched(ThreadPoolExecutor):
+    """It notes which batches carried the problem, and the size of what came back."""
+
+    def __init__(self, workers):
+        super().__init__(workers)
+        self.carried, self.returned = [], 0
+
+    def submit(self, work, token, recipe, order):
+        self.carried.append(recipe is not None)
+        future = super().submit(work, token, recipe, order)
+        future.add_done_callback(self._count)
+        return future
+
+    def _count(self, future):
+        self.returned += len(pickle.dumps(future.result()))
+
+
+def test_long_runs_come_back_as_sums_and_change_no_bit(tmp_path, monkeypatch):
+    monkeypatch.setattr("tbmlmc.statistics.runs.SINGLES", 256)
+    monkeypatch.setattr("tbmlmc.statistics.tally.SINGLES", 256)
+    problem, count = dataclasses.replace(ANDERSON, solver="dense"), 20_003
+    expected = tb.mlmc(problem, [1, 2], [20, count], seed=1)
+    with Watched(2) as pool:
+        plain.assert_same(tb.mlmc(problem, [1, 2], [20, count], seed=1, executor=pool), expected)
+        assert pool.returned < 0.3 * count * 2 * expected.mean.nbytes
+        # Both stop within a run, and Q alone is then ahead of its correction.
+        tb.mlmc(problem, [1, 2], [20, 3001], seed=1, executor=pool, checkpoint=tmp_path)
+        tb.monte_carlo(problem, 2, 9001, seed=1, checkpoint=tmp_path)
+        resumed = tb.mlmc(problem, [1, 2], [20, count], seed=1, executor=pool, checkpoint=tmp_path)
+    plain.assert_same(resumed, expected)
+    np.testing.assert_array_equal(resumed.levels[1].fine_mean, expected.levels[1].fine_mean)
+
+
+def test_the_problem_goes_to_a_worker_once_and_again_if_it_is_lost(monkeypatch):
+    monkeypatch.setattr(LatticeSampler, "batch_size", lambda *_: 1)
+    monkeypatch.setattr("tbmlmc.running.workers._SECONDS_PER_WORKER", 0)
+    expected, draw = tb.monte_carlo(ANDERSON, 4, 30, seed=1), LatticeSampler.draw
+    with Watched(1) as pool:
+        plain.assert_same(tb.monte_carlo(ANDERSON, 4, 30, seed=1, executor=pool), expected)
+    assert pool.carried == [True] + [False] * 29
+
+    def forgetful(self, term, start, *rest):
+        if start == 10:
+            del batches._worker.token
+        return draw(self, term, start, *rest)
+
+    monkeypatch.setattr(LatticeSampler, "draw", forgetful)
+    with Watched(1) as pool:
+        plain.assert_same(tb.monte_carlo(ANDERSON, 4, 30, seed=1, executor=pool), expected)
+    assert 2 <= sum(pool.carried) <= 4
 
 
 def test_two_threads_run_estimators_at_once(tmp_path):

@@ -12,7 +12,7 @@ import plain
 import tbmlmc as tb
 from tbmlmc import _core
 from tbmlmc.protocol import Reductions, Term
-from tbmlmc.solvers import chebyshev
+from tbmlmc.solvers import Workload, chebyshev
 from tbmlmc.solvers.base import core_smoothing
 
 VARIANTS = _core.available_instruction_sets()
@@ -238,3 +238,38 @@ def test_too_many_moments_are_refused():
     problem = tb.Problem(plain.chain(), BOX, tb.IDoS([0], 1e-9), solver="chebyshev")
     with pytest.raises(ValueError, match="million moments"):
         tb.monte_carlo(problem, 8, 2)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("disorder", [None, tb.Vacancies(0.2), BOX, [tb.Vacancies(0.2), BOX]])
+@pytest.mark.parametrize(
+    ("dimension", "size"), [(1, 3), (1, 300), (0, 7), (0, 90), (2, 13), (2, 90), (3, 5)]
+)
+def test_short_rows_match_the_general_kernel(dimension, size, disorder, variant, monkeypatch):
+    """Double has only the general one. The largest sizes are cut into tiles."""
+    monkeypatch.setenv("TBMLMC_SIMD", variant)
+    model = limits.hypercubic(dimension) if dimension else tb.graphene(s=0)
+    problem = tb.Problem(model, disorder, tb.DoS(np.linspace(-7, 9, 17), 1.0))
+    given = problem, problem.configuration(size, 1), (0.3, 0.1, 0.6)[: model.dimension]
+    short, general = (
+        solve(*given, period=1, always_double=plainly)[0] for plainly in (False, True)
+    )
+    assert 0 < np.abs(short - general).max() < 1e-5
+
+
+def test_split_probes_are_exact_on_a_crystal_and_unbiased_beside_defects():
+    dos = tb.DoS(np.linspace(-8, 8, 33), 0.2)
+    problem, k = tb.Problem(tb.graphene(s=0), None, dos, solver="chebyshev"), (0.3, 0.1)
+    crystal = problem.configuration(12, 1)
+    split = solve(problem, crystal, k, period=2, is_split=True)[0]
+    assert rms(split - solve(problem, crystal, k)[0]) < 1e-4
+
+    problem = dataclasses.replace(problem, disorder=tb.Vacancies(0.1))
+    load = Workload(16, 1, problem._rule.density, is_twisted=True, has_error_bar=True)
+    assert problem._solvers().pick(load)._probes(load) == (2, True)
+    probed, exact = (
+        tb.monte_carlo(dataclasses.replace(problem, solver=solver), 16, 200, seed=1).levels[0]
+        for solver in ("chebyshev", "green")
+    )
+    assert rms(probed.mean - exact.mean) < 1.3 * rms(np.hypot(probed.stderr, exact.stderr))
+    assert rms(probed.stderr) < 0.01 * rms(probed.mean)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tbmlmc.statistics.runs import Stretch
 from tbmlmc.statistics.tally import Tally
 
 
@@ -41,7 +42,7 @@ def test_a_single_pair_does_not_spoil_an_exact_count():
     assert tally.statistics().mean == pytest.approx(6.6, abs=1e-12)
 
 
-@pytest.mark.parametrize(("first", "total"), [(9, 30), (100, 700), (300, 520)])
+@pytest.mark.parametrize(("first", "total"), [(9, 30), (100, 700), (300, 520), (2501, 5003)])
 def test_a_weighted_mean_and_the_variance_without_the_fit(first, total):
     random = np.random.default_rng(first)
     controls, noise = random.standard_normal((total, 1)), random.standard_normal((total, 3))
@@ -57,3 +58,38 @@ def test_a_weighted_mean_and_the_variance_without_the_fit(first, total):
     np.testing.assert_allclose(means[0], expected, atol=1e-12)
     np.testing.assert_allclose(means[1], 2 + 1e-3 * expected, atol=1e-3 / np.sqrt(total))
     np.testing.assert_allclose(controlled.residual_variance(1), 1e-6 * noise.var(axis=0), rtol=0.25)
+
+
+@given(count=st.integers(1000, 9000), cuts=st.lists(st.floats(0, 1), max_size=6))
+def test_runs_are_summed_alike_however_they_are_cut(count, cuts):
+    random = np.random.default_rng(count)
+    controls = random.standard_normal((count, 1))
+    samples = 1e6 + random.standard_normal((count, 3)) + controls
+    whole, cut = (Tally.starting_at(samples[0], np.ones(1)) for _ in range(2))
+    whole.add(samples, controls)
+    for part in np.split(np.arange(count), sorted(int(count * share) for share in cuts)):
+        # As a worker does, in batches of its own.
+        stretch = Stretch(cut.count)
+        for rows in np.array_split(part, 3):
+            stretch.add(samples[rows], controls[rows])
+        cut.take(stretch)
+    for used in ([], [0]):
+        np.testing.assert_equal(*(vars(tally.statistics_with(used)) for tally in (cut, whole)))
+    found = whole.statistics_with([])
+    np.testing.assert_allclose(found.mean, samples.mean(axis=0), rtol=1e-14)
+    np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-8)
+    np.testing.assert_allclose(np.linalg.norm(found.deviations, axis=0), found.stderr, rtol=0.2)
+    np.testing.assert_allclose(whole.statistics().variance, 1, rtol=0.4)
+
+
+def test_a_tally_of_single_samples_goes_on_with_runs():
+    """Format 1 has sample m in group m mod 256, whatever the count."""
+    samples, held = np.random.default_rng(1).standard_normal((9000, 2)), 5003
+    groups = np.array([samples[group:held:256].sum(axis=0) for group in range(256)])
+    squares = np.sum(samples[:held] ** 2, axis=0)
+    tally = Tally(np.zeros(0), np.zeros(2), squares, groups, np.zeros((256, 0)), held)
+    tally.add(samples[held:], samples[held:, :0])
+    found = tally.statistics()
+    np.testing.assert_allclose(found.mean, samples.mean(axis=0), atol=1e-15)
+    np.testing.assert_allclose(found.variance, samples.var(axis=0, ddof=1), rtol=1e-12)
+    np.testing.assert_allclose(np.linalg.norm(found.deviations, axis=0), found.stderr, rtol=0.15)

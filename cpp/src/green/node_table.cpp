@@ -20,7 +20,7 @@ constexpr double most_growth_per_row = 1e7;
 // Float has no such room, but its errors only count where they outgrow pivots. That happens to many
 // at once around a degenerate level, and to one by chance, which the later ones make up for.
 constexpr double most_float_growth_per_row = 1e5;
-constexpr float most_doubt = 4 / std::numeric_limits<float>::epsilon();
+constexpr float most_doubt = 2 / std::numeric_limits<float>::epsilon();
 // Keeps the scale finite for a model with one flat band, right on its energy.
 constexpr double least_span = 1e-3;
 

@@ -120,7 +120,8 @@ class Green(Counting):
         table = 7e-7 + cells * (bands * (8e-9 + 2e-9 * fields) + 0.8e-9 * fields * factors)
         # Measured on models from DFT, whose many fields do not stay in the cache.
         table *= 2.2 if setup.is_long_ranged else 1
-        unfolding = cells * (5e-7 + 1e-8 * bands**3) + setup.fourier_seconds(cells) / len(bands)
+        unfolding = 1.5e-5 + cells * (5e-7 + 1e-8 * bands**3)
+        unfolding += setup.fourier_seconds(cells) / len(bands)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         if self._in_float:
             table, factorisation = 0.85 * table, 0.75 * factorisation

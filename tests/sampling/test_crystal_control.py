@@ -1,0 +1,75 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import limits
+import tbmlmc as tb
+from tbmlmc.protocol import Reductions, Term
+from tbmlmc.sampling.crystal_control import CrystalControl
+
+DOS = tb.DoS(np.linspace(-9, 9, 361), 0.05)
+DILUTE = tb.Problem(tb.graphene(s=0), tb.Vacancies(0.002), DOS)
+WEAK = dataclasses.replace(DILUTE, disorder=tb.Anderson(scipy.stats.uniform(-0.1, 0.2)))
+COUNTS = dataclasses.replace(DILUTE, observable=tb.IDoS(DOS.energies, 0.05))
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def without(monkeypatch, work):
+    with monkeypatch.context() as patch:
+        patch.setattr(CrystalControl, "recipe", lambda *_: None)
+        return work()
+
+
+def draw(problem, term, count, **wishes):
+    return problem.sampler(2, Reductions(**wishes)).draw(term, 0, count, 1, lambda _: None)
+
+
+@pytest.mark.parametrize("problem", [DILUTE, WEAK, COUNTS])
+def test_it_removes_most_of_the_variance(problem, monkeypatch):
+    def variance():
+        return tb.monte_carlo(problem, 32, 30, seed=1).levels[0].variance.mean()
+
+    assert variance() < without(monkeypatch, variance) / 2
+
+
+def test_it_adds_no_bias(monkeypatch):
+    """Cauchy disorder has a closed form. Without the control, these errors are far larger."""
+    dos = tb.DoS(np.linspace(-4.2, 4.2, 169), 0.05)
+    problem = tb.Problem(limits.hypercubic(2), tb.Anderson(scipy.stats.cauchy(0, 5e-4)), dos)
+    result = tb.monte_carlo(problem, 24, 300, seed=1)
+    errors = result.mean - limits.lloyd(2, 5e-4, dos)
+    assert 0.5 < rms(errors) / rms(result.stderr) < 1.4
+    bare = without(monkeypatch, lambda: tb.monte_carlo(problem, 24, 300, seed=1))
+    assert rms(errors) < rms(bare.stderr) / 3
+
+
+def test_it_cancels_in_a_correction(monkeypatch):
+    term = Term(32, coupled=True)
+    controlled, bare = draw(DILUTE, term, 4), without(monkeypatch, lambda: draw(DILUTE, term, 4))
+    assert np.abs(controlled.fine - bare.fine).max() > 0.01
+    np.testing.assert_allclose(controlled.values, bare.values, atol=1e-14)
+    np.testing.assert_array_equal(controlled.fine, draw(DILUTE, term.plain, 4).fine)
+    np.testing.assert_array_equal(draw(DILUTE, term, 4, controls=False).fine, bare.fine)
+
+
+def test_every_solver_gets_the_same(monkeypatch):
+    def curves(solver):
+        problem = dataclasses.replace(DILUTE, solver=solver)
+        bare = without(monkeypatch, lambda: draw(problem, Term(24), 2))
+        return draw(problem, Term(24), 2).fine - bare.fine
+
+    assert np.abs(curves("green")).max() > 0.01
+    for solver in ("dense", "chebyshev"):
+        np.testing.assert_allclose(curves(solver), curves("green"), atol=1e-13)
+
+
+@pytest.mark.parametrize("disorder", [tb.Vacancies(0.1), tb.Anderson(scipy.stats.uniform(-3, 6))])
+def test_strong_disorder_goes_without(disorder, monkeypatch):
+    problem = dataclasses.replace(DILUTE, disorder=disorder)
+    bare = without(monkeypatch, lambda: draw(problem, Term(16), 2))
+    np.testing.assert_array_equal(draw(problem, Term(16), 2).fine, bare.fine)
