@@ -52,6 +52,14 @@ struct Nodes {
                                                    const Smoothing& smoothing, const Nodes& nodes,
                                                    const Execution& execution = {});
 
+/// The same in double.
+[[nodiscard]] inline std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
+                                                          const Smoothing& smoothing,
+                                                          double spacing, NodeRule rule,
+                                                          const Execution& execution = {}) {
+  return idos_by_counting(model, batch, smoothing, {spacing, rule}, execution);
+}
+
 /// As dc_conductivity by the dense method, from the T-matrix of the defects. Throws
 /// std::invalid_argument unless the lines are Lorentzians, and all defects act on site.
 [[nodiscard]] std::vector<double>
