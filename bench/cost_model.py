@@ -87,5 +87,5 @@ if __name__ == "__main__":
         print(f"| {observable} | {' | '.join(spans)} |", flush=True)
     within = sum(0.5 <= ratio <= 2 for ratio, _ in everything)
     print(f"{within} of {len(everything)} cases are within a factor of two. The worst:")
-    for ratio, case in (min(everything), max(everything)):
+    for ratio, case in sorted(everything, key=lambda pair: -abs(math.log(pair[0])))[:8]:
         print(f"  {ratio:.2f} for {case}")

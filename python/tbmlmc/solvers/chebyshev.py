@@ -254,7 +254,10 @@ class Chebyshev(Recursions):
         levels = orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         # Band edges look sharp on the scale of a wide smoothing.
         edges = orbitals**2 * (self._width / self._bandwidth) ** min(setup.lattice.dimension, 2)
-        peaks = 0.5 * levels / self._row_share**2 + 0.05 * edges
+        if self._row_share < 1:
+            # They come in mirrored pairs, and in the smallest cells many coincide.
+            levels *= 4 + 100 / setup.cells(load)
+        peaks = 0.5 * levels + 0.05 * edges
         peaks += setup.flat_weight**2 + self._zero_modes(load) ** 2
         if self._primitive.kernel != "cubic":
             # A few more moments then cost far less than a second try.

@@ -65,7 +65,8 @@ class ChebyshevElements(Recursions):
         per_pack = PROBES_PER_PACK / (1 if self._in_float(load) else 2)
         packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
         steps = float(packs @ self._step_seconds(load, self._setup.per_component()))
-        series = np.count_nonzero(vectors) * (curves * (3e-5 + 3e-7 * moments) + 2e-4)
+        per_curve = (3e-5 + 3e-7 * moments) * (1.3 if elements.k else 0.9)
+        series = np.count_nonzero(vectors) * (curves * per_curve + 2e-4)
         return (series + steps * (moments / 2 + 20)) * (_WITH_PROBES if self.is_random(load) else 1)
 
     def scratch(self, load: Workload) -> float:

@@ -73,4 +73,4 @@ class DenseElements(ZhegvdElements, Dense):
     @property
     def _row_share(self) -> float:
         """Only the waves make full use of two sublattices."""
-        return super()._row_share if self._elements.k else 0.75 + super()._row_share / 4
+        return super()._row_share if self._elements.k else 0.6 + 0.4 * super()._row_share

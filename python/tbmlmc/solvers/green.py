@@ -124,7 +124,9 @@ class Green(Counting):
         unfolding += setup.fourier_seconds(cells) / len(bands)
         factorisation = 8e-8 + 1.2e-8 * rows + 4e-9 * cubes ** (2 / 3) + 2.9e-10 * cubes
         if self._in_float:
-            table, factorisation = 0.85 * table, 0.75 * factorisation
+            # Large tables leave the caches, and large matrices are more often redone in double.
+            table *= 0.8 + 0.35 * np.minimum(128 * cells * fields / 1.5e7, 1)
+            factorisation *= 0.7 + 0.35 * np.minimum(rows / 350, 1)
         energies = len(self._primitive.energies)
         smoothing = 8e-9 * energies + self._kernel.has_tails * 1e-7 * energies * (passes - coarse)
         if self._has_jumps:

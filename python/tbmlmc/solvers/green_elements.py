@@ -50,7 +50,7 @@ class GreenElements(Counting):
         states = cells * (3e-7 + 1.5e-8 * lanes * bands**3) + setup.fourier_seconds(cells)
         per_pair = 5e-9 + 2e-9 * bands + 1e-9 * fourier_passes(setup, load)
         # Tables and matrices slow down as they leave the caches.
-        per_pair *= 0.6 + 2.2 * np.minimum(16 * _LANES * cells * self._pairs(load) / 6e7, 1)
+        per_pair *= 0.45 + 2.3 * np.minimum(16 * _LANES * cells * self._pairs(load) / 6e7, 1)
         tables = packs * cells * (1e-8 * bands + self._pairs(load) * per_pair)
         shared = math.ceil(energies / _ENERGIES_PER_TASK) * (states + 3e-5) + tables
         # Waves need only a factorisation, or with their duals an inverse and two products.
