@@ -57,7 +57,7 @@ def chebyshev_rate(problem: tb.Problem, size: int, samples: int) -> float:
 
     with mock.patch.object(_core, "idos_by_chebyshev", counted):
         problem = dataclasses.replace(problem, solver="chebyshev")
-        result = tb.monte_carlo(problem, size, samples, seed=1, threads=2)
+        result = tb.monte_carlo(problem, size, samples, seed=1, threads=2, controls=False)
     return sum(work) / result.seconds
 
 
