@@ -11,18 +11,7 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  add_compile_options(-Wall -Wextra)
-endif()
-if(CMAKE_UNITY_BUILD AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  # GCC takes the sources of a unity build for headers, where anonymous namespaces would be wrong.
-  add_compile_options(-Wno-subobject-linkage)
-endif()
-if(TBMLMC_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-    -D_GLIBCXX_ASSERTIONS)
-  add_link_options(-fsanitize=address,undefined)
-endif()
+include(cmake/Compiler.cmake)
 
 if(TBMLMC_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
@@ -87,6 +76,7 @@ add_library(tbmlmc STATIC
   cpp/src/lattice/symmetry.cpp
   cpp/src/lattice/twists.cpp
   cpp/src/linalg/blas_threads.cpp
+  cpp/src/linalg/build.cpp
   cpp/src/linalg/lapack.cpp
   cpp/src/linalg/products.cpp
   cpp/src/linalg/singular_values.cpp
@@ -111,7 +101,8 @@ add_library(tbmlmc STATIC
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
 set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(tbmlmc PUBLIC cxx_std_20)
-target_compile_definitions(tbmlmc PRIVATE ${TBMLMC_LAPACK_DEFINITIONS})
+target_compile_definitions(tbmlmc PRIVATE ${TBMLMC_LAPACK_DEFINITIONS}
+  TBMLMC_COMPILER="${TBMLMC_COMPILER}")
 target_include_directories(tbmlmc PRIVATE cpp/src PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

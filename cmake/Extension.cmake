@@ -11,6 +11,10 @@ pybind11_add_module(_core NO_EXTRAS
 target_link_libraries(_core PRIVATE tbmlmc)
 # The bindings only pass arguments on, and would otherwise take a quarter of the build.
 target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-O1>)
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  # A C++ runtime that is linked in must not mix with the one of another package.
+  target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
+endif()
 install(TARGETS _core LIBRARY DESTINATION tbmlmc)
 
 function(install_licence distribution name)
@@ -23,11 +27,19 @@ endfunction()
 install_licence(pybind11 pybind11.txt)
 
 if(TBMLMC_LAPACK STREQUAL "scipy-openblas")
-  # Some releases keep the Fortran runtime in files of its own next to OpenBLAS.
-  file(GLOB vendored "${openblas_dir}/lib/*.so*" "${openblas_dir}/lib/*.dylib")
-  install(PROGRAMS ${vendored} DESTINATION tbmlmc/lib)
+  # Some releases keep the Fortran runtime in files of its own, which OpenBLAS finds by their place.
+  foreach(folder lib .dylibs)
+    file(GLOB vendored "${openblas_dir}/${folder}/*.so*" "${openblas_dir}/${folder}/*.dylib")
+    if(vendored)
+      install(PROGRAMS ${vendored} DESTINATION tbmlmc/${folder})
+    endif()
+  endforeach()
   install_licence(scipy-openblas32 OpenBLAS.txt)
-  if(APPLE)
+  if(WIN32)
+    # There is no search path here, but the extension's own folder is looked in.
+    file(GLOB vendored "${openblas_dir}/lib/*.dll")
+    install(PROGRAMS ${vendored} DESTINATION tbmlmc)
+  elseif(APPLE)
     set_target_properties(_core PROPERTIES INSTALL_RPATH "@loader_path/lib")
   else()
     set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/lib")

@@ -16,7 +16,7 @@ if(TBMLMC_LAPACK STREQUAL "scipy-openblas")
       COMMAND "${Python_EXECUTABLE}" -c "import scipy_openblas32 as p; print(p.__path__[0])"
       OUTPUT_VARIABLE openblas_dir OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
   endif()
-  find_library(TBMLMC_LAPACK_LIBRARIES scipy_openblas
+  find_library(TBMLMC_LAPACK_LIBRARIES NAMES scipy_openblas libscipy_openblas
     PATHS "${openblas_dir}/lib" NO_DEFAULT_PATH NO_CACHE REQUIRED)
   set(TBMLMC_LAPACK_DEFINITIONS TBMLMC_OPENBLAS TBMLMC_SCIPY_OPENBLAS)
 elseif(TBMLMC_LAPACK STREQUAL "system")

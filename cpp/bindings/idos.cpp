@@ -3,7 +3,6 @@
 #include "bindings.hpp"
 #include "tbmlmc/chebyshev.hpp"
 #include "tbmlmc/green.hpp"
-#include "tbmlmc/simd.hpp"
 
 namespace tbmlmc::bindings {
 
@@ -56,10 +55,12 @@ void bind_idos(py::module_& module) {
       py::arg("threads"), py::arg("progress"));
 
   py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
-      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>, bool>(),
+      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>, bool,
+                    double>(),
            py::arg("accuracy"), py::arg("period"), py::arg("resolution") = 0.0,
            py::arg("margin") = ChebyshevSettings{}.margin, py::arg("always_double") = false,
-           py::arg("channels") = py::list(), py::arg("is_split") = false);
+           py::arg("channels") = py::list(), py::arg("is_split") = false,
+           py::arg("horizon") = ChebyshevSettings{}.horizon);
   module.def(
       "idos_by_chebyshev",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing,
@@ -85,8 +86,6 @@ void bind_idos(py::module_& module) {
          bool in_float) { return count_eigenvalues(model, batch, energies, in_float); },
       py::arg("model"), py::arg("batch"), py::arg("energies"), py::arg("in_float") = false,
       py::call_guard<py::gil_scoped_release>());
-  module.def("available_instruction_sets", &available_instruction_sets);
-  module.def("active_instruction_set", &active_instruction_set);
 }
 
 } // namespace tbmlmc::bindings

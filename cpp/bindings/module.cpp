@@ -1,7 +1,13 @@
 #include "bindings.hpp"
+#include "tbmlmc/build.hpp"
+#include "tbmlmc/simd.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of tbmlmc. Internal: see _core.pyi.";
+  module.def("available_instruction_sets", &tbmlmc::available_instruction_sets);
+  module.def("active_instruction_set", &tbmlmc::active_instruction_set);
+  module.def("lapack_description", &tbmlmc::lapack_description);
+  module.def("compiler_description", &tbmlmc::compiler_description);
   tbmlmc::bindings::bind_model(module);
   tbmlmc::bindings::bind_idos(module);
   tbmlmc::bindings::bind_symmetry(module);

@@ -208,6 +208,22 @@ def test_estimate_covers_the_lloyd_model_and_reports_the_truncation():
     assert tb.estimate(problem, 1e-4, seed=1, max_seconds=1e-3).error.solver_bias < 1e-4 / 3
 
 
+def test_a_site_far_out_in_a_heavy_tail_does_not_end_the_run():
+    """One sample's own accuracy would need millions of moments for it."""
+    idos = tb.IDoS([-4, 0], 0.004)
+    exact = tb.Problem(
+        plain.chain(),
+        tb.Anderson(scipy.stats.cauchy(0, 0.002)),
+        idos,
+        solver="dense",
+        accuracy=2.5e-5,
+    )
+    assert 3e3 < np.abs(exact.configuration(32, 59652, 0).onsite).max() < 1e6
+    own = dataclasses.replace(exact, solver="chebyshev")
+    means = [tb.monte_carlo(p, 32, 2, seed=59652, controls=False).mean for p in (exact, own)]
+    np.testing.assert_allclose(*means, atol=1e-4)
+
+
 def test_auto_mixes_solvers_and_the_sum_still_telescopes():
     problem = tb.Problem(tb.graphene(s=0), BOX, SMOOTH)
     mixed = tb.mlmc(problem, [2, 4, 8, 16], [2000, 400, 100, 40], seed=1)

@@ -1,6 +1,7 @@
 """Every solver of the spectral function, the local DoS and the typical DoS, against NumPy."""
 
 import dataclasses
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -209,14 +210,19 @@ def test_chebyshev_sets_far_levels_apart():
 
 
 @pytest.mark.parametrize(
-    "observable", [tb.SpectralFunction([0.1], [-2, 0], 0.5), tb.LocalDoS([-2, 0], "A", 1, 0.5)]
+    "observable",
+    [
+        tb.SpectralFunction([0.1], [-2, 0], 0.5),
+        tb.LocalDoS([-2, 0], "A", 1, 0.5),
+        tb.DoS([-2, 0], 0.5),
+    ],
 )
 def test_chebyshev_cuts_off_the_rarest_sites_of_heavy_tails(observable):
     lloyd = tb.Anderson(scipy.stats.cauchy(0, 1))
     exact = tb.Problem(plain.chain(), lloyd, observable, solver="dense", accuracy=1e-3)
     own = dataclasses.replace(exact, solver="chebyshev")
     farthest = max(np.abs(own.configuration(8, 1, m).onsite).max() for m in range(300))
-    assert farthest > 2 * own._solvers().pick(None)._horizon
+    assert farthest > 2 * own._solvers().pick(None)._horizon(mock.Mock(has_error_bar=True))
     means = [tb.monte_carlo(problem, 8, 300, seed=1).mean for problem in (exact, own)]
     np.testing.assert_allclose(*means, atol=1e-3)
 

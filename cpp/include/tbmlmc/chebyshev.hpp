@@ -31,6 +31,9 @@ struct ChebyshevSettings {
   std::vector<std::vector<int>> channels{};
   /// Whether the period is twice as long along the first axis, for twice the probes.
   bool is_split = false;
+  /// Sites whose energy is farther than this from those asked for always count as states by
+  /// themselves, whatever that does to one configuration.
+  double horizon = std::numeric_limits<double>::infinity();
 };
 
 struct ChebyshevResult {

@@ -58,8 +58,9 @@ public:
       Recursion& recursion = jobs_[index].recursion;
       const double allowance =
           outlier_share * settings_.accuracy * cells_ * share(*recursion.sector);
-      recursion.found = survey(*recursion.sector, cells_, *recursion.configuration,
-                               asked_range(smoothing_), allowance / steepest_descent(smoothing_));
+      recursion.found =
+          survey(*recursion.sector, cells_, *recursion.configuration, asked_range(smoothing_),
+                 allowance / steepest_descent(smoothing_), settings_.horizon);
       tighten(recursion.found, *recursion.sector, {model_.dimension(), batch_.size},
               *recursion.configuration,
               jobs_[index].resolution * recursion.found.likely.radius() / smoothing_.width() / 2);

@@ -18,6 +18,7 @@ using Int = const int*;
 using Length = std::size_t;
 
 extern "C" {
+void TBMLMC_SYMBOL(ilaver_)(int*, int*, int*);
 void TBMLMC_SYMBOL(zhegvd_)(Int, Flag, Flag, Int, Z*, Int, Z*, Int, double*, Z*, Int, double*, Int,
                             int*, Int, int*, Length, Length);
 void TBMLMC_SYMBOL(zhetrd_)(Flag, Int, Z*, Int, double*, double*, Z*, Z*, Int, int*, Length);
@@ -67,6 +68,7 @@ void TBMLMC_SYMBOL(dgesvd_)(Flag, Flag, Int, Int, double*, Int, double*, double*
 } // namespace tbmlmc::fortran
 
 #ifdef TBMLMC_OPENBLAS
+extern "C" char* TBMLMC_SYMBOL(openblas_get_config)();
 extern "C" int TBMLMC_SYMBOL(openblas_get_num_threads)();
 extern "C" void TBMLMC_SYMBOL(openblas_set_num_threads)(int);
 #endif

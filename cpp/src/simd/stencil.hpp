@@ -2,39 +2,9 @@
 #pragma once
 
 #include "pack.hpp"
+#include "shuffle.hpp"
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
-
-/// For pairs of real and imaginary part.
-template <class Values> TBMLMC_INLINE Values times_i(Values v) {
-  constexpr std::size_t count = sizeof v / sizeof v[0];
-  if constexpr (count == 2) {
-    return __builtin_shufflevector(v, -v, 3, 0);
-  } else if constexpr (count == 4) {
-    return __builtin_shufflevector(v, -v, 5, 0, 7, 2);
-  } else if constexpr (count == 8) {
-    return __builtin_shufflevector(v, -v, 9, 0, 11, 2, 13, 4, 15, 6);
-  } else {
-    return __builtin_shufflevector(v, -v, 17, 0, 19, 2, 21, 4, 23, 6, 25, 8, 27, 10, 29, 12, 31,
-                                   14);
-  }
-}
-
-/// By halves, so that the additions do not wait for each other.
-template <class Values> TBMLMC_INLINE double lane_sum(Values v) {
-  constexpr std::size_t count = sizeof v / sizeof v[0];
-  if constexpr (count == 2) {
-    return static_cast<double>(v[0]) + v[1];
-  } else if constexpr (count == 4) {
-    return lane_sum(__builtin_shufflevector(v, v, 0, 1) + __builtin_shufflevector(v, v, 2, 3));
-  } else if constexpr (count == 8) {
-    return lane_sum(__builtin_shufflevector(v, v, 0, 1, 2, 3) +
-                    __builtin_shufflevector(v, v, 4, 5, 6, 7));
-  } else {
-    return lane_sum(__builtin_shufflevector(v, v, 0, 1, 2, 3, 4, 5, 6, 7) +
-                    __builtin_shufflevector(v, v, 8, 9, 10, 11, 12, 13, 14, 15));
-  }
-}
 
 template <class Values> TBMLMC_INLINE void add_lanes(Values v, double* sums) {
   for (std::size_t lane = 0; lane < sizeof v / sizeof v[0]; ++lane) {

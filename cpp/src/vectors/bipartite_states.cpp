@@ -1,6 +1,7 @@
 // With B v = sigma u, each pair (u, v) spans two states. The v are eigenvectors of B^+ B.
 #include <algorithm>
 #include <cmath>
+#include <span>
 
 #include "eigenstates.hpp"
 #include "lattice/bloch.hpp"
@@ -23,7 +24,9 @@ Matrix<Complex> gram_matrix(std::vector<Entry> block, std::size_t own, int rows)
   std::ranges::stable_sort(block, {}, other_end);
   Matrix<Complex> gram(rows, rows);
   for (const Entry& a : block) {
-    for (const Entry& b : std::ranges::equal_range(block, other_end(a), {}, other_end)) {
+    // Clang 14 cannot compile the subrange that equal_range returns.
+    for (const Entry& b : std::span(std::ranges::lower_bound(block, other_end(a), {}, other_end),
+                                    std::ranges::upper_bound(block, other_end(a), {}, other_end))) {
       gram(a.ends[own], b.ends[own]) +=
           own == 0 ? a.value * std::conj(b.value) : std::conj(a.value) * b.value;
     }

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +35,9 @@ _COHERENCE = 2e-3
 # The share of the levels' own noise that a kernel with jumps may lose: in one of many samples, and
 # in a single configuration.
 _JUMP_LOSS = {True: 0.1, False: 0.03}
+MOST_MOMENTS = 4e6
+# The cells of a very long run.
+_RAREST = 1e12
 
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
@@ -73,12 +77,19 @@ class Recursions(Counting):
     """What the solvers that run packs of vectors through the stencil share."""
 
     name = "chebyshev"
+    _horizon_share: float
+    """Of the accuracy: how far the mean may move by the sites that are cut off."""
 
     def setting(self) -> str:
         return f"chebyshev to {self._accuracy.truncation:g}"
 
     def refusal(self) -> str | None:
         return overlap_refusal(self._setup)
+
+    def serves(self, load: Workload) -> bool:
+        """Even the rarest sample of a long run must stay within the core's limit."""
+        rarest = min(self._rare_sites[1][-1], self._horizon(load)) if load.has_error_bar else 0
+        return self._moments(load, self._bandwidth / 2 + rarest) < MOST_MOMENTS
 
     def memory(self, load: Workload) -> float:
         setup, reach = self._setup, self._setup.reach
@@ -105,9 +116,35 @@ class Recursions(Counting):
     def _radius(self, load: Workload) -> float:
         return self._bandwidth / 2 + self._setup.spread(self._setup.cells(load))
 
+    @abstractmethod
+    def _moments(self, load: Workload, radius: float) -> float: ...
+
+    @abstractmethod
+    def _effects(self, shifts: Floats) -> Floats:
+        """On the result, of a site in each cell that is cut off, and would shift levels so far."""
+
+    def _horizon(self, load: Workload) -> float:
+        """Sites farther out than this are so rare that cutting them off hardly moves the mean.
+
+        One at a distance x shifts its neighbours by their hoppings² / x.
+        """
+        if not load.has_error_bar:
+            return math.inf
+        rates, distances = self._rare_sites
+        moves = np.cumsum((rates * self._effects(self._bandwidth**2 / 4 / distances))[::-1])[::-1]
+        is_harmless = moves < self._horizon_share * self._accuracy.truncation
+        return float(f"{2 * distances[is_harmless].min(initial=math.inf):.2g}")
+
+    @cached_property
+    def _rare_sites(self) -> tuple[Floats, Floats]:
+        """Falling rates per cell, and how far out the sites of each lie."""
+        rates = 2.0 ** -np.arange(1, math.log2(_RAREST))
+        return rates, np.array([self._setup.spread(1 / rate) for rate in rates]) + self._width
+
 
 class Chebyshev(Recursions):
     offers = (Counts, Densities, Trace)
+    _horizon_share = 0.1
 
     def period(self, load: Workload) -> int:
         """The size itself stands for a complete set of probes."""
@@ -158,7 +195,7 @@ class Chebyshev(Recursions):
 
     def seconds(self, load: Workload) -> float:
         setup = self._setup
-        moments = self._resolution(load) * self._radius(load) / self._width + 16
+        moments = self._moments(load, self._radius(load))
         packs = self._packs(load, self._probes(load))
         step = self._step_seconds(load, self._traces[1])
         series = len(packs) * (1e-4 + 5e-7 * moments + 6e-8 * setup.cells(load))
@@ -169,9 +206,17 @@ class Chebyshev(Recursions):
     ) -> Floats:
         period, is_split = self._probes(load)
         given = self.bias(load), period, self._resolution(load)
-        settings = _core.ChebyshevSettings(*given, channels=self._channels, is_split=is_split)
+        settings = _core.ChebyshevSettings(
+            *given, channels=self._channels, is_split=is_split, horizon=self._horizon(load)
+        )
         model = self._setup.core_model
         return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
+
+    def _moments(self, load: Workload, radius: float) -> float:
+        return self._resolution(load) * radius / self._width + 16
+
+    def _effects(self, shifts: Floats) -> Floats:
+        return shifts * self._kernel.peak / self._width ** (1 + self._primitive.is_density)
 
     def _packs(self, load: Workload, probes: Probes) -> Floats:
         """For each recursion."""

@@ -1,7 +1,6 @@
 """The chebyshev solver's densities on single sites and waves: a recursion for each."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -10,14 +9,11 @@ from ..observables import LocalLogarithms, OnSites, OnWaves, Smoothed
 from ..protocol import Report
 from ..support import Floats
 from .base import Accuracy
-from .chebyshev import PROBES_PER_PACK, Recursions, resolution_for
+from .chebyshev import MOST_MOMENTS, PROBES_PER_PACK, Recursions, resolution_for
 from .elements import Elements
 from .setup import Setup, Workload
 
 _CURVES_PER_TASK = 32
-_MOST_MOMENTS = 4e6
-# The cells of a very long run.
-_RAREST = 1e12
 # By how much the floor lies below the logarithm of a site that is cut off.
 _LOST_LOGARITHM = 12
 # Of the probes for the ordinary DoS, and what they add to the time of the logarithms.
@@ -29,6 +25,7 @@ _FLOAT_SHIFT = 1e-7
 
 class ChebyshevElements(Recursions):
     offers = (OnWaves, OnSites, LocalLogarithms)
+    _horizon_share = 0.5
 
     def __init__(self, setup: Setup, primitive: Smoothed, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
@@ -45,11 +42,6 @@ class ChebyshevElements(Recursions):
         if self._has_jumps:
             return 'single elements need a smooth kernel, "lorentzian" or "gaussian"'
         return super().refusal()
-
-    def serves(self, load: Workload) -> bool:
-        """Even the rarest sample of a long run must stay within the core's limit."""
-        rarest = min(self._setup.spread(_RAREST), self._horizon) if load.has_error_bar else 0
-        return self._moments(load, self._bandwidth / 2 + rarest) < _MOST_MOMENTS
 
     def is_random(self, load: Workload) -> bool:
         has_many = self._elements.curves(load) > LocalLogarithms.DRAWN_SITES
@@ -73,7 +65,7 @@ class ChebyshevElements(Recursions):
         return self._elements.scratch(self._curves(load))
 
     def memory(self, load: Workload) -> float:
-        moments = min(self._moments(load, self._radius(load)), _MOST_MOMENTS)
+        moments = min(self._moments(load, self._radius(load)), MOST_MOMENTS)
         return super().memory(load) + self.scratch(load) + 8 * (_CURVES_PER_TASK + 48) * moments
 
     def run(
@@ -81,7 +73,7 @@ class ChebyshevElements(Recursions):
     ) -> Floats:
         setup, model = self._setup, self._setup.core_model
         given = self._resolution(load), self._takes_logarithms, self.bias(load)
-        horizon = self._horizon if load.has_error_bar else math.inf
+        horizon = self._horizon(load)
         rest = (
             self._smoothing,
             _core.ElementSettings(*given, horizon, self._in_float(load)),
@@ -96,7 +88,7 @@ class ChebyshevElements(Recursions):
         # A few sites say little of an ordinary mean, and there the noise of probes does no harm.
         squared = (self.bias(load) * self._width) ** 2 * setup.cells(load) / self._thinning
         resolution = resolution_for(self._primitive, squared / setup.lattice.orbitals)
-        probes = _core.ChebyshevSettings(self.bias(load), _PERIOD, resolution)
+        probes = _core.ChebyshevSettings(self.bias(load), _PERIOD, resolution, horizon=horizon)
         total = _core.idos_by_chebyshev(model, batch, self._smoothing, probes, threads, None)[0]
         return np.hstack([local, total])
 
@@ -121,19 +113,9 @@ class ChebyshevElements(Recursions):
         resolution = self._resolution(load) + follows_tails * math.log1p(2 * radius / self._width)
         return resolution * radius / self._width + 16
 
-    @cached_property
-    def _horizon(self) -> float:
-        """Sites farther out than this are so rare that cutting them off hardly moves the mean.
-
-        One at a distance x shifts its neighbours by their hoppings² / x.
-        """
-        rates = 2.0 ** -np.arange(1, math.log2(_RAREST))
-        distances = np.array([self._setup.spread(1 / rate) for rate in rates]) + self._width
-        slope = self._weight * self._kernel.peak / self._width**2
-        effects = slope * self._bandwidth**2 / 4 / distances
-        effects += self._takes_logarithms * _LOST_LOGARITHM * self._weight / self._bandwidth
-        is_harmless = np.cumsum((rates * effects)[::-1])[::-1] < self._accuracy.truncation / 2
-        return float(f"{2 * distances[is_harmless].min(initial=math.inf):.2g}")
+    def _effects(self, shifts: Floats) -> Floats:
+        lost = self._takes_logarithms * _LOST_LOGARITHM / self._bandwidth
+        return self._weight * (shifts * self._kernel.peak / self._width**2 + lost)
 
     def _in_float(self, load: Workload) -> bool:
         error = _FLOAT_SHIFT * self._radius(load) * self._weight / self._width**2
