@@ -16,8 +16,11 @@ class Curve:
     name: str
     unit: str
     energies: Floats = field(repr=False)
+    """In the order in which they were asked for."""
     mean: Floats = field(repr=False)
+    """The estimate at each energy, in `unit`."""
     stderr: Floats = field(repr=False)
+    """Its standard error, without any bias. NaN stands for unknown."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ class Details:
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents(Curve):
     levels: tuple[Level, ...]
+    """For each size in the sum, its samples, solver, time and contribution."""
     seed: int
     seconds: float
     """Wall time for the whole run, with the earlier ones that it went on from."""

@@ -1,6 +1,9 @@
 """What an estimator returns."""
 
+import base64
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +16,7 @@ from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
 from .density import density_of
 from .filling import Filling, Value
-from .summary import summary
+from .summary import html_summary, summary
 
 
 class Result(Contents):
@@ -112,6 +115,14 @@ class Result(Contents):
 
     def __repr__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        """For Jupyter. A figure without a file would go through pyplot, and show a second time."""
+        with tempfile.TemporaryDirectory() as folder:
+            self.plot(path := Path(folder, "result.png"))
+            image = base64.b64encode(path.read_bytes()).decode()
+        source = f"data:image/png;base64,{image}"
+        return f'{html_summary(self)}<img src="{source}" alt="The result\'s plot" width="720">'
 
 
 def load(path: FilePath) -> Result:

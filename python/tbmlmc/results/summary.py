@@ -1,15 +1,40 @@
-"""A result as readable text."""
+"""A result as readable text, and as HTML."""
 
+import html
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .contents import Contents
 
-_ROW = "  {:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
+_COLUMNS = "size", "samples", "solver", "RMS mean", "variance", "seconds"
+_ROW = "{:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
 
 
 def summary(result: Contents) -> str:
+    title, *lines = _problem_lines(result)
+    lines += ["", *(_ROW.format(*row) for row in (_COLUMNS, *_level_rows(result)))]
+    lines += [*_survey_lines(result), "", *_error_lines(result)]
+    return "\n".join([title, *(line and f"  {line}" for line in lines)])
+
+
+def html_summary(result: Contents) -> str:
+    def escaped(tag: str, texts: Iterable[Any]) -> str:
+        return "".join(f"<{tag}>{html.escape(str(text))}</{tag}>" for text in texts)
+
+    title, *lines = _problem_lines(result)
+    rows = "".join(f"<tr>{escaped('td', row)}</tr>" for row in _level_rows(result))
+    # The classes keep a notebook from reading a user's dollar signs as a formula.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"{escaped('strong', [title])}{escaped('div', lines)}"
+        f"<table><thead><tr>{escaped('th', _COLUMNS)}</tr></thead><tbody>{rows}</tbody></table>"
+        f"{escaped('div', [*_survey_lines(result), *_error_lines(result)])}</div>"
+    )
+
+
+def _problem_lines(result: Contents) -> list[str]:
     details, problem = result.details, result.details.description
     energies = result.energies.reshape(details.curves, -1)[0]
     lines = [
@@ -17,41 +42,47 @@ def summary(result: Contents) -> str:
     ]
     if details.has_energies:
         span = f"{len(energies)} values from {energies.min():g} to " * (len(energies) > 1)
-        lines += [f"  {details.axis}: {span}{energies.max():g} eV"]
+        lines += [f"{details.axis}: {span}{energies.max():g} eV"]
     if details.points is not None:
-        lines += [f"  {details.point_axis}: {details.curves} point" + "s" * (details.curves > 1)]
+        lines += [f"{details.point_axis}: {details.curves} point" + "s" * (details.curves > 1)]
     if len(result.mean) == 1:
-        lines += [f"  {result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
+        lines += [f"{result.mean[0]:.6g} ± {_figure(result.stderr[0])}"]
     if details.row:
         kpoints = f"; k-points: {_phrase(problem['kpoints'])}" * (details.point_axis != "k")
-        lines += [f"  {_phrase(problem['observable'])}{kpoints}"]
-    header = _ROW.format("size", "samples", "solver", "RMS mean", "variance", "seconds")
-    lines += [f"  seed {result.seed}", "", header]
+        lines += [f"{_phrase(problem['observable'])}{kpoints}"]
+    return [*lines, f"seed {result.seed}"]
+
+
+def _level_rows(result: Contents) -> Iterator[tuple[Any, ...]]:
     for level in result.levels:
         samples = f"all ({level.samples})" if level.exact else level.samples
         figures = _figure(np.sqrt(np.mean(level.mean**2))), _figure(level.variance.mean())
-        lines += [_ROW.format(level.size, samples, level.solver, *figures, f"{level.seconds:.2f}")]
-    if details.explored:
-        sizes = ", ".join(str(level.size) for level in details.explored)
-        lines += [f"  sizes surveyed for the bias: {sizes}"]
-    lines += [
-        "",
-        f"  standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
-        f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s",
+        yield level.size, samples, level.solver, *figures, f"{level.seconds:.2f}"
+
+
+def _survey_lines(result: Contents) -> list[str]:
+    sizes = ", ".join(str(level.size) for level in result.details.explored)
+    return [f"sizes surveyed for the bias: {sizes}"] if sizes else []
+
+
+def _error_lines(result: Contents) -> list[str]:
+    lines = [
+        f"standard error: {_figure(np.sqrt(np.mean(result.stderr**2)))} RMS, "
+        f"{_figure(result.stderr.max())} at most; {result.seconds:.1f} s"
     ]
-    missing = problem["model"].get("notes", {}).get("missing", {})
-    lines += [f"  note: {missing[part]}" for part in ("shifts", "cells") if part in missing]
+    missing = result.details.description["model"].get("notes", {}).get("missing", {})
+    lines += [f"note: {missing[part]}" for part in ("shifts", "cells") if part in missing]
     if error := result.error:
         share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         verdict = "converged" if error.converged else "NOT CONVERGED"
         lines += [
-            f"  {error.norm} error at {100 * error.confidence:g}% confidence: "
+            f"{error.norm} error at {100 * error.confidence:g}% confidence: "
             f"{_figure(error.total)}, for a tolerance of {_figure(error.tolerance)}{share}",
-            f"    statistical {_figure(error.statistical)}; bias: cell {_figure(error.cell_bias)}, "
+            f"  statistical {_figure(error.statistical)}; bias: cell {_figure(error.cell_bias)}, "
             f"k-grid {_figure(error.kgrid_bias)}, solver {_figure(error.solver_bias)}",
-            f"  {verdict}: {error.message}",
+            f"{verdict}: {error.message}",
         ]
-    return "\n".join(lines)
+    return lines
 
 
 def default_title(result: Contents) -> str:

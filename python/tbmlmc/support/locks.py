@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from . import system
+
 # POSIX locks reach across NFS and do not pass to forked workers. But they belong to the whole
 # process, and closing any handle drops them, so its threads must agree among themselves.
 _held: set[Path] = set()
@@ -28,8 +30,7 @@ def exclusive(lock: Path, what: str) -> Iterator[None]:
         yield
     finally:
         with _guard:
-            lock.unlink(missing_ok=True)
-            os.close(handle)
+            system.remove_locked(handle, lock)
             _held.remove(lock)
 
 
@@ -39,7 +40,7 @@ def is_locked(lock: Path) -> bool:
             return True
         try:
             with lock.open("rb") as file:
-                os.lockf(file.fileno(), os.F_TEST, 0)
+                system.require_unlocked(file.fileno())
         except OSError as error:
             return error.errno in _TAKEN
     return False
@@ -49,7 +50,7 @@ def _acquire(lock: Path, what: str) -> int:
     while True:
         handle = _open(lock, what)
         try:
-            os.lockf(handle, os.F_TLOCK, 0)
+            system.lock(handle)
         except OSError as error:
             if error.errno in _TAKEN:
                 owner = os.read(handle, 200).decode(errors="replace") or "unknown process"

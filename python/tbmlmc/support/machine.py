@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import cgroups, checks
+from . import cgroups, checks, system
 
 _USABLE_SHARE = 0.8
 # In a product of small matrices, on one core of a 2 GHz Xeon with AVX-512.
@@ -27,8 +27,13 @@ def thread_count(threads: int | None) -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if setting.isdecimal() and int(setting) > 0:
         return min(int(setting), 1024)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, _group_limits(os.getpid()).cores))
+    return math.ceil(min(len(_own_cores()), _group_limits(os.getpid()).cores))
+
+
+def _own_cores() -> set[int]:
+    if sys.platform == "linux":
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 @functools.cache
@@ -43,11 +48,11 @@ def core_speed() -> float:
 @contextlib.contextmanager
 def keeping_affinity() -> Iterator[None]:
     """With OMP_PROC_BIND or OMP_PLACES, an OpenMP runtime pins the thread that loads it."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    cores = _own_cores()
     try:
         yield
     finally:
-        if cores and cores != os.sched_getaffinity(0):
+        if sys.platform == "linux" and cores != _own_cores():
             os.sched_setaffinity(0, cores)
 
 
@@ -63,13 +68,7 @@ def memory_limit(limit: float, whose: str) -> Iterator[None]:
 
 def usable_memory() -> float:
     """Bytes: a share of the least of the machine's memory and the process's limits."""
-    limits = [_allowance.get()[0], _group_limits(os.getpid()).memory]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-        limits += [limit for limit in own if limit != resource.RLIM_INFINITY]
+    limits = [_allowance.get()[0], _group_limits(os.getpid()).memory, *system.memory_limits()]
     return _USABLE_SHARE * min(limits)
 
 
