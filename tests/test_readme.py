@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tbmlmc.cli.job.reader import read_jobs
@@ -29,6 +30,14 @@ def test_job_examples_are_valid(page, tmp_path):
     for text in examples(page, "toml"):
         (tmp_path / "job.toml").write_text(text, "utf-8")
         assert read_jobs(tmp_path / "job.toml")[0].problem.model.orbitals > 0
+
+
+def test_the_example_for_pybindings_users_gives_what_pybinding_does():
+    pytest.importorskip("pybinding")
+    names = {}
+    exec("\n".join(examples(ROOT / "docs" / "peers.md", "py")), names)
+    ours, theirs = names["result"].mean, names["per_cell"]
+    assert np.linalg.norm(ours - theirs) < 0.04 * np.linalg.norm(ours)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

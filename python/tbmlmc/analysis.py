@@ -48,6 +48,8 @@ class Complexity(NamedTuple):
 
 @dataclass(frozen=True)
 class Rates:
+    """Bias ∝ N^-W, Var Q ∝ N^-S, Var (Q - Q^CV) ∝ N^-D and cost ∝ N^C."""
+
     W: Rate
     S: Rate
     D: Rate

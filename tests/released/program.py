@@ -416,6 +416,13 @@ def bands_and_images():
     return numbers
 
 
+def first_steps():
+    assert "dos.toml" in command("init dos")
+    command("init idos named.toml")
+    assert tb.__version__ in command("info")
+    return [Path(name).stat().st_size for name in ("dos.toml", "named.toml")]
+
+
 def with_distributed():
     import distributed
 
@@ -436,6 +443,6 @@ def with_distributed():
 
 PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
 # No release has given their numbers yet.
-NEW_PARTS = [densities_and_transport, fields_and_local_defects, bands_and_images]
+NEW_PARTS = [densities_and_transport, fields_and_local_defects, bands_and_images, first_steps]
 # Each needs the package in its name.
 OPTIONAL_PARTS = [with_pybinding, with_pythtb, with_sisl, with_ase, with_distributed]

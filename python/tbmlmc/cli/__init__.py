@@ -10,8 +10,10 @@ from typing import Any
 
 from .. import __version__
 from ..support import Terminated, exit_on_sigterm
+from .info import info
 from .running import dry_run, run
 from .showing import show
+from .starting import KINDS, init
 
 _FAILED = 1
 _BAD_INPUT = 2
@@ -41,7 +43,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(options: argparse.Namespace) -> int:
-    if options.command == "show":
+    if options.command == "init":
+        init(options.kind, options.file)
+    elif options.command == "info":
+        info()
+    elif options.command == "show":
         show(options.folder, options.plot)
     elif options.dry_run:
         dry_run(options.job, options.threads)
@@ -64,6 +70,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tbmlmc {__version__}")
     commands = parser.add_subparsers(required=True, dest="command")
+    new = commands.add_parser("init", help="write a commented job file that runs as it is")
+    new.add_argument("kind", metavar="KIND", help=f"what to compute: {', '.join(KINDS)}")
+    new.add_argument("file", type=Path, nargs="?", metavar="JOB.toml", help="default: KIND.toml")
     start = commands.add_parser("run", help="run a job file, or go on with it")
     start.add_argument("job", type=Path, metavar="JOB.toml")
     start.add_argument("--out", type=Path, metavar="DIR", help="folder for output and checkpoint")
@@ -76,4 +85,5 @@ def _parser() -> argparse.ArgumentParser:
     look = commands.add_parser("show", help="summarise and plot a finished or running job")
     look.add_argument("folder", type=Path, metavar="DIR")
     look.add_argument("--plot", type=Path, metavar="FILE", help="default: DIR/show.png")
+    commands.add_parser("info", help="print the version, LAPACK and limits, for a bug report")
     return parser

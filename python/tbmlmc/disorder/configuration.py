@@ -59,10 +59,12 @@ class Configuration:
 
     @property
     def size(self) -> int:
+        """N, the number of cells along each direction."""
         return self.vacant.shape[-2]
 
     @property
     def cells(self) -> int:
+        """Their number in the whole supercell."""
         return self.size**self.model.dimension
 
     @property

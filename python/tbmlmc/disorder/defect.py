@@ -31,7 +31,7 @@ class Defect(Disorder):
     be left out; the position is Cartesian, in Å, as if the defect were in cell 0. `onsite` lists
     (site, value) for new on-site energies or blocks, and `shift` for ones that are added to the
     old. `hoppings` lists (source, target, value), or with an overlap as the fourth entry, for
-    <source|H|target> between old or added sites. Entries may also be dictionaries with these keys.
+    ⟨source|H|target⟩ between old or added sites. Entries may also be dictionaries with these keys.
 
     Where defects overlap, a site is gone if any removes it, and so are its bonds. An element that
     several change gets the mean of their values, and shifts add up. Each keeps its own added sites.

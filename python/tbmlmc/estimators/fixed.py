@@ -54,7 +54,7 @@ def mlmc(
 
     `sizes` double from level to level. `samples` has a count for each, or "all" for the exact
     mean over every configuration. Without a `seed`, a fresh one is drawn and kept in the result.
-    `threads` never changes the result. `progress` is by default shown on a terminal only.
+    `threads` never changes the result. `progress` is by default shown on a terminal or in Jupyter.
 
     `controls` uses the numbers of defects and of close pairs as control variates. `shifted`
     averages Q^CV over a second partition where that pays. Both are by default on with `RandomK`

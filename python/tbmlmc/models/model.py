@@ -47,7 +47,7 @@ class Model:
         overlap: Mapping[Cell, ArrayLike] | None = None,
         name: str = "model",
     ) -> Model:
-        """A model from whole matrices H(R)_ij = <i, cell 0|H|j, cell R>, for both R and -R.
+        """A model from whole matrices H(R)_ij = ⟨i, cell 0|H|j, cell R⟩, for both R and -R.
 
         `sites` holds (name, position, number of orbitals), in the order of the matrices' rows.
         """
@@ -69,14 +69,17 @@ class Model:
 
     @property
     def dimension(self) -> int:
+        """The number of periodic directions."""
         return self.lattice.dimension
 
     @property
     def sites(self) -> tuple[Site, ...]:
+        """Each has a `name`, `position`, `orbitals`, `element` and `labels`."""
         return tuple(self.lattice.sites)
 
     @property
     def orbitals(self) -> int:
+        """Their number in one cell."""
         return self.lattice.orbitals
 
     @property
@@ -118,7 +121,7 @@ class Model:
         value: ArrayLike,
         overlap: ArrayLike | None = None,
     ) -> Model:
-        """Set <source, cell 0|H|target, `cell`>, and optionally the same element of S.
+        """Set ⟨source, cell 0|H|target, `cell`⟩, and optionally the same element of S.
 
         `value` is a number, or a matrix with a row for each orbital of `source`.
         """
@@ -131,7 +134,7 @@ class Model:
     def add_overlap(
         self, source: str, target: str, cell: Sequence[int] | int, value: ArrayLike
     ) -> Model:
-        """Set <source, cell 0|target, `cell`>."""
+        """Set ⟨source, cell 0|target, `cell`⟩."""
         bond = self._new_bond(self.lattice.overlaps, "overlap", source, target, cell, value)
         self.lattice.add({}, bond)
         return self

@@ -23,9 +23,9 @@ class Conductivity(Observable):
 
         σ_ab(ω) = (e²/h) (2π/A) · mean over k of
                   Re Σ_nm i (f_n - f_m)/(E_m - E_n) · v^a_nm v^b_mn / (ħω + E_n - E_m + i0)
-        v_nm = <n|∂H/∂k - (E_n + E_m)/2 · ∂S/∂k|m>
+        v_nm = ⟨n|∂H/∂k - (E_n + E_m)/2 · ∂S/∂k|m⟩
 
-    An overlap adds -½ Im Σ_nm f_n <n|∂S/∂k_a|m> <m|∂S/∂k_b|n> to the sum, which keeps the Hall
+    An overlap adds -½ Im Σ_nm f_n ⟨n|∂S/∂k_a|m⟩ ⟨m|∂S/∂k_b|n⟩ to the sum, which keeps the Hall
     conductivity of a Chern band whole.
 
     A is the supercell's area, so the unit is e²/h in 2D, e²/h·Å in 1D and e²/(h·Å) in 3D. Double

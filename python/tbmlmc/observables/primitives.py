@@ -55,7 +55,7 @@ class Trace(Smoothed):
 
 @dataclass(frozen=True, eq=False)
 class OnWaves(Smoothed):
-    """Σ_o <k, o|K(E - H)|k, o> for each k in turn, over the crystal's own orbitals."""
+    """Σ_o ⟨k, o|K(E - H)|k, o⟩ for each k in turn, over the crystal's own orbitals."""
 
     k: Floats
     label = "spectral function"
@@ -63,7 +63,7 @@ class OnWaves(Smoothed):
 
 @dataclass(frozen=True, eq=False)
 class OnSites(Smoothed):
-    """Σ_o <site, o|K(E - H)|site, o> for each site in turn. It is not divided by the cells."""
+    """Σ_o ⟨site, o|K(E - H)|site, o⟩ for each site in turn. It is not divided by the cells."""
 
     cells: Integers
     """Of the infinite lattice."""

@@ -21,7 +21,7 @@ _BYTES_PER_ELEMENT = 200
 
 @dataclass(frozen=True)
 class Elements:
-    """`values[r, m, n]` is <m, 0|H|n, cells[r]>, not yet divided by `degeneracies[r]`."""
+    """`values[r, m, n]` is ⟨m, 0|H|n, cells[r]⟩, not yet divided by `degeneracies[r]`."""
 
     cells: Integers
     values: Complexes
