@@ -1,10 +1,9 @@
 """The Landau fan of graphene with random on-site energies.
 
-Usage: python examples/landau_fan.py [FOLDER]
+Usage: python examples/landau_fan.py [FIGURE]
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 import scipy.stats
@@ -35,7 +34,4 @@ cut.fill_betweenx(dos.energies, last.mean - 1.96 * last.stderr, last.mean + 1.96
 cut.plot(last.mean, dos.energies, "k", lw=0.5)
 cut.set(xlabel="DoS, with its 95% band", title=f"{last.field:.1f} T")
 
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/landau_fan")
-folder.mkdir(parents=True, exist_ok=True)
-figure.savefig(folder / "landau_fan.png", dpi=110)
-print(f"Wrote {folder / 'landau_fan.png'}")
+figure.savefig(sys.argv[1] if sys.argv[1:] else "landau_fan.png", dpi=110)

@@ -1,6 +1,6 @@
 """Five materials and kinds of disorder, each with its measured rates S and D.
 
-Usage: python examples/gallery.py OUTPUT_FOLDER
+Usage: python examples/five_materials.py OUTPUT_FOLDER
 """
 
 import sys
@@ -48,7 +48,7 @@ CASES = {
     ),
 }
 
-out = Path(sys.argv[1] if len(sys.argv) > 1 else "out/gallery")
+out = Path(sys.argv[1] if len(sys.argv) > 1 else "out/five_materials")
 out.mkdir(parents=True, exist_ok=True)
 figure = Figure((12, 6.5), layout="constrained")
 print("| Case | Sizes | S | D |\n|---|---|---|---|")
@@ -74,4 +74,4 @@ for index, (name, (problem, plan)) in enumerate(CASES.items(), 1):
         dos.energies, dos.mean - 1.96 * dos.stderr, dos.mean + 1.96 * dos.stderr, alpha=0.3
     )
 figure.legend(*panel.get_legend_handles_labels(), loc="center", bbox_to_anchor=(0.84, 0.25))
-figure.savefig(out / "gallery.png", dpi=90)
+figure.savefig(out / "five_materials.png", dpi=90)

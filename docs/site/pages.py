@@ -1,0 +1,95 @@
+"""Adds the pages that are not in docs: the README, the notebook with its output, and the API."""
+
+import functools
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from mkdocs.structure.files import File, Files
+from nbclient import NotebookClient
+
+import tbmlmc as tb
+
+ROOT = Path(__file__).parents[2]
+_MOVED = {
+    "NOTICE.md": "notice.md",
+    "../NOTICE.md": "notice.md",
+    "../README.md": "index.md",
+    "examples/wannier90.ipynb": "notebook.md",
+    "../examples/wannier90.ipynb": "notebook.md",
+}
+_COPIED = {"LICENSE": "LICENSE.txt", "CITATION.cff": "CITATION.cff"}
+_EXAMPLE = re.compile(r"^Source: \[.+\]\(\.\./(examples/.+\.(\w+))\)$", re.M)
+
+
+def on_files(files: Files, config: Any) -> Files:
+    made = {
+        "index.md": _text("README.md"),
+        "notice.md": _text("NOTICE.md"),
+        "notebook.md": _notebook(_text("examples/wannier90.ipynb")),
+        "reference.md": _reference(),
+    } | {name: _text(source) for source, name in _COPIED.items()}
+    for name, content in made.items():
+        files.append(File.generated(config, name, content=content))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    def moved(link: re.Match[str]) -> str:
+        return "](" + (_MOVED | _COPIED).get(link[1], link[1].removeprefix("docs/"))
+
+    def folded(link: re.Match[str]) -> str:
+        code = f"```{link[2]}\n{_text(link[1])}```".replace("\n", "\n    ")
+        return f'??? example "{link[1]}"\n\n    {code}'
+
+    return re.sub(r"\]\(([^)#]+)", moved, _EXAMPLE.sub(folded, markdown))
+
+
+def _text(name: str) -> str:
+    return (ROOT / name).read_text("utf-8")
+
+
+def _reference() -> str:
+    lines = ["# API in full", "From the docstrings. [API](api.md) has the same names at a glance."]
+    for module in (tb, tb.analysis, tb.plots):
+        lines += [f"## `{module.__name__}`"]
+        for name in module.__all__:
+            if callable(item := getattr(module, name)):
+                lines += [f"::: {module.__name__}.{name}", *_members(item)]
+    return "\n\n".join(lines)
+
+
+def _members(item: Any) -> list[str]:
+    """Leaves out those by which the library's own layers reach a public object."""
+    internal = _text("docs/api.md").partition("## Not public")[2]
+    hidden = ["^_", *(f"^{name}$" for name in re.findall(rf"`{item.__name__}\.(\w+)`", internal))]
+    filters = ", ".join(f'"!{pattern}"' for pattern in hidden)
+    return [f"    options: {{ filters: [{filters}], inherited_members: true }}"]
+
+
+@functools.cache
+def _notebook(source: str) -> str:
+    """Runs it, so an error in a cell fails the build."""
+    notebook = nbformat.reads(source, 4)
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "examples" / "wannier90", Path(folder, "wannier90"))
+        NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
+    parts = []
+    for cell in notebook.cells:
+        is_code = cell.cell_type == "code"
+        parts += [f"```python\n{cell.source}\n```" if is_code else cell.source]
+        parts += map(_output, cell.get("outputs", []))
+    parts.insert(1, "This page is `examples/wannier90.ipynb` with its output.")
+    return "\n\n".join(filter(None, parts))
+
+
+def _output(output: Any) -> str:
+    forms = output.get("data", {"text/plain": output.get("text")})
+    if "image/png" in forms:
+        return f'<img src="data:image/png;base64,{forms["image/png"]}" alt="The cell\'s figure">'
+    if "text/html" in forms:
+        return forms["text/html"] and f'<div class="output">{forms["text/html"]}</div>'
+    return f"```text\n{forms['text/plain'].rstrip()}\n```"
