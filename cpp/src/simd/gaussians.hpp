@@ -7,12 +7,12 @@ namespace tbmlmc::simd::TBMLMC_VARIANT {
 
 /// As the 128th power of a Taylor series, which is right to 3e-14 of the value.
 TBMLMC_INLINE Vector bell(Vector x) {
-  constexpr int squarings = 7;
+  constexpr unsigned squarings = 7;
   const Vector y = x * x * (-0.5 / (1U << squarings));
   Vector power = y * (1.0 / 12) + 1;
   _Pragma("GCC unroll 11") for (int n = 11; n > 0; --n) { power = y * (1.0 / n) * power + 1; }
   TBMLMC_UNROLL
-  for (int n = 0; n < squarings; ++n) {
+  for (unsigned n = 0; n < squarings; ++n) {
     power *= power;
   }
   return absolute(x) < gaussian_reach ? power : Vector{};
