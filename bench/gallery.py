@@ -4,6 +4,7 @@ Usage: python bench/gallery.py FIGURE_FOLDER [EXAMPLE ...]
 """
 
 import contextlib
+import dataclasses
 import functools
 import io
 import runpy
@@ -61,7 +62,8 @@ def rewired_graphene(result: tb.Result, size: int = 20, samples: int = 200) -> s
         levels = np.linalg.eigvalsh(h + h.conj().T)
         curves.append(scipy.stats.norm.pdf(0.48, levels, 0.04).sum() / a.size)
     theirs = f"{np.mean(curves):.4f} ± {scipy.stats.sem(curves):.4f}"
-    return f"at 0.48 eV {at(result, 0.48)}, against {theirs}"
+    ours = at(tb.monte_carlo(result.problem, size, 10 * samples, seed=1), 0.48)
+    return f"at 0.48 eV on {size} × {size} cells {ours}, against {theirs}"
 
 
 def first_landau_level(names: dict[str, Any]) -> str:
@@ -86,8 +88,11 @@ def gap_states(result: tb.Result, size: int = 8) -> str:
 
 def lone_vacancy(result: tb.Result) -> str:
     exact = around_a_vacancy(result.problem.model, [0.0], 0.05, result.positions)
-    ours = result.mean[::3]
-    return f"at 0 eV, the nearest sites have {ours[:3].round(3)}, against {exact[:3].round(3)}"
+    alone = tb.estimate(
+        dataclasses.replace(result.problem, disorder=None), 0.01, relative=True, seed=1
+    )
+    ours = f"{result.mean[:9:3].round(3)}, and without other vacancies {alone.mean[0]:.3f}"
+    return f"at 0 eV, the nearest sites have {ours}, against {exact[0]:.3f}"
 
 
 def typical_by_numpy(names: dict[str, Any], size: int = 16, samples: int = 4) -> str:
