@@ -1,4 +1,7 @@
-"""A model with 9 orbitals and 729 cells R: a k-point against `bands`, the cost model, a plot."""
+"""A model with 9 orbitals and 729 cells R: a k-point against `bands`, the cost model, a plot.
+
+Modelled times are divided by the core's speed, as in a dry run.
+"""
 
 import functools
 import sys
@@ -12,6 +15,7 @@ import tbmlmc as tb
 from common import seconds
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.solvers import Workload
+from tbmlmc.support import machine
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import long_ranged, uniform_points
@@ -68,7 +72,7 @@ def per_kpoint() -> None:
         ours, bands = np.min(rounds, axis=0)
         solvers = problem._solvers()
         load = Workload(1, len(points), solvers.rule.density)
-        modelled = solvers.pick(load).seconds(load)
+        modelled = solvers.pick(load).seconds(load) / machine.core_speed()
         result = tb.monte_carlo(
             tb.Problem(MODEL, DISORDERS["vacancies"], observable), 2, 20, seed=1
         )
@@ -107,7 +111,7 @@ def per_sample() -> None:
         for solver, size in [(name, n) for name in sizes for n in sizes[name]]:
             given = MODEL, DISORDERS[disorder], OBSERVABLES[observable]
             sampler = tb.Problem(*given, solver=solver).sampler(1, Reductions())
-            modelled = sampler.method(Term(size)).cost
+            modelled = sampler.method(Term(size)).cost / machine.core_speed()
             count = max(min(sampler.batch_size(Term(size)), round(0.5 / modelled)), 1)
             draw = functools.partial(sampler.draw, Term(size), 0, count, 1, lambda _: None)
             each = seconds(draw) / count

@@ -14,6 +14,7 @@ from ..protocol import Report
 from ..support import Floats
 from .base import measure
 from .counting import Counting
+from .scatter import defect_rows
 from .setup import Setup, Workload
 
 PROBES_PER_PACK = 8
@@ -102,8 +103,8 @@ class Recursions(Counting):
         """For one pack on each of several sets of coupled orbitals, with that many in a cell."""
         setup, cells = self._setup, self._setup.cells(load)
         varying = len(setup.changes.stencil) if setup.changes else 0
-        # With a long range the halo costs little beside the terms, and their fields miss the cache.
-        halo, varying = (0, 10 * varying) if setup.is_long_ranged else (3, varying)
+        # With a long range the halo counts only in tiny cells, and the fields miss the cache.
+        halo, varying = (8 / load.size, 20 * varying) if setup.is_long_ranged else (3, varying)
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         padded = cells * (1 + halo / (load.size + 2)) * math.ceil(load.size / 8) * 8 / load.size
         per_row = (3.2e-9 if terms <= _SHORT_ROW and setup.is_real else 5e-9) + 6e-10 * terms
@@ -124,12 +125,12 @@ class Recursions(Counting):
         """On the result, of a site in each cell that is cut off, and would shift levels so far."""
 
     def _horizon(self, load: Workload) -> float:
-        """Sites farther out than this are so rare that cutting them off hardly moves the mean.
+        """Sites farther out than this are so rare that cutting them off hardly moves the mean."""
+        return self._sampled_horizon if load.has_error_bar else math.inf
 
-        One at a distance x shifts its neighbours by their hoppings² / x.
-        """
-        if not load.has_error_bar:
-            return math.inf
+    @cached_property
+    def _sampled_horizon(self) -> float:
+        """A site at a distance x shifts its neighbours by their hoppings² / x."""
         rates, distances = self._rare_sites
         moves = np.cumsum((rates * self._effects(self._bandwidth**2 / 4 / distances))[::-1])[::-1]
         is_harmless = moves < self._horizon_share * self._accuracy.truncation
@@ -249,8 +250,8 @@ class Chebyshev(Recursions):
 
     def _other_variance(self, load: Workload) -> float:
         """What the disorder and the twist add, and the controls leave."""
-        cells = self._setup.cells(load)
-        variance = _DEFECT_VARIANCE * self._disorder(load) / cells + _TWIST_VARIANCE / cells**2
+        cells, rows = self._setup.cells(load), defect_rows(self._setup, load, self._bandwidth)
+        variance = _DEFECT_VARIANCE * rows / cells + _TWIST_VARIANCE / cells**2
         if self._primitive.is_density:
             coherent = _COHERENCE * self._bandwidth / (self._width * load.size)
             # The states of a Landau level move together.
@@ -272,15 +273,6 @@ class Chebyshev(Recursions):
         per_cell = _PROBE_VARIANCE * setup.lattice.orbitals / setup.per_component().max()
         divisor = float(period) ** (setup.lattice.dimension + 1) * setup.cells(load)
         return per_cell / self._row_share / (divisor * setup.merged_kpoints(load))
-
-    def _disorder(self, load: Workload) -> float:
-        """Rows of defects per cell, where a weak change counts as a part of a vacancy."""
-        changes, own = self._setup.changes, load.density
-        strength = min(4 * changes.spread(4) / self._bandwidth, 1) if changes else 0
-        return float(
-            np.sum(own.rows - own.changed_rows)
-            + strength**2 * np.minimum(own.changed_rows, 1).sum()
-        )
 
     def _zero_modes(self, load: Workload) -> float:
         """The effective weight that vacancies leave at the on-site energy of two sublattices."""

@@ -8,6 +8,7 @@ from ..observables import LocalLogarithms, OnSites, OnWaves, Smoothed
 from .base import Accuracy, core_smoothing
 from .diagonalisation import Dense, Sum, Zhegvd
 from .elements import Elements
+from .scatter import twist_share
 from .setup import Setup, Workload
 
 # Sites this close vary together, and count as one.
@@ -50,7 +51,8 @@ class ZhegvdElements(Zhegvd):
         share = _ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load)
         # Few draws also mix the cell's unlike sites in the wrong shares.
         share /= len({site.orbitals for site in self._setup.host.sites}) ** 2
-        return min(max(share, _LEAST_NOISE), 1)
+        share = min(max(share, _LEAST_NOISE), 1)
+        return share + (1 - share) * twist_share(self._setup, load, self._primitive.width)
 
     def _at_twists(self, load: Workload) -> Workload:
         return (

@@ -27,7 +27,7 @@ Sum = Callable[..., Floats]
 
 # For eigenvalues alone, and with eigenvectors and their use: the relative time, the matrices that
 # are held, and the most rows, since LAPACK indexes with 32-bit integers.
-_NEEDS = {False: (1, 2, 46_000), True: (5, 6, 32_000)}
+_NEEDS = {False: (1, 2, 46_000), True: (4, 6, 32_000)}
 _LITERAL_EFFORT = {False: 2.7, True: 5}
 
 

@@ -10,6 +10,7 @@ from ..protocol import Report
 from ..support import Floats
 from .counting import Counting
 from .dilute import crystal_refusal, fourier_passes, largest_rows, row_moments, touched_orbitals
+from .scatter import defect_rows, twist_share
 from .setup import Workload
 
 _SAFETY = 0.9
@@ -86,7 +87,12 @@ class Green(Counting):
         return 0.0 if load.is_twisted else self._accuracy.asked
 
     def noise(self, load: Workload) -> float:
-        return 1.5 if load.is_twisted else 1.0
+        if not load.is_twisted:
+            return 1.0
+        # The nodes' noise does not fall with the defects, as the rest of a density's does.
+        rows = defect_rows(self._setup, load, self._bandwidth)
+        excess = self._primitive.is_density * 4e-3 / (rows + 5e-4)
+        return 1.5 + excess * (1 - twist_share(self._setup, load, self._width, is_damped=False))
 
     def _is_unbiased(self, load: Workload) -> bool:
         if self._primitive.is_density or self._kernel.has_tails:

@@ -14,6 +14,7 @@ from ..support import Floats
 from .base import Accuracy, Solver
 from .chebyshev import overlap_refusal
 from .currents import Bastin, core_currents, core_settings, has_hall_part
+from .scatter import twist_share
 from .setup import Setup, Workload
 
 Trace = TypeVar("Trace", bound=TwoCurrents)
@@ -78,7 +79,9 @@ class ProbedResponse(Solver[Trace]):
     def noise(self, load: Workload) -> float:
         if not self.is_random(load):
             return 1.0
-        return 1 + _PROBE_VARIANCE[self._has_hall_part] / self._probes(load).max()
+        share = 1 / (1 + _PROBE_VARIANCE[self._has_hall_part] / self._probes(load).max())
+        twist = twist_share(self._setup, load, self._primitive.broadening)
+        return 1 / (share + (1 - share) * twist)
 
     def seconds(self, load: Workload) -> float:
         setup, work, rows = self._setup, self._work(load), self._setup.per_component()

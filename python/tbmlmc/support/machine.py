@@ -10,13 +10,14 @@ import timeit
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 from . import cgroups, checks, system
 
 _USABLE_SHARE = 0.8
-# In a product of small matrices, on one core of a 2 GHz Xeon with AVX-512.
-_MODELLED_FLOPS = 32e9
+# For the product and the eigenproblem of `core_speed`, on one core of a 2 GHz Xeon with AVX-512.
+_MODELLED_SECONDS = 1.05e-3, 5e-3
 _allowance = contextvars.ContextVar("allowance", default=(math.inf, ""))
 
 
@@ -39,10 +40,13 @@ def _own_cores() -> set[int]:
 @functools.cache
 def core_speed() -> float:
     """Over that of the core that costs are modelled for. It is timed, so no plan may rest on it."""
-    matrix = np.full((256, 256), 0.5)
+    matrix = np.random.default_rng(0).random((256, 256))
+    pencil = matrix[:128, :128] + 1j * np.tril(matrix[128:, :128], -1), np.eye(128)
+    # Wide vectors speed up the first far more than the second, and the solvers lie in between.
+    tasks = (lambda: matrix @ matrix), (lambda: scipy.linalg.eigvalsh(*pencil, check_finite=False))
     with threadpool_limits(1):
-        seconds = min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=30))
-    return 2 * len(matrix) ** 3 / seconds / _MODELLED_FLOPS
+        seconds = [min(timeit.repeat(task, number=1, repeat=10)) for task in tasks]
+    return math.sqrt(math.prod(_MODELLED_SECONDS) / math.prod(seconds))
 
 
 @contextlib.contextmanager
