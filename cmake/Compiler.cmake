@@ -3,14 +3,12 @@
 set(TBMLMC_COMPILER "${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 set(oldest_GNU 11)
 set(oldest_Clang 14)
-set(oldest_AppleClang 15)
-set(oldest_IntelLLVM 2023)
 set(oldest "${oldest_${CMAKE_CXX_COMPILER_ID}}")
 # The leading space keeps CMake from wrapping the line.
-if(NOT oldest OR MSVC)
+if(MSVC)
   message(FATAL_ERROR
     " tbmlmc needs g++ or clang++ for their vector types, but CXX is ${CMAKE_CXX_COMPILER}: set CXX to one of those.")
-elseif(CMAKE_CXX_COMPILER_VERSION VERSION_LESS oldest)
+elseif(oldest AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS oldest)
   message(FATAL_ERROR
     " tbmlmc needs ${CMAKE_CXX_COMPILER_ID} ${oldest} or newer, but CXX is ${TBMLMC_COMPILER}: set CXX to a newer one.")
 endif()

@@ -28,10 +28,12 @@ packages iproute2
 unshare --net --uts --pid --fork --kill-child --mount-proc bash -euc '
   hostname localhost
   ip link set lo up
+  # Slurm resolves no name unless there is an address besides 127.0.0.1.
+  ip address add 127.0.0.2/8 dev lo
   mungekey --create --keyfile munge.key
   munged --force --key-file munge.key --socket "$PWD/munge.socket" --pid-file "$PWD/munge.pid" \
     --log-file "$PWD/munge.log" --seed-file "$PWD/munge.seed"
   slurmctld -D >slurmctld.log 2>&1 &
   slurmd -D -N localhost >slurmd.log 2>&1 &
-  timeout 600 python "$0" || { tail slurm*.log slurm-*.out; exit 1; }
+  timeout --kill-after 5 300 python "$0" || { tail slurm*.log slurm-*.out; exit 1; }
 ' "$root/.ci/checks/slurm.py"

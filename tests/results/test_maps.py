@@ -109,9 +109,8 @@ def test_the_figures_show_the_values(tmp_path):
     )
     order = np.argsort(ENERGIES)
     panel = path.plot(tmp_path / "map.png").axes[0]
-    np.testing.assert_allclose(
-        panel.collections[0].get_array().T, path.mean.reshape(5, 4)[:, order]
-    )
+    shown = panel.collections[0].get_array().reshape(4, 5)
+    np.testing.assert_allclose(shown.T, path.mean.reshape(5, 4)[:, order])
     np.testing.assert_allclose(panel.lines[0].get_ydata(), path.problem.model.bands(path.k)[:, 0])
     assert [tick.get_text() for tick in panel.get_xticklabels()] == ["Γ", r"\$K"]
     panel = curves.plot(tmp_path / "curves.png").axes[0]
