@@ -114,6 +114,7 @@ class ProbedResponse:
         tolerance: float,
         period: int,
         in_float: bool,
+        horizon: float = ...,
     ) -> None: ...
     def __call__(self, model: Model, batch: Batch, threads: int, progress: _Report) -> Floats: ...
 

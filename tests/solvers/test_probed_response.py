@@ -13,6 +13,7 @@ from bastin import CARRIED
 from defects import GEOMETRIES, disorders
 from tbmlmc import _core
 from tbmlmc.protocol import Reductions, Term
+from tbmlmc.solvers import Workload
 
 BOX = tb.Anderson(scipy.stats.uniform(-1, 2))
 KINDS = {
@@ -133,3 +134,16 @@ def test_what_it_cannot_do_is_refused():
     sharp = tb.Problem(plain.chain(), BOX, tb.DCConductivity(0, 1e-6), solver="chebyshev")
     with pytest.raises(ValueError, match="4 million moments|too large for memory"):
         tb.monte_carlo(sharp, 8, 2)
+
+
+@pytest.mark.parametrize("kernel", ["lorentzian", "gaussian"])
+def test_the_rarest_sites_of_heavy_tails_are_cut_off(kernel):
+    lloyd = tb.Anderson(scipy.stats.cauchy(0, 1))
+    observable = tb.DCConductivity([-1.5, 0], 0.5, kernel=kernel)
+    exact = tb.Problem(plain.chain(), lloyd, observable, solver="dense", accuracy=0.02)
+    own = dataclasses.replace(exact, solver="chebyshev")
+    farthest = max(np.abs(own.configuration(4, 1, m).onsite).max() for m in range(600))
+    load = Workload(4, 1, own._rule.density, is_twisted=True, has_error_bar=True)
+    assert farthest > 2 * own._solvers().pick(load)._horizon(load)
+    means = [tb.monte_carlo(problem, 4, 600, seed=1).mean for problem in (exact, own)]
+    np.testing.assert_allclose(*means, atol=0.02)

@@ -2,6 +2,7 @@
 // linear in the number of cells. The probes and the limits on the overlap are as in chebyshev.hpp.
 #pragma once
 
+#include <limits>
 #include <memory>
 #include <variant>
 #include <vector>
@@ -18,6 +19,8 @@ struct ResponseSettings {
   double tolerance = 1e-6;
   int period = 1;
   bool in_float = false;
+  /// As in ChebyshevSettings.
+  double horizon = std::numeric_limits<double>::infinity();
 };
 
 /// It keeps its series from one batch to the next.

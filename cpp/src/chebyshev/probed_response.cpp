@@ -128,7 +128,8 @@ private:
         owner_.settings_.tolerance * broadening_ * grid_.count() * sector.orbitals;
     const Range asked =
         std::visit([](const auto& formula) { return asked_range(formula); }, owner_.formula_);
-    const Survey found = survey(sector, grid_.count(), *task.configuration, asked, allowed);
+    const Survey found = survey(sector, grid_.count(), *task.configuration, asked, allowed,
+                                owner_.settings_.horizon);
     const Range own = std::isfinite(sector.pristine.low) ? sector.pristine : found.certain;
     const auto radius_for = [&](const Range& range) {
       return std::max(

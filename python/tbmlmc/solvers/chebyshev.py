@@ -14,6 +14,7 @@ from ..protocol import Report
 from ..support import Floats
 from .base import measure
 from .counting import Counting
+from .far_sites import FarSites
 from .scatter import defect_rows
 from .setup import Setup, Workload
 
@@ -37,8 +38,6 @@ _COHERENCE = 2e-3
 # in a single configuration.
 _JUMP_LOSS = {True: 0.1, False: 0.03}
 MOST_MOMENTS = 4e6
-# The cells of a very long run.
-_RAREST = 1e12
 
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
@@ -89,7 +88,7 @@ class Recursions(Counting):
 
     def serves(self, load: Workload) -> bool:
         """Even the rarest sample of a long run must stay within the core's limit."""
-        rarest = min(self._rare_sites[1][-1], self._horizon(load)) if load.has_error_bar else 0
+        rarest = min(self._far_sites.farthest, self._horizon(load)) if load.has_error_bar else 0
         return self._moments(load, self._bandwidth / 2 + rarest) < MOST_MOMENTS
 
     def memory(self, load: Workload) -> float:
@@ -125,22 +124,12 @@ class Recursions(Counting):
         """On the result, of a site in each cell that is cut off, and would shift levels so far."""
 
     def _horizon(self, load: Workload) -> float:
-        """Sites farther out than this are so rare that cutting them off hardly moves the mean."""
-        return self._sampled_horizon if load.has_error_bar else math.inf
+        allowed = self._horizon_share * self._accuracy.truncation
+        return self._far_sites.horizon(self._effects, allowed) if load.has_error_bar else math.inf
 
     @cached_property
-    def _sampled_horizon(self) -> float:
-        """A site at a distance x shifts its neighbours by their hoppings² / x."""
-        rates, distances = self._rare_sites
-        moves = np.cumsum((rates * self._effects(self._bandwidth**2 / 4 / distances))[::-1])[::-1]
-        is_harmless = moves < self._horizon_share * self._accuracy.truncation
-        return float(f"{2 * distances[is_harmless].min(initial=math.inf):.2g}")
-
-    @cached_property
-    def _rare_sites(self) -> tuple[Floats, Floats]:
-        """Falling rates per cell, and how far out the sites of each lie."""
-        rates = 2.0 ** -np.arange(1, math.log2(_RAREST))
-        return rates, np.array([self._setup.spread(1 / rate) for rate in rates]) + self._width
+    def _far_sites(self) -> FarSites:
+        return FarSites(self._setup, self._width)
 
 
 class Chebyshev(Recursions):

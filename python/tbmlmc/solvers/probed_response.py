@@ -12,8 +12,9 @@ from ..observables import KERNELS, BastinTrace, TwoCurrents, VelocityTrace, bond
 from ..protocol import Report
 from ..support import Floats
 from .base import Accuracy, Solver
-from .chebyshev import overlap_refusal
+from .chebyshev import MOST_MOMENTS, overlap_refusal
 from .currents import Bastin, core_currents, core_settings, has_hall_part
+from .far_sites import FarSites
 from .scatter import twist_share
 from .setup import Setup, Workload
 
@@ -25,8 +26,8 @@ _PERIODS = (4, 1, 1)
 # The variance from one probe over that of the disorder and the twist, without a Hall part and with.
 _PROBE_VARIANCE = {False: 20, True: 150}
 _MOST_GATHERED = 96
-# The core refuses more. Sites that would need them are often so far out that it sets them apart.
-_MOST_MOMENTS = 4e6
+# Of the tolerance: how far the mean may move by the sites that are cut off.
+_HORIZON_SHARE = 0.5
 
 
 class Work(NamedTuple):
@@ -118,10 +119,24 @@ class ProbedResponse(Solver[Trace]):
         if load not in self._responses:
             settings = self._tolerance(load), self.period(load), self._in_float(load)
             currents = core_currents(self._setup, self._primitive)
-            response = _core.ProbedResponse(self._formula(load), currents, *settings)
+            response = _core.ProbedResponse(
+                self._formula(load), currents, *settings, self._horizon(load)
+            )
             # A size and its half take turns.
             self._responses = dict([*self._responses.items(), (load, response)][-2:])
         return self._responses[load](self._setup.core_model, batch, threads, report)
+
+    def _horizon(self, load: Workload) -> float:
+        """A lost shift changes the scattering rate, which counts against the broadening."""
+        if not load.has_error_bar:
+            return math.inf
+        scale = self._primitive.broadening * self._setup.lattice.orbitals
+        allowed = _HORIZON_SHARE * self._tolerance(load)
+        return self._far_sites.horizon(lambda shifts: shifts / scale, allowed)
+
+    @cached_property
+    def _far_sites(self) -> FarSites:
+        return FarSites(self._setup, self._primitive.broadening)
 
     def _probes(self, load: Workload) -> Floats:
         period = 1 if load.cells_are_alike else self.period(load)
@@ -194,7 +209,7 @@ class ProbedBastin(ProbedResponse[BastinTrace]):
             2 * moments * math.ceil(functions / _MOST_GATHERED) + 2 * functions,
             moments * pairs,
             min(functions, _MOST_GATHERED) + 54,
-            40 * (min(moments, _MOST_MOMENTS) + functions) * terms,
+            40 * (min(moments, MOST_MOMENTS) + functions) * terms,
             # Among the many levels of a sample, rounding averages out.
             2e-7 if self.is_random(load) else 2e-8 * moments,
         )
@@ -215,6 +230,6 @@ class ProbedVelocities(ProbedResponse[VelocityTrace]):
         moments = (digits + 2) * radius / (math.pi * trace.thermal_energy) + 8
         sweeps = (2 + (len(trace.chemical_potentials) > 1)) * (1 + self._setup.has_overlap)
         counts = len(trace.photon_energies), len(trace.chemical_potentials)
-        weights = float(np.minimum([times, moments], _MOST_MOMENTS) @ counts)
+        weights = float(np.minimum([times, moments], MOST_MOMENTS) @ counts)
         products = 4 * moments + sweeps * times * (5 + digits / 2.5)
         return Work(products, 0, 10, 60 * weights, 1e-7 * times)
