@@ -1,4 +1,4 @@
-"""Runs the manual's Slurm recipe with two small jobs, and cancels one that is at work."""
+"""Runs the manual's Slurm recipe with room for two small jobs, and cancels one that is at work."""
 
 import re
 import subprocess
@@ -16,7 +16,8 @@ import tbmlmc as tb
 PAGE = (Path(__file__).parents[2] / "docs" / "long-runs.md").read_text("utf-8")
 (RECIPE,) = re.findall(r"^```py\n(from dask_jobqueue.*?)^```", PAGE, re.M | re.S)
 SMALLER = {"cores": 1, "processes": 1, "memory": "2GB"}
-problem = tb.Problem(tb.tmd("MoS2"), tb.Vacancies(0.05, "X"), tb.IDoS(np.linspace(-6, 4, 101), 0.1))
+idos = tb.IDoS(np.linspace(-9, 9, 901), 0.01)
+problem = tb.Problem(tb.graphene(s=0), tb.Vacancies(0.05), idos)
 cancelled: list[float] = []
 
 
@@ -26,8 +27,10 @@ class SmallCluster(dask_jobqueue.SLURMCluster):
         threading.Thread(target=self.cancel_one, daemon=True).start()
 
     def cancel_one(self) -> None:
-        while not (Path("run.npz").exists() and self.busy_workers() == 2):
-            time.sleep(0.05)
+        for pause in (4, 0):
+            while not (Path("run.npz").exists() and self.busy_workers() == 2):
+                time.sleep(0.05)
+            time.sleep(pause)
         running = subprocess.check_output(["squeue", "-h", "-t", "running", "-o", "%i"], text=True)
         subprocess.run(["scancel", running.split()[0]], check=True)
         cancelled.append(time.monotonic())
