@@ -5,6 +5,8 @@ for compiler in ${COMPILERS:-g++-11 clang++-14 clang++-19}; do
     clang*) packages "clang-${compiler##*-}" "libomp-${compiler##*-}-dev" ;;
     *) packages "$compiler" ;;
   esac
+  # Clang 19 warns of a function that libstdc++ 12 calls in its own stable_sort.
+  export CXXFLAGS=-Wno-error=deprecated-declarations
   rm -rf build
   CXX=$compiler environment "$root[test]" -Cbuild-dir="$work/build" \
     -Ccmake.define.TBMLMC_TESTS=ON -Ccmake.define.CMAKE_COMPILE_WARNING_AS_ERROR=ON \
