@@ -54,6 +54,22 @@ def test_drawn_sites_stand_for_all_and_a_block_draws_those_of_its_sample():
     assert level.variance.sum() < 0.1 * level.fine_variance.sum()
 
 
+@pytest.mark.parametrize("dimension, size", [(1, 24), (2, 5), (3, 4)])
+def test_unlike_sites_are_drawn_in_their_shares(dimension, size):
+    model = tb.Model(np.eye(dimension)).add_site("A", 0).add_site("B", [0.5] * dimension, 6.0)
+    model.add_hopping("A", "B", [0] * dimension, -0.3)
+    for cell in np.eye(dimension, dtype=int):
+        model.add_hopping("A", "A", cell, -0.3)
+    given = model, tb.Anderson(scipy.stats.uniform(-0.1, 0.2)), tb.TypicalDoS([0], 0.5)
+    drawn, every = (
+        tb.monte_carlo(tb.Problem(*given, solver=solver), size, 400, seed=1)
+        for solver in ("chebyshev", "dense")
+    )
+    assert abs(drawn.mean - every.mean) < 3 * drawn.stderr
+    # Independent draws would err by 4%.
+    assert drawn.stderr < 0.003 * drawn.mean
+
+
 def test_a_crystal_of_one_site_has_its_dos():
     dos = tb.DoS(TYPICAL.energies, 0.2, kernel="lorentzian")
     expected = tb.Problem(plain.chain(), None, dos).pristine()

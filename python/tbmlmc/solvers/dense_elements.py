@@ -49,7 +49,7 @@ class ZhegvdElements(Zhegvd):
         if not isinstance(self._primitive, LocalLogarithms) or not load.has_error_bar:
             return 1.0
         share = _ALIKE_SITES * self._primitive.DRAWN_SITES / self._elements.curves(load)
-        # Few draws also mix the cell's unlike sites in the wrong shares.
+        # With vacancies, few draws also miss the shares of the cell's unlike sites.
         share /= len({site.orbitals for site in self._setup.host.sites}) ** 2
         share = min(max(share, _LEAST_NOISE), 1)
         return share + (1 - share) * twist_share(self._setup, load, self._primitive.width)

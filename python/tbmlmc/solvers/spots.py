@@ -83,22 +83,32 @@ def _drawn(present: Flags, draws: Draws) -> tuple[Integers, Floats]:
     A block that is computed by itself draws the same sites, so their noise cancels in Q - Q^CV.
     """
     size, d = present.shape[1], present.ndim - 2
-    numbers = np.arange(present[0].size).reshape(present.shape[1:])
+    # Listed by their place in the cell, unlike sites are drawn in nearly their true shares.
+    numbers = np.moveaxis(np.arange(present[0].size).reshape(present.shape[1:]), -1, 0)
     halves = slice(0, size // 2), slice(size // 2, size)
+    blocks = list(itertools.product([slice(None)], *[halves] * d))
     origins = np.concatenate(draws.origins)
     seeds = np.repeat(draws.probe_seeds, len(present) // len(draws.probe_seeds)).tolist()
     sites, weights = [], []
-    for own, seed, origin in zip(present, seeds, origins, strict=True):
-        raw = np.random.Philox(seed).random_raw(LocalLogarithms.DRAWN_SITES)
-        shares = (raw >> np.uint64(11)).reshape(*(2,) * d, -1) * 2.0**-53
+    for own, seed, origin in zip(np.moveaxis(present, -1, 1), seeds, origins, strict=True):
+        shares = _stratified(seed, 2**d).reshape(*(2,) * d, -1)
         if size == draws.whole_size:
-            parts = [numbers[part][own[part]] for part in itertools.product(halves, repeat=d)]
+            parts = [numbers[part][own[part]] for part in blocks]
         else:
             parts, shares = [numbers[own]], shares[tuple(origin // size)]
         for part, row in zip(parts, shares.reshape(len(parts), -1), strict=True):
             sites += np.append(part, 0)[(row * len(part)).astype(int)].tolist()
             weights += [float(len(part))] * len(row)
     return np.reshape(sites, (len(present), -1)), np.reshape(weights, (len(present), -1))
+
+
+def _stratified(seed: int, blocks: int) -> Floats:
+    """One number from each equal part of [0, 1), dealt out so that any block's row is unbiased."""
+    count = LocalLogarithms.DRAWN_SITES
+    raw = np.random.Philox(seed).random_raw(count + 1)
+    # So few bits that no sum rounds up to 1.
+    shares = (np.arange(count) + (raw[1:] >> np.uint64(24)) * 2.0**-40) / count
+    return np.roll(shares.reshape(-1, blocks).T, int(raw[0]) % blocks, axis=0)
 
 
 def _logarithms(values: Floats, primitive: LocalLogarithms) -> Floats:
