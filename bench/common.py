@@ -1,6 +1,7 @@
 """What the benchmarks share: the two test problems, the plain baseline and a stopwatch."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import tbmlmc as tb
 from tbmlmc import _core
 from tbmlmc.models import Grid
+from tbmlmc.support import machine
 
 
 def mos2(p: float = 0.05, **options: Any) -> tb.Problem:
@@ -44,6 +46,12 @@ def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
     start = time.perf_counter()
     work(*arguments, **options)
     return time.perf_counter() - start
+
+
+@functools.cache
+def core_speed() -> float:
+    """That of a dry run, as the median of many timings, since one may be off by a quarter."""
+    return float(np.median([machine.core_speed.__wrapped__() for _ in range(50)]))
 
 
 def chebyshev_rate(problem: tb.Problem, size: int, samples: int) -> float:

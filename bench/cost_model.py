@@ -18,9 +18,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import tbmlmc as tb
-from common import seconds
+from common import core_speed, seconds
 from tbmlmc.protocol import Reductions, Sampler, Term
-from tbmlmc.support import machine
 
 ENERGIES, FEW = np.linspace(-6, 4, 501), np.linspace(-2, 2, 9)
 OBSERVABLES = {
@@ -68,7 +67,7 @@ def measured(sampler: Sampler, size: int) -> float:
 
 
 if __name__ == "__main__":
-    speed, everything = machine.core_speed(), []
+    speed, everything = core_speed(), []
     print(f"This core has {speed:.1f} times the modelled speed.")
     print(f"| Observable | {' | '.join(SOLVERS)} |")
     for observable in sys.argv[1:] or OBSERVABLES:
@@ -87,5 +86,6 @@ if __name__ == "__main__":
         print(f"| {observable} | {' | '.join(spans)} |", flush=True)
     within = sum(0.5 <= ratio <= 2 for ratio, _ in everything)
     print(f"{within} of {len(everything)} cases are within a factor of two. The worst:")
-    for ratio, case in sorted(everything, key=lambda pair: -abs(math.log(pair[0])))[:8]:
+    everything.sort(key=lambda pair: -abs(math.log(pair[0])))
+    for ratio, case in everything[: max(len(everything) - within, 8)]:
         print(f"  {ratio:.2f} for {case}")

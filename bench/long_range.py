@@ -12,10 +12,9 @@ import scipy.stats
 from threadpoolctl import threadpool_limits
 
 import tbmlmc as tb
-from common import seconds
+from common import core_speed, seconds
 from tbmlmc.protocol import Reductions, Term
 from tbmlmc.solvers import Workload
-from tbmlmc.support import machine
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from plain import long_ranged, uniform_points
@@ -72,7 +71,7 @@ def per_kpoint() -> None:
         ours, bands = np.min(rounds, axis=0)
         solvers = problem._solvers()
         load = Workload(1, len(points), solvers.rule.density)
-        modelled = solvers.pick(load).seconds(load) / machine.core_speed()
+        modelled = solvers.pick(load).seconds(load) / core_speed()
         result = tb.monte_carlo(
             tb.Problem(MODEL, DISORDERS["vacancies"], observable), 2, 20, seed=1
         )
@@ -111,7 +110,7 @@ def per_sample() -> None:
         for solver, size in [(name, n) for name in sizes for n in sizes[name]]:
             given = MODEL, DISORDERS[disorder], OBSERVABLES[observable]
             sampler = tb.Problem(*given, solver=solver).sampler(1, Reductions())
-            modelled = sampler.method(Term(size)).cost / machine.core_speed()
+            modelled = sampler.method(Term(size)).cost / core_speed()
             count = max(min(sampler.batch_size(Term(size)), round(0.5 / modelled)), 1)
             draw = functools.partial(sampler.draw, Term(size), 0, count, 1, lambda _: None)
             each = seconds(draw) / count

@@ -107,7 +107,7 @@ class Recursions(Counting):
         terms = (setup.elements + varying) * (1 if setup.is_real else 2) / setup.lattice.orbitals
         padded = cells * (1 + halo / (load.size + 2)) * math.ceil(load.size / 8) * 8 / load.size
         per_row = (3.2e-9 if terms <= _SHORT_ROW and setup.is_real else 5e-9) + 6e-10 * terms
-        return padded * self._row_share * rows * per_row + 5e-8
+        return padded * self._row_share * rows * per_row + 4e-7
 
     @cached_property
     def _row_share(self) -> float:
@@ -286,8 +286,9 @@ class Chebyshev(Recursions):
         peaks = 0.5 * levels + 0.05 * edges
         peaks += setup.flat_weight**2 + self._zero_modes(load) ** 2
         if self._primitive.kernel != "cubic":
-            # A few more moments then cost far less than a second try.
-            peaks = 2 * peaks + 0.7 * edges
+            # A few more moments then cost far less than a second try. Many bands are each narrow.
+            narrowing = max(orbitals - 1, 1) if setup.lattice.dimension > 1 else 1
+            peaks = 2 * peaks + 0.7 * edges * narrowing
         squared = (0.65 * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
         squared *= self._width**2 if self._primitive.is_density else 1
         return resolution_for(self._primitive, squared)

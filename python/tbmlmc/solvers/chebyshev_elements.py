@@ -18,7 +18,7 @@ _CURVES_PER_TASK = 32
 _LOST_LOGARITHM = 12
 # Of the probes for the ordinary DoS, and what they add to the time of the logarithms.
 _PERIOD = 2
-_WITH_PROBES = 1.6
+_WITH_PROBES = 1.4
 # Of the spectrum's radius: how far float moves a level.
 _FLOAT_SHIFT = 1e-7
 

@@ -56,7 +56,7 @@ class GreenElements(Counting):
         # Waves need only a factorisation, or with their duals an inverse and two products.
         products = (3 if self._has_duals else 0.4) if elements.k else 1
         inverses = 2e-7 + 1.5e-8 * cubes ** (2 / 3) + 1.6e-9 * products * cubes
-        inverses *= 1 + (1.7 if elements.k else 1) * np.minimum(rows / 350, 1)
+        inverses *= 1 + 1.7 * np.minimum(rows / 350, 1)
         count = curves / twists if elements.k else elements.vectors(curves)
         views = (1 + self._has_duals) * count * (8e-8 + 1e-8 * rows + 1.6e-9 * cubes ** (2 / 3))
         return twists * float(np.sum(shared / load.sharing + packs * (inverses + views)))

@@ -47,12 +47,14 @@ class TMatrix(Solver[BastinTrace]):
         rows, cubes = row_moments(setup, load)
         chains, lanes = nodes @ _CHAINS, 1 + (bands > 24) * 4
         states = cells * (3e-7 + 1.5e-8 * lanes * bands**3) + 3 * setup.fourier_seconds(cells)
-        sums = nodes.sum() * (3e-8 + 2e-9 * bands**2) + 4e-10 * bands * touched * (
-            nodes @ _BAND_PRODUCTS * bands + 1.5 * chains * touched
-        )
-        transforms = 3e-10 * chains * touched**2 * (fourier_passes(setup, load) + 8)
+        sums = nodes.sum() * (3e-8 + 2e-9 * bands**2)
+        tables = 4e-10 * bands * touched * (nodes @ _BAND_PRODUCTS * bands + 1.5 * chains * touched)
+        tables += 3e-10 * chains * touched**2 * (fourier_passes(setup, load) + 8)
+        # Only samples with defects need them, and they slow down as they leave the caches.
+        tables *= -np.expm1(-load.sharing * rows / np.maximum(touched, 1))
+        tables *= 1 + 0.5 * np.minimum(cells * touched**2 / 1e5, 1)
         shared = math.ceil(nodes.sum() / _NODES_PER_TASK) * (states + 2e-5)
-        shared = shared + cells * (sums + transforms)
+        shared = shared + cells * (sums + tables)
         own = nodes @ _DEFECT_PRODUCTS * (1e-6 * np.minimum(rows, 1) + 1.8e-10 * cubes)
         own += 2e-8 * chains * cubes ** (2 / 3)
         return self._points(load) * float(np.sum(shared / load.sharing + own))

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from . import cgroups, checks, system
 
 _USABLE_SHARE = 0.8
-# For the product and the eigenproblem of `core_speed`, on one core of a 2 GHz Xeon with AVX-512.
-_MODELLED_SECONDS = 1.05e-3, 5e-3
+# For the product and the eigenproblem of `core_speed`, on a core as quick as the modelled one.
+_MODELLED_SECONDS = 1.05e-3, 3.8e-3
 _allowance = contextvars.ContextVar("allowance", default=(math.inf, ""))
 
 
@@ -45,7 +45,7 @@ def core_speed() -> float:
     # Wide vectors speed up the first far more than the second, and the solvers lie in between.
     tasks = (lambda: matrix @ matrix), (lambda: scipy.linalg.eigvalsh(*pencil, check_finite=False))
     with threadpool_limits(1):
-        seconds = [min(timeit.repeat(task, number=1, repeat=10)) for task in tasks]
+        seconds = [min(timeit.repeat(task, number=1, repeat=30)) for task in tasks]
     return math.sqrt(math.prod(_MODELLED_SECONDS) / math.prod(seconds))
 
 
