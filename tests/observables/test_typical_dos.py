@@ -54,7 +54,7 @@ def test_drawn_sites_stand_for_all_and_a_block_draws_those_of_its_sample():
     assert level.variance.sum() < 0.1 * level.fine_variance.sum()
 
 
-@pytest.mark.parametrize("dimension, size", [(1, 24), (2, 5), (3, 4)])
+@pytest.mark.parametrize(("dimension", "size"), [(1, 24), (2, 5), (3, 4)])
 def test_unlike_sites_are_drawn_in_their_shares(dimension, size):
     model = tb.Model(np.eye(dimension)).add_site("A", 0).add_site("B", [0.5] * dimension, 6.0)
     model.add_hopping("A", "B", [0] * dimension, -0.3)
