@@ -115,7 +115,7 @@ class Dense(Zhegvd):
         rows = self._row_share * self._rows(load)
         per_point = overlap * self._effort * _eigenvalue_seconds(rows)
         if self._primitive.needs_vectors and self._row_share < 1:
-            # Singular vectors slow down more than eigenvectors as they leave the caches.
+            # Measured: the gain from two sublattices fades as the matrices grow.
             per_point *= min(1 + float(rows.max()) / 1800, 3)
         if isinstance(self._primitive, VelocityTrace) and self._row_share < 1:
             # The velocities still join the states of both sublattices.
