@@ -16,8 +16,8 @@ import numpy as np
 import tbmlmc as tb
 
 SIZES, SAMPLES = [2, 4, 8, 16, 32], ["all", 2450, 474, 77, 5]
-# Five times as many on the levels that have many.
-MORE = ["all", 12250, 2370, 77, 5]
+# Five and 25 times as many on the levels that have many.
+MORE = [["all", 2450 * factor, 474 * factor, 77, 5] for factor in (5, 25)]
 ROUNDS = 2
 
 
@@ -42,8 +42,8 @@ pythons = [sys.executable, *sys.argv[1:2]]
 rounds = [[run(python, SAMPLES) for python in pythons] for _ in range(ROUNDS)]
 best = [min(runs, key=lambda found: found["seconds"]) for runs in zip(*rounds, strict=True)]
 for name, python, found in zip(("here", "there"), pythons, best, strict=False):
-    peaks = found["peak"], run(python, MORE)["peak"]
-    print("{}: {:.1f} s, {:.0f} MB; {:.0f} MB with more".format(name, found["seconds"], *peaks))
+    more = " and ".join(f"{run(python, samples)['peak']:.0f}" for samples in MORE)
+    print(f"{name}: {found['seconds']:.1f} s, {found['peak']:.0f} MB; {more} MB with more")
 if len(best) == 2:
     apart = np.sqrt(np.mean(np.subtract(best[0]["mean"], best[1]["mean"]) ** 2))
     ratio = best[1]["seconds"] / best[0]["seconds"]

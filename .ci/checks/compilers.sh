@@ -6,7 +6,10 @@ for compiler in ${COMPILERS:-g++-11 clang++-14 clang++-19}; do
     *) packages "$compiler" ;;
   esac
   # Clang 19 warns of a function that libstdc++ 12 calls in its own stable_sort.
-  export CXXFLAGS=-Wno-error=deprecated-declarations
+  case $compiler in
+    clang++-19) export CXXFLAGS=-Wno-error=deprecated-declarations ;;
+    *) unset CXXFLAGS ;;
+  esac
   rm -rf build
   CXX=$compiler environment "$root[test]" -Cbuild-dir="$work/build" \
     -Ccmake.define.TBMLMC_TESTS=ON -Ccmake.define.CMAKE_COMPILE_WARNING_AS_ERROR=ON \

@@ -27,13 +27,16 @@ class SmallCluster(dask_jobqueue.SLURMCluster):
         threading.Thread(target=self.cancel_one, daemon=True).start()
 
     def cancel_one(self) -> None:
-        for pause in (4, 0):
-            while not (Path("run.npz").exists() and self.busy_workers() == 2):
-                time.sleep(0.05)
-            time.sleep(pause)
+        self.wait_until_both_work()
+        time.sleep(4)
+        self.wait_until_both_work()
         running = subprocess.check_output(["squeue", "-h", "-t", "running", "-o", "%i"], text=True)
         subprocess.run(["scancel", running.split()[0]], check=True)
         cancelled.append(time.monotonic())
+
+    def wait_until_both_work(self) -> None:
+        while not (Path("run.npz").exists() and self.busy_workers() == 2):
+            time.sleep(0.05)
 
     def busy_workers(self) -> int:
         return sum(bool(worker.processing) for worker in list(self.scheduler.workers.values()))

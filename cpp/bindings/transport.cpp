@@ -40,7 +40,7 @@ void bind_transport(py::module_& module) {
                                    {tolerance, period, in_float, horizon});
            }),
            py::arg("formula"), py::arg("currents"), py::arg("tolerance"), py::arg("period"),
-           py::arg("in_float"), py::arg("horizon") = ResponseSettings{}.horizon)
+           py::arg("in_float"), py::arg("horizon"))
       .def(
           "__call__",
           [](const ProbedResponse& response, const Model& model, const Batch& batch, int threads,

@@ -114,7 +114,7 @@ class ProbedResponse:
         tolerance: float,
         period: int,
         in_float: bool,
-        horizon: float = ...,
+        horizon: float,
     ) -> None: ...
     def __call__(self, model: Model, batch: Batch, threads: int, progress: _Report) -> Floats: ...
 

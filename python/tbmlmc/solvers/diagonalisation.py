@@ -117,9 +117,9 @@ class Dense(Zhegvd):
         if self._primitive.needs_vectors and self._row_share < 1:
             # Measured: the gain from two sublattices fades as the matrices grow.
             per_point *= min(1 + float(rows.max()) / 1800, 3)
-        if isinstance(self._primitive, VelocityTrace) and self._row_share < 1:
-            # The velocities still join the states of both sublattices.
-            per_point *= 1.6
+            if isinstance(self._primitive, VelocityTrace):
+                # The velocities still join the states of both sublattices.
+                per_point *= 1.6
         points = self._setup.merged_kpoints(load)
         return self._assembly_seconds(load) + points * per_point + self._hall_seconds(load)
 
