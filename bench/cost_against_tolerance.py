@@ -86,5 +86,5 @@ for name, seconds in curves.items():
     panel.loglog(TOLERANCES, seconds, "ko-" if "timed" in name else ".--", label=name)
 panel.set(xlabel="tolerance (states/cell, RMS)", ylabel="wall time on two cores (s)")
 panel.set_title("MoS2, p = 0.05. Dashed: from measured variances and times per sample")
-panel.legend()
+panel.legend(fontsize="small")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "cost_against_tolerance.png", dpi=100)

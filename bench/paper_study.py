@@ -16,8 +16,8 @@ import numpy as np
 import tbmlmc as tb
 
 SIZES, SAMPLES = [2, 4, 8, 16, 32], ["all", 2450, 474, 77, 5]
-# Five and 25 times as many on the levels that have many.
-MORE = [["all", 2450 * factor, 474 * factor, 77, 5] for factor in (5, 25)]
+# Three and nine times as many on the levels that have many.
+MORE = [["all", 2450 * factor, 474 * factor, 77, 5] for factor in (3, 9)]
 ROUNDS = 2
 
 
