@@ -74,6 +74,7 @@ def test_blocks_are_the_quadrants():
     np.testing.assert_array_equal(cut_into_blocks(marks)[0], expected)
 
 
+@pytest.mark.slow
 def test_errors_are_true_and_the_estimator_is_unbiased():
     problem = chain_problem()
     exact = tb.monte_carlo(problem, 12, "all")
@@ -122,6 +123,7 @@ def test_each_configuration_is_computed_once(monkeypatch):
     assert len(solved) == len(set(solved)) < 120
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_samples(monkeypatch):
     monkeypatch.setattr(sampler, "_BATCH_BYTES", 500_000)
     peaks = []

@@ -46,6 +46,7 @@ def test_a_tail_below_the_first_samples_is_not_taken_for_empty():
     assert result.levels[0].size * result.levels[0].samples > 3 / 3e-4
 
 
+@pytest.mark.slow
 def test_the_mean_of_many_runs_has_no_bias_where_stopping_early_would_have():
     # A run sees about three events. Stopping on their scatter would lose a fifth of the mean.
     runs = [tb.estimate(RareEvents(2e-3), 4e-3, seed=seed) for seed in range(100)]

@@ -49,6 +49,7 @@ def test_dense_matches_numpy_on_any_model(seed, dimension, measure, smoothing):
     np.testing.assert_allclose(problem.evaluate(vacant), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "samples"), [(3, 600), (20, 12)])
 @pytest.mark.parametrize(("kind", "kernel"), [*MEASURES, (tb.IDoS, "cubic")])
 def test_the_random_nodes_of_green_have_no_bias(kind, kernel, size, samples):

@@ -13,6 +13,7 @@ from hard_cases import typical_chain
 TYPICAL = tb.TypicalDoS([0, 1.5, 3.5], 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["dense", "chebyshev"])
 def test_both_means_match_continued_fractions_on_a_long_chain(solver):
     def draw(random, shape):
@@ -54,6 +55,7 @@ def test_drawn_sites_stand_for_all_and_a_block_draws_those_of_its_sample():
     assert level.variance.sum() < 0.1 * level.fine_variance.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dimension", "size"), [(1, 24), (2, 5), (3, 4)])
 def test_unlike_sites_are_drawn_in_their_shares(dimension, size):
     model = tb.Model(np.eye(dimension)).add_site("A", 0).add_site("B", [0.5] * dimension, 6.0)

@@ -19,6 +19,7 @@ def test_the_result_plot_shows_the_data(tmp_path):
     np.testing.assert_allclose(variance.lines[1].get_ydata(), result.levels[1].variance.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_any_model_and_any_name_can_be_drawn(dimension, tmp_path):
     model = plain.random_model(0, dimension)

@@ -73,6 +73,7 @@ def test_a_result_opens_whole(name, tmp_path):
     assert_holds(contents(tmp_path / "again.npz"), data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["idos-dense", "projected-dense", "function", "estimate"])
 def test_a_result_is_plotted(name, tmp_path):
     result = tb.load(RELEASE / f"{name}.result.npz")

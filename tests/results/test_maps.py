@@ -103,6 +103,7 @@ def test_a_wide_map_keeps_fewer_groups_and_the_same_errors(tmp_path):
     np.testing.assert_allclose(variances, expected.levels[0].variance, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_figures_show_the_values(tmp_path):
     path, curves, local, typical = (
         tb.monte_carlo(problem_of(own), 4, 8, seed=1) for own in OBSERVABLES.values()

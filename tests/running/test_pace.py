@@ -42,6 +42,7 @@ def test_no_matrix_is_begun_that_would_end_late(clock, seconds):
     assert "it would take at least size" in result.error.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [1, 5, 25])
 @pytest.mark.parametrize("power", [1, 3])
 def test_a_function_of_unknown_cost_keeps_to_the_time(clock, power, seconds):
@@ -54,6 +55,7 @@ def test_a_function_of_unknown_cost_keeps_to_the_time(clock, power, seconds):
     assert seconds / 30 < clock[0] < 1.1 * seconds + 1
 
 
+@pytest.mark.slow
 def test_a_run_in_slices_of_time_ends_as_one_without_them(clock, tmp_path):
     def run(**options):
         sampler = Uninterruptible(on_draw=lambda spent: clock.__setitem__(0, clock[0] + spent))

@@ -108,6 +108,7 @@ class Watched(ThreadPoolExecutor):
         self.returned += len(pickle.dumps(future.result()))
 
 
+@pytest.mark.slow
 def test_long_runs_come_back_as_sums_and_change_no_bit(tmp_path, monkeypatch):
     monkeypatch.setattr("tbmlmc.statistics.runs.SINGLES", 256)
     monkeypatch.setattr("tbmlmc.statistics.tally.SINGLES", 256)
@@ -197,6 +198,7 @@ def test_dask_tells_its_workers_and_their_memory(client, monkeypatch):
         tb.monte_carlo(large, 6000, 2, executor=client)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_a_dask_cluster_changes_no_bit_even_when_a_worker_is_killed(client, tmp_path):
     for run in RUNS.values():

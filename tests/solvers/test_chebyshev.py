@@ -162,6 +162,7 @@ def test_a_huge_energy_on_one_site_costs_no_accuracy(outlier):
     assert rms(problem.evaluate(configuration) - exact) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kpoints", [tb.RandomK(), tb.UniformGrid(6)])
 @pytest.mark.parametrize("period", [1, 2, 4])
 def test_random_probes_are_unbiased_in_samples_and_in_their_blocks(kpoints, period, monkeypatch):
@@ -224,6 +225,7 @@ def test_a_site_far_out_in_a_heavy_tail_does_not_end_the_run():
     np.testing.assert_allclose(*means, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_auto_mixes_solvers_and_the_sum_still_telescopes():
     problem = tb.Problem(tb.graphene(s=0), BOX, SMOOTH)
     mixed = tb.mlmc(problem, [2, 4, 8, 16], [2000, 400, 100, 40], seed=1)

@@ -90,6 +90,7 @@ def test_levels_beyond_the_first_bounds_and_far_outliers(kind, shift):
     check(plain.chain(), tb.Substitution(0.4, shift=shift), KINDS[kind]("xx", "gaussian"), 12, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_probes_are_unbiased_and_their_noise_is_in_the_error_bars(kind):
     problem = tb.Problem(plain.haldane(), BOX, KINDS[kind]("xy", "gaussian"), accuracy=1e-3)

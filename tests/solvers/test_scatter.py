@@ -10,6 +10,7 @@ FEW = np.linspace(-2, 2, 9)
 OPTICAL = tb.Conductivity(np.linspace(0, 3, 7), 0.3, 3000, broadening=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [0.0005, 0.05])
 @pytest.mark.parametrize("observable", [tb.TypicalDoS(FEW, 0.2), OPTICAL], ids=["sites", "probes"])
 def test_a_solvers_noise_counts_less_where_the_twist_makes_the_scatter(observable, p):

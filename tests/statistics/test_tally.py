@@ -20,6 +20,7 @@ def test_a_tally_matches_numpy(count, cut):
     np.testing.assert_allclose(from_groups, found.stderr, rtol=1e-8 if count <= 256 else 0.2)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_control_leaves_no_bias_where_a_plain_fit_would():
     random, ours, plain_fit = np.random.default_rng(0), [], []
     for _ in range(3000):
@@ -60,6 +61,7 @@ def test_a_weighted_mean_and_the_variance_without_the_fit(first, total):
     np.testing.assert_allclose(controlled.residual_variance(1), 1e-6 * noise.var(axis=0), rtol=0.25)
 
 
+@pytest.mark.slow
 @given(count=st.integers(1000, 9000), cuts=st.lists(st.floats(0, 1), max_size=6))
 def test_runs_are_summed_alike_however_they_are_cut(count, cuts):
     random = np.random.default_rng(count)

@@ -77,6 +77,7 @@ def fuzz(path, read, mutate=mutated, rounds=ROUNDS):
     assert refused > rounds / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
