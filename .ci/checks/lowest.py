@@ -21,3 +21,5 @@ else:
     for item in (*settings["build-system"]["requires"], *project["dependencies"], *extras):
         print(re.sub(r">=([\d.]+)[^;]*", r"==\1", item))
     print(f"cmake=={cmake[0]}.*\nninja")
+    # The lowest Matplotlib calls names that pyparsing 3.3 warns of; some tests allow no warning.
+    print("pyparsing<3.3")
