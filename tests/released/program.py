@@ -1,4 +1,4 @@
-"""A user's program against release 1b8113f, with every public name, argument, flag and job key.
+"""A user's program against the releases, with every public name, argument, flag and job key.
 
 It must keep working as it stands: add to it, and change nothing. Each part runs in an empty folder,
 and returns numbers that the release gave too.
@@ -31,7 +31,7 @@ def chain():
 
 
 class Error(list):
-    """Standard errors. A later release may find that they were too small."""
+    """Standard errors. A later release may find that they were somewhat too small."""
 
 
 def chain_problem(**options):
@@ -441,8 +441,14 @@ def with_distributed():
     return [tb.load("there/result.npz").mean]
 
 
-PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
-# No release has given their numbers yet.
-NEW_PARTS = [densities_and_transport, fields_and_local_defects, bands_and_images, first_steps]
+FIRST_PARTS = [models, problems, inputs_as_values, estimators, results, figures, commands]
+SECOND_PARTS = [densities_and_transport, fields_and_local_defects, bands_and_images]
 # Each needs the package in its name.
 OPTIONAL_PARTS = [with_pybinding, with_pythtb, with_sisl, with_ase, with_distributed]
+PARTS_OF = {
+    "1b8113f": FIRST_PARTS + OPTIONAL_PARTS,
+    "0ba6fa3": FIRST_PARTS + SECOND_PARTS + OPTIONAL_PARTS,
+}
+"""By the commit of each release, oldest first."""
+# No release has given their numbers yet, or those are only the lengths of commented files.
+UNPINNED_PARTS = [first_steps]

@@ -1,6 +1,8 @@
 """Writes what later releases are tested against. Run it once, with the release installed.
 
 Usage: python tests/released/record.py COMMIT
+
+First give the commit its entries in `program.PARTS_OF` and `stored_runs.RUNS_OF`.
 """
 
 import contextlib
@@ -16,7 +18,7 @@ import numpy as np
 
 import program
 import surface
-from stored_runs import RUNS
+from stored_runs import RUNS, RUNS_OF
 
 
 class PowerCut(Exception):
@@ -63,12 +65,12 @@ if __name__ == "__main__":
     (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     with tempfile.TemporaryDirectory() as scratch:
         numbers = {}
-        for part in program.PARTS + program.NEW_PARTS + program.OPTIONAL_PARTS:
+        for part in program.PARTS_OF[folder.name]:
             os.chdir(tempfile.mkdtemp(dir=scratch))
             numbers[part.__name__] = flat(part())
             if part is program.commands:
                 others = shutil.ignore_patterns("*.png", "*.csv", "*.previous")
                 shutil.copytree("custom", folder / "custom", ignore=others)
         np.savez_compressed(folder / "numbers.npz", **numbers)
-        for name in RUNS:
+        for name in RUNS_OF[folder.name]:
             write_run(name, folder)

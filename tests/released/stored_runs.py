@@ -1,4 +1,4 @@
-"""The runs whose results and half-finished checkpoints a release has written."""
+"""The runs whose results and half-finished checkpoints the releases have written."""
 
 import tempfile
 from pathlib import Path
@@ -61,8 +61,11 @@ def fixed(problem, sizes=(2, 4), samples=(24, 12)):
     return run
 
 
-def adaptive(problem):
-    return lambda share=1, **options: tb.estimate(problem, 1e-2, seed=1, **options)
+def adaptive(problem, tolerance=1e-2, relative=False):
+    def run(share=1, **options):
+        return tb.estimate(problem, tolerance, relative=relative, seed=1, **options)
+
+    return run
 
 
 def on_graphene(observable, solver="auto", disorder=VACANCIES, **options):
@@ -70,7 +73,7 @@ def on_graphene(observable, solver="auto", disorder=VACANCIES, **options):
 
 
 GRID = tb.UniformGrid(8)
-RUNS = {
+FIRST_RUNS = {
     "idos-zhegvd": on_graphene(IDOS, "zhegvd", kpoints=tb.RhombusGrid(4)),
     "idos-dense": on_graphene(IDOS, "dense", EVERY_DISORDER),
     "idos-green": on_graphene(IDOS, "green"),
@@ -91,3 +94,61 @@ RUNS = {
     "estimate": adaptive(tb.Problem(CHAIN, VACANCIES, IDOS)),
     "estimate-grid": adaptive(tb.Problem(CHAIN, VACANCIES, IDOS, tb.UniformGrid(1024), "dense")),
 }
+
+DOS = tb.DoS(ENERGIES, 0.3)
+DC = tb.DCConductivity([-1.0, 0.5], 0.4, temperature=[0, 300])
+BANDS = tb.SpectralFunction(tb.KPath(points=6), ENERGIES, 0.4)
+IMAGE = tb.LocalDoS(ENERGIES, "A", 2.6, 0.4)
+TYPICAL = tb.TypicalDoS(ENERGIES, 0.4)
+LOCAL_DEFECTS = [
+    tb.RandomHoppings(scipy.stats.norm(1, 0.1)),
+    tb.Adatoms(0.2, onsite=0.2, hopping=2.0, sites="A"),
+    tb.Puddles(0.2, scipy.stats.norm(0, 0.2), width=2.0),
+    tb.Defect(0.1, remove=[("B", (1, 0))], shift=[("A", 0.5)]),
+]
+SPIN_HALL = tb.DCConductivity([0.9], 0.4, component="xy", operator="sz")
+HALL = tb.Conductivity(0, [-1.0, 1.0], broadening=0.4, component="xy")
+
+
+def orthogonal_crystal(*lengths):
+    model = tb.Model(np.diag(lengths), "crystal").add_site("A", 0)
+    for axis, cell in enumerate(np.eye(len(lengths), dtype=int)):
+        model.add_hopping("A", "A", cell, -1.0 / (1 + axis))
+    return model
+
+
+def with_each_solver(name, observable, solvers=("dense", "green", "chebyshev")):
+    return {f"{name}-{solver}": on_graphene(observable, solver) for solver in solvers}
+
+
+def on_chain(observable, tolerance, disorder=BOX):
+    return adaptive(tb.Problem(CHAIN, disorder, observable), tolerance, relative=True)
+
+
+SECOND_RUNS = {
+    **with_each_solver("dos", DOS),
+    **with_each_solver("dc", DC),
+    **with_each_solver("spectral", BANDS),
+    **with_each_solver("local", IMAGE),
+    **with_each_solver("typical", TYPICAL, ("dense", "chebyshev")),
+    **with_each_solver("projected", PROJECTED, ("chebyshev",)),
+    **with_each_solver("conductivity", OPTICAL, ("chebyshev",)),
+    "spectral-rectangular": fixed(tb.Problem(orthogonal_crystal(3, 2), BOX, BANDS)),
+    "spectral-cubic": fixed(tb.Problem(orthogonal_crystal(2, 2, 2), BOX, BANDS)),
+    "local-defects": on_graphene(DOS, "dense", LOCAL_DEFECTS),
+    "field": on_graphene(DOS, "dense", field=19700),
+    "spin-hall": fixed(
+        tb.Problem(tb.tmd("MoS2", spin_orbit=True), VACANCIES, SPIN_HALL), (1, 2), (12, 6)
+    ),
+    "hall-overlap": fixed(tb.Problem(tb.graphene(), VACANCIES, HALL, field=19700)),
+    "estimate-dos": on_chain(DOS, 0.03, VACANCIES),
+    "estimate-projected": on_chain(tb.ProjectedDoS(ENERGIES, 0.3), 0.03),
+    "estimate-dc": on_chain(DC, 0.03),
+    "estimate-conductivity": on_chain(tb.Conductivity([0.5, 1.0], 0.2, 3000, 0.4), 0.05),
+    "estimate-spectral": on_chain(BANDS, 0.03),
+    "estimate-local": on_chain(IMAGE, 0.02),
+    "estimate-typical": on_chain(TYPICAL, 0.02),
+}
+RUNS = FIRST_RUNS | SECOND_RUNS
+RUNS_OF = {"1b8113f": FIRST_RUNS, "0ba6fa3": RUNS}
+"""By the commit of each release."""

@@ -12,34 +12,44 @@ import program
 import surface
 from record import flat
 
-RELEASE = Path(__file__).parent / "1b8113f"
-SIGNATURES = json.loads((RELEASE / "signatures.json").read_text())
+HERE = Path(__file__).parent
+*_, NEWEST = program.PARTS_OF
+# A standard error may grow by this factor over the newest release's, and no further.
+LARGEST_GROWTH = 1.25
+# The later parts use solvers that work in float, which each instruction set rounds in its own way.
+FLOAT_ROUNDING = 1e-5
 
 
-@pytest.mark.parametrize("part", program.PARTS + program.OPTIONAL_PARTS)
-def test_the_program_gives_the_numbers_of_the_release(part, tmp_path, monkeypatch, request):
+@pytest.mark.parametrize("part", program.PARTS_OF[NEWEST])
+def test_the_program_gives_the_numbers_of_each_release(part, tmp_path, monkeypatch, request):
     if part is not program.figures:
         request.getfixturevalue("empty_images")
     if part in program.OPTIONAL_PARTS:
         pytest.importorskip(part.__name__.removeprefix("with_"))
     monkeypatch.chdir(tmp_path)
-    with np.load(RELEASE / "numbers.npz") as numbers:
-        items, released = part(), numbers[part.__name__]
+    items = part()
+    now, rounding = flat(items), FLOAT_ROUNDING if part in program.SECOND_PARTS else 1e-9
     is_error = flat([np.full(np.size(x), isinstance(x, program.Error)) for x in items]) > 0
-    now = np.where(is_error, np.minimum(flat(items), released), flat(items))
-    np.testing.assert_allclose(now, released, rtol=1e-8, atol=1e-9)
+    for release in (commit for commit, parts in program.PARTS_OF.items() if part in parts):
+        with np.load(HERE / release / "numbers.npz") as numbers:
+            released = numbers[part.__name__]
+        np.testing.assert_allclose(now[~is_error], released[~is_error], rtol=1e-8, atol=rounding)
+        assert np.all(now[is_error] >= released[is_error] - rounding)
+        if release == NEWEST:
+            assert np.all(now[is_error] <= LARGEST_GROWTH * released[is_error] + rounding)
 
 
 @pytest.mark.usefixtures("empty_images")
-@pytest.mark.parametrize("part", program.NEW_PARTS)
-def test_the_parts_since_the_release_run(part, tmp_path, monkeypatch):
+@pytest.mark.parametrize("part", program.UNPINNED_PARTS)
+def test_the_other_parts_run(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert all(np.isfinite(item).all() and np.any(item) for item in part())
 
 
-def test_arguments_keep_their_places_and_defaults():
+@pytest.mark.parametrize("release", program.PARTS_OF)
+def test_arguments_keep_their_places_and_defaults(release):
     now = surface.signatures()
-    for name, released in SIGNATURES.items():
+    for name, released in json.loads((HERE / release / "signatures.json").read_text()).items():
         positional = [argument for argument in released if argument[1]]
         assert now[name][: len(positional)] == positional, name
         old, new = ({key: default for key, _, default in a} for a in (released, now[name]))

@@ -11,11 +11,15 @@ import pytest
 
 import program
 import tbmlmc as tb
-from stored_runs import RUNS
+from stored_runs import RUNS, RUNS_OF
 from tbmlmc.protocol import Term
 from tbmlmc.sampling.sampler import LatticeSampler
+from test_program import LARGEST_GROWTH, NEWEST
 
-RELEASE = Path(__file__).parent / "1b8113f"
+HERE = Path(__file__).parent
+FIRST = "1b8113f"
+STORED = [(release, name) for release, runs in RUNS_OF.items() for name in runs]
+ADAPTIVE = [(release, name) for release, name in STORED if "estimate" in name]
 LEVEL_FIELDS = ("size", "samples", "exact", "solver", "seconds", "mean", "variance", "stderr")
 
 
@@ -53,9 +57,15 @@ def drawn(monkeypatch):
     return firsts
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_result_opens_whole(name, tmp_path):
-    path = RELEASE / f"{name}.result.npz"
+def copied_checkpoint(release, name, folder):
+    """Its path, its samples, and the result that the release went on to."""
+    path = shutil.copy(HERE / release / f"{name}.checkpoint.npz", folder)
+    return path, held(path), tb.load(HERE / release / f"{name}.result.npz")
+
+
+@pytest.mark.parametrize(("release", "name"), STORED)
+def test_a_result_opens_whole(release, name, tmp_path):
+    path = HERE / release / f"{name}.result.npz"
     result, data = tb.load(path), contents(path)
     for field in ("name", "unit", "energies", "mean", "stderr", "seed", "seconds", "versions"):
         np.testing.assert_equal(getattr(result, field), data[field])
@@ -74,73 +84,76 @@ def test_a_result_opens_whole(name, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("release", RUNS_OF)
 @pytest.mark.parametrize("name", ["idos-dense", "projected-dense", "function", "estimate"])
-def test_a_result_is_plotted(name, tmp_path):
-    result = tb.load(RELEASE / f"{name}.result.npz")
+def test_a_result_is_plotted(release, name, tmp_path):
+    result = tb.load(HERE / release / f"{name}.result.npz")
     lines = result.plot(tmp_path / "result.svg").axes[0].lines
     assert any(np.isin(line.get_ydata(), result.mean).all() for line in lines)
 
 
-@pytest.mark.parametrize("name", [name for name in RUNS if "estimate" not in name])
-@pytest.mark.usefixtures("no_crystal_control")
-def test_a_half_finished_checkpoint_goes_on_with_its_samples(name, drawn, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "name"), [run for run in STORED if run not in ADAPTIVE])
+def test_a_half_finished_checkpoint_goes_on_with_its_samples(
+    release, name, drawn, tmp_path, monkeypatch, request
+):
     """With the release's own noise, so that the result must be the release's."""
-    monkeypatch.setattr("tbmlmc.solvers.green.Green._in_float", False)
-    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
-    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+    if release == FIRST:
+        request.getfixturevalue("no_crystal_control")
+        monkeypatch.setattr("tbmlmc.solvers.green.Green._in_float", False)
+    path, before, expected = copied_checkpoint(release, name, tmp_path)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
         resumed = RUNS[name](checkpoint=path)
     doubts = [str(w.message) for w in raised if "could not be compared" in str(w.message)]
-    # The release kept too little of these two. Bytecode of another Python is a doubt as well.
-    assert any("format 1" in d for d in doubts) == (name in ("function-closure", "table"))
+    # Format 1 kept too little of these two. Bytecode of another Python is a doubt as well.
+    is_incomplete = release == FIRST and name in ("function-closure", "table")
+    assert any("format 1" in d for d in doubts) == is_incomplete
     assert drawn.keys() & before.keys()
     assert all(first >= before.get(term, 0) for term, first in drawn.items())
     assert not contents(path)["shelved"]
     assert [lv.samples for lv in resumed.levels] == [lv.samples for lv in expected.levels]
     assert resumed.converged == expected.converged
-    # The Chebyshev solver works in float, which each instruction set rounds in its own way.
-    rounding = 1e-5 if "chebyshev" in name else 1e-9
+    # Two solvers work in float, which each instruction set rounds in its own way.
+    in_float = {"chebyshev"} if release == FIRST else {"chebyshev", "green"}
+    rounding = 1e-5 if in_float & {level.solver for level in expected.levels} else 1e-9
     np.testing.assert_allclose(resumed.mean, expected.mean, rtol=0, atol=rounding)
     for level, stored in zip(resumed.levels, expected.levels, strict=True):
         np.testing.assert_allclose(level.variance, stored.variance, rtol=0, atol=rounding)
-    # The release left rare events out of its errors.
+    # The first release left rare events out of its errors, so the newest sets the upper bound.
     assert np.all(resumed.stderr > expected.stderr - rounding)
+    if release == NEWEST:
+        assert np.all(resumed.stderr < LARGEST_GROWTH * expected.stderr + rounding)
 
 
 @pytest.mark.filterwarnings("ignore:.*could not be compared")
 @pytest.mark.parametrize("name", ["table", "wannier90", "idos-green-grid"])
 def test_samples_with_other_noise_join_those_of_the_release(name, drawn, tmp_path):
-    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
-    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+    path, before, expected = copied_checkpoint(FIRST, name, tmp_path)
     resumed = RUNS[name](checkpoint=path)
     assert all(first >= before.get(term, 0) for term, first in drawn.items())
     assert not contents(path)["shelved"]
     assert np.all(np.abs(resumed.mean - expected.mean) <= 2 * resumed.stderr + 1e-4)
 
 
-@pytest.mark.parametrize("name", ["estimate", "estimate-grid"])
-def test_a_half_finished_estimate_goes_on_with_its_samples(name, drawn, tmp_path):
-    path = shutil.copy(RELEASE / f"{name}.checkpoint.npz", tmp_path)
-    before, expected = held(path), tb.load(RELEASE / f"{name}.result.npz")
+@pytest.mark.parametrize(("release", "name"), ADAPTIVE)
+def test_a_half_finished_estimate_goes_on_with_its_samples(release, name, drawn, tmp_path):
+    path, before, expected = copied_checkpoint(release, name, tmp_path)
     resumed = RUNS[name](checkpoint=path)
     assert all(first >= before.get(term, 0) for term, first in drawn.items())
     assert not contents(path)["shelved"]
-    # They take the place of a survey.
-    for term, level in zip(
-        sorted((t for t in before if t.coupled), key=lambda t: t.size),
-        resumed.details.explored[1:],
-        strict=False,
-    ):
-        assert level.samples >= before[term]
-        assert dataclasses.replace(term, survey=True) not in drawn
+    explored = {level.size: level.samples for level in resumed.details.explored}
+    for term in (term for term in before if term.coupled):
+        assert explored[term.size] >= before[term]
+        # The first release had no survey, and its samples take the place of one.
+        assert release != FIRST or dataclasses.replace(term, survey=True) not in drawn
     assert resumed.converged
     assert np.sqrt(np.mean((resumed.mean - expected.mean) ** 2)) < 1.4 * resumed.error.tolerance
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_the_folder_of_a_job_is_shown_and_goes_on(drawn, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE / "custom", tmp_path / "custom").parent)
+@pytest.mark.parametrize("release", RUNS_OF)
+def test_the_folder_of_a_job_is_shown_and_goes_on(release, drawn, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(HERE / release / "custom", tmp_path / "custom").parent)
     assert "Finished" in program.command("show custom")
     job = (program.JOBS / "custom.toml").read_text("utf-8")
     Path("longer.toml").write_text(job.replace("12]", "15]"), "utf-8")
