@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(tbmlmc VERSION 0.1.0 LANGUAGES CXX)
+project(tbmlmc VERSION 0.2.0 LANGUAGES CXX)
 
 option(TBMLMC_PYTHON "Build the Python extension" OFF)
 option(TBMLMC_TESTS "Build the C++ tests" OFF)
@@ -23,6 +23,7 @@ include(GNUInstallDirs)
 include(cmake/Lapack.cmake)
 
 add_library(tbmlmc STATIC
+  cpp/src/cancellation/cancellation.cpp
   cpp/src/chebyshev/angle_grid.cpp
   cpp/src/chebyshev/bastin_terms.cpp
   cpp/src/chebyshev/bounds.cpp

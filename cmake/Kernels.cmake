@@ -5,6 +5,7 @@ function(add_kernels variant)
   add_library(tbmlmc_${variant} OBJECT cpp/src/simd/kernels.cpp)
   set_target_properties(tbmlmc_${variant} PROPERTIES
     POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_include_directories(tbmlmc_${variant} PRIVATE cpp/include)
   target_compile_features(tbmlmc_${variant} PRIVATE cxx_std_20)
   target_compile_definitions(tbmlmc_${variant} PRIVATE TBMLMC_VARIANT=${variant})
   target_compile_options(tbmlmc_${variant} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})

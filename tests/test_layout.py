@@ -17,6 +17,7 @@ PACKAGE, CORE = ROOT / "python" / "tbmlmc", ROOT / "cpp" / "src"
 API = (ROOT / "docs" / "api.md").read_text("utf-8")
 # From the bottom up. Folders of one layer know nothing of each other.
 CORE_LAYERS = [
+    "cancellation",
     "simd",
     "linalg",
     "lattice smoothing",
@@ -56,7 +57,7 @@ def test_a_layer_is_entered_through_its_init_and_without_underscores():
 def test_a_folder_of_the_core_includes_only_from_those_below_it():
     """A public header belongs to the folder that implements it."""
     homes = {path.stem: path.parent.name for path in CORE.rglob("*.cpp")}
-    homes |= {"complex": "linalg", "simd": "simd"}
+    homes |= {"complex": "linalg", "simd": "simd", "errors": "cancellation"}
     headers = [(path, homes[path.stem]) for path in (ROOT / "cpp" / "include").rglob("*.hpp")]
     crossings = 0
     for path, home in headers + [(path, path.parent.name) for path in CORE.rglob("*.?pp")]:

@@ -5,8 +5,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
 #include <vector>
 
+#include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::bindings {
@@ -37,11 +39,19 @@ Array<Scalar> to_array(std::vector<Scalar>&& values, std::size_t rows, std::size
 
 /// Calls work(execution) without the GIL, and takes it back only to answer Ctrl-C and to report.
 template <class Work> auto run_released(int threads, const py::object& progress, Work work) {
+  using Clock = std::chrono::steady_clock;
+  constexpr auto between_signal_checks = std::chrono::milliseconds(50);
+  const CancellationScope scope([=, due = Clock::now() + between_signal_checks]() mutable {
+    if (Clock::now() >= due) {
+      const py::gil_scoped_acquire gil;
+      if (PyErr_CheckSignals() != 0) {
+        throw py::error_already_set();
+      }
+      due = Clock::now() + between_signal_checks;
+    }
+  });
   const Execution execution{threads, [&progress](double fraction) {
                               const py::gil_scoped_acquire gil;
-                              if (PyErr_CheckSignals() != 0) {
-                                throw py::error_already_set();
-                              }
                               if (!progress.is_none()) {
                                 progress(fraction);
                               }

@@ -133,11 +133,13 @@ void bind_model(py::module_& module) {
       .def(
           "reduced_rows",
           [](const Model& model, int size) {
-            int rows = 0;
-            for (const auto& spectrum : reduced_spectra(make_supercell(model, size, {}))) {
-              rows += spectrum->rows();
-            }
-            return rows;
+            return run_released(1, py::none(), [&](const Execution&) {
+              int rows = 0;
+              for (const auto& spectrum : reduced_spectra(make_supercell(model, size, {}))) {
+                rows += spectrum->rows();
+              }
+              return rows;
+            });
           },
           py::arg("size"));
   py::class_<Batch>(module, "Batch")

@@ -7,6 +7,9 @@ from .support.arrays import Flags, Floats
 
 _Report: TypeAlias = Callable[[float], None] | None
 
+class SolverLimit(ValueError):
+    """The input is valid but beyond this solver, so another solver may serve it."""
+
 class Model:
     """Rows of `indices` are (R1, R2, R3, row, column), and rows of `values` are (H, S)."""
 

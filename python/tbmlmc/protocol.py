@@ -97,6 +97,10 @@ class Reductions:
     """Sizes that are to keep their solver, since there are samples of it."""
     given_size: int = 0
     """The smallest, if the sizes are given. The problem is then fitted to it."""
+    chooses_sizes: bool = False
+    """Whether the estimator chooses the sizes, so that no message may blame the user's."""
+    memory: float | None = None
+    """The bytes that a solver must fit into to be picked. By default, this machine's."""
 
 
 @dataclass(frozen=True)

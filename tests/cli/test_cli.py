@@ -86,7 +86,7 @@ def test_a_job_as_people_save_it_runs_the_same(content, tmp_path, expected):
     (tmp_path / "job.toml").write_bytes(content)
     job = read_jobs(tmp_path / "job.toml")[0]
     assert job.title.lower() == "chaîne"
-    np.testing.assert_array_equal(job.estimator(2).result(False, None, None).mean, expected)
+    np.testing.assert_array_equal(job.estimator(2).result(None, None).mean, expected)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +214,7 @@ def test_a_job_reaches_python_code_and_complex_numbers(tmp_path):
         "utf-8",
     )
     assert read_jobs(tmp_path / "job.toml")[0].estimator(2).result(
-        False, None, None
+        None, None
     ).mean == pytest.approx([0.25])
     (tmp_path / "job.toml").write_text(JOB.replace("-1.0", '"0.5 + 1i"'), "utf-8")
     assert read_jobs(tmp_path / "job.toml")[0].problem.model.bands([0.25]) == pytest.approx(-2)

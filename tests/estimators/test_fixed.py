@@ -12,7 +12,7 @@ from answers import ENERGIES, EXACT_MEANS
 from tbmlmc.sampling import cache, sampler
 from tbmlmc.sampling.blocks import cut_into_blocks
 from tbmlmc.solvers.selection import Solvers
-from tbmlmc.support import progress
+from tbmlmc.support import displays
 
 
 def chain_problem(p=0.2, nk=12):
@@ -165,7 +165,7 @@ def test_ctrl_c_stops_the_core():
 
 
 def test_progress_gives_a_time_estimate(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr(displays, "_FIRST_LINE_SECONDS", 0)
     tb.monte_carlo(plain.small_problem(), 2, 5)
     assert not capsys.readouterr().err
     tb.monte_carlo(plain.small_problem(), 2, 5, progress=True)

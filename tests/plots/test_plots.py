@@ -38,7 +38,7 @@ def test_the_pristine_curve_keeps_to_its_threads_and_shows_progress(monkeypatch,
     result, used = tb.monte_carlo(plain.small_problem(), 2, 2, seed=1), []
     run = Dense.run
     monkeypatch.setattr(Dense, "run", lambda *given: used.append(given[3]) or run(*given))
-    monkeypatch.setattr("tbmlmc.support.progress._FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr("tbmlmc.support.displays._FIRST_LINE_SECONDS", 0)
     result.plot(threads=3, progress=True)
     assert used == [3]
     assert "the pristine curve: 100% done" in capsys.readouterr().err

@@ -36,7 +36,7 @@ def test_it_removes_variance_and_adds_no_bias():
     exact, errors = tb.monte_carlo(on_grid, 3, "all").mean, []
     for seed in range(100):
         run = Run(problem, Reductions(), seed, 1)
-        with run.opened(progress=False):
+        with run.opened():
             run.execute({Term(3): 500})
         levels = (run.ledger.level(Term(3), run.sampler.quantity, leading=n) for n in (1, None))
         errors.append([level.mean - exact for level in levels])

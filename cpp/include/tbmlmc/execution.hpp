@@ -1,7 +1,6 @@
 // Threads, progress and cancellation.
 #pragma once
 
-#include <atomic>
 #include <cstddef>
 #include <functional>
 
@@ -14,12 +13,10 @@ struct Execution {
   std::function<void(double)> poll;
 };
 
-/// Set when the work is to stop. Long tasks read it between matrices.
-using StopFlag = std::atomic<bool>;
-
-/// Runs task(index, stop) for every index below `count` in an OpenMP loop, with BLAS
-/// single-threaded. The first exception stops the loop and is rethrown.
+/// Runs task(index) for every index below `count` in an OpenMP loop, with BLAS
+/// single-threaded. The first exception cancels the other tasks at their next
+/// `stop_if_cancelled`, and is rethrown.
 void run_tasks(std::size_t count, const Execution& execution,
-               const std::function<void(std::size_t, const StopFlag&)>& task);
+               const std::function<void(std::size_t)>& task);
 
 } // namespace tbmlmc

@@ -6,6 +6,7 @@
 
 #include "linalg/lapack.hpp"
 #include "smoothing/pole.hpp"
+#include "tbmlmc/cancellation.hpp"
 #include "transform.hpp"
 
 namespace tbmlmc::chebyshev {
@@ -56,7 +57,8 @@ Products products_of(const SeriesSetting& setting, const BastinRule& rule) {
       setting.sector, setting.bounds,
       resolution * steepest_slope(setting.sector, setting.bounds) / rule.broadening + 24);
   const auto expanded = [&](Complex energy, Complex Pole::* part, Complex factor) {
-    // Eigenvectors of H are normalised by S, and a current is dH/dk times this.
+    stop_if_cancelled(); // Eigenvectors of H are normalised by S, and a current is dH/dk times
+                         // this.
     factor *= 1.0 - setting.sector.overlap_ratio * energy;
     return expand([&](double level, double overlap) {
       return times(factor, broadened_pole(rule.line_shape, energy - level, rule.broadening).*part) /
@@ -91,6 +93,7 @@ public:
 
   template <class Filter> void cover(double allowed, Filter is_wanted) {
     while (!rests_.empty() && basis.size() < rests_.front().size()) {
+      stop_if_cancelled();
       const auto need = [&](std::size_t i) { return is_wanted(i) ? lengths_[i] : 0; };
       std::size_t worst = 0;
       for (std::size_t i = 1; i < rests_.size(); ++i) {

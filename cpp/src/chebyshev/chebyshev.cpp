@@ -1,6 +1,7 @@
 #include "tbmlmc/chebyshev.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <deque>
 #include <memory>
@@ -47,14 +48,12 @@ public:
 
   ChebyshevResult run(const Execution& execution) && {
     // In a task, because only there is BLAS held to one thread.
-    run_tasks(1, {}, [&](std::size_t, const StopFlag&) {
-      sectors_ = make_sectors(model_, batch_.stencil);
-    });
+    run_tasks(1, {}, [&](std::size_t) { sectors_ = make_sectors(model_, batch_.stencil); });
     if (!settings_.channels.empty()) {
       sectors_ = split_by_channels(sectors_, settings_.channels);
     }
     list_jobs();
-    run_tasks(jobs_.size(), {execution.threads, {}}, [&](std::size_t index, const StopFlag&) {
+    run_tasks(jobs_.size(), {execution.threads, {}}, [&](std::size_t index) {
       Recursion& recursion = jobs_[index].recursion;
       const double allowance =
           outlier_share * settings_.accuracy * cells_ * share(*recursion.sector);
@@ -120,9 +119,9 @@ private:
     if (open.empty()) {
       return false;
     }
-    run_tasks(first_tasks.back(), execution, [&](std::size_t task, const StopFlag& stop) {
+    run_tasks(first_tasks.back(), execution, [&](std::size_t task) {
       const auto index = std::ranges::upper_bound(first_tasks, task) - first_tasks.begin() - 1;
-      run_pack(*open[index], task - first_tasks[index], stop);
+      run_pack(*open[index], task - first_tasks[index]);
     });
     for (Job* job : open) {
       if (job->diverged.exchange(false)) {
@@ -152,13 +151,13 @@ private:
     job.sum = std::make_unique<OrderedSum>(job.first_packs.back());
   }
 
-  void run_pack(Job& job, std::size_t pack, const StopFlag& stop) {
+  void run_pack(Job& job, std::size_t pack) {
     const auto index =
         std::ranges::upper_bound(job.first_packs, pack) - job.first_packs.begin() - 1;
     const KPoint& point = kpoints_[job.group][index];
-    auto moments = job.diverged ? std::nullopt
-                                : pack_moments(job.recursion, point.k, index,
-                                               pack - job.first_packs[index], stop);
+    auto moments = job.diverged
+                       ? std::nullopt
+                       : pack_moments(job.recursion, point.k, index, pack - job.first_packs[index]);
     if (!moments) {
       job.diverged = true;
       return;

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "angle_grid.hpp"
+#include "tbmlmc/cancellation.hpp"
 #include "tightening.hpp"
 #include "walker.hpp"
 
@@ -22,7 +23,7 @@ ElementSeries::ElementSeries(const Model& model, const Batch& batch, const Smoot
   std::vector<int> probed(orbitals);
   std::iota(probed.begin(), probed.end(), 0);
   // In a task, because only there is BLAS held to one thread.
-  run_tasks(1, {}, [&](std::size_t, const StopFlag&) {
+  run_tasks(1, {}, [&](std::size_t) {
     for (const Sector& sector : make_sectors(model, batch.stencil)) {
       sectors_.push_back(split_by_channels({sector}, {probed}));
     }
@@ -37,7 +38,7 @@ double ElementSeries::resolution(const Survey& found) const {
 }
 
 void ElementSeries::add(const Configuration& configuration, std::span<const Start> starts,
-                        double allowed_norm, std::span<double> curves, const StopFlag& stop) const {
+                        double allowed_norm, std::span<double> curves) const {
   const std::size_t energies = smoothing_.energies().size();
   for (const std::vector<Sector>& sides : sectors_) {
     const auto lies_here = [&](const Start& start) { return sides[0].local[start.orbital] >= 0; };
@@ -60,11 +61,8 @@ void ElementSeries::add(const Configuration& configuration, std::span<const Star
     while (true) {
       moments.assign(curves.size() / energies, {});
       recursion.set_moments(margin, resolution(found), smoothing_.width());
-      if (sum_moments(recursion, sides, starts, moments, stop)) {
+      if (sum_moments(recursion, sides, starts, moments)) {
         break;
-      }
-      if (stop) {
-        return;
       }
       margin = wider_margin(margin);
     }
@@ -72,7 +70,8 @@ void ElementSeries::add(const Configuration& configuration, std::span<const Star
                            smoothing_);
     const std::vector<double> outliers =
         starts.front().cell ? std::vector<double>(energies) : smoothing_.sum(found.outliers);
-    for (std::size_t curve = 0; curve < moments.size() && !stop; ++curve) {
+    for (std::size_t curve = 0; curve < moments.size(); ++curve) {
+      stop_if_cancelled();
       if (!moments[curve].empty()) {
         const std::vector<double> sums = angles.sum(moments[curve], 0);
         for (std::size_t e = 0; e < energies; ++e) {
@@ -84,8 +83,7 @@ void ElementSeries::add(const Configuration& configuration, std::span<const Star
 }
 
 bool ElementSeries::sum_moments(Recursion recursion, std::span<const Sector> sides,
-                                std::span<const Start> starts, Moments& moments,
-                                const StopFlag& stop) const {
+                                std::span<const Start> starts, Moments& moments) const {
   const std::size_t per_pack = simd::active_kernels().lanes / (recursion.in_float ? 1 : 2);
   for (const Sector& side : sides) {
     recursion.sector = &side;
@@ -98,8 +96,8 @@ bool ElementSeries::sum_moments(Recursion recursion, std::span<const Sector> sid
     });
     for (std::size_t first = 0; first < own.size(); first += per_pack) {
       const auto pack = std::span(own).subspan(first, std::min(per_pack, own.size() - first));
-      if (!(recursion.in_float ? add_pack<float>(recursion, pack, moments, stop)
-                               : add_pack<double>(recursion, pack, moments, stop))) {
+      if (!(recursion.in_float ? add_pack<float>(recursion, pack, moments)
+                               : add_pack<double>(recursion, pack, moments))) {
         return false;
       }
     }
@@ -109,7 +107,7 @@ bool ElementSeries::sum_moments(Recursion recursion, std::span<const Sector> sid
 
 template <class Real>
 bool ElementSeries::add_pack(const Recursion& recursion, std::span<const Start> pack,
-                             Moments& moments, const StopFlag& stop) const {
+                             Moments& moments) const {
   const Sector& sector = *recursion.sector;
   std::vector<Wavevector> twists(pack.size());
   std::ranges::transform(pack, twists.begin(), &Start::twist);
@@ -128,7 +126,7 @@ bool ElementSeries::add_pack(const Recursion& recursion, std::span<const Start> 
       }
     }
   }
-  if (!walker.walk(norms, stop)) {
+  if (!walker.walk(norms)) {
     return false;
   }
   for (std::size_t v = 0; v < pack.size(); ++v) {

@@ -32,19 +32,18 @@ public:
   /// `curves` holds the energies for each in turn. Outliers may change H by `allowed_norm`. The
   /// starts are either single orbitals, or plane waves on every orbital.
   void add(const Configuration& configuration, std::span<const Start> starts, double allowed_norm,
-           std::span<double> curves, const StopFlag& stop) const;
+           std::span<double> curves) const;
 
 private:
   /// By curve. Empty for those that no start adds to.
   using Moments = std::vector<std::vector<double>>;
 
   [[nodiscard]] double resolution(const Survey& found) const;
-  /// False if a recursion diverges, or is stopped.
+  /// False if a recursion diverges.
   bool sum_moments(Recursion recursion, std::span<const Sector> sides,
-                   std::span<const Start> starts, Moments& moments, const StopFlag& stop) const;
+                   std::span<const Start> starts, Moments& moments) const;
   template <class Real>
-  bool add_pack(const Recursion& recursion, std::span<const Start> pack, Moments& moments,
-                const StopFlag& stop) const;
+  bool add_pack(const Recursion& recursion, std::span<const Start> pack, Moments& moments) const;
 
   const Batch& batch_;
   const Smoothing& smoothing_;

@@ -159,7 +159,7 @@ private:
       }
     }
     vectors.combine(right, {});
-    for (int j = steps(direction); j >= (direction < 0 ? 1 : 0) && !walk.is_stopped(); --j) {
+    for (int j = steps(direction); j >= (direction < 0 ? 1 : 0); --j) {
       const double weight = weights_.times[part](0, weights_.back + direction * j);
       vectors.multiply(right, weight, first_current, left, {{right, 1}});
       if (j > 0) {
@@ -167,7 +167,7 @@ private:
         apply_series(vectors, step(-direction), right);
       }
     }
-    return !walk.is_stopped();
+    return true;
   }
 
   OpticalWeights weights_;

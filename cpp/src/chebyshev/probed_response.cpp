@@ -14,6 +14,7 @@
 #include "response_series.hpp"
 #include "simd/denormals.hpp"
 #include "site_operators.hpp"
+#include "tbmlmc/errors.hpp"
 
 namespace tbmlmc {
 namespace {
@@ -60,17 +61,16 @@ public:
         broadening_(
             std::visit([](const auto& formula) { return formula.broadening; }, owner.formula_)) {
     // In a task, because only there is BLAS held to one thread.
-    run_tasks(1, {},
-              [&](std::size_t, const StopFlag&) { sectors_ = make_sectors(model, batch.stencil); });
+    run_tasks(1, {}, [&](std::size_t) { sectors_ = make_sectors(model, batch.stencil); });
   }
 
   std::vector<double> table(const Execution& execution) {
     const std::size_t width = owner_.width();
     const std::vector<Task> tasks = plan();
     std::vector<double> table(sums_.size() * width);
-    run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+    run_tasks(tasks.size(), execution, [&](std::size_t index) {
       const Task& task = tasks[index];
-      if (const auto total = sums_[task.row].add(task.part, values(task, stop))) {
+      if (const auto total = sums_[task.row].add(task.part, values(task))) {
         std::ranges::copy(*total, &table[task.row * width]);
       }
     });
@@ -120,7 +120,7 @@ private:
     return tasks;
   }
 
-  [[nodiscard]] std::vector<double> values(const Task& task, const StopFlag& stop) const {
+  [[nodiscard]] std::vector<double> values(const Task& task) const {
     const Sector& sector = *task.sector;
     // A change of H by this trace norm changes a scattering rate by the tolerance of the
     // broadening.
@@ -140,26 +140,24 @@ private:
     const SiteLayout layout(sector, batch_.size, task.k, flux_);
     for (double wanted =
              std::max(std::lerp(radius_for(own), likely, first_share), radius_for(found.diagonal));
-         !stop;) {
+         ;) {
       const double base = 1.002 * radius_for(own);
       const double radius =
           base * std::pow(bounds_step, std::ceil(std::log(wanted / base) / std::log(bounds_step)));
       if (auto sums =
-              attempt(task, found, layout, {own.centre() - radius, own.centre() + radius}, stop)) {
+              attempt(task, found, layout, {own.centre() - radius, own.centre() + radius})) {
         return std::move(*sums);
       }
-      if (radius > safe && !stop) {
-        throw std::runtime_error("the Chebyshev recursion diverges within safe bounds");
+      if (radius > safe) {
+        throw SolverLimit("the Chebyshev recursion diverges within safe bounds");
       }
       wanted = std::max(1.01 * radius, std::midpoint(radius, radius < likely ? likely : safe));
     }
-    return std::vector<double>(owner_.width());
   }
 
   [[nodiscard]] std::optional<std::vector<double>> attempt(const Task& task, const Survey& found,
                                                            const SiteLayout& layout,
-                                                           const Range& bounds,
-                                                           const StopFlag& stop) const {
+                                                           const Range& bounds) const {
     const Sector& sector = *task.sector;
     const auto series = series_for(sector, bounds);
     const auto vectors = SiteVectors::make(
@@ -169,7 +167,7 @@ private:
     const Probes probes(task.configuration->probe, sector.dimension, batch_.size,
                         {period_, period_, period_}, task.k, task.stream, flux_);
     [[maybe_unused]] const simd::FlushDenormals flush;
-    Walk walk(*vectors, stop);
+    Walk walk(*vectors);
     std::vector<double> sums;
     std::vector<Complex> phases(grid_.count());
     for (std::size_t probe = task.first_probe; probe < task.end_probe; ++probe) {

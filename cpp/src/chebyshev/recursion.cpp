@@ -1,8 +1,7 @@
 #include "recursion.hpp"
 
-#include <stdexcept>
-
 #include "probes.hpp"
+#include "tbmlmc/errors.hpp"
 #include "walker.hpp"
 
 namespace tbmlmc::chebyshev {
@@ -51,7 +50,7 @@ void Recursion::set_moments(double margin, double resolution, double width) {
 
 double wider_margin(double margin) {
   if (margin > 1e3) {
-    throw std::runtime_error("the Chebyshev recursion diverges within safe bounds");
+    throw SolverLimit("the Chebyshev recursion diverges within safe bounds");
   }
   return std::max(4 * margin, 0.04);
 }
@@ -79,11 +78,10 @@ std::size_t Recursion::probes_per_pack(const Wavevector& k) const {
 }
 
 std::optional<std::vector<double>> pack_moments(const Recursion& recursion, const Wavevector& k,
-                                                std::size_t stream, std::size_t pack,
-                                                const StopFlag& stop) {
+                                                std::size_t stream, std::size_t pack) {
   const auto walk = [&](auto&& walker) {
     const double norm = place_probes(walker, recursion, k, stream, pack);
-    return walker.walk({&norm, 1}, stop) ? std::optional(walker.moments(0, norm)) : std::nullopt;
+    return walker.walk({&norm, 1}) ? std::optional(walker.moments(0, norm)) : std::nullopt;
   };
   return recursion.in_float ? walk(Walker<float>(recursion, k))
                             : walk(Walker<double>(recursion, k));

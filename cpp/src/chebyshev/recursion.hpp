@@ -6,7 +6,6 @@
 
 #include "bounds.hpp"
 #include "lattice/flux.hpp"
-#include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::chebyshev {
 
@@ -43,11 +42,9 @@ constexpr double outlier_share = 0.2;
 [[nodiscard]] double steepest_descent(const Smoothing& smoothing);
 [[nodiscard]] Range asked_range(const Smoothing& smoothing);
 
-/// Moments 0 to 2 * steps, summed over the probes of a pack. Nothing if the recursion diverges or
-/// is stopped. For `stream`, see Probes.
-[[nodiscard]] std::optional<std::vector<double>> pack_moments(const Recursion& recursion,
-                                                              const Wavevector& k,
-                                                              std::size_t stream, std::size_t pack,
-                                                              const StopFlag& stop);
+/// Moments 0 to 2 * steps, summed over the probes of a pack. Nothing if the recursion diverges.
+/// For `stream`, see Probes.
+[[nodiscard]] std::optional<std::vector<double>>
+pack_moments(const Recursion& recursion, const Wavevector& k, std::size_t stream, std::size_t pack);
 
 } // namespace tbmlmc::chebyshev

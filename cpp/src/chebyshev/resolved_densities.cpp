@@ -19,7 +19,7 @@ std::vector<double> all_curves(const ElementSeries& series, const Batch& batch, 
   const std::vector<const Configuration*> configurations = batch.configurations();
   const std::size_t parts = (curves + curves_per_task - 1) / curves_per_task;
   std::vector<double> table(configurations.size() * curves * energies);
-  run_tasks(configurations.size() * parts, execution, [&](std::size_t task, const StopFlag& stop) {
+  run_tasks(configurations.size() * parts, execution, [&](std::size_t task) {
     const std::size_t row = task / parts;
     const std::size_t first = task % parts * curves_per_task;
     const std::size_t count = std::min(curves_per_task, curves - first);
@@ -28,7 +28,7 @@ std::vector<double> all_curves(const ElementSeries& series, const Batch& batch, 
       list(row, first + curve, curve, starts);
     }
     series.add(*configurations[row], starts, allowed_norm,
-               std::span(table).subspan((row * curves + first) * energies, count * energies), stop);
+               std::span(table).subspan((row * curves + first) * energies, count * energies));
   });
   return table;
 }

@@ -31,24 +31,20 @@ public:
   static constexpr int spare = 1;
   static constexpr int first_free = 2;
 
-  Walk(SiteVectors& all, const StopFlag& stop) : vectors(all), stop_(stop) {}
+  explicit Walk(SiteVectors& all) : vectors(all) {}
 
   [[nodiscard]] double squared_norm(int vector) {
     vectors.combine(spare, {{vector, 1}}, SiteVectors::Halo::without);
     return vectors.real_dot(spare, spare);
   }
 
-  /// False if the work is to stop, or if a vector has outgrown its norm because a level lies beyond
+  /// False if a vector has outgrown its norm because a level lies beyond
   /// the bounds. It overwrites the spare vector.
   [[nodiscard]] bool may_go_on(int vector, double norm) {
-    return !stop_ && squared_norm(vector) <= 1.01 * norm;
+    return squared_norm(vector) <= 1.01 * norm;
   }
-  [[nodiscard]] bool is_stopped() const { return stop_; }
 
   SiteVectors& vectors;
-
-private:
-  const StopFlag& stop_;
 };
 
 class ResponseSeries {

@@ -12,6 +12,7 @@
 #include "lattice/structure.hpp"
 #include "linalg/lapack.hpp"
 #include "tbmlmc/chebyshev.hpp"
+#include "tbmlmc/errors.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc {
@@ -177,16 +178,16 @@ double steepest_slope(const Sector& sector, const Range& bounds) {
 
 int checked_moments(double moments) {
   if (!(moments < most_moments)) {
-    throw std::invalid_argument("the chebyshev solver would need over 4 million moments. Widen the "
-                                "smoothing, loosen the accuracy, or use the gaussian kernel");
+    throw SolverLimit("the chebyshev solver would need over 4 million moments. Widen the "
+                      "smoothing, loosen the accuracy, or use the gaussian kernel");
   }
   return static_cast<int>(moments);
 }
 
 void require_definite_overlap(const Sector& sector, const Range& range, double least) {
   if (std::min(sector.overlap(range.low), sector.overlap(range.high)) < least) {
-    throw std::domain_error("the overlap matrix may be singular in this sample, which the "
-                            "chebyshev solver cannot handle. Use the dense solver");
+    throw SolverLimit("the overlap matrix may be singular in this sample, which the "
+                      "chebyshev solver cannot handle. Use the dense solver");
   }
 }
 

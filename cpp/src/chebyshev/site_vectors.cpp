@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "simd/pack_buffer.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::chebyshev {
 namespace {
@@ -86,6 +87,7 @@ public:
       own.insert(own.end(), weights + n * stride, weights + n * stride + out.count);
     }
     for (int plane = 0; plane < 2 * orbitals_; ++plane) {
+      stop_if_cancelled();
       kernels_.gather(pairs(in, plane, out, plane), own.data());
     }
   }
@@ -114,6 +116,7 @@ public:
 
   void add_dots(Slots left, Slots right, bool is_imaginary, double* out, int stride) override {
     for (int plane = 0; plane < 2 * orbitals_; ++plane) {
+      stop_if_cancelled();
       const int sign = is_imaginary && plane % 2 == 1 ? -1 : 1;
       const int other = is_imaginary ? plane + sign : plane;
       kernels_.dots(pairs(left, plane, right, other), sign, out, stride);
@@ -137,6 +140,7 @@ private:
 
   void apply(int out, double factor, const simd::SiteTerm<Real>* terms, const int* bounds, int in,
              std::initializer_list<Addend> addends, Halo halo) {
+    stop_if_cancelled();
     addends_.clear();
     for (const auto& [number, weight] : addends) {
       addends_.push_back(

@@ -10,6 +10,7 @@
 #include "simd/denormals.hpp"
 #include "simd/pack_buffer.hpp"
 #include "stencil_matrix.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::chebyshev {
 
@@ -34,17 +35,18 @@ public:
     lanes[0] = static_cast<Real>(value.real());
   }
 
-  /// False if it diverges, or is stopped. `norms` are the squared ones of what has its own moments.
-  bool walk(std::span<const double> norms, const StopFlag& stop) {
+  /// False if it diverges. `norms` are the squared ones of what has its own moments.
+  bool walk(std::span<const double> norms) {
     [[maybe_unused]] const simd::FlushDenormals flush;
     sums_.assign(2 * kept() * recursion_.steps, 0);
     const bool is_empty = std::ranges::max(norms) == 0;
     for (int done = 0; done < recursion_.steps && !is_empty; done += layout_.depth()) {
       const int steps = std::min(layout_.depth(), recursion_.steps - done);
+      stop_if_cancelled();
       advance(done, steps);
       for (std::size_t vector = 0; vector < norms.size(); ++vector) {
         // Within the bounds, |T_n| <= 1.
-        if (stop || !(sum(2 * (done + steps - 1UL), vector) <= 1.01 * norms[vector])) {
+        if (!(sum(2 * (done + steps - 1UL), vector) <= 1.01 * norms[vector])) {
           return false;
         }
       }

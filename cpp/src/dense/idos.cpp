@@ -5,6 +5,7 @@
 #include "parallel/idos_table.hpp"
 #include "parallel/kpoint_tasks.hpp"
 #include "reduced.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc {
 namespace {
@@ -20,13 +21,11 @@ std::vector<std::unique_ptr<Spectrum>> prepare(std::vector<Piece> pieces, Diagon
 }
 
 std::vector<State> ascending_states(const std::vector<std::unique_ptr<Spectrum>>& spectra,
-                                    std::span<const KPoint> kpoints, const StopFlag& stop) {
+                                    std::span<const KPoint> kpoints) {
   std::vector<State> states;
   for (const KPoint& point : kpoints) {
     for (const auto& spectrum : spectra) {
-      if (stop) {
-        return {};
-      }
+      stop_if_cancelled();
       for (const double energy : spectrum->eigenvalues(point.k)) {
         states.push_back({energy, static_cast<double>(point.weight)});
       }
@@ -46,12 +45,12 @@ std::vector<double> idos_by_diagonalisation(const Model& model, const Batch& bat
   const KPointTasks tasks(model, batch, merge);
   const Cutter cutter(model, batch, method == Diagonaliser::dense);
   IdosTable table(model, batch, smoothing);
-  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(tasks.size(), execution, [&](std::size_t index) {
     const KPointTask& task = tasks[index];
     const Configuration& defects = batch.groups[task.group].configurations[task.configuration];
     const auto spectra = prepare(cutter.pieces(defects), method);
     table.add(task.group, task.configuration,
-              smoothing.sum(ascending_states(spectra, task.kpoints, stop)));
+              smoothing.sum(ascending_states(spectra, task.kpoints)));
   });
   return std::move(table).finish();
 }

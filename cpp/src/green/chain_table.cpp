@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "tbmlmc/cancellation.hpp"
 #include "unfolded.hpp"
 #include "unfolded_matrices.hpp"
 
@@ -61,7 +62,7 @@ private:
 } // namespace
 
 ChainTable::ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
-                       Memory& memory, const StopFlag& stop)
+                       Memory& memory)
     : kernels_(simd::active_kernels()), grid_(setting.grid),
       bands_(setting.component.model.orbitals()), orbitals_(std::move(orbitals)),
       roots_(roots_of_unity(grid_.extent()[0])), amplitudes_(memory.amplitudes),
@@ -77,14 +78,13 @@ ChainTable::ChainTable(const Setting& setting, const Currents& currents, std::ve
       overlaps_[which] = simd::PackBuffer(packs * bands_ * bands_, kernels_.lanes);
     }
   }
-  take_states(setting, currents, stop);
+  take_states(setting, currents);
 }
 
-void ChainTable::take_states(const Setting& setting, const Currents& currents,
-                             const StopFlag& stop) {
+void ChainTable::take_states(const Setting& setting, const Currents& currents) {
   std::vector<int> all(bands_ + setting.additions.orbitals.size());
   std::iota(all.begin(), all.end(), 0);
-  const UnfoldedStates states = unfolded_states(setting, all, kernels_, stop);
+  const UnfoldedStates states = unfolded_states(setting, all, kernels_);
   const auto axis = [&](int which) {
     return axis_of(currents.geometry, currents.axes[which], CellGrid(1, 1),
                    setting.component.orbitals);
@@ -96,7 +96,8 @@ void ChainTable::take_states(const Setting& setting, const Currents& currents,
   const std::size_t n = bands_;
   const std::size_t points = grid_.count();
   const double norm = std::sqrt(points);
-  for (std::size_t first = 0; first < points && !stop; first += lanes) {
+  for (std::size_t first = 0; first < points; first += lanes) {
+    stop_if_cancelled();
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       // Lanes beyond the last point have no states, and so add nothing.
       const std::size_t q = std::min(first + lane, points - 1);

@@ -9,7 +9,6 @@
 #include "simd/kernels.hpp"
 #include "simd/pack_buffer.hpp"
 #include "tbmlmc/currents.hpp"
-#include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::green {
 
@@ -23,9 +22,9 @@ public:
     std::array<simd::PackBuffer, 2> currents;
   };
 
-  /// `orbitals` ascend, as the component numbers them. Once `stop` is set, values are meaningless.
+  /// `orbitals` ascend, as the component numbers them.
   ChainTable(const Setting& setting, const Currents& currents, std::vector<int> orbitals,
-             Memory& memory, const StopFlag& stop);
+             Memory& memory);
 
   /// Each fills the table with the chains of simd::surface_tables or simd::sea_tables, and returns
   /// the trace of the supercell without defects.
@@ -39,7 +38,7 @@ public:
   void between(std::span<const Row> rows, std::span<Matrix<Complex>> matrices) const;
 
 private:
-  void take_states(const Setting& setting, const Currents& currents, const StopFlag& stop);
+  void take_states(const Setting& setting, const Currents& currents);
   Complex fill(Complex energy, double broadening, bool is_sea, bool swaps_currents);
   [[nodiscard]] std::size_t packs_per_cell() const;
 

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "simd/denormals.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::green {
 namespace {
@@ -50,14 +51,14 @@ int all_orbitals(const Setting& setting) {
 } // namespace
 
 Counter::Counter(const Setting& setting, std::span<const Configuration> configurations,
-                 bool in_float, const StopFlag& stop)
-    : stop_(stop), matrices_(defect_matrices(setting, configurations)),
+                 bool in_float)
+    : matrices_(defect_matrices(setting, configurations)),
       layout_(setting.grid, all_orbitals(setting), simd::active_kernels().tile, matrices_),
       table_(make_table(setting, in_float)) {}
 
 Counter::Table Counter::make_table(const Setting& setting, bool in_float) {
   const UnfoldedStates states =
-      unfolded_states(setting, layout_.orbitals(), simd::active_kernels(), stop_);
+      unfolded_states(setting, layout_.orbitals(), simd::active_kernels());
   ascending_levels_ = ascending(states.levels);
   if (in_float) {
     return NodeTable<float>(setting, matrices_, layout_, states, ascending_levels_);
@@ -73,7 +74,8 @@ std::vector<int> Counter::count(std::span<const double> energies,
     for (std::size_t first = 0; first < energies.size(); first += table.lanes()) {
       const std::size_t used = std::min(table.lanes(), energies.size() - first);
       table.choose_energies(energies.subspan(first, used));
-      for (std::size_t c = 0; c < chosen.size() && !stop_; ++c) {
+      for (std::size_t c = 0; c < chosen.size(); ++c) {
+        stop_if_cancelled();
         table.count(chosen[c], std::span(counts).subspan(c * energies.size() + first, used));
       }
     }
@@ -113,9 +115,8 @@ void Counter::count_together(NodeTable<float>& table, Division& first, Division&
   second.counts.clear();
   std::array<int, 2 * nodes_per_interval> counts{};
   for (std::size_t c = 0; (c = std::min(next_of(&first), next_of(&second))) < configurations();) {
-    if (!stop_) {
-      table.count(c, counts);
-    }
+    stop_if_cancelled();
+    table.count(c, counts);
     for (std::size_t half = 0; half < pair.size(); ++half) {
       if (next_of(pair[half]) == c) {
         std::copy_n(&counts[half * nodes_per_interval], nodes_per_interval,

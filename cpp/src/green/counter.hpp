@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "node_table.hpp"
-#include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::green {
 
@@ -28,8 +27,7 @@ public:
   /// As many divisions as this fill the lanes of any instruction set.
   static constexpr std::size_t divisions_at_once = 2;
 
-  Counter(const Setting& setting, std::span<const Configuration> configurations, bool in_float,
-          const StopFlag& stop);
+  Counter(const Setting& setting, std::span<const Configuration> configurations, bool in_float);
   Counter(const Counter&) = delete;
   Counter& operator=(const Counter&) = delete;
 
@@ -41,7 +39,6 @@ public:
 
   /// Eigenvalues below each energy: a row for each configuration in `chosen`. They all share the
   /// cost of the Green's function, and neighbours that of their common first rows.
-  /// Once `stop` is set, the counts are meaningless.
   [[nodiscard]] std::vector<int> count(std::span<const double> energies,
                                        std::span<const std::size_t> chosen);
   /// Sets the counts of each.
@@ -53,7 +50,6 @@ private:
   [[nodiscard]] Table make_table(const Setting& setting, bool in_float);
   void count_together(NodeTable<float>& table, Division& first, Division& second);
 
-  const StopFlag& stop_;
   std::vector<DefectMatrix> matrices_;
   TableLayout layout_;
   std::vector<double> ascending_levels_;

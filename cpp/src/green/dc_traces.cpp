@@ -7,6 +7,8 @@
 #include "crystal.hpp"
 #include "parallel/ordered_sum.hpp"
 #include "t_matrix.hpp"
+#include "tbmlmc/cancellation.hpp"
+#include "tbmlmc/errors.hpp"
 #include "tbmlmc/green.hpp"
 
 namespace tbmlmc {
@@ -53,9 +55,9 @@ public:
   std::vector<double> run(const Execution& execution) {
     const std::vector<TraceTask> tasks = plan();
     std::vector<double> table(batch_.configuration_count() * width_);
-    run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+    run_tasks(tasks.size(), execution, [&](std::size_t index) {
       Run& run = *tasks[index].run;
-      if (const auto total = run.sum.add(tasks[index].part, sums(tasks[index], stop))) {
+      if (const auto total = run.sum.add(tasks[index].part, sums(tasks[index]))) {
         const double norm = grid_.count() * total_weight(run.group->kpoints);
         std::ranges::transform(*total, &table[run.first_row * width_],
                                [=](double x) { return x / norm; });
@@ -90,7 +92,7 @@ private:
   template <class Scalar> [[nodiscard]] Scalar checked(Scalar trace, Workspace& work) const {
     if (!(std::exchange(work.rounding, 0) <=
           most_rounding * std::max<double>(std::abs(trace), grid_.count()))) {
-      throw std::domain_error(
+      throw SolverLimit(
           "rounding spoils the T-matrix, since both the crystal and the defects have a level at a "
           "Fermi energy. Widen the broadening, or use the dense solver");
     }
@@ -109,7 +111,7 @@ private:
   }
 
   /// A row for each configuration of the run.
-  [[nodiscard]] std::vector<double> sums(const TraceTask& task, const StopFlag& stop) const {
+  [[nodiscard]] std::vector<double> sums(const TraceTask& task) const {
     const Setting setting = crystal_.setting(task.component, task.point.k);
     if (additions_carry(setting, currents_)) {
       throw std::invalid_argument("the green solver's conductivity needs the crystal's own "
@@ -124,15 +126,17 @@ private:
     }
     // It ends with the thread, and so with the call.
     thread_local Workspace work;
-    ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, work.tables, stop);
+    ChainTable table(setting, currents_, {orbitals.begin(), orbitals.end()}, work.tables);
     std::vector<double> rows(all.size() * width_);
     const std::size_t end = std::min(task.first_node + nodes_per_task, nodes_);
     const std::vector<double> shares = shares_of_orders();
     for (std::size_t node = task.first_node; node < std::min(end, width_); ++node) {
-      for (std::size_t order = 0; order < shares.size() && !stop; ++order) {
+      for (std::size_t order = 0; order < shares.size(); ++order) {
+        stop_if_cancelled();
         const double own =
             table.at_surface(rule_.fermi_energies[node], rule_.broadening, order == 1).real();
-        for (std::size_t c = 0; c < all.size() && !stop; ++c) {
+        for (std::size_t c = 0; c < all.size(); ++c) {
+          stop_if_cancelled();
           rows[c * width_ + node] += task.point.weight * shares[order] *
                                      checked(own + all[c].at_surface(table, work), work);
         }
@@ -140,9 +144,11 @@ private:
     }
     const std::size_t first = std::max(task.first_node, width_);
     std::vector<std::vector<Complex>> integrands(all.size());
-    for (std::size_t node = first; node < end && !stop; ++node) {
+    for (std::size_t node = first; node < end; ++node) {
+      stop_if_cancelled();
       const Complex own = table.in_sea(rule_.sea[node - width_].energy, rule_.broadening);
-      for (std::size_t c = 0; c < all.size() && !stop; ++c) {
+      for (std::size_t c = 0; c < all.size(); ++c) {
+        stop_if_cancelled();
         integrands[c].push_back(Complex(0, -task.point.weight) *
                                 checked(own + all[c].in_sea(table, work), work));
       }

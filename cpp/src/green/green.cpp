@@ -102,8 +102,8 @@ std::vector<std::vector<double>> from_nodes(green::Counter& counter, const Model
 
 std::vector<std::vector<double>> smoothed_sums(const green::Setting& setting,
                                                const CountingTask& task, const Smoothing& smoothing,
-                                               const Nodes& nodes, const StopFlag& stop) {
-  green::Counter counter(setting, task.configurations, nodes.in_float, stop);
+                                               const Nodes& nodes) {
+  green::Counter counter(setting, task.configurations, nodes.in_float);
   std::vector<std::size_t> pristine;
   for (std::size_t c = 0; c < counter.configurations(); ++c) {
     if (counter.is_pristine(c)) {
@@ -131,9 +131,9 @@ std::vector<int> count_eigenvalues(const Model& model, const Batch& batch,
   }
   const green::Crystal crystal(model, batch);
   std::vector<int> total(energies.size());
-  run_tasks(crystal.components(), {}, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(crystal.components(), {}, [&](std::size_t index) {
     const auto setting = crystal.setting(index, batch.groups[0].kpoints[0].k);
-    green::Counter counter(setting, {&configuration, 1}, in_float, stop);
+    green::Counter counter(setting, {&configuration, 1}, in_float);
     const std::vector<int> counts = counter.count(energies, std::array<std::size_t, 1>{});
     std::ranges::transform(total, counts, total.begin(), std::plus{});
   });
@@ -160,10 +160,10 @@ std::vector<double> idos_by_counting(const Model& model, const Batch& batch,
   const std::vector<CountingTask> tasks = plan(model, crystal.components(), batch);
 
   IdosTable table(model, batch, smoothing);
-  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(tasks.size(), execution, [&](std::size_t index) {
     const CountingTask& task = tasks[index];
     const green::Setting setting = crystal.setting(task.component, task.point.k);
-    const auto sums = smoothed_sums(setting, task, smoothing, nodes, stop);
+    const auto sums = smoothed_sums(setting, task, smoothing, nodes);
     for (std::size_t c = 0; c < sums.size(); ++c) {
       table.add(task.group, task.first + c, sums[c], task.point.weight);
     }

@@ -163,7 +163,7 @@ std::vector<double> local_dos_by_t_matrix(const Model& model, const Batch& batch
   }
 
   std::vector<double> table(all.size() * spots * energies);
-  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(tasks.size(), execution, [&](std::size_t index) {
     const green::SiteTask& task = tasks[index];
     const green::Block& block = task.block;
     std::vector<double> own = elements.densities(
@@ -173,8 +173,7 @@ std::vector<double> local_dos_by_t_matrix(const Model& model, const Batch& batch
         },
         [&](std::size_t c, std::size_t spot) {
           return green::present_on(*block.configurations[c], block.configurations[c]->spots[spot]);
-        },
-        stop);
+        });
     std::ranges::transform(own, own.begin(), [&](double x) { return task.weight * x; });
     if (const auto total = task.sum->add(task.part, std::move(own))) {
       const std::size_t first = (block.configurations.data() - all.data()) * spots;

@@ -221,7 +221,7 @@ std::vector<double> spectral_function_by_t_matrix(const Model& model, const Batc
   const double cells = CellGrid(model.dimension(), batch.size).count();
   const std::size_t energies = smoothing.energies().size();
   std::vector<double> table(all.size() * wavevectors.size() * energies);
-  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(tasks.size(), execution, [&](std::size_t index) {
     const Twist& twist = *tasks[index].first;
     const green::Block& block = tasks[index].second;
     const std::vector<double> own = elements.densities(
@@ -232,8 +232,7 @@ std::vector<double> spectral_function_by_t_matrix(const Model& model, const Batc
         [&](std::size_t c, std::size_t) {
           return model.orbitals() -
                  static_cast<double>(block.configurations[c]->removed.size()) / cells;
-        },
-        stop);
+        });
     const std::size_t first = block.configurations.data() - all.data();
     for (std::size_t row = 0; row < own.size() / block.energies; ++row) {
       const std::size_t curve =

@@ -2,24 +2,25 @@
 
 #include <limits>
 #include <numeric>
-#include <stdexcept>
 #include <utility>
 
+#include "tbmlmc/cancellation.hpp"
+#include "tbmlmc/errors.hpp"
 #include "unfolded_matrices.hpp"
 
 namespace tbmlmc::green {
 
 PairTable::PairTable(const Setting& setting, const std::set<int>& touched,
-                     const std::set<int>& watched, const StopFlag& stop)
+                     const std::set<int>& watched)
     : grid_(setting.grid), bands_(setting.component.model.orbitals()),
       orbitals_(bands_ + static_cast<int>(setting.additions.orbitals.size())),
       roots_(roots_of_unity(grid_.extent()[0])), wanted_(roots_.size()),
       work_(2 * (bands_ + roots_.size())) {
   std::vector<int> all(orbitals_);
   std::iota(all.begin(), all.end(), 0);
-  states_ = unfolded_states(setting, all, simd::active_kernels(), stop);
+  states_ = unfolded_states(setting, all, simd::active_kernels());
   if (setting.component.model.has_overlap()) {
-    append_duals(setting, stop);
+    append_duals(setting);
   }
 
   std::set<std::pair<int, int>> pairs;
@@ -35,7 +36,7 @@ PairTable::PairTable(const Setting& setting, const std::set<int>& touched,
     }
   }
   if (pairs.size() * grid_.count() >= std::numeric_limits<int>::max()) {
-    throw std::invalid_argument("the Green's function of this supercell is too large");
+    throw SolverLimit("the Green's function of this supercell is too large");
   }
   pair_of_.assign(static_cast<std::size_t>(orbitals_) * orbitals_, -1);
   for (const auto& [x, y] : pairs) {
@@ -46,12 +47,13 @@ PairTable::PairTable(const Setting& setting, const std::set<int>& touched,
   table_.clear(zero(), 1);
 }
 
-void PairTable::append_duals(const Setting& setting, const StopFlag& stop) {
+void PairTable::append_duals(const Setting& setting) {
   const UnfoldedMatrices matrices(setting);
   const std::size_t own = static_cast<std::size_t>(orbitals_) * bands_;
   first_dual_ = std::exchange(orbitals_, orbitals_ + bands_);
   std::vector<Complex> all(static_cast<std::size_t>(grid_.count()) * orbitals_ * bands_);
-  for (int point = 0; point < grid_.count() && !stop; ++point) {
+  for (int point = 0; point < grid_.count(); ++point) {
+    stop_if_cancelled();
     const Matrix<Complex> overlap = matrices.at(&Element::overlap, point);
     const Complex* vectors = &states_.vectors[point * own];
     Complex* duals =

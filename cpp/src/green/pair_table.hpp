@@ -14,8 +14,7 @@ class PairTable {
 public:
   /// It holds each pair of a `touched` orbital and a touched or `watched` one, the dual of a
   /// watched one included, and each watched orbital with its own dual.
-  PairTable(const Setting& setting, const std::set<int>& touched, const std::set<int>& watched,
-            const StopFlag& stop);
+  PairTable(const Setting& setting, const std::set<int>& touched, const std::set<int>& watched);
 
   /// The orbital that stands for S times this one. Without an overlap, that is itself.
   [[nodiscard]] int dual(int orbital) const { return orbital + first_dual_; }
@@ -35,7 +34,7 @@ public:
   void terms_at(std::span<const int> points, const Packs& energies, bool of_slope, Packs& terms);
 
 private:
-  void append_duals(const Setting& setting, const StopFlag& stop);
+  void append_duals(const Setting& setting);
   void sum(std::size_t count, const int* points, const Packs& energies, bool squares, Packs& out);
 
   CellGrid grid_;

@@ -6,6 +6,7 @@
 
 #include "crystal.hpp"
 #include "lane_t_matrix.hpp"
+#include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/smoothing.hpp"
 
 namespace tbmlmc::green {
@@ -38,10 +39,10 @@ public:
   /// states(configuration, curve) is the same element of the identity.
   template <class MakeView, class States>
   [[nodiscard]] std::vector<double> densities(const Block& block, const Wavevector& twist,
-                                              MakeView make_view, States states,
-                                              const StopFlag& stop) const {
+                                              MakeView make_view, States states) const {
     std::vector<double> sums(block.configurations.size() * block.curves * block.energies);
-    for (std::size_t component = 0; component < crystal_.components() && !stop; ++component) {
+    for (std::size_t component = 0; component < crystal_.components(); ++component) {
+      stop_if_cancelled();
       const Setting setting = crystal_.setting(component, twist);
       std::vector<LaneTMatrix> matrices;
       std::set<int> touched;
@@ -51,10 +52,10 @@ public:
         }
       }
       auto view = make_view(setting, matrices);
-      PairTable table(setting, touched, view.watched, stop);
+      PairTable table(setting, touched, view.watched);
       std::ranges::for_each(matrices, [&](LaneTMatrix& matrix) { matrix.locate(table); });
       view.locate(table);
-      add_component(block, table, view, sums, stop);
+      add_component(block, table, view, sums);
     }
     for (std::size_t row = 0; ratio_ != 0 && row < sums.size() / block.energies; ++row) {
       const double count = states(row / block.curves, row % block.curves);
@@ -74,12 +75,13 @@ private:
   };
 
   template <class View>
-  void add_component(const Block& block, PairTable& table, View& view, std::vector<double>& sums,
-                     const StopFlag& stop) const {
+  void add_component(const Block& block, PairTable& table, View& view,
+                     std::vector<double>& sums) const {
     Packs energies(1);
     Packs elements(block.curves);
     const std::size_t lanes = energies.lanes();
-    for (std::size_t first = 0; first < block.energies && !stop; first += lanes) {
+    for (std::size_t first = 0; first < block.energies; first += lanes) {
+      stop_if_cancelled();
       const Node* nodes = &nodes_[block.first_energy + first];
       const int used = static_cast<int>(std::min(lanes, block.energies - first));
       energies.clear(0, 1);
@@ -88,7 +90,8 @@ private:
       }
       table.fill(energies);
       view.prepare(table, energies);
-      for (std::size_t c = 0; c < block.configurations.size() && !stop; ++c) {
+      for (std::size_t c = 0; c < block.configurations.size(); ++c) {
+        stop_if_cancelled();
         elements.clear(0, block.curves);
         view.add(c, table, energies, elements);
         for (std::size_t curve = 0; curve < block.curves; ++curve) {

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <limits>
-#include <stdexcept>
+
+#include "tbmlmc/errors.hpp"
 
 namespace tbmlmc::green {
 
@@ -24,7 +25,7 @@ TableLayout::TableLayout(const CellGrid& grid, int orbitals, int tile,
   }
   const std::size_t fields = orbitals_.size() * (orbitals_.size() + 1) / 2;
   if (fields * grid.count() + constants + 2 > std::numeric_limits<int>::max() / 2) {
-    throw std::invalid_argument("the Green's function of this supercell is too large");
+    throw SolverLimit("the Green's function of this supercell is too large");
   }
   fields_ = static_cast<int>(fields);
   for (const DefectMatrix& matrix : matrices) {

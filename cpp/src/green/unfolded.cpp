@@ -5,6 +5,7 @@
 
 #include "linalg/lapack.hpp"
 #include "simd/pack_buffer.hpp"
+#include "tbmlmc/cancellation.hpp"
 #include "unfolded_matrices.hpp"
 
 namespace tbmlmc::green {
@@ -23,12 +24,11 @@ public:
     states_.vectors.reserve(levels * orbitals.size());
   }
 
-  UnfoldedStates by_lapack(const StopFlag& stop) && {
+  UnfoldedStates by_lapack() && {
     for (int index = 0; index < grid_.count(); ++index) {
       auto h = matrices_.at(&Element::hamiltonian, index);
       auto s = matrices_.at(&Element::overlap, index);
-      const std::vector<double> levels =
-          stop ? std::vector<double>(h.rows()) : lapack::zhegvd(h, s, !orbitals_.empty());
+      const std::vector<double> levels = lapack::zhegvd(h, s, !orbitals_.empty());
       append([&](int band) { return levels[band]; },
              [&](int row, int band) { return h(row, band); });
     }
@@ -46,6 +46,7 @@ public:
     const auto place = [=](int row, int column) { return 2 * lanes * (column * n + row); };
     const bool has_overlap = model_.has_overlap();
     for (int first = 0; first < grid_.count(); first += kernels.lanes) {
+      stop_if_cancelled();
       matrices_.fill(&Element::hamiltonian, nullptr, first, lanes, h);
       if (has_overlap) {
         matrices_.fill(&Element::overlap, nullptr, first, lanes, s);
@@ -108,11 +109,11 @@ private:
 } // namespace
 
 UnfoldedStates unfolded_states(const Setting& setting, const std::vector<int>& orbitals,
-                               const simd::Kernels& kernels, const StopFlag& stop) {
+                               const simd::Kernels& kernels) {
   Unfolding unfolding(setting, orbitals);
   return setting.component.model.orbitals() <= most_bands_in_lanes
              ? std::move(unfolding).in_lanes(kernels)
-             : std::move(unfolding).by_lapack(stop);
+             : std::move(unfolding).by_lapack();
 }
 
 } // namespace tbmlmc::green

@@ -5,7 +5,6 @@
 
 #include "defect_matrix.hpp"
 #include "simd/kernels.hpp"
-#include "tbmlmc/execution.hpp"
 
 namespace tbmlmc::green {
 
@@ -18,6 +17,6 @@ struct UnfoldedStates {
 };
 
 UnfoldedStates unfolded_states(const Setting& setting, const std::vector<int>& orbitals,
-                               const simd::Kernels& kernels, const StopFlag& stop);
+                               const simd::Kernels& kernels);
 
 } // namespace tbmlmc::green

@@ -6,6 +6,7 @@
 
 #include "lapack_symbols.hpp"
 #include "simd/kernels.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::lapack {
 namespace {
@@ -22,6 +23,7 @@ constexpr int wide_band_rows = 700;
 constexpr int generalised_type = 1;
 
 void require_success(int info, const char* routine) {
+  stop_if_cancelled();
   if (info != 0) {
     throw std::runtime_error(std::string("LAPACK's ") + routine + " failed with info " +
                              std::to_string(info));
@@ -151,6 +153,7 @@ template <class Scalar> void cholesky(Matrix<Scalar>& a) {
   const int n = a.rows();
   int info = 0;
   pick<Scalar>(TBMLMC_SYMBOL(zpotrf_), TBMLMC_SYMBOL(dpotrf_))("L", &n, a.data(), &n, &info, 1);
+  stop_if_cancelled();
   if (info != 0) {
     throw IndefiniteOverlap();
   }

@@ -1,5 +1,6 @@
 #include "lapack.hpp"
 #include "lapack_symbols.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::lapack {
 
@@ -12,6 +13,7 @@ Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>
   const int inner = a.rows();
   const int count = b.columns();
   Matrix<Complex> product(columns, count);
+  stop_if_cancelled();
   TBMLMC_SYMBOL(zgemm_)("C", "N", &columns, &count, &inner, &complex_one, a.data(), &inner,
                         b.data(), &inner, &complex_zero, product.data(), &columns, 1, 1);
   return product;
@@ -22,6 +24,7 @@ Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int 
   const int inner = a.columns();
   const int count = b.columns() - first;
   Matrix<Complex> result(rows, count);
+  stop_if_cancelled();
   TBMLMC_SYMBOL(zgemm_)("N", "N", &rows, &count, &inner, &complex_one, a.data(), &rows,
                         &b(0, first), &inner, &complex_zero, result.data(), &rows, 1, 1);
   return result;
@@ -34,6 +37,7 @@ Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b) {
   const double one = 1;
   const double zero = 0;
   Matrix<double> result(rows, count);
+  stop_if_cancelled();
   TBMLMC_SYMBOL(dgemm_)("N", "N", &rows, &count, &inner, &one, a.data(), &rows, b.data(), &inner,
                         &zero, result.data(), &rows, 1, 1);
   return result;

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <bit>
-#include <stdexcept>
 
 #include "lapack_symbols.hpp"
+#include "tbmlmc/cancellation.hpp"
+#include "tbmlmc/errors.hpp"
 
 namespace tbmlmc {
 namespace {
@@ -27,6 +28,7 @@ void by_zgemm(const simd::ProductTask& task) {
   for (int first = 0; first < task.columns; first += strip) {
     const int rows = task.rows - first;
     const int columns = std::min(strip, task.columns - first);
+    stop_if_cancelled();
     TBMLMC_SYMBOL(zgemm_)("N", task.is_hermitian ? "C" : "N", &rows, &columns, &task.inner, &unit,
                           reinterpret_cast<const Complex*>(task.a) + first, &stride,
                           reinterpret_cast<const Complex*>(task.b) + first, &stride, &kept,
@@ -101,7 +103,7 @@ void SquareAlgebra::eliminate_panel(Matrix<Complex>& a, Columns columns, Matrix<
   int info = 0;
   TBMLMC_SYMBOL(zgetrf_)(&below, &count, &a(first, first), &n, &pivots_[first], &info);
   if (info != 0) {
-    throw std::runtime_error("a matrix has no inverse");
+    throw SolverLimit("the T-matrix of the defects is singular at this energy");
   }
   for (int j = first; j < end; ++j) {
     pivots_[j] += first - 1;

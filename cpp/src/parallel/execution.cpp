@@ -1,6 +1,7 @@
 #include "tbmlmc/execution.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <exception>
@@ -9,15 +10,16 @@
 
 #include "affinity.hpp"
 #include "linalg/blas_threads.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc {
 
 void run_tasks(std::size_t count, const Execution& execution,
-               const std::function<void(std::size_t, const StopFlag&)>& task) {
+               const std::function<void(std::size_t)>& task) {
   if (execution.threads < 1) {
     throw std::invalid_argument("threads must be at least 1");
   }
-  StopFlag stop{false};
+  std::atomic<bool> stop{false};
   std::atomic<std::size_t> done{0};
   std::exception_ptr failure;
   const auto record_failure = [&] {
@@ -34,11 +36,16 @@ void run_tasks(std::size_t count, const Execution& execution,
 #pragma omp parallel num_threads(blas.callers())
     {
       affinity.adopt();
+      const CancellationScope scope([&stop] {
+        if (stop.load(std::memory_order_relaxed)) {
+          throw std::runtime_error("the work was cancelled");
+        }
+      });
 #pragma omp for schedule(dynamic)
       for (std::int64_t index = 0; index < static_cast<std::int64_t>(count); ++index) {
         try {
           if (!stop) {
-            task(static_cast<std::size_t>(index), stop);
+            task(static_cast<std::size_t>(index));
             ++done;
           }
         } catch (...) {
@@ -50,6 +57,7 @@ void run_tasks(std::size_t count, const Execution& execution,
 
   while (team.wait_for(std::chrono::milliseconds(100)) != std::future_status::ready) {
     try {
+      stop_if_cancelled();
       if (execution.poll && !stop) {
         execution.poll(static_cast<double>(done) / static_cast<double>(count));
       }

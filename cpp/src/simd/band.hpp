@@ -5,6 +5,7 @@
 #pragma once
 
 #include "pack.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
@@ -14,6 +15,7 @@ public:
 
   void run() {
     for (int sweep = 0; sweep < task_.rows; ++sweep) {
+      stop_if_cancelled();
       task_.diagonal[sweep] = task_.re[place(sweep, sweep)];
       task_.subdiagonal[sweep] = annihilate(sweep + 1, sweep);
       for (int top = sweep + 1; top < task_.rows; top += Width) {

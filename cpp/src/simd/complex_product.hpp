@@ -3,6 +3,7 @@
 #pragma once
 
 #include "pack.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 namespace three_products {
@@ -126,6 +127,7 @@ inline void complex_product(const ProductTask& given) {
       }
     }
     for (int i = 0; i < task.rows; i += product_rows) {
+      stop_if_cancelled();
       const int rows = least(product_rows, task.rows - i);
       for (int row = 0; row < rows; row += tile_rows) {
         pack_panel<tile_rows>(task.a + 2 * (k * task.stride + i + row), 1, task.stride, rows - row,

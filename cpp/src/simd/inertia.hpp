@@ -7,6 +7,7 @@
 #pragma once
 
 #include "pack.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
@@ -39,6 +40,7 @@ public:
       growth(i) = Vector{};
     }
     for (int top = known_tiles; top < tiles_; top += panel) {
+      stop_if_cancelled();
       const int bottom = top + panel < tiles_ ? top + panel : tiles_;
       sweep<true>(top, bottom, 0);
       for (int left = chunk; left < bottom; left += chunk) {

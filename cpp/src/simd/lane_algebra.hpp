@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pack.hpp"
+#include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::simd::TBMLMC_VARIANT {
 
@@ -67,6 +68,7 @@ TBMLMC_INLINE void add_strip_product(int columns, int inner, PackRows<const Pack
 /// c += a b
 inline void add_lane_product(int rows, int columns, int inner, PackRows<const Pack> a,
                              PackRows<const Pack> b, PackRows<Pack> c) {
+  stop_if_cancelled();
   for (int i = 0; i + 1 < rows; i += 2) {
     add_strip_product<2>(columns, inner, a.from(i, 0), b, c.from(i, 0));
   }

@@ -6,6 +6,7 @@
 #include "eigenstates.hpp"
 #include "parallel/kpoint_tasks.hpp"
 #include "parallel/ordered_sum.hpp"
+#include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/supercell.hpp"
 
 namespace tbmlmc::vectors {
@@ -27,16 +28,14 @@ std::vector<double> average(const Model& model, const Batch& batch, Diagonaliser
     row_of[index] = sums.size() - 1;
   }
   std::vector<double> table(sums.size() * width);
-  run_tasks(tasks.size(), execution, [&](std::size_t index, const StopFlag& stop) {
+  run_tasks(tasks.size(), execution, [&](std::size_t index) {
     const KPointTask& task = tasks[index];
     const Group& group = batch.groups[task.group];
     auto sum = make_sum(group.configurations[task.configuration]);
     for (Piece& piece : cutter.pieces(group.configurations[task.configuration])) {
       const Eigenproblem eigenproblem(std::move(piece), method, sum.uses_sublattices);
       for (const KPoint& point : task.kpoints) {
-        if (stop) {
-          return;
-        }
+        stop_if_cancelled();
         sum.add(eigenproblem, point);
       }
     }

@@ -1,3 +1,4 @@
+#include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/projection.hpp"
 #include "tbmlmc/supercell.hpp"
 #include "tbmlmc/twists.hpp"
@@ -60,22 +61,18 @@ std::vector<double> spectral_function(const Model& model, const Batch& batch,
   const Cutter cutter(model, batch, reduces);
   const std::size_t energies = smoothing.energies().size();
   std::vector<double> table(configurations.size() * wavevectors.size() * energies);
-  run_tasks(configurations.size() * twists.size(), execution,
-            [&](std::size_t task, const StopFlag& stop) {
-              const std::size_t row = task / twists.size();
-              const Twist& twist = twists[task % twists.size()];
-              for (Piece& piece : cutter.pieces(*configurations[row])) {
-                if (stop) {
-                  return;
-                }
-                const vectors::Eigenproblem problem(std::move(piece), method, true);
-                const vectors::WeightedStates states(problem, twist.k, smoothing);
-                states.spread(
-                    vectors::wave_weights(model, batch, problem, states, twist), [&](int w) {
-                      return &table[(row * wavevectors.size() + twist.waves[w].index) * energies];
-                    });
-              }
-            });
+  run_tasks(configurations.size() * twists.size(), execution, [&](std::size_t task) {
+    const std::size_t row = task / twists.size();
+    const Twist& twist = twists[task % twists.size()];
+    for (Piece& piece : cutter.pieces(*configurations[row])) {
+      stop_if_cancelled();
+      const vectors::Eigenproblem problem(std::move(piece), method, true);
+      const vectors::WeightedStates states(problem, twist.k, smoothing);
+      states.spread(vectors::wave_weights(model, batch, problem, states, twist), [&](int w) {
+        return &table[(row * wavevectors.size() + twist.waves[w].index) * energies];
+      });
+    }
+  });
   return table;
 }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..support import Terminated, exit_on_sigterm
+from ..support import Terminated, exit_on_sigterm, showing_progress
 from .info import info
 from .running import dry_run, run
 from .showing import show
@@ -30,7 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # By line, so that the log of a killed job is complete.
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
     try:
-        with warnings.catch_warnings(), exit_on_sigterm():
+        is_quiet = getattr(options, "quiet", False)
+        with warnings.catch_warnings(), exit_on_sigterm(), showing_progress(not is_quiet):
             warnings.showwarning = _warn
             return _dispatch(options)
     except (ValueError, OSError, MemoryError) as error:
@@ -51,7 +52,7 @@ def _dispatch(options: argparse.Namespace) -> int:
         show(options.folder, options.plot)
     elif options.dry_run:
         dry_run(options.job, options.threads)
-    elif not run(options.job, options.out, options.threads, options.scheduler, not options.quiet):
+    elif not run(options.job, options.out, options.threads, options.scheduler):
         return _NOT_CONVERGED
     return 0
 

@@ -1,7 +1,6 @@
 """`tbmlmc run`."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 from .. import plots
 from ..results import Result
 from ..running import FILE_NAME, task_threads
-from ..support import locks, machine
+from ..support import activity, locks, machine, warn
 from .job.reader import Job, read_jobs
 
 FOLDER_LOCK = ".lock"
@@ -21,14 +20,17 @@ _CONNECT_SECONDS = 15
 def dry_run(path: Path, threads: int | None) -> None:
     for job in read_jobs(path):
         _introduce(job)
-        print(job.estimator(machine.thread_count(threads)).forecast())
+        with activity("planning the run"):
+            forecast = job.estimator(machine.thread_count(threads)).forecast()
+        print(forecast)
 
 
-def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progress: bool) -> bool:
+def run(path: Path, out: Path, threads: int | None, scheduler: str | None) -> bool:
     """False if a tolerance was not met."""
     jobs, results = read_jobs(path), {}
     # All are checked before the first runs, and each is dropped with its caches once it has run.
-    estimators = [job.estimator(task_threads(threads, scheduler)) for job in jobs]
+    with activity("checking the job"):
+        estimators = [job.estimator(task_threads(threads, scheduler)) for job in jobs]
     with locks.exclusive(out / FOLDER_LOCK, f"the folder {out}"), _cluster(scheduler) as client:
         _require_same_kind(out, is_sweep=bool(jobs[0].label))
         for job in jobs:
@@ -37,14 +39,15 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None, progr
             if (folder / FILE_NAME).exists():
                 print(f"Found the checkpoint {folder / FILE_NAME}.")
             estimator = estimators.pop(0)
-            results[job.label] = result = estimator.result(progress, folder / FILE_NAME, client)
-            _write(job, result, folder, threads, progress)
+            with activity("setting up the run"):
+                results[job.label] = result = estimator.result(folder / FILE_NAME, client)
+            _write(job, result, folder, threads)
             if estimator.was_interrupted:
                 raise KeyboardInterrupt
         if jobs[0].label:
             with _optional("comparison"):
                 figure = out / "comparison.png", job.dos_step, job.title
-                plots.plot_comparison(results, *figure, threads=threads, progress=progress)
+                plots.plot_comparison(results, *figure, threads=threads)
                 print(f"Wrote comparison.png to {out}")
     return all(result.converged is not False for result in results.values())
 
@@ -60,12 +63,12 @@ def _require_same_kind(out: Path, is_sweep: bool) -> None:
         raise ValueError(f"the folder {out} holds the checkpoint of {found}. Choose another.")
 
 
-def _write(job: Job, result: Result, folder: Path, threads: int | None, progress: bool) -> None:
+def _write(job: Job, result: Result, folder: Path, threads: int | None) -> None:
     result.save(folder / RESULT_NAME)
     result.to_csv(folder / "result.csv", job.dos_step)
     print(result)
     figure = folder / "result.png", job.dos_step, job.title
-    plots.plot_result(result, *figure, threads=threads, progress=progress)
+    plots.plot_result(result, *figure, threads=threads)
     plots.plot_levels(result, folder / "levels.png", job.title)
     plots.plot_bands(job.problem.model, folder / "bands.png")
     print(f"\nWrote result.npz, result.csv, result.png, levels.png and bands.png to {folder}")
@@ -81,7 +84,7 @@ def _optional(what: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        warnings.warn(f"there is no {what}: {error}", stacklevel=2)
+        warn(f"there is no {what}: {error}")
 
 
 @contextlib.contextmanager

@@ -32,9 +32,9 @@ def show(folder: Path, figure: Path | None) -> None:
         return
     figure = figure or folder / "show.png"
     if parts == [folder]:
-        plots.plot_result(results[folder.name], figure, progress=True)
+        plots.plot_result(results[folder.name], figure)
     else:
-        plots.plot_comparison(results, figure, progress=True)
+        plots.plot_comparison(results, figure)
     print(f"\nWrote {figure}")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..models import GEOMETRY, Lattice, Model, Site
-from ..support import Flags, Floats, Integers
+from ..support import Flags, Floats, Integers, activity
 
 _VACUUM = 8.0
 ARRAYS = ("substituent", "onsite", "displacements")
@@ -72,6 +72,7 @@ class Configuration:
         """Cartesian, in Å, with the displacements, and for vacant sites too."""
         return self.model.lattice.supercell_positions(self.size) + self.displacements
 
+    @activity("building the Hamiltonian of a supercell")
     def hamiltonian(self, k: ArrayLike | None = None) -> Any:
         """H in eV as a `scipy.sparse.csr_array`, with a row for each orbital that is there.
 
@@ -80,6 +81,7 @@ class Configuration:
         """
         return self._rule.matrix(self, k, is_overlap=False)
 
+    @activity("building the overlap of a supercell")
     def overlap(self, k: ArrayLike | None = None) -> Any:
         """S, like `hamiltonian`."""
         return self._rule.matrix(self, k, is_overlap=True)
@@ -103,6 +105,7 @@ class Configuration:
         lattice.require(*GEOMETRY)
         return cells @ lattice.vectors + lattice.positions[sites] + displacements
 
+    @activity("listing the atoms of a supercell")
     def to_ase(self) -> Any:
         """The atoms that are there, as `ase.Atoms`. Open directions get 8 Å of vacuum a side."""
         from ase import Atoms

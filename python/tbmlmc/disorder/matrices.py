@@ -7,8 +7,24 @@ import scipy
 
 from ..models import Field, Lattice, peierls_phases, supercell_phases
 from ..support import Complexes, Flags, Floats, Integers, machine
+from .changes import Changes
 
 _BYTES_PER_ELEMENT = 200
+
+
+def require_matrix_room(
+    lattice: Lattice, changes: Changes | None, size: int, is_overlap: bool
+) -> None:
+    """Raise a ValueError unless the arrays on the way to a matrix fit into memory."""
+    elements = np.count_nonzero(
+        lattice.blocks.overlap if is_overlap else lattice.blocks.hamiltonian
+    )
+    per_cell = _BYTES_PER_ELEMENT * (elements + (len(changes.stencil) if changes else 0))
+    machine.require_memory(
+        float(per_cell) * size**lattice.dimension,
+        f"the matrix of a supercell of size {size}",
+        "Choose a smaller size.",
+    )
 
 
 def supercell_matrix(
@@ -24,9 +40,6 @@ def supercell_matrix(
     matrices = blocks.overlap if is_overlap else blocks.hamiltonian
     layers, rows, columns = np.nonzero(matrices)
     offsets, values = blocks.cells[layers], matrices[layers, rows, columns]
-    machine.require_memory(
-        _BYTES_PER_ELEMENT * len(values) * size**d, f"the matrix of a supercell of size {size}"
-    )
     if field.tesla:
         values = values * peierls_phases(lattice, field.tesla, offsets, rows, columns)
     bonds, in_cells = np.column_stack([offsets, rows, columns]), np.tile(values, (size**d, 1))

@@ -59,6 +59,10 @@ class Part(Row):
         """Smaller cells wrap its defects onto themselves."""
         return 1
 
+    def least_size_cause(self) -> str:
+        """The input that sets `least_size`, for a message."""
+        return f"the extent of the {self.given.__name__}"
+
     def levels_moved(self, window: float) -> float:
         """Roughly how many levels one mark can bring into an energy window of that width."""
         return 1.0

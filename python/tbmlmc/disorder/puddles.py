@@ -68,6 +68,9 @@ class PuddlePart(OnsiteEnergies):
         densest = np.linalg.norm(np.linalg.pinv(self._lattice.vectors), axis=0).max()
         return math.ceil(round(_LEAST_LENGTH * self._width * densest, 6))
 
+    def least_size_cause(self) -> str:
+        return f"the width of the Puddles, {self._width:g} Å"
+
     def levels_moved(self, window: float) -> float:
         blocks, height = self._lattice.blocks, np.abs(self._law.extremes(20)).max()
         bandwidth = 2 * np.abs(blocks.hamiltonian).sum(axis=(0, 2)).max()

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import Field, Model, spread_points
-from ..support import Complexes, Flags, Floats, checks, row_of
+from ..support import Complexes, Flags, Floats, checks, machine, row_of
 from .additions import Additions
 from .changes import Changes
 from .configuration import ARRAYS, Configuration, Rows, arrays_of, checked_pattern
 from .defect import Defect, DefectPart
-from .matrices import supercell_matrix
+from .matrices import require_matrix_room, supercell_matrix
 from .part import Alteration, Disorder, Marks, Part
 from .placement import Placement
 from .slots import Slots
@@ -64,7 +64,8 @@ class Rule(Slots):
         self.changes = Changes(altering, self.lattice) if altering else None
         self.additions, self.field = Additions(self._placements, self.lattice), Field()
         self.only_removes = not (self.changes or self.additions.sites or fixed)
-        self.least_size = max((part.least_size() for part in parts), default=1)
+        self._widest = max(parts, key=lambda part: part.least_size(), default=None)
+        self.least_size = self._widest.least_size() if self._widest else 1
 
     def in_field(self, field: Field) -> "Rule":
         twin = copy.copy(self)
@@ -77,6 +78,35 @@ class Rule(Slots):
         twin = Rule(kept, self._model, self._fixed_given).in_field(self.field)
         twin.is_pinned = False
         return twin
+
+    def supercell_bytes(self, size: int) -> float:
+        """For one supercell, with the arrays that are made on the way to the core."""
+        per_cell = 8 * max(6 * len(self.slots), self.additions.lattice.orbitals)
+        per_cell += self.changes.bytes_per_cell if self.changes else 0
+        return float(size) ** self.lattice.dimension * per_cell
+
+    def require_room(self, size: int, copies: int = 1, is_chosen: bool = False) -> float:
+        """The bytes of that many supercells. Raises a ValueError unless they fit."""
+        need = copies * self.supercell_bytes(size)
+        what = f"a supercell of size {size}"
+        machine.require_memory(need, what, self.size_advice(size, is_chosen))
+        return need
+
+    def size_advice(self, size: int, is_chosen: bool) -> str:
+        """Names the input that led to a size. `is_chosen` is true if an estimator chose it."""
+        if size == self.field.least_size > 1:
+            return (
+                f"The cause is the field of {self.field.tesla:.3g} T, since no smaller cell holds "
+                "a whole flux quantum. Take a stronger field, or a ribbon."
+            )
+        if not is_chosen:
+            return "Choose a smaller size."
+        if self._widest and 1 < size <= self.least_size:
+            return (
+                f"The cause is {self._widest.least_size_cause()}, which takes cells of size "
+                f"{self.least_size:,}."
+            )
+        return "Smaller cells would do for a looser tolerance or a wider broadening."
 
     def levels_moved(self, window: float) -> float:
         return max((part.levels_moved(window) for part in self._spans), default=1.0)
@@ -125,6 +155,8 @@ class Rule(Slots):
         )
 
     def matrix(self, configuration: Configuration, k: Any, is_overlap: bool) -> Any:
+        lattice = self.additions.lattice
+        require_matrix_room(lattice, self.changes, configuration.size, is_overlap)
         d, defects = self.lattice.dimension, self.defects_of(self.checked(configuration))
         twist = np.zeros(d) if k is None else np.atleast_1d(checks.array("k", k))
         if twist.shape != (d,):
@@ -132,7 +164,6 @@ class Rule(Slots):
         changes = None
         if self.changes and defects.changes is not None:
             changes = self.changes.stencil, defects.changes[..., int(is_overlap)]
-        lattice = self.additions.lattice
         return supercell_matrix(lattice, self.field, defects.vacant, changes, twist, is_overlap)
 
     def rows(self, configuration: Configuration) -> Rows:

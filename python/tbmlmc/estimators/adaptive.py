@@ -3,14 +3,13 @@
 import dataclasses
 import math
 import time
-import warnings
 from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable
 from ..results import Result, result_of
 from ..running import Run, task_threads
 from ..statistics import NORMS
-from ..support import FilePath, OutOfTime, checks, uninterrupted
+from ..support import FilePath, OutOfTime, activity, checks, uninterrupted, warn
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
 from .forecast import forecast
@@ -53,8 +52,9 @@ def estimate(
     The other arguments are those of `mlmc`.
     """
     settings = tolerance, relative, confidence, norm, max_seconds, max_size, controls, shifted, seed
-    estimator = Adaptive(problem, *settings, task_threads(threads, executor))
-    return estimator.result(progress, checkpoint, executor)
+    with activity("setting up the run", progress):
+        estimator = Adaptive(problem, *settings, task_threads(threads, executor))
+        return estimator.result(checkpoint, executor)
 
 
 class Adaptive(Estimator):
@@ -82,13 +82,14 @@ class Adaptive(Estimator):
         )
         seconds = math.inf if max_seconds is None else checks.positive("max_seconds", max_seconds)
         largest_bias = math.inf if goal.relative else goal.largest_bias(goal.tolerance)
-        self._run = Run(problem, Reductions(controls, shifted, largest_bias), seed, threads)
+        wishes = Reductions(controls, shifted, largest_bias, chooses_sizes=True)
+        self._run = Run(problem, wishes, seed, threads)
         self._planner = Planner(self._run, goal, has_deadline=max_seconds is not None)
         self._seconds_left = seconds - (time.monotonic() - started)
 
-    def result(self, progress: bool | None, checkpoint: FilePath | None, executor: Any) -> Result:
+    def result(self, checkpoint: FilePath | None, executor: Any) -> Result:
         run, planner, deadline = self._run, self._planner, time.monotonic() + self._seconds_left
-        with run.opened(progress, checkpoint, executor):
+        with run.opened(checkpoint, executor):
             reason, state = self._refine(deadline), run.state
             is_whole = planner.is_answering and not state.shares and not run.cost(state.plan)
             terms = list(state.plan) if is_whole else run.ledger.best_sum(run.sampler.quantity)
@@ -97,7 +98,7 @@ class Adaptive(Estimator):
             explored = [planner.evidence.level(term) for term in planner.evidence.ladder.rungs]
         doubts = list(diagnostics.failed_telescoping(explored))
         for doubt in doubts:
-            warnings.warn(doubt, stacklevel=3)
+            warn(doubt)
         message = "\n".join([message, *doubts])
         budget = dataclasses.replace(budget, converged=reason is None, message=message)
         return result_of(state, levels, budget, explored)
@@ -108,7 +109,7 @@ class Adaptive(Estimator):
             remark = "These are only the first samples, from which the run plans the rest."
             return forecast(run, plan, remark)
         planner.has_deadline = True
-        with run.opened(progress=False):
+        with run.opened():
             self._refine(math.inf, _FORECAST_PILOT)
         counts = {} if planner.is_answering else planner.outlook()[1].counts
         plan = {t: max(math.ceil(n), planner.evidence.least_count(t)) for t, n in counts.items()}

@@ -17,9 +17,7 @@ class Estimator(ABC):
     """Whether Ctrl-C cut its result short."""
 
     @abstractmethod
-    def result(
-        self, progress: bool | None, checkpoint: FilePath | None, executor: Any
-    ) -> Result: ...
+    def result(self, checkpoint: FilePath | None, executor: Any) -> Result: ...
 
     @abstractmethod
     def forecast(self) -> str: ...

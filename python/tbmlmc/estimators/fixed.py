@@ -1,14 +1,13 @@
 """Monte Carlo and multilevel Monte Carlo with given sizes and sample counts."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from ..protocol import Plan, Reductions, Samplable, Term
 from ..results import Result, result_of
 from ..running import Run, task_threads
-from ..support import FilePath, checks
+from ..support import FilePath, activity, checks, warn
 from .base import LARGEST_SIZE, MOST_SAMPLES, Estimator
 from .forecast import forecast
 
@@ -31,8 +30,11 @@ def monte_carlo(
 
     This is `mlmc` with one level; see there for the arguments.
     """
-    estimator = one_level(problem, size, samples, controls, seed, task_threads(threads, executor))
-    return estimator.result(progress, checkpoint, executor)
+    threads = task_threads(threads, executor)
+    with activity("setting up the run", progress):
+        return one_level(problem, size, samples, controls, seed, threads).result(
+            checkpoint, executor
+        )
 
 
 def mlmc(
@@ -65,8 +67,9 @@ def mlmc(
     `threads` then counts for each of its tasks, and is 1 by default. Neither changes the result.
     """
     threads = task_threads(threads, executor)
-    estimator = Fixed(problem, sizes, samples, controls, shifted, seed, threads)
-    return estimator.result(progress, checkpoint, executor)
+    with activity("setting up the run", progress):
+        estimator = Fixed(problem, sizes, samples, controls, shifted, seed, threads)
+        return estimator.result(checkpoint, executor)
 
 
 def one_level(
@@ -103,24 +106,22 @@ class Fixed(Estimator):
         for term in self._counts:
             self._run.sampler.check(term)
 
-    def result(self, progress: bool | None, checkpoint: FilePath | None, executor: Any) -> Result:
+    def result(self, checkpoint: FilePath | None, executor: Any) -> Result:
         run, plan = self._run, self._plan()
-        with run.opened(progress, checkpoint, executor):
+        with run.opened(checkpoint, executor):
             run.state.goal, run.state.plan, run.state.terms = None, plan, list(plan)
             run.state.shares = []
             run.execute(plan)
         for term, count in plan.items():
             if (held := run.ledger.count(term)) > count:
-                warnings.warn(
+                warn(
                     f"the checkpoint holds {held} samples at size {term.size}, more than the "
-                    f"{count} that were asked for. All of them are used.",
-                    stacklevel=3,
+                    f"{count} that were asked for. All of them are used."
                 )
             if run.ledger.is_blind(term) and held > 1:
-                warnings.warn(
+                warn(
                     f"none of the {held} samples at size {term.size} holds a defect, so the error "
-                    "is unknown. Take more samples.",
-                    stacklevel=3,
+                    "is unknown. Take more samples."
                 )
         return result_of(run.state, run.state.levels())
 

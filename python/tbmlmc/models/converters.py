@@ -1,13 +1,12 @@
 """Models from other tight-binding packages. None of those is imported here."""
 
 import itertools
-import warnings
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from ..support import Complexes, checks
+from ..support import Complexes, checks, warn
 from .lattice import Cell, Site
 from .model import Model
 from .naming import with_labels
@@ -38,10 +37,9 @@ def from_pybinding(lattice: Any) -> Model:
     vectors = _ANGSTROM_PER_NM * np.array(lattice.vectors, float)
     model = Model.from_blocks(vectors, sites, terms.matrices, name="pybinding model")
     if not model.lattice.has_hoppings:
-        warnings.warn(
+        warn(
             "the pybinding lattice has no hoppings. Those from generators and modifiers are not "
-            "part of a lattice; add them with add_hopping.",
-            stacklevel=2,
+            "part of a lattice; add them with add_hopping."
         )
     return model
 

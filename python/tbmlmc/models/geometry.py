@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Floats, Integers, checks
+from ..support import Floats, Integers, activity, checks
 from .kpoints import hexagonal_corner, spread_points
 from .lattice import GEOMETRY, Bonds, Cell, Lattice, Site
 from .model import Model, checked_copy
@@ -27,6 +27,7 @@ class _Member(NamedTuple):
     labels: tuple[str, ...]
 
 
+@activity("cutting the ribbon")
 def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") -> Model:
     """A strip of a 2D model, periodic along `direction` only, with `width` primitive cells across.
 
@@ -88,6 +89,7 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
     return strip
 
 
+@activity("stacking the layers")
 def stack(
     layers: Sequence[Model],
     shifts: ArrayLike,
@@ -141,6 +143,7 @@ def stack(
     return whole
 
 
+@activity("cutting the hoppings")
 def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     """The model without hoppings weaker than `below` eV, and the band error in eV that this causes.
 

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import copy
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..support import Complexes, Flags, Floats, Integers, checks
+from ..support import Complexes, Flags, Floats, Integers, checks, machine
 
 Cell = tuple[int, ...]
 Bonds = dict[tuple[int, int, Cell], Complexes]
 """Blocks by source site, target site and cell, with both directions of each bond."""
 _FARTHEST_CELL = 10**6
+_ELEMENTS_AT_ONCE = 2**20
+# Two complex numbers for H(R) and S(R), and the real arrays that are made of them in passing.
+_BYTES_PER_BLOCK_ELEMENT = 48
+# H(k), S(k), and LAPACK's copy of one of them.
+_BYTES_PER_BLOCH_ELEMENT = 48
 GEOMETRY = ("vectors", "sites", "positions")
 """All that it takes to know where each orbital is."""
 
@@ -64,12 +71,12 @@ class Blocks:
         """The index of R = 0."""
         return int(np.all(self.cells == 0, axis=1).argmax())
 
-    @property
+    @cached_property
     def has_overlap(self) -> bool:
         is_home = np.arange(len(self.cells))[:, None, None] == self.home
         return not np.array_equal(self.overlap, is_home * np.eye(self.overlap.shape[-1]))
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         return not (self.hamiltonian.imag.any() or self.overlap.imag.any())
 
@@ -135,6 +142,7 @@ class Lattice:
             home = (0,) * self.dimension
             cells = sorted({home, *(key[2] for key in (*self.hoppings, *self.overlaps))})
             layer, rows = {cell: index for index, cell in enumerate(cells)}, self.site_slices
+            require_blocks_room(len(cells), self.orbitals)
             matrices = np.zeros((2, len(cells), self.orbitals, self.orbitals), complex)
             for matrix, bonds in zip(matrices, (self.hoppings, self.overlaps), strict=True):
                 for (source, target, cell), block in bonds.items():
@@ -170,7 +178,7 @@ class Lattice:
 
     def bands(self, points: Floats) -> Floats:
         has_overlap, energies = self.blocks.has_overlap, np.empty((len(points), self.orbitals))
-        step = max(1, 2**20 // max(self.orbitals**2, len(self.blocks.cells)))
+        step = self._points_at_once()
         for start in range(0, len(points), step):
             chunk = points[start : start + step]
             h, s = self.blocks.at(chunk)
@@ -198,12 +206,25 @@ class Lattice:
             # A multiple of 6 holds the symmetry points, where S(k) usually has its extremes.
             axis = np.arange(0, 1, 1 / {1: 192, 2: 24, 3: 6}[self.dimension])
             mesh = np.array(list(itertools.product(axis, repeat=self.dimension)))
-            for chunk in np.array_split(mesh, 24):
+            for chunk in np.array_split(mesh, math.ceil(len(mesh) / self._points_at_once())):
                 _require_positive_definite(self.blocks.at(chunk)[1], chunk)
         twin = copy.copy(self)
         twin.sites = list(self.sites)
         twin.hoppings, twin.overlaps = dict(self.hoppings), dict(self.overlaps)
         return twin
+
+    def _points_at_once(self) -> int:
+        """So few k-points that one call of NumPy is brief, since Ctrl-C cannot interrupt it."""
+        return max(1, _ELEMENTS_AT_ONCE // max(self.orbitals**2, len(self.blocks.cells)))
+
+
+def require_blocks_room(cells: int, orbitals: int) -> None:
+    """Raise a ValueError unless H(R) and S(R) fit into memory as dense matrices."""
+    machine.require_memory(
+        (_BYTES_PER_BLOCK_ELEMENT * cells + _BYTES_PER_BLOCH_ELEMENT) * float(orbitals) ** 2,
+        f"a model with {orbitals:,} orbitals in its cell and hoppings to {cells:,} cells",
+        "Describe the lattice with a smaller cell.",
+    )
 
 
 def _require_positive_definite(overlaps: Complexes, k: Floats) -> None:

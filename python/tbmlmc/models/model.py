@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Complexes, Floats, checks, in_3d
+from ..support import Complexes, Floats, activity, checks, in_3d
 from .lattice import Bonds, Cell, Lattice, Site
 from .spin import spin_matrix
 
@@ -39,6 +39,7 @@ class Model:
         """Internal."""
 
     @classmethod
+    @activity("building the model")
     def from_blocks(
         cls,
         vectors: ArrayLike,
@@ -139,6 +140,7 @@ class Model:
         self.lattice.add({}, bond)
         return self
 
+    @activity("computing the bands")
     def bands(self, k: ArrayLike) -> Floats:
         """Ascending energies in eV, of shape (nk, orbitals), at reduced k of shape (nk, dim)."""
         points = checks.array("k", k)

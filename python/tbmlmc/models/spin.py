@@ -1,10 +1,8 @@
 """The spin of a model whose orbitals come in pairs, up and then down."""
 
-import warnings
-
 import numpy as np
 
-from ..support import Complexes, checks
+from ..support import Complexes, checks, warn
 from .lattice import Lattice
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -25,9 +23,8 @@ def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
     if np.abs(flip @ h.conj() @ flip - h).max() > _LARGEST_BREAKING * np.abs(hoppings).max(
         initial=0
     ):
-        warnings.warn(
+        warn(
             "the orbitals are taken to come in pairs, spin up and then down, and in that order the "
-            "model lacks time reversal. That fits a magnet; otherwise give your own matrix.",
-            stacklevel=3,
+            "model lacks time reversal. That fits a magnet; otherwise give your own matrix."
         )
     return np.asarray(np.kron(pairs, pauli / 2), complex)

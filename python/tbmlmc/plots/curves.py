@@ -2,25 +2,18 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..analysis import fit_rates
 from ..results import Result, Slope, all_levels, curves_of, default_title
 from ..sampling import stored_crystal
-from ..support import Figure, FilePath, Floats, checks, differences
+from ..support import Figure, FilePath, Floats, activity, checks, differences
 from .canvas import draw_curve, finish, literal, new_figure
 from .maps import map_figure
 
 _VISIBLE_SHARE = 0.002
-
-
-class _Work(NamedTuple):
-    """How the pristine curves are computed."""
-
-    threads: int | None
-    progress: bool | None
 
 
 def plot_result(
@@ -40,8 +33,9 @@ def plot_result(
     checks.instance("result", result, Result, "what tb.mlmc returns")
     has_one_panel = result.details.channels or result.details.ordinary is not None
     draw = _channel_figure if has_one_panel else _figure
-    title, work = title or default_title(result), _Work(threads, progress)
-    return finish(draw({"with defects": result}, path, step, title, work), path)
+    title = title or default_title(result)
+    with activity("plotting the result", progress):
+        return finish(draw({"with defects": result}, path, step, title, threads), path)
 
 
 def plot_comparison(
@@ -68,9 +62,8 @@ def plot_comparison(
     models = dict.fromkeys(
         result.details.description["model"]["name"] for result in results.values()
     )
-    return finish(
-        _figure(results, path, step, title or ", ".join(models), _Work(threads, progress)), path
-    )
+    with activity("plotting the comparison", progress):
+        return finish(_figure(results, path, step, title or ", ".join(models), threads), path)
 
 
 def _figure(
@@ -78,7 +71,7 @@ def _figure(
     path: FilePath | None,
     step: float | None,
     title: str,
-    work: _Work,
+    threads: int | None,
 ) -> Figure:
     first = next(iter(results.values()))
     if first.details.points is not None:
@@ -87,7 +80,7 @@ def _figure(
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
     shared = all(_same_crystal(first, result) for result in results.values())
     order = np.argsort(curves[0].energies)
-    for panel, values in zip(axes, _pristine(first, step, work) if shared else [], strict=False):
+    for panel, values in zip(axes, _pristine(first, step, threads) if shared else [], strict=False):
         panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
     for label, result in results.items():
         for panel, curve in zip(axes, curves_of(result, step), strict=False):
@@ -106,11 +99,11 @@ def _channel_figure(
     path: FilePath | None,
     step: float | None,
     title: str,
-    work: _Work,
+    threads: int | None,
 ) -> Figure:
     (result,) = results.values()
     figure, (panel,) = new_figure(path, title, (8, 4.5))
-    pristines = _pristine(result, None, work)
+    pristines = _pristine(result, None, threads)
     for curve, pristine in itertools.zip_longest(curves_of(result, step), pristines):
         line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
         if pristine is not None:
@@ -136,13 +129,13 @@ def _same_crystal(a: Result, b: Result) -> bool:
     return is_same and a.field == b.field
 
 
-def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:
+def _pristine(result: Result, step: float | None, threads: int | None) -> list[Floats]:
     """One array for each of the result's curves. None for a user's function, which is not at hand,
     or for a field whose supercell would take too long."""
     details = result.details
     if details.row is None:
         return []
-    crystal = stored_crystal(details.description, result.field, *work)
+    crystal = stored_crystal(details.description, result.field, threads)
     if details.is_cumulative and not result.field:
         values: Floats | None = crystal.on_grid()
     else:
@@ -156,6 +149,7 @@ def _pristine(result: Result, step: float | None, work: _Work) -> list[Floats]:
     return np.split(values, len(details.channels) or 1)
 
 
+@activity("plotting the levels")
 def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:
     """Variance, mean correction and cost per sample against size, with the fitted rates."""
     rates, levels = fit_rates(result), all_levels(result)

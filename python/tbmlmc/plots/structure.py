@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..disorder import checked_pattern
 from ..models import KPath, Model, Route, distances
-from ..support import Figure, FilePath, Floats, checks
+from ..support import Figure, FilePath, Floats, activity, checks
 from .canvas import finish, literal, new_figure
 
 _BAND_POINTS = 400
 
 
+@activity("plotting the bands")
 def plot_bands(
     model: Model,
     path: FilePath | None = None,
@@ -35,6 +36,7 @@ def mark_corners(panel: Any, route: Route) -> None:
     panel.set_xticks(route.ticks, [literal(label) for label in route.labels])
 
 
+@activity("plotting the supercell")
 def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None) -> Figure:
     """The sites of a supercell seen along z, its vacancies, and the control variate's blocks."""
     from matplotlib.collections import LineCollection

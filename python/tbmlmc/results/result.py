@@ -11,7 +11,7 @@ from ..protocol import Level
 from ..running import State
 from ..sampling import Problem, rebuild
 from ..statistics import exponentiated, half_of, thinned
-from ..support import Figure, FilePath, Floats, archive
+from ..support import Figure, FilePath, Floats, activity, archive, warn
 from . import storage
 from .contents import Contents, Curve, Details, ErrorBudget
 from .density import density_of
@@ -85,17 +85,21 @@ class Result(Contents):
         from the derivatives of the samples. It includes that of the energies' spacing, against the
         true slope or its mean over `step`, and there is a warning if they are too coarse to tell.
 
-        For a `TypicalDoS`, it is the ordinary DoS of the same samples, per site.
+        For a `TypicalDoS`, it is the ordinary DoS of the same samples, per site. That is no
+        difference quotient, so a `step` has no effect and gets a warning.
         """
         if self.details.ordinary is not None:
+            _warn_of_unused(step, self)
             return Curve("ordinary DoS", self.unit, self.energies, *self.details.ordinary)
         self._require_idos()
         return density_of(self, step)
 
+    @activity("saving the result")
     def save(self, path: FilePath) -> None:
         """Write everything to one file, which `tbmlmc.load` reads."""
         storage.save(self, path)
 
+    @activity("writing the table")
     def to_csv(self, path: FilePath, step: float | None = None) -> None:
         """Write each curve with its standard error. The header names the units."""
         storage.write_csv(curves_of(self, step), self.details, path)
@@ -125,6 +129,7 @@ class Result(Contents):
         return f'{html_summary(self)}<img src="{source}" alt="The result\'s plot" width="720">'
 
 
+@activity("loading the result")
 def load(path: FilePath) -> Result:
     """Read a file that `Result.save` wrote."""
     return Result(**vars(storage.read(path)))
@@ -158,8 +163,18 @@ def _sum(levels: Sequence[Level]) -> tuple[Floats, Floats]:
     return np.sum([level.mean for level in levels], axis=0), np.sqrt(variance)
 
 
+def _warn_of_unused(step: float | None, result: Result) -> None:
+    if step is not None:
+        warn(
+            f"step = {step} has no effect on the {result.name}: it is only for the derivative of "
+            "an IDoS. For a smoother curve, widen the observable's smoothing or broadening."
+        )
+
+
 def curves_of(result: Result, step: float | None) -> list[Curve]:
     """The result's channels, or else itself and its DoS if it has one."""
+    if not result.details.is_cumulative:
+        _warn_of_unused(step, result)
     if result.details.ordinary is not None:
         return [result, result.dos()]
     has_dos = result.details.is_cumulative and np.ptp(result.energies) > 0

@@ -1,23 +1,18 @@
 """Draws one batch of samples after the other, in this process or in a worker's."""
 
 import contextlib
-import os
-import pickle
-import secrets
-import socket
 import threading
 from collections.abc import Generator
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ..protocol import Reductions, Samplable, Sampler, Samples, Term
+from ..protocol import Sampler, Samples, Term
 from ..statistics import Delivery
-from ..support import Progress, Report, archive, machine
+from ..support import Progress, Report, activity, machine
 from .pace import Pace
 from .pool import DASK_TASK, own_task_memory
+from .recipe import Recipe, WorkersCopy
 
 Arrivals = Generator[Delivery, None, None]
 """Batches as they become ready. Those of one term come in the order of their samples."""
@@ -52,44 +47,24 @@ def draw_here(sampler: Sampler, orders: list[Order], progress: Progress, pace: P
         rest = order
         while rest.numbers:
             batch, rest = rest.split(pace.batch_size(order.term))
-            with progress.step(f"N = {order.term.size}", batch.cost(sampler)) as report:
+            with progress.step(f"sampling N = {order.term.size}", batch.cost(sampler)) as report:
                 yield batch.delivery().add(batch.draw(sampler, report))
 
 
-class Recipe:
-    """What a worker builds its sampler from. It is packed once, and sent to each worker once."""
+class Reply(NamedTuple):
+    """What a worker sends back for an order."""
 
-    def __init__(self, problem: Samplable, threads: int, reductions: Reductions) -> None:
-        self.token, self.threads, self.home = secrets.token_hex(16), threads, _this_process()
-        self._parts: Any = (problem, reductions)
-        self._packed, self._version = b"", archive.versions()["tbmlmc"]
-
-    def sampler(self) -> Sampler:
-        if (installed := archive.versions()["tbmlmc"]) != self._version:
-            raise ValueError(
-                f"a worker has tbmlmc {installed}, and the driver {self._version}. "
-                "Install the same version everywhere."
-            )
-        problem, reductions = self._parts or pickle.loads(self._packed)
-        return problem.sampler(self.threads, reductions)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # cloudpickle comes with Dask, and can send lambdas and the functions of a script.
-        packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
-        try:
-            self._packed = self._packed or packer.dumps(self._parts)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise ValueError(
-                f"the problem cannot be sent to another process ({error}). Define your function "
-                "at the top level of a module, or install cloudpickle."
-            ) from None
-        return vars(self) | {"_parts": None}
+    delivery: Delivery
+    setting: str
+    """Of the method that it used, which must be the driver's."""
+    doubts: list[str]
+    """What it could not confirm of the problem."""
 
 
 _worker = threading.local()
 
 
-def draw_batch(token: str, recipe: Recipe | None, order: Order) -> Delivery | None:
+def draw_batch(token: str, recipe: Recipe | None, order: Order) -> Reply | None:
     """Runs on a worker, which keeps its sampler and that one's cache from batch to batch.
 
     None if it lacks the recipe with that token.
@@ -97,21 +72,18 @@ def draw_batch(token: str, recipe: Recipe | None, order: Order) -> Delivery | No
     if getattr(_worker, "token", None) != token:
         if recipe is None:
             return None
-        _worker.sampler, _worker.token = recipe.sampler(), token
+        _worker.copy, _worker.token = recipe.unpack(), token
         # The limit acts on a whole process, so the user's own is left alone.
-        _worker.limit = None if recipe.home == _this_process() else recipe.threads
+        _worker.limit = None if recipe.is_at_home else recipe.threads
     with (
         threadpool_limits(_worker.limit) if _worker.limit else contextlib.nullcontext(),
         machine.memory_limit(own_task_memory(), DASK_TASK),
+        activity(f"sampling N = {order.term.size}", show=False),
     ):
-        sampler: Sampler = _worker.sampler
+        copy: WorkersCopy = _worker.copy
+        sampler, delivery = copy.sampler, order.delivery()
         sampler.check(order.term)
-        delivery = order.delivery()
         while order.numbers:
             batch, order = order.split(sampler.batch_size(order.term))
             delivery.add(batch.draw(sampler, lambda _: None))
-        return delivery
-
-
-def _this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
+        return Reply(delivery, sampler.method(order.term).setting, copy.confirm())

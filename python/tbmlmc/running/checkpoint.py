@@ -4,19 +4,17 @@ import contextlib
 import glob
 import math
 import os
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..protocol import Level, Plan, Quantity, Term
 from ..statistics import Ledger, Opening, Record, RunSum, Tally, tally_for
-from ..support import archive, locks
-from .identity import Comparison
+from ..support import archive, locks, warn
+from .identity import Comparison, listed
 
 CHECKPOINT_VERSION = 2
 FILE_NAME = "checkpoint.npz"
-_MOST_DIFFERENCES = 6
 
 
 @dataclass
@@ -97,18 +95,15 @@ class Checkpoint:
     def require_same(self, stored: State, wanted: State) -> None:
         comparison = Comparison(_identity(stored), _identity(wanted))
         if found := comparison.differences:
-            rest = ["..."] * (len(found) > _MOST_DIFFERENCES)
             raise ValueError(
-                f"the checkpoint {self.path} belongs to another problem:\n  "
-                + "\n  ".join(found[:_MOST_DIFFERENCES] + rest)
-                + "\nIt was left as it is. Choose another path, or remove it to start again."
+                f"the checkpoint {self.path} belongs to another problem:\n{listed(found)}\n"
+                "It was left as it is. Choose another path, or remove it to start again."
             )
         if comparison.doubts:
-            warnings.warn(
+            warn(
                 f"the checkpoint {self.path} is taken to belong to this problem, but this could "
                 f"not be compared: {'; '.join(comparison.doubts)}. If it has changed, remove the "
-                "file.",
-                stacklevel=7,
+                "file."
             )
 
     def _keep_previous(self) -> None:
@@ -150,4 +145,6 @@ def _with_run(tally: dict[str, Any]) -> dict[str, Any]:
 
 
 def _identity(state: State) -> dict[str, Any]:
-    return state.problem | {"seed": state.seed} | state.reductions
+    # The labels of a k-path may stand for other points than in an earlier release.
+    k = state.quantity.points if state.quantity.point_axis == "k" else None
+    return state.problem | {"seed": state.seed, "k-points": k} | state.reductions

@@ -1,4 +1,4 @@
-"""Whether a checkpoint's description is that of the problem at hand, and how sure that is."""
+"""Whether two descriptions are those of one problem, and how sure that is."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,19 +7,40 @@ from ..support import differences
 
 # They change no sample.
 _REMARKS = {"model": ("name", "notes"), "function": ("ignore",)}
+_MAX_LISTED = 6
+
+
+def listed(found: list[str]) -> str:
+    """The first few differences, one to a line."""
+    lines = found[:_MAX_LISTED] + ["..."] * (len(found) > _MAX_LISTED)
+    return "\n".join(f"  {line}" for line in lines)
 
 
 class Comparison:
+    """Of a checkpoint's description with the run's, or of the driver's with a worker's."""
+
     def __init__(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-        self.differences: list[str] = []
+        self.fixed_differences: list[str] = []
+        """In the inputs and in the user's code: all but the values of that code's variables."""
+        self._variable_differences: list[str] = []
+        self.changed_variables: list[str] = []
+        self.dropped_variables: list[str] = []
+        """Those that only the first description has a value for."""
         self.doubts: list[str] = []
         """What could not be compared."""
         self._is_format_1 = "notes" not in stored["model"]
         stored, wanted = map(_with_plain_disorder, (stored, wanted))
-        if self._is_format_1 and _choose_alike(stored, wanted):
-            stored, wanted = map(_without_site_names, (stored, wanted))
+        # A user's function may read the labels for itself.
+        may_relabel = self._is_format_1 or wanted["observable"]["kind"] != "function"
+        if may_relabel and _choose_alike(stored, wanted):
+            keys = ("name", "labels") if self._is_format_1 else ("labels",)
+            stored, wanted = _without_site_keys(stored, keys), _without_site_keys(wanted, keys)
         for difference in differences(stored, wanted, self._apart):
-            self.differences.append(difference)
+            self.fixed_differences.append(difference)
+
+    @property
+    def differences(self) -> list[str]:
+        return self.fixed_differences + self._variable_differences
 
     def _apart(self, old: dict[str, Any], new: dict[str, Any], where: str) -> tuple[str, ...]:
         """The keys that are not plain data, and are compared here if at all."""
@@ -39,20 +60,27 @@ class Comparison:
             self.doubts.append(f"the code of {where}, from Python {old['python']}")
         if before is None:
             if has_same_python and old["digest"] != new["digest"]:
-                self.differences.append(f"{where}: its code has changed")
+                self.fixed_differences.append(f"{where}: its code has changed")
             if "code" not in now or any(now["variables"].values()) or now["unseen"]:
                 self.doubts.append(f"{where}, of which format 1 kept only a part")
             return
         if "code" not in before or "code" not in now:
             if any(differences(before, now)):
-                self.differences.append(f"{where}: its values differ")
+                self.fixed_differences.append(f"{where}: its values differ")
         else:
             if has_same_python and (edited := _changed(before["code"], now["code"])):
-                self.differences.append(f"{where}: its code has changed, in {edited}")
-            if changed := _changed(before["variables"], now["variables"]):
-                self.differences.append(
-                    f"{where}: the value of {changed} has changed. Function(ignore=...) takes the "
-                    "names of variables that do not affect the result"
+                self.fixed_differences.append(
+                    f"{where}: its code has changed, in {', '.join(edited)}"
+                )
+            old_values, new_values = before["variables"], now["variables"]
+            self.dropped_variables += [
+                k for k in old_values if old_values[k] and not new_values.get(k)
+            ]
+            if changed := _changed(old_values, new_values):
+                self.changed_variables += changed
+                self._variable_differences.append(
+                    f"{where}: the value of {', '.join(changed)} has changed. Function(ignore=...) "
+                    "takes the names of variables that do not affect the result"
                 )
         ignored = {name for name, digest in now.get("variables", {}).items() if digest is None}
         # What the function uses is unseen now if it was then, unless the user has vouched for it.
@@ -61,9 +89,9 @@ class Comparison:
             self.doubts.append(f"in {where}: {', '.join(unseen)}")
 
 
-def _changed(before: dict[str, Any], now: dict[str, Any]) -> str:
+def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """A name that one side lacks shows as a change in what uses it."""
-    return ", ".join(k for k in before if before[k] and now.get(k) and before[k] != now[k])
+    return [k for k in before if before[k] and now.get(k) and before[k] != now[k]]
 
 
 def _with_plain_disorder(problem: dict[str, Any]) -> dict[str, Any]:
@@ -73,9 +101,9 @@ def _with_plain_disorder(problem: dict[str, Any]) -> dict[str, Any]:
 
 
 def _choose_alike(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
-    """Format 1 is from before the labels of a file's atoms were kept.
+    """Whether each name that the problem uses chooses the same sites in both.
 
-    Its samples still count if each name that the problem uses chooses the sites that it did.
+    Earlier releases gave sites fewer labels, and their samples still count if so.
     """
     words = {word.lower() for word in _words([wanted["disorder"], wanted["observable"]])}
     old, new = (
@@ -93,10 +121,10 @@ def _words(data: Any) -> Iterator[str]:
             yield from _words(part)
 
 
-def _without_site_names(data: Any) -> Any:
+def _without_site_keys(data: Any, keys: tuple[str, ...]) -> Any:
     if isinstance(data, list):
-        return list(map(_without_site_names, data))
+        return [_without_site_keys(part, keys) for part in data]
     if not isinstance(data, dict):
         return data
-    dropped = ("name", "labels") if data.get("kind") == "site" else ()
-    return {key: _without_site_names(part) for key, part in data.items() if key not in dropped}
+    dropped = keys if data.get("kind") == "site" else ()
+    return {key: _without_site_keys(part, keys) for key, part in data.items() if key not in dropped}

@@ -44,7 +44,7 @@ class Pool:
         """The workers of a pool on this machine share its memory."""
         if not isinstance(self.executor, ProcessPoolExecutor | ThreadPoolExecutor):
             return self.workers()
-        return machine.threads_that_fit(self.workers(), task_bytes, "a batch")
+        return machine.threads_that_fit(self.workers(), task_bytes)
 
     def _cluster(self) -> list[dict[str, Any]]:
         if self._client is not None and time.monotonic() > self._asked_at + _ASK_EVERY_SECONDS:

@@ -10,10 +10,20 @@ from typing import Any
 
 from ..protocol import Plan, Reductions, Samplable, Sampler, Term
 from ..statistics import groups_for
-from ..support import FilePath, Progress, checks, exit_on_sigterm, machine, uninterrupted
-from .batches import Order, Recipe, draw_here
+from ..support import (
+    FilePath,
+    Progress,
+    activity,
+    checks,
+    exit_on_sigterm,
+    machine,
+    uninterrupted,
+    warn,
+)
+from .batches import Order, draw_here
 from .checkpoint import Checkpoint, State
 from .pace import Pace
+from .recipe import Recipe
 from .workers import Elsewhere
 
 # Batches that are quicker than this many saves are saved together.
@@ -36,6 +46,8 @@ class Run:
         checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
         self.threads, self._has_seed = threads, seed is not None
         seed = secrets.randbits(48) if seed is None else checks.seed(seed)
+        # The limit travels with the problem, so that every worker picks the driver's solvers.
+        reductions = dataclasses.replace(reductions, memory=machine.usable_memory())
         self._problem, self._wishes = problem, reductions
         self._elsewhere: Elsewhere | None = None
         sampler = self._build(reductions)
@@ -43,18 +55,19 @@ class Run:
         self.ledger, self._next_save, self._is_saved = self.state.ledger, 0.0, True
 
     @contextlib.contextmanager
-    def opened(
-        self, progress: bool | None, checkpoint: FilePath | None = None, executor: Any = None
-    ) -> Iterator[None]:
+    def opened(self, checkpoint: FilePath | None = None, executor: Any = None) -> Iterator[None]:
         self._checkpoint = file = None if checkpoint is None else Checkpoint(checkpoint)
         with contextlib.ExitStack() as stack:
-            self.progress = stack.enter_context(contextlib.closing(Progress(progress)))
+            stack.enter_context(activity("planning the samples"))
+            self.progress = Progress()
+            self._elsewhere = None if executor is None else Elsewhere(executor)
+            if self._elsewhere:
+                self._fit_into(self._elsewhere.usable_memory())
             if file:
                 stack.enter_context(exit_on_sigterm())
                 stack.enter_context(file.locked())
                 self._take_over(file)
                 file.remove_drafts()
-            self._elsewhere = None if executor is None else Elsewhere(executor)
             self._started = time.monotonic() - self.state.seconds
             try:
                 yield
@@ -79,7 +92,8 @@ class Run:
         """Raises a ValueError if the statistics of that many levels do not fit."""
         energies, width = len(self.sampler.quantity.energies), self.sampler.quantity.width
         need = 4 * 8 * groups_for(width) * width * levels
-        machine.require_memory(need, f"a run of {levels} levels with {energies:,} energies")
+        what = f"a run of {levels} levels with {energies:,} values"
+        machine.require_memory(need, what, "Ask for fewer energies, k-points or sites.")
         return need
 
     def execute(self, plan: Plan) -> None:
@@ -126,11 +140,18 @@ class Run:
             else:
                 state.shelved.append(record)
 
+    def _fit_into(self, memory: float) -> None:
+        """From now on, solvers are picked among those that fit into that many bytes."""
+        if memory != self._wishes.memory:
+            self._wishes = dataclasses.replace(self._wishes, memory=memory)
+            self._build(dataclasses.replace(self._built, memory=memory))
+
     def _build(self, wishes: Reductions) -> Sampler:
-        self._built, self._recipe = wishes, Recipe(self._problem, self.threads, wishes)
         self.revision = object()
         """Another one whenever the samples that count have changed."""
         self.sampler = self._problem.sampler(self.threads, wishes)
+        self._built = wishes
+        self._recipe: Recipe = Recipe(self._problem, self.threads, wishes, self.sampler.description)
         return self.sampler
 
     def _missing(self, plan: Plan) -> list[Order]:
@@ -148,6 +169,13 @@ class Run:
         state.shares, state.largest_bias = stored.shares, stored.largest_bias
         state.shelved = [*stored.ledger.records.values(), *stored.shelved]
         self.limit_bias(math.inf)
+        for size, solver in {r.term.size: r.solver for r in stored.ledger.records.values()}.items():
+            if (picked := self.sampler.method(Term(size)).solver) != solver:
+                warn(
+                    f"the checkpoint has samples of size {size} by the {solver} solver, which "
+                    f"cannot serve here, as when memory is short. They stay in the file, and the "
+                    f"{picked} solver draws that size anew."
+                )
 
     def _save(self) -> None:
         if self._checkpoint is None:

@@ -10,9 +10,10 @@ from typing import Any
 
 from ..protocol import Sampler, Term
 from ..statistics import Delivery, run_length
-from ..support import Progress, machine
-from .batches import Arrivals, Order, Recipe, draw_batch
+from ..support import Progress, machine, warn
+from .batches import Arrivals, Order, Reply, draw_batch
 from .pool import DASK_TASK, Pool
+from .recipe import Recipe
 
 # In modelled seconds. A shorter batch would spend a large part of its time with the scheduler.
 _SHORTEST_BATCH = 0.1
@@ -38,7 +39,7 @@ def batch_limit(sampler: Sampler, term: Term, start: int, workers: int) -> int:
 @dataclass(eq=False)
 class _Task:
     order: Order
-    future: Future[Delivery | None] | None = None
+    future: Future[Reply | None] | None = None
     is_done: bool = False
 
 
@@ -46,6 +47,11 @@ class Elsewhere:
     def __init__(self, executor: Any) -> None:
         self._pool = Pool(executor)
         self._copies_sent: Counter[str] = Counter()
+        self._doubts: set[str] = set()
+
+    def usable_memory(self) -> float:
+        with machine.memory_limit(self._pool.task_memory(), DASK_TASK):
+            return machine.usable_memory()
 
     def check(self, sampler: Sampler, term: Term) -> float:
         with machine.memory_limit(self._pool.task_memory(), DASK_TASK):
@@ -62,7 +68,7 @@ class Elsewhere:
         self._lines: dict[Term, deque[_Task]] = {order.term: deque() for order in orders}
         self._ended: queue.SimpleQueue[_Task] = queue.SimpleQueue()
         self._running, total, done = 0, self._cost_left(), 0.0
-        label = "N = " + ", ".join(map(str, sorted({order.term.size for order in orders})))
+        label = "sampling N = " + ", ".join(map(str, sorted({order.term.size for order in orders})))
         try:
             with progress.step(label, total) as report:
                 self._hand_out()
@@ -73,7 +79,7 @@ class Elsewhere:
                     for line in self._lines.values():
                         while line and line[0].is_done:
                             done += line[0].order.cost(sampler)
-                            yield _result(line.popleft())
+                            yield self._accept(line.popleft())
                     self._hand_out()
                     report(done / total)
         finally:
@@ -124,10 +130,17 @@ class Elsewhere:
         beyond = (start + count) % run_length(start + count)
         return count - beyond if 2 * beyond < count else count
 
-
-def _result(task: _Task) -> Delivery:
-    """It lets go of the future, whose callback would keep the sums alive."""
-    future, task.future = task.future, None
-    delivery = future.result() if future else None
-    assert delivery is not None
-    return delivery
+    def _accept(self, task: _Task) -> Delivery:
+        """It lets go of the future, whose callback would keep the sums alive."""
+        future, task.future = task.future, None
+        reply = future.result() if future else None
+        assert reply is not None
+        if reply.setting != (own := self._sampler.method(task.order.term).setting):
+            raise ValueError(
+                f"a worker computed size {task.order.term.size} by the method {reply.setting!r}, "
+                f"and the driver by {own!r}. Install the same packages everywhere."
+            )
+        for doubt in sorted({*reply.doubts} - self._doubts):
+            self._doubts.add(doubt)
+            warn(doubt)
+        return reply.delivery

@@ -4,6 +4,7 @@ import contextlib
 import dis
 import functools
 import hashlib
+import logging
 import numbers
 import site
 import sys
@@ -80,6 +81,8 @@ class _Walk:
         self._known: dict[int, tuple[Any, str]] = {}
 
     def variable(self, name: str, value: Any, depth: int) -> None:
+        if isinstance(value, logging.Logger):
+            return
         outer, self._current = self._current, name
         self.variables[name].append("" if name in self._ignored else self.digest(value, depth + 1))
         self._current = outer
@@ -127,6 +130,9 @@ class _Walk:
         if isinstance(item, list | tuple | dict):
             pairs = list(item.items()) if isinstance(item, dict) else [[entry] for entry in item]
             return self._of_class(type(item), depth), [each(pair) for pair in pairs]
+        if isinstance(item, logging.Logger):
+            # It affects no value, and leads to all other loggers of the process.
+            return "a logger"
         if isinstance(item, Set):
             return sorted(each(item))
         if isinstance(item, CodeType):

@@ -63,10 +63,9 @@ class Crystal:
         observable: Observable,
         kpoints: RandomK | UniformGrid,
         threads: int | None,
-        progress: bool | None,
     ) -> None:
         self._rule, self._lattice, self._observable = rule, rule.lattice, observable
-        self._threads, self._shows_progress = threads, progress
+        self._threads = threads
         self._given = Grid(kpoints, self._lattice) if isinstance(kpoints, UniformGrid) else None
         self._density = rule.density_in(rule.checked(no_vacancy(self._lattice, 1)))
         self._dense = self._way("dense")
@@ -152,11 +151,11 @@ class Crystal:
         """A row for each."""
         way.solvers.threads(load := self._load(way, len(grids[0])), 1)
         rows, cell = [], self._rule.checked(no_vacancy(self._lattice, way.size))
-        with contextlib.closing(Progress(self._shows_progress)) as progress:
-            progress.expect(len(grids))
-            for points in grids:
-                with progress.step("the pristine curve", 1) as report:
-                    rows.append(way.solvers.evaluate(cell, points, self._threads, report, load))
+        progress = Progress()
+        progress.expect(len(grids))
+        for points in grids:
+            with progress.step("computing the pristine curve", 1) as report:
+                rows.append(way.solvers.evaluate(cell, points, self._threads, report, load))
         return np.array(rows)
 
     def _load(self, way: _Way, points: int) -> Workload:
@@ -196,15 +195,12 @@ def crystal_of(
     observable: Observable,
     kpoints: RandomK | UniformGrid,
     threads: int | None,
-    progress: bool | None = None,
 ) -> Crystal:
     kind = _CrystalInField if rule.field.per_cell else Crystal
-    return kind(rule.without_defects(), observable, kpoints, threads, progress)
+    return kind(rule.without_defects(), observable, kpoints, threads)
 
 
-def stored_crystal(
-    problem: dict[str, Any], tesla: float, threads: int | None, progress: bool | None
-) -> Crystal:
+def stored_crystal(problem: dict[str, Any], tesla: float, threads: int | None) -> Crystal:
     """For the plot of a described problem. In a field it integrates over the zone."""
     model, observable, kpoints = (
         rebuild(problem[part]) for part in ("model", "observable", "kpoints")
@@ -215,7 +211,7 @@ def stored_crystal(
     ]
     field = fitted_field(model.lattice, tesla, misfit=_INVISIBLE_MISFIT)
     rule = Rule(adding, model).in_field(field)
-    return crystal_of(rule, observable, RandomK() if field.per_cell else kpoints, threads, progress)
+    return crystal_of(rule, observable, RandomK() if field.per_cell else kpoints, threads)
 
 
 def _rms(values: Floats) -> float:

@@ -1,7 +1,6 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -10,15 +9,15 @@ from numpy.typing import ArrayLike
 from ..disorder import Configuration, Disorder, Rule, checked_pattern
 from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, fitted_field
 from ..observables import Function, Observable, OnWaves, checked_call, fixed_defect
-from ..protocol import Reductions, Sampler, Term
+from ..protocol import Reductions, Sampler
 from ..solvers import SOLVERS, Solvers
-from ..support import Floats, Input, checks
+from ..support import Floats, Input, activity, checks, warn
 from .calls import FunctionEvaluator
 from .description import fields_of
 from .evaluator import Evaluator
 from .patterns import PatternEvaluator
 from .pristine import crystal_of, no_vacancy
-from .sampler import LatticeSampler, draw_marks, sample_bytes
+from .sampler import LatticeSampler, draw_marks
 from .streams import Address
 from .twists import TwistEvaluator
 from .waves import WaveEvaluator
@@ -56,6 +55,7 @@ class Problem(Input):
     _rule: Rule = dataclasses.field(init=False, repr=False)
     _grid: Grid | None = dataclasses.field(init=False, repr=False)
 
+    @activity("setting up the problem")
     def __init__(
         self,
         model: Model,
@@ -89,21 +89,23 @@ class Problem(Input):
             if self._grid and isinstance(solvers.request.primitive, OnWaves):
                 raise ValueError("a spectral function has its own k; leave kpoints out.")
             if fitted.per_cell and (cause := solvers.slowness(fitted.least_size)):
-                warnings.warn(f"this field needs large cells: {cause}", stacklevel=2)
+                warn(f"this field needs large cells: {cause}")
             if not self.model.lattice.has_hoppings:
-                warnings.warn(f"the model {model.name!r} has no hoppings.", stacklevel=2)
+                warn(f"the model {model.name!r} has no hoppings.")
         elif self.solver != "auto" or self._grid:
             raise ValueError(
                 "kpoints and solver have no effect on your own function; leave them out."
             )
 
+    @activity("drawing a supercell")
     def configuration(self, size: int, seed: int, sample: int = 0) -> Configuration:
         """The supercell that an estimator with this seed draws as that sample of that size."""
         size, sample = checks.integer("size", size), checks.integer("sample", sample, least=0)
         address = Address(checks.seed(seed), size, sample, sample + 1)
-        sample_bytes(self._rule, Term(size))
+        self._rule.require_room(size)
         return self._rule_for(size).configuration(draw_marks(self._rule, address)[0])
 
+    @activity("evaluating a supercell")
     def evaluate(self, vacant: ArrayLike | Configuration, *, threads: int | None = None) -> Floats:
         """The observable of one periodic supercell, one value per energy.
 
@@ -118,23 +120,23 @@ class Problem(Input):
         grid = self._grid or evaluation_grid(self.model.lattice, configuration.size)
         return self._solvers(rule).evaluate(configuration, grid.points(configuration.size), threads)
 
+    @activity("computing the pristine curve")
     def pristine(self, *, threads: int | None = None) -> Floats:
         """The observable without any defect, one value per energy.
 
         With `RandomK` the zone is integrated to `accuracy`, or else there is a warning.
         """
         if isinstance(self.observable, Function):
-            sample_bytes(self._rule, Term(size := self._rule.field.least_size))
+            self._rule.require_room(size := self._rule.field.least_size)
             return self.evaluate(no_vacancy(self.model.lattice, size))
         crystal = crystal_of(self._rule, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)
         if error > allowed:
-            warnings.warn(
+            warn(
                 f"the pristine values may be off by {error:.1e} (RMS), which misses the accuracy "
                 f"of {allowed:.1e}. Widen the smoothing, or run estimate on a problem whose "
-                "disorder is None.",
-                stacklevel=2,
+                "disorder is None."
             )
         return values
 

@@ -31,20 +31,12 @@ def draw_marks(rule: Rule, address: Address) -> Marks:
     return rule.marks(address.uniforms(Purpose.MARKS, math.prod(shape)).reshape(-1, *shape))
 
 
-def sample_bytes(rule: Rule, term: Term) -> float:
-    """With the arrays that are made on the way to the core. Raises unless they fit."""
-    per_cell = 8 * max(6 * len(rule.slots), rule.additions.lattice.orbitals)
-    per_cell += rule.changes.bytes_per_cell if rule.changes else 0
-    need = (1 + term.coupled) * float(term.size) ** rule.lattice.dimension * per_cell
-    machine.require_memory(need, f"a supercell of size {term.size}")
-    return need
-
-
 class LatticeSampler:
     def __init__(
         self, evaluator: Evaluator, description: dict[str, Any], threads: int, wishes: Reductions
     ) -> None:
         self._evaluator, self._rule, self._threads = evaluator, evaluator.rule, threads
+        self._chooses_sizes = wishes.chooses_sizes
         self._methods: dict[Term, Method] = {}
         self._outcomes: dict[Term, Outcomes] = {}
         self.description, self.largest_effect = description, evaluator.largest_effect
@@ -82,7 +74,7 @@ class LatticeSampler:
     def check(self, term: Term) -> float:
         sizes = (term.size, term.size // 2)[: 1 + term.coupled]
         self._rule.field.quanta(sizes[-1])
-        need = max(map(self._evaluator.memory, sizes)) + sample_bytes(self._rule, term)
+        need = self._sample_bytes(term) + max(map(self._evaluator.memory, sizes))
         if term.exhaustive:
             require_enumerable(self._evaluator, term.size)
         return need
@@ -113,7 +105,7 @@ class LatticeSampler:
     def batch_size(self, term: Term) -> int:
         method, evaluator = self.method(term), self._evaluator
         values = self.quantity.width * (3 + 2 * evaluator.computed(term.size, self._blocks(term)))
-        sample = 8 * values + sample_bytes(self._rule, term) + evaluator.scratch(term.size) + 2000
+        sample = 8 * values + self._sample_bytes(term) + evaluator.scratch(term.size) + 2000
         allowed, seconds = float(_BATCH_BYTES), evaluator.batch_seconds
         if method.least_batch > 1:
             allowed = min(max(allowed, _MOST_SHARING * sample), allowed * _SHARING_BATCHES)
@@ -132,6 +124,9 @@ class LatticeSampler:
         (marks, chances, is_new), own = self._all_outcomes(term), slice(start, stop)
         samples = self._evaluate(term, marks[own], address, report)
         return replace(samples, probabilities=chances[own], distinct=int(is_new[own].sum()))
+
+    def _sample_bytes(self, term: Term) -> float:
+        return self._rule.require_room(term.size, 1 + term.coupled, self._chooses_sizes)
 
     def _all_outcomes(self, term: Term) -> Outcomes:
         if term not in self._outcomes:

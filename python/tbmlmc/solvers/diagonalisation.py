@@ -66,7 +66,7 @@ class Zhegvd(Solver[Primitive]):
         self._has_hall_part = isinstance(primitive, TwoCurrents) and has_hall_part(setup, primitive)
 
     def setting(self) -> str:
-        """Release 0.1.0 left the overlap's part out of the Hall conductivity."""
+        """The first release left the overlap's part out of the Hall conductivity."""
         is_optical = isinstance(self._primitive, VelocityTrace)
         has_part = is_optical and self._has_hall_part and self._setup.has_overlap
         return self.name + ", with the overlap's Hall part" * has_part

@@ -1,20 +1,28 @@
-"""Picks a solver from modelled costs, and runs it."""
+"""Picks a solver from modelled costs and the memory, and runs it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .. import _core
 from ..disorder import Configuration, Defects, Rule
 from ..observables import OBSERVABLES
 from ..protocol import Reductions, Report
 from ..support import Floats, machine, row_of
 from .base import Accuracy, Solver
+from .parts import Part
 from .setup import Draws, Setup, Workload
 from .spots import watch
 from .table import SOLVERS
 
 # In modelled core-seconds.
 _VERY_LONG = 100
+# A solver that stands in for another is this much more accurate than was asked. The error budget
+# has the bias of the first solver, and that of its stand-in is then negligible.
+_STAND_IN_ACCURACY = 1 / 16
+# What the arrays of a dense solver take for each pair of orbitals: six complex matrices.
+_BYTES_PER_PAIR = 96
 
 
 class Solvers:
@@ -27,7 +35,8 @@ class Solvers:
         self.rule, self.request, self.setup = rule, row(observable, rule), Setup(rule)
         self.observable = observable
         self._picks: dict[Workload, Solver[Any]] = {}
-        self._kept = dict(wishes.solvers)
+        self._kept, self._chooses_sizes = dict(wishes.solvers), wishes.chooses_sizes
+        self._memory = wishes.memory or machine.usable_memory()
         primitive, truncation = self.request.primitive, accuracy
         # In halvings, so that similar tolerances can share their samples.
         while truncation * self.request.scale > wishes.largest_bias:
@@ -42,6 +51,8 @@ class Solvers:
             raise ValueError(
                 f'the {name} solver cannot do this problem: {refusal}. Use solver="auto".'
             )
+        finer = Accuracy(_STAND_IN_ACCURACY * accuracy, _STAND_IN_ACCURACY * truncation)
+        self._stand_ins = [type(s)(self.setup, primitive, finer) for s in self._candidates]
 
     def slowness(self, size: int) -> str | None:
         """Why a sample of that size takes very long, if a refusal is the cause."""
@@ -55,13 +66,17 @@ class Solvers:
         )
 
     def pick(self, load: Workload) -> Solver[Any]:
-        """Nothing is timed and the machine is not asked, so every run picks the same."""
+        """The quickest at equal variance that fits into memory, or else the smallest.
+
+        Nothing is timed, so every run with enough memory picks the same.
+        """
         if len(self._candidates) == 1:
             return self._candidates[0]
         if load not in self._picks:
-            able = [s for s in self._candidates if s.serves(load)]
-            kept = [s for s in able if s.name == self._kept.get(load.size)]
-            self._picks[load] = min(kept or able, key=lambda s: s.seconds(load) * s.noise(load))
+            ranked = self._ranked(self._candidates, load)
+            kept = [s for s in ranked if s.name == self._kept.get(load.size)]
+            able = [s for s in self._candidates if s.serves(load)] or self._candidates
+            self._picks[load] = (kept or ranked or [min(able, key=lambda s: s.memory(load))])[0]
         return self._picks[load]
 
     def least_seconds(self, load: Workload) -> float:
@@ -72,10 +87,7 @@ class Solvers:
 
     def threads(self, load: Workload, wanted: int) -> int:
         """As many threads as memory allows. Raises a ValueError if not even one fits."""
-        solver, changes = self.pick(load), self.rule.changes
-        what = f"a supercell of size {load.size} with the {solver.name} solver"
-        defects = self.setup.cells(load) * (changes.bytes_per_cell if changes else 0)
-        return machine.threads_that_fit(wanted, solver.memory(load), what, defects)
+        return self._threads_of(self.pick(load), load, wanted)
 
     def solve(
         self,
@@ -86,16 +98,46 @@ class Solvers:
         report: Report | None,
         draws: Draws | None = None,
     ) -> Floats:
-        """Values of shape (groups, configurations, values). See `Setup.batch`."""
+        """Values of shape (groups, configurations, values). See `Setup.batch`.
+
+        With "auto", a configuration that proves to be beyond the picked solver goes to the next
+        best. The others keep theirs, so no value depends on how the samples were cut into batches.
+        """
         if not self.request.primitive.needs_positions:
             defects = defects._replace(displacements=None)
-        threads, solver = self.threads(load, threads), self.pick(load)
-        batch = self.setup.batch(defects, kpoints, draws)
-        batch.cells_are_alike = load.cells_are_alike
-        drawn = draws if solver.is_random(load) else None
-        reduce = watch(batch, self.request.primitive, self.setup, load, defects.vacant, drawn)
-        values = reduce(solver.run(batch, load, threads, report))
-        return self.request.finish(values).reshape(*defects.vacant.shape[:2], -1)
+
+        def solved(solver: Solver[Any], part: Part, own: Workload = load) -> Floats:
+            fitting = self._threads_of(solver, own, threads)
+            batch = self.setup.batch(*part)
+            batch.cells_are_alike = own.cells_are_alike
+            drawn, vacant = part.draws if solver.is_random(own) else None, part.defects.vacant
+            reduce = watch(batch, self.request.primitive, self.setup, own, vacant, drawn)
+            values = reduce(solver.run(batch, own, fitting, report))
+            return self.request.finish(values).reshape(*vacant.shape[:2], -1)
+
+        def with_stand_ins(part: Part) -> Floats:
+            try:
+                return solved(picked, part)
+            except _core.SolverLimit as limit:
+                if len(self._candidates) == 1:
+                    raise ValueError(str(limit)) from None
+                failures = [f"{picked.name}: {limit}"]
+            if split := part.halves():
+                return np.concatenate([*map(with_stand_ins, split.parts)], split.axis)
+            # Without random numbers of its own, a solver with probes needs a complete set.
+            own = replace(load, sharing=1, has_error_bar=load.has_error_bar and draws is not None)
+            for solver in self._ranked([s for s in self._stand_ins if s.name != picked.name], own):
+                try:
+                    return solved(solver, part, own)
+                except _core.SolverLimit as limit:
+                    failures.append(f"{solver.name}: {limit}")
+            raise ValueError(
+                f"no solver that fits into memory can do a supercell of size {load.size}.\n  "
+                + "\n  ".join(failures)
+            )
+
+        picked = self.pick(load)
+        return with_stand_ins(Part(defects, kpoints, draws))
 
     def evaluate(
         self,
@@ -114,3 +156,35 @@ class Solvers:
         defects = defects._replace(vacant=defects.vacant[None, None])
         values = self.solve(defects, kpoints[None], load, threads, report)[0, 0]
         return np.exp(np.split(values, 2)[0]) if self.request.quantity.is_logarithmic else values
+
+    def _ranked(self, solvers: list[Solver[Any]], load: Workload) -> list[Solver[Any]]:
+        """Those that serve the load and fit into memory, the quickest at equal variance first."""
+        room = self._memory - self.rule.supercell_bytes(load.size)
+        able = [s for s in solvers if s.serves(load) and s.memory(load) <= room]
+        return sorted(able, key=lambda s: s.seconds(load) * s.noise(load))
+
+    def _threads_of(self, solver: Solver[Any], load: Workload, wanted: int) -> int:
+        changes, own = self.rule.changes, solver.memory(load)
+        defects = self.setup.cells(load) * (changes.bytes_per_cell if changes else 0)
+        if own + defects > machine.usable_memory():
+            what = f"a supercell of size {load.size} with the {solver.name} solver"
+            machine.require_memory(own + defects, what, self._memory_advice(solver, load))
+        return machine.threads_that_fit(wanted, own, defects)
+
+    def _memory_advice(self, solver: Solver[Any], load: Workload) -> str:
+        """Names the input that takes the memory. It is the size if a single cell would fit."""
+        single, usable = replace(load, size=1), machine.usable_memory()
+        others = [s(*self._given) for s in SOLVERS if type(self.request.primitive) in s.offers]
+        if fitting := self._ranked([s for s in others if not s.refusal()], load):
+            way_out = f' The {fitting[0].name} solver would fit, and solver="auto" finds it.'
+        else:
+            way_out = ""
+        if solver.memory(single) <= usable and load.size > 1:
+            return self.rule.size_advice(load.size, self._chooses_sizes) + way_out
+        if _BYTES_PER_PAIR * (orbitals := self.setup.lattice.orbitals) ** 2 > usable:
+            return f"The cause is the {orbitals:,} orbitals in the model's own cell.{way_out}"
+        energies = len(np.unique(self.request.quantity.energies))
+        return (
+            f"The size is not the cause, but the observable: {energies:,} values of the "
+            f"{self.request.quantity.axis}. Ask for fewer, or widen the broadening.{way_out}"
+        )

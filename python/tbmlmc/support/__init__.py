@@ -1,9 +1,11 @@
 """What every layer may use: checks, files, signals and the machine."""
 
 from . import archive, checks, locks, machine
+from .activity import activity, showing_progress
 from .arrays import Complexes, Figure, FilePath, Flags, Floats, Integers, in_3d
 from .differences import differences
 from .inputs import Forms, Input, Row, row_of
 from .interrupts import Terminated, exit_on_sigterm, uninterrupted
 from .progress import OutOfTime, Progress, Report
 from .textfile import read_text, undecoded
+from .warning import warn

@@ -5,11 +5,11 @@ import errno
 import os
 import socket
 import threading
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from . import system
+from .warning import warn
 
 # POSIX locks reach across NFS and do not pass to forked workers. But they belong to the whole
 # process, and closing any handle drops them, so its threads must agree among themselves.
@@ -58,10 +58,7 @@ def _acquire(lock: Path, what: str) -> int:
                 raise ValueError(
                     f"{what} is in use by a live run ({owner}). Wait for it, or choose another."
                 ) from None
-            warnings.warn(
-                f"this file system has no locks, so nothing keeps a second run out of {what}.",
-                stacklevel=2,
-            )
+            warn(f"this file system has no locks, so nothing keeps a second run out of {what}.")
         # The last owner may have removed the file between our opening and locking it.
         if lock.exists() and os.path.samestat(os.fstat(handle), lock.stat()):
             with contextlib.suppress(OSError):

@@ -21,6 +21,10 @@ _MODELLED_SECONDS = 1.05e-3, 3.8e-3
 _allowance = contextvars.ContextVar("allowance", default=(math.inf, ""))
 
 
+class OutOfMemory(ValueError):
+    """A job that does not fit."""
+
+
 def thread_count(threads: int | None) -> int:
     """`threads`, or else OMP_NUM_THREADS, or else every core that this process may keep busy."""
     if threads is not None:
@@ -87,15 +91,14 @@ def require_memory(need: float, what: str, advice: str = "") -> None:
     if need > usable:
         amount = _gigabytes(need) if need < 1e30 else "more than can be addressed"
         where = f"by {whose}" if usable == _USABLE_SHARE * allowed else "here"
-        raise ValueError(
+        raise OutOfMemory(
             f"{what} is too large for memory: it needs {amount}, and "
             f"{_gigabytes(usable)} can be used {where}. {advice}".rstrip()
         )
 
 
-def threads_that_fit(threads: int, bytes_per_thread: float, what: str, shared: float = 0) -> int:
-    """As many of `threads` as memory allows. Refuses the job if not even one fits."""
-    require_memory(shared + bytes_per_thread, what, "Choose a smaller size.")
+def threads_that_fit(threads: int, bytes_per_thread: float, shared: float = 0) -> int:
+    """As many of `threads` as memory allows, and at least one."""
     return int(min(threads, max((usable_memory() - shared) / max(bytes_per_thread, 1), 1)))
 
 

@@ -54,7 +54,19 @@ else:
         os.close(handle)
 
     def memory_limits() -> list[int]:
-        """In bytes: the machine's, and those that the process has been given."""
+        """In bytes: the machine's, and what is left of those that the process has been given."""
         own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        return [physical, *(limit for limit in own if limit != resource.RLIM_INFINITY)]
+        pairs = zip(own, _TAKEN_AT_IMPORT, strict=True)
+        left = (max(limit - taken, 0) for limit, taken in pairs if limit != resource.RLIM_INFINITY)
+        return [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *left]
+
+    def _taken() -> tuple[int, int]:
+        """The bytes of address space and of data that this process holds. Only Linux tells."""
+        try:
+            pages = Path("/proc/self/statm").read_text("ascii").split()
+        except OSError:
+            return 0, 0
+        return int(pages[0]) * resource.getpagesize(), int(pages[5]) * resource.getpagesize()
+
+    # Python, NumPy and SciPy map hundreds of megabytes, which count against those limits.
+    _TAKEN_AT_IMPORT = _taken()

@@ -13,7 +13,7 @@ from ...estimators import Adaptive, Estimator, Fixed, estimate, mlmc, monte_carl
 from ...models import KPOINTS
 from ...observables import OBSERVABLES
 from ...sampling import Problem
-from ...support import checks, read_text, undecoded
+from ...support import activity, checks, read_text, undecoded
 from .builder import Builder
 from .sweep import variations
 from .tables import defaults_of, known_keys, select, spelling
@@ -54,6 +54,7 @@ class Job:
             return self.make_estimator(self.problem, threads=threads)
 
 
+@activity("reading the job")
 def read_jobs(path: Path) -> list[Job]:
     """One job, or one for each value of its sweep."""
     text = read_text(path)

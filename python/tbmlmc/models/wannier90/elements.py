@@ -2,13 +2,12 @@
 
 import itertools
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support import Complexes, Flags, Floats, Integers, machine
+from ...support import Complexes, Flags, Floats, Integers, machine, warn
 from .lines import Lines
 
 FARTHEST_CELL = 10_000
@@ -86,10 +85,9 @@ def assembled(
     if errors.max() <= (tolerance := _tolerance(lines.text[index])):
         return elements
     if (shared := _with_shared_faces(elements)) and shared.asymmetries().max() <= tolerance:
-        warnings.warn(
+        warn(
             f"{lines.path} has R but not -R on the faces of its grid, so those hoppings are shared "
-            "between the two. If the file lists each bond only once, add the Hermitian partners.",
-            stacklevel=6,
+            "between the two. If the file lists each bond only once, add the Hermitian partners."
         )
         return shared
     has_partner = np.all(cells == -cells[rows.layers[errors.argmax()]], axis=1).any()

@@ -2,11 +2,10 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...support import FilePath, checks
+from ...support import FilePath, checks, warn
 
 HAMILTONIANS = ("_tb.dat", "_hr.dat")
 _ENDINGS = (*HAMILTONIANS, ".win", "_wsvec.dat", "_centres.xyz", ".wout")
@@ -44,7 +43,7 @@ def find_files(given: FilePath) -> Files:
         named = files.get(ending)
         if named is None and files.keys() & set(HAMILTONIANS):
             other = files.get("_tb.dat") or files["_hr.dat"]
-            warnings.warn(f"there is no {path}, so {other.name} is used.", stacklevel=3)
+            warn(f"there is no {path}, so {other.name} is used.")
             return Files(path.parent / stem, files)
     if named is None:
         wanted = path if ending in HAMILTONIANS else f"{path.parent / stem}_hr.dat or _tb.dat"

@@ -2,13 +2,12 @@
 
 import contextlib
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...support import Floats
+from ...support import Floats, warn
 from .elements import Elements, Rows, assembled, checked_cells, unique_cells
 from .files import HAMILTONIANS, Files
 from .lines import Lines, is_numeric, words
@@ -32,10 +31,7 @@ def read_hamiltonian(files: Files) -> tuple[Path, Elements]:
     elif hr and path == tb and not files.named:
         with contextlib.suppress(ValueError):
             if not _agree(elements, _hr(Lines(hr, has_header=True))):
-                warnings.warn(
-                    f"{tb} is used, but {hr.name} holds another model. Name the one you mean.",
-                    stacklevel=3,
-                )
+                warn(f"{tb} is used, but {hr.name} holds another model. Name the one you mean.")
     return path, elements
 
 

@@ -1,8 +1,8 @@
 """Which shifts the hoppings of a run get, and whether it lacks some."""
 
 import re
-import warnings
 
+from ...support import warn
 from .elements import Elements
 from .files import HAMILTONIANS, Files
 from .shifts import Hoppings, from_wsvec, grid_of, rebuilt, unshifted
@@ -47,7 +47,7 @@ def hoppings_of(
     elif not (cause := _lack_of_shifts(files, elements, settings, log)):
         return unshifted(elements), {}
     note = f"{cause}, so the bands are off between its k-points. {_OTHER_SHIFTS}"
-    warnings.warn(note, stacklevel=3)
+    warn(note)
     return unshifted(elements), {"shifts": note}
 
 

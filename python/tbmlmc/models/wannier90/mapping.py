@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support import Floats, Integers, checks, in_3d
+from ...support import Floats, Integers, checks, in_3d, warn
 from ..lattice import Site
 from ..naming import with_labels
 from .structure import Structure
@@ -163,7 +162,7 @@ def as_given(
             f"{structure.no_centres}, so every orbital is taken to be in the home cell. "
             "positions= tells where they are."
         )
-        warnings.warn(missing["cells"], stacklevel=3)
+        warn(missing["cells"])
     if unplaced and len(sites) > 1:
         missing["positions"] = (
             f"the position of site {unplaced[0]!r} is unknown. Give read_wannier90 positions=."

@@ -1,14 +1,13 @@
 """The lattice, the atoms and the orbitals' centres, from the user or from the files of a run."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support import Floats, checks, in_3d
+from ...support import Floats, checks, in_3d, warn
 from .elements import Elements
 from .files import Files
 from .lines import Lines
@@ -90,7 +89,7 @@ def _vectors(
     if given is not None:
         own, count = _completed(given, elements)
         if vectors is not None and not np.allclose(own[:count], vectors[:count], atol=1e-3):
-            warnings.warn(f"the given lattice is used, and is not that of {source}.", stacklevel=4)
+            warn(f"the given lattice is used, and is not that of {source}.")
         elif vectors is not None:
             own[count:] = vectors[count:]
         return _checked(own, "lattice")
