@@ -276,3 +276,35 @@ def test_ctrl_c_in_estimate_writes_what_there_is_and_ends_the_sweep(tmp_path, mo
     assert run(tmp_path, (JOB[: JOB.index("[kpoints]")] + SWEEP).encode()) == 130
     assert tb.load(out / "p=0.2" / "result.npz").converged is False
     assert not (out / "p=1").exists()
+
+
+def jobs_of(folder, text):
+    (folder / "job.toml").write_text(text, "utf-8")
+    return read_jobs(folder / "job.toml")
+
+
+def test_spaces_from_a_word_processor_are_spaces_outside_strings(tmp_path):
+    (job,) = jobs_of(tmp_path, FULL.replace(" ", "\u00a0").replace("\nkind", "\n\u200bkind"))
+    assert job.title == "every\u00a0kind\u00a0of\u00a0value"
+    with pytest.raises(ValueError, match="line 5.*minus sign"):
+        jobs_of(tmp_path, FULL.replace("filling = 1", "filling = −1"))
+
+
+@pytest.mark.parametrize("route", ['["G", "M", "K"]', '"GMK"', '["G", ["M", [0.5, 0]], "K"]'])
+def test_a_list_of_corners_is_a_route(tmp_path, route):
+    text = 'model.kind = "graphene"\ndisorder.kind = "none"\n'
+    text += f'observable = {{ kind = "spectral_function", energies = [0], k = {route} }}'
+    problem = jobs_of(tmp_path, text)[0].problem
+    expected = tb.KPath(["G", "M", "K"]).k(problem.model)
+    np.testing.assert_array_equal(problem.observable.k.k(problem.model), expected)
+
+
+@pytest.mark.parametrize(
+    "values", [["a b", "a/b", "A b"], ["硅" * 100, "硅" * 101], ["x" * 200 + "1", "x" * 200 + "2"]]
+)
+def test_distinct_values_of_a_sweep_get_distinct_folders(tmp_path, values):
+    sweep = f'\n[sweep]\nparameter = "title"\nvalues = {values}\n'
+    jobs = jobs_of(tmp_path, JOB + sweep)
+    assert [job.title for job in jobs] == values
+    for job in jobs:
+        (tmp_path / job.label.lower()).mkdir()

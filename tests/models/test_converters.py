@@ -100,3 +100,69 @@ def test_a_pybinding_lattice_whose_hoppings_come_from_generators():
 def test_other_objects_are_refused(convert):
     with pytest.raises(ValueError, match="expected"):
         convert("graphene")
+
+
+def test_an_alias_answers_to_the_name_of_its_original():
+    graphene = pytest.importorskip("pybinding.repository.graphene")
+    model = tb.from_pybinding(graphene.monolayer_4atom())
+
+    def vacant(disorder):
+        return tb.Problem(model, disorder, tb.DoS([0])).configuration(2, 1).vacant.mean()
+
+    assert vacant(tb.Vacancies(1, "A")) == 0.5
+    assert vacant(tb.Vacancies(1, "A2")) == vacant(tb.Clusters(1, ["A"])) == 0.25
+
+
+def graphene_in_three_dimensions(package, height, **options):
+    vectors = np.array([[2.46, 0, 0], [-1.23, 1.23 * np.sqrt(3), 0], [0, 0, height]])
+    fractions, cells = np.array([[0, 0, 0], [2, 1, 0]]) / 3, [(0, 0, 0), (-1, 0, 0), (-1, -1, 0)]
+    theirs = pytest.importorskip(package)
+    if package == "pybinding":
+        lattice = theirs.Lattice(*vectors / 10)
+        lattice.add_sublattices(*zip("AB", fractions @ vectors / 10, strict=True))
+        lattice.add_hoppings(*((cell, "A", "B", -2.7) for cell in cells))
+        return tb.from_pybinding(lattice, **options)
+    if package == "pythtb":
+        model = theirs.tb_model(3, 3, vectors, fractions)
+        for cell in cells:
+            model.set_hop(-2.7, 0, 1, list(cell))
+        return tb.from_pythtb(model, **options)
+    box = theirs.Lattice(vectors, nsc=[3, 3, 3])
+    hamiltonian = theirs.Hamiltonian(theirs.Geometry(fractions @ vectors, theirs.Atom(6, 1.5), box))
+    hamiltonian.construct([(0.1, 1.5), (0, -2.7)])
+    return tb.from_sisl(hamiltonian, **options)
+
+
+@pytest.mark.parametrize("package", ["pybinding", "pythtb", "sisl"])
+def test_a_direction_through_vacuum_is_not_periodic(package):
+    def conductivity(model):
+        return tb.Problem(model, None, tb.DCConductivity([1], 0.3), tb.UniformGrid(12)).pristine()
+
+    expected = conductivity(tb.graphene(t=-2.7, s=0))
+    sheet = graphene_in_three_dimensions(package, 20)
+    assert conductivity(sheet) == pytest.approx(expected, rel=1e-5)
+    np.testing.assert_array_equal(sheet.bands([0.1, 0.2, 0.3]), sheet.bands([0.1, 0.2]))
+    assert graphene_in_three_dimensions(package, 20, periodic=[True] * 3).dimension == 3
+    with pytest.warns(UserWarning, match=r"give periodic=\[True, True, False\]"):
+        assert graphene_in_three_dimensions(package, 3.35).dimension == 3
+    layer = graphene_in_three_dimensions(package, 3.35, periodic=[True, True, False])
+    assert conductivity(layer) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error:the .* spin")
+def test_spins_are_known_only_where_the_other_package_knows_them():
+    pythtb, sisl = pytest.importorskip("pythtb"), pytest.importorskip("sisl")
+    magnet = pythtb.tb_model(1, 1, [[2]], [[0], [0.5], [0]], nspin=2)
+    magnet.set_onsite([[0, 0, 0, 1]] * 3)
+    magnet.set_hop(1, 0, 1, [1])
+    model = tb.from_pythtb(magnet)
+    assert model.source_orbitals.tolist() == [0, 1, 4, 5, 2, 3]
+    np.testing.assert_array_equal(np.diag(model.spin_matrix()), [0.5, -0.5] * 3)
+    silent = pythtb.tb_model(1, 1, [[2]], [[0], [0]])
+    silent.set_hop(1, 0, 0, [1])
+    with pytest.warns(UserWarning, match="does not say which orbital has which spin"):
+        tb.from_pythtb(silent).spin_matrix()
+    spinless = sisl.Hamiltonian(sisl.geom.graphene(atoms=sisl.Atom(6, [1.5, 1.5])))
+    spinless[0, 2] = spinless[2, 0] = 1
+    with pytest.raises(ValueError, match="has no spin"):
+        tb.from_sisl(spinless).spin_matrix()

@@ -60,7 +60,8 @@ def test_a_run_in_slices_of_time_ends_as_one_without_them(clock, tmp_path):
     def run(**options):
         sampler = Uninterruptible(on_draw=lambda spent: clock.__setitem__(0, clock[0] + spent))
         sampler.batch_size = lambda term: 1 if term.size > 8 else 100
-        sampler.description, sampler.reductions = {"model": {"notes": {}}, "disorder": None}, {}
+        sampler.description = {"model": {"notes": {}}, "disorder": None, "observable": {"kind": ""}}
+        sampler.reductions = {}
         return tb.estimate(sampler, 0.03, seed=1, threads=1, **options)
 
     whole = run()

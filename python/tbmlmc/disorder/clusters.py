@@ -36,6 +36,8 @@ class ClusterPart(Part):
     def __init__(self, given: Clusters, lattice: Lattice, earlier: Sequence[Part]) -> None:
         pairs = [(m, (0,) * lattice.dimension) if isinstance(m, str) else m for m in given.members]
         self.removals = [
-            (0, s, lattice.cell(c)) for name, c in pairs for s in lattice.select([name])
+            (0, s, lattice.cell(c))
+            for name, c in pairs
+            for s in lattice.select_without_aliases(name)
         ]
         self.slots = [Slot(self.removals[-1][1], given.p)]

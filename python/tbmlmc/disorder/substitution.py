@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import Blocks, Lattice, Model, checked_copy, onsite_block
+from ..models import Blocks, Lattice, Model, checked_copy, onsite_block, spin_basis
 from ..support import Complexes, Flags, Floats, checks
 from .configuration import Configuration
 from .elements import Edit, Elements
@@ -114,6 +114,12 @@ class SubstitutionPart(Alteration):
             raise ValueError(f"{subject} has another dimension.")
         if other.site_slices != host.site_slices:
             raise ValueError(f"{subject} has other sites or orbitals.")
+        have_spins = host.origin.spinors is not None and other.origin.spinors is not None
+        if have_spins and not all(map(np.allclose, spin_basis(host), spin_basis(other))):
+            raise ValueError(
+                f"{subject} has its spins in another order or along another axis. Read both with "
+                "sites= that list the orbitals alike."
+            )
         cells = np.unique(np.vstack([host.blocks.cells, other.blocks.cells]), axis=0)
         old, new = host.blocks.on(cells), other.blocks.on(cells)
         if not np.allclose(new.overlap, old.overlap, rtol=0, atol=1e-12):

@@ -2,7 +2,7 @@
 
 from .field import Field, fitted_field, flux_phases, peierls_phases, supercell_phases
 from .geometry import cut_hoppings, ribbon, stack
-from .kpath import KPath, Route, distances
+from .kpath import KPath, Route, distances, route_through
 from .kpoints import (
     KPOINTS,
     MOST_KPOINTS,
@@ -17,6 +17,7 @@ from .lattice import GEOMETRY, Blocks, Bonds, Cell, Lattice, Site
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .model import Model, checked_copy, hopping_block, onsite_block
-from .spin import spin_matrix
+from .origin import Origin
+from .spin import has_spin_in_pairs, spin_basis, spin_matrix
 from .symmetry import PointOperation, forbids_product, identity, point_operations, preserves_grid
 from .wannier90.reader import read_wannier90

@@ -2,30 +2,44 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..support import Complexes, checks, warn
+from ..support import Complexes, Flags, activity, checks, warn
 from .lattice import Cell, Site
 from .model import Model
 from .naming import with_labels
+from .origin import Origin
+from .periodicity import VACUUM, checked_flags, coupled_directions, gaps
+from .spin import interleaved
 
 _ANGSTROM_PER_NM = 10
 # Of the largest element. SIESTA's files hold single precision, whatever sisl reads them into.
 _SISL_ASYMMETRY = 1e-6
 
 
-def from_pybinding(lattice: Any) -> Model:
+@activity("converting the model")
+def from_pybinding(lattice: Any, *, periodic: Sequence[bool] | None = None) -> Model:
     """From a `pybinding.Lattice`, whose lengths are in nm. Modifiers are not part of a lattice.
 
     The matrix elements are the same. pybinding's Bloch phase has the other sign: its k is our -k.
+    An alias also answers to the name of its original. A direction through vacuum, with no hoppings
+    along it, is not periodic; `periodic`, a flag for each lattice vector, overrides that.
     """
     _require(lattice, ("sublattices", "hoppings", "vectors"), "a pybinding.Lattice")
     by_id = sorted(lattice.sublattices.items(), key=lambda item: item[1].unique_id)
     onsite = [np.atleast_2d(sublattice.energy) for _, sublattice in by_id]
+    names = {sublattice.unique_id: name for name, sublattice in by_id}
     sites = [
-        (name, _ANGSTROM_PER_NM * np.array(sublattice.position, float), len(block))
+        Site(
+            name,
+            tuple(_ANGSTROM_PER_NM * np.array(sublattice.position, float)),
+            len(block),
+            labels=(names[sublattice.alias_id],) * (names[sublattice.alias_id] != name),
+        )
         for (name, sublattice), block in zip(by_id, onsite, strict=True)
     ]
     terms = _Terms(len(lattice.vectors), onsite)
@@ -36,21 +50,25 @@ def from_pybinding(lattice: Any) -> Model:
             )
     vectors = _ANGSTROM_PER_NM * np.array(lattice.vectors, float)
     model = Model.from_blocks(vectors, sites, terms.matrices, name="pybinding model")
+    origin = Origin(spin_doubt=_spin_doubt("pybinding"), has_aliases=any(s.labels for s in sites))
     if not model.lattice.has_hoppings:
         warn(
             "the pybinding lattice has no hoppings. Those from generators and modifiers are not "
             "part of a lattice; add them with add_hopping."
         )
-    return model
+    return _finished(model, origin, periodic)
 
 
-def from_pythtb(model: Any) -> Model:
+@activity("converting the model")
+def from_pythtb(model: Any, *, periodic: Sequence[bool] | None = None) -> Model:
     """From a PythTB model, version 1 or 2, with its lengths taken as Å.
 
     PythTB knows no atoms, so orbitals at one position become one site: "site0", "site1" and so on.
+    `source_orbitals` tells their new order. `periodic` has a flag for each of PythTB's periodic
+    directions, as in `from_pybinding`.
     """
     if hasattr(model, "lat_vecs"):
-        lattice, orbitals, periodic = model.lat_vecs, model.orb_vecs, list(model.periodic_dirs)
+        lattice, orbitals, axes = model.lat_vecs, model.orb_vecs, list(model.periodic_dirs)
         energies, zero = model.onsite, [0] * len(model.lat_vecs)
         keys = ("amplitude", "from_orbital", "to_orbital")
         hoppings = [
@@ -62,30 +80,38 @@ def from_pythtb(model: Any) -> Model:
         # Version 1 has no public names for most of these.
         names = ("_lat", "_orb", "_per", "_site_energies", "_hoppings")
         _require(model, names, "a PythTB model")
-        lattice, orbitals, periodic, energies, hoppings = (getattr(model, name) for name in names)
-    if not periodic:
+        lattice, orbitals, axes, energies, hoppings = (getattr(model, name) for name in names)
+    if not axes:
         raise ValueError("the PythTB model has no periodic direction.")
     positions = np.asarray(orbitals) @ lattice
     places = [tuple(position) for position in positions.round(6).tolist()]
     order = sorted(range(len(places)), key=lambda orbital: places.index(places[orbital]))
-    terms = _Terms(len(periodic), [np.atleast_2d(energies[orbital]) for orbital in order])
+    terms = _Terms(len(axes), [np.atleast_2d(energies[orbital]) for orbital in order])
     for value, source, target, cell in hoppings:
-        terms.add(order.index(source), order.index(target), np.atleast_1d(cell)[periodic], value)
+        terms.add(order.index(source), order.index(target), np.atleast_1d(cell)[axes], value)
     spins = len(np.atleast_2d(energies[0]))
     sites = [
         (f"site{index}", positions[places.index(place)], spins * places.count(place))
         for index, place in enumerate(dict.fromkeys(places))
     ]
-    return Model.from_blocks(
-        np.asarray(lattice)[periodic], sites, terms.matrices, name="PythTB model"
+    converted = Model.from_blocks(
+        np.asarray(lattice)[axes], sites, terms.matrices, name="PythTB model"
     )
+    origin = _spins_in_pairs(converted) if spins == 2 else Origin(spin_doubt=_spin_doubt("PythTB"))
+    source = (spins * np.array(order)[:, None] + np.arange(spins)).ravel()
+    origin = replace(origin, source_orbitals=source, is_regrouped=order != sorted(order))
+    return _finished(converted, origin, periodic)
 
 
-def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
+@activity("converting the model")
+def from_sisl(
+    hamiltonian: Any, spin: int | None = None, *, periodic: Sequence[bool] | None = None
+) -> Model:
     """From a `sisl.Hamiltonian`, with its overlap. A spin-polarised one needs `spin`, 0 or 1.
 
     Atoms become sites such as "C1", "C2", which also answer to their tags. Directions without
-    neighbouring cells are not periodic.
+    neighbouring cells are not periodic. `periodic` has a flag for each of the others, as in
+    `from_pybinding`.
     """
     _require(hamiltonian, ("geometry", "Hk", "Sk", "spin"), "a sisl.Hamiltonian")
     if hamiltonian.spin.is_polarized != (spin is not None):
@@ -93,8 +119,8 @@ def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
     options = {} if spin is None else {"spin": checks.integer("spin", spin, 0, 1)}
     geometry = hamiltonian.geometry
     counts = np.array(geometry.lattice.nsc)
-    periodic = np.flatnonzero(counts > 1)
-    if len(periodic) == 0:
+    axes = np.flatnonzero(counts > 1)
+    if len(axes) == 0:
         raise ValueError("the sisl Hamiltonian has no periodic direction: nsc is [1, 1, 1].")
     cells = np.array(list(itertools.product(*(range(-(n // 2), n // 2 + 1) for n in counts))))
 
@@ -107,7 +133,7 @@ def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
         partners = blocks[::-1].conj().swapaxes(1, 2)
         if np.abs(blocks - partners).max() <= _SISL_ASYMMETRY * max(np.abs(blocks).max(), 1):
             blocks = (blocks + partners) / 2
-        return dict(zip(map(tuple, cells[:, periodic].tolist()), blocks, strict=True))
+        return dict(zip(map(tuple, cells[:, axes].tolist()), blocks, strict=True))
 
     h = in_real_space(hamiltonian.Hk, **options)
     s = None if hamiltonian.orthogonal else in_real_space(hamiltonian.Sk)
@@ -117,7 +143,62 @@ def from_sisl(hamiltonian: Any, spin: int | None = None) -> Model:
         for index, atom in enumerate(geometry.atoms)
     ]
     sites = with_labels(sites, [atom.tag for atom in geometry.atoms])
-    return Model.from_blocks(geometry.cell[periodic], sites, h, s, "sisl model")
+    model = Model.from_blocks(geometry.cell[axes], sites, h, s, "sisl model")
+    no_spin = Origin(spin_refusal="the model has no spin: it has a single spin's Hamiltonian.")
+    return _finished(model, _spins_in_pairs(model) if spins == 2 else no_spin, periodic)
+
+
+def _spins_in_pairs(model: Model) -> Origin:
+    spinors, partners = interleaved(model.orbitals)
+    return Origin(spinors=spinors, spin_partners=partners - np.arange(model.orbitals))
+
+
+def _spin_doubt(package: str) -> str:
+    return (
+        f"the {package} model does not say which orbital has which spin. Those of each site are "
+        "taken to come in pairs, spin up and then down. To be sure, give the operator as a matrix "
+        "of your own."
+    )
+
+
+def _finished(model: Model, origin: Origin, periodic: Sequence[bool] | None) -> Model:
+    """The model with its origin, and without the lattice directions that are not periodic."""
+    lattice = model.lattice
+    kept = (
+        _periodic_directions(model)
+        if periodic is None
+        else checked_flags(periodic, model.dimension)
+    )
+    hoppings, overlaps = (
+        {
+            (a, b, tuple(itertools.compress(cell, kept))): block
+            for (a, b, cell), block in bonds.items()
+            if not any(itertools.compress(cell, ~kept))
+        }
+        for bonds in (lattice.hoppings, lattice.overlaps)
+    )
+    origin = replace(origin, periodic=None if kept.all() else tuple(kept.tolist()))
+    model.lattice = replace(
+        lattice, vectors=lattice.vectors[kept], hoppings=hoppings, overlaps=overlaps, origin=origin
+    )
+    return model
+
+
+def _periodic_directions(model: Model) -> Flags:
+    lattice, strongest = model.lattice, np.zeros(model.dimension)
+    for (_, _, cell), block in (*lattice.hoppings.items(), *lattice.overlaps.items()):
+        strongest = np.maximum(strongest, np.abs(block).max() * np.not_equal(cell, 0))
+    is_vacuum = gaps(lattice.positions, lattice.vectors)[0] > VACUUM
+    is_coupled = coupled_directions(strongest, is_vacuum)
+    if not is_coupled.any():
+        return np.ones(model.dimension, bool)
+    if (is_doubtful := ~is_coupled & ~is_vacuum).any():
+        warn(
+            f"the model has no hoppings along its lattice vector {is_doubtful.argmax() + 1}, and "
+            "no vacuum there. That direction is kept, so results are those of uncoupled copies, "
+            f"per area or volume. For a single copy, give periodic={is_coupled.tolist()}."
+        )
+    return is_coupled | ~is_vacuum
 
 
 class _Terms:

@@ -13,6 +13,8 @@ from ..support import Floats, Integers, activity, checks
 from .kpoints import hexagonal_corner, spread_points
 from .lattice import GEOMETRY, Bonds, Cell, Lattice, Site
 from .model import Model, checked_copy
+from .origin import Origin
+from .spin import spin_basis
 
 _TOLERANCE = 1e-4
 _MOST_SITES = 5000
@@ -200,6 +202,7 @@ def _copy_into(
         image = np.floor(cell @ inverse + 1e-9)[: new.dimension].astype(int)
         return (site, *(cell - image @ periodic).tolist()), image
 
+    origin = _joined_origin(new, old, members)
     places = {}
     copies: dict[int, list[tuple[int, Integers]]] = {}
     for member in members:
@@ -221,6 +224,28 @@ def _copy_into(
     new.lattice.add(copied(old.lattice.hoppings), copied(old.lattice.overlaps))
     new.lattice.rounding = max(new.lattice.rounding, old.lattice.rounding)
     new.lattice.missing = old.lattice.missing | new.lattice.missing
+    new.lattice.origin = origin
+
+
+def _joined_origin(new: Model, old: Model, members: list[_Member]) -> Origin:
+    """What is known of the orbitals of `new`, once the members have been added to it."""
+    origins = [model.lattice.origin for model in (new, old) if model.sites]
+    slices, indices = old.lattice.site_slices, np.arange(old.orbitals)
+    rows = np.concatenate([indices[slices[member.site]] for member in members])
+    joined = Origin(
+        is_regrouped=any(origin.is_regrouped for origin in origins),
+        spin_doubt=max(origin.spin_doubt for origin in origins),
+        spin_refusal=max(origin.spin_refusal for origin in origins),
+    )
+    if any(origin.source_orbitals is not None for origin in origins):
+        sources = np.append(new.source_orbitals, old.source_orbitals[rows])
+        joined = replace(joined, source_orbitals=sources)
+    if any(origin.spinors is not None for origin in origins):
+        earlier, added = spin_basis(new.lattice), spin_basis(old.lattice)
+        partners = earlier.partners - np.arange(new.orbitals), added.partners[rows] - rows
+        spinors = np.vstack([earlier.spinors, added.spinors[rows]])
+        joined = replace(joined, spinors=spinors, spin_partners=np.concatenate(partners))
+    return joined
 
 
 def _couple_layers(

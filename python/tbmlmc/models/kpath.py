@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Floats, Input, checks
-from .kpoints import hexagonal_corner
+from ..support import Floats, Input, checks, warn
 from .lattice import Lattice
 from .model import Model
+from .special_points import points_of_a_cube, special_points
 
 _MOST_POINTS = 100_000
 
@@ -20,8 +20,9 @@ _MOST_POINTS = 100_000
 class KPath(Input):
     """About `points` reduced k on straight lines between the corners of `route`.
 
-    A corner is (label, reduced k), or just the label of a usual point: Γ (or G), M and K on a
-    hexagonal lattice, and otherwise Γ, X, M and R. By default the route runs through all of those.
+    A corner is (label, reduced k), or just the label of a high-symmetry point of the model's
+    Bravais lattice, as in ASE: Γ (or G), M and K on a hexagonal sheet, and Γ, X, W, K, L and U on
+    an fcc lattice. The default route is the usual one for that lattice.
 
     Each line is cut into a power of two of steps. Many of its k then fit one supercell together,
     which makes a `SpectralFunction` of dilute defects far quicker.
@@ -51,9 +52,8 @@ class Route:
     """A path on one lattice."""
 
     def __init__(self, given: KPath, lattice: Lattice) -> None:
-        usual = _usual_points(lattice)
-        closed = [*usual, "Γ"] if lattice.dimension > 1 else [*usual]
-        pairs = [_named(c, usual) if isinstance(c, str) else c for c in given.route or closed]
+        corners_given = given.route or _default_route(lattice)
+        pairs = [_named(c, lattice) if isinstance(c, str) else c for c in corners_given]
         if any(len(k) != lattice.dimension for _, k in pairs):
             raise ValueError(
                 f"route needs two or more k-points of {lattice.dimension} coordinates."
@@ -67,6 +67,15 @@ class Route:
         self.k = np.vstack(
             [*(np.linspace(*ends, n, endpoint=False) for ends, n in lines), corners[-1]]
         )
+
+
+def route_through(k: Floats, given: KPath, lattice: Lattice) -> Route | None:
+    """The path's route, if `k` are its points. A stored result may have had other points."""
+    try:
+        route = Route(given, lattice)
+    except ValueError:
+        return None
+    return route if route.k.shape == k.shape and np.allclose(route.k, k) else None
 
 
 def distances(k: Floats, lattice: Lattice) -> Floats:
@@ -87,16 +96,40 @@ def _steps(lengths: Floats, points: int) -> list[int]:
     return steps.tolist()
 
 
-def _usual_points(lattice: Lattice) -> dict[str, Floats]:
-    if (corner := hexagonal_corner(lattice.vectors)) is not None:
-        return {"Γ": np.zeros(2), "M": np.array([0.5, 0]), "K": corner}
-    d = lattice.dimension
-    return dict(zip("ΓXMR", np.tril(np.full((d + 1, d), 0.5), -1), strict=False))
+def _has_vectors(lattice: Lattice) -> bool:
+    """A chain has the same points whatever its length."""
+    return "vectors" not in lattice.missing or lattice.dimension == 1
 
 
-def _named(label: str, usual: dict[str, Floats]) -> tuple[str, Floats]:
-    label = "Γ" if label.lower() in ("g", "gamma") else checks.choice("corner", label, usual)
-    return label, usual[label]
+def _default_route(lattice: Lattice) -> Sequence[Any]:
+    """Corners that are named by their coordinates, if the lattice's type is unknown."""
+    if _has_vectors(lattice) and (known := special_points(lattice.vectors)):
+        return known.route
+    corners = list(points_of_a_cube(lattice.dimension).values())[1:]
+    named = [("(" + ", ".join("½" if x else "0" for x in k) + ")", k) for k in corners]
+    return ["Γ", *named, "Γ"]
+
+
+def _named(label: str, lattice: Lattice) -> tuple[str, Floats]:
+    if label.strip().lower() in ("g", "gamma", "γ"):
+        return "Γ", np.zeros(lattice.dimension)
+    way_out = 'Give the corner with its reduced k, as in ("X", (0.5, 0, 0.5)).'
+    if not _has_vectors(lattice):
+        name, points = "unknown", points_of_a_cube(lattice.dimension)
+    elif known := special_points(lattice.vectors):
+        name, points = known.lattice_type, known.points
+    else:
+        raise ValueError(f"the type of the model's Bravais lattice cannot be told. {way_out}")
+    try:
+        label = checks.choice("corner", label, points)
+    except ValueError as error:
+        raise ValueError(f"{error} The lattice is {name}. {way_out}") from None
+    if not _has_vectors(lattice):
+        warn(
+            f"the corner {label} is taken from a square or simple cubic lattice, and is wrong for "
+            f"any other: {lattice.missing['vectors']}"
+        )
+    return label, points[label]
 
 
 def _corner(given: Any) -> str | tuple[str, tuple[float, ...]]:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..support import Complexes, Flags, Floats, Integers, checks, machine
+from .origin import Origin
 
 Cell = tuple[int, ...]
 Bonds = dict[tuple[int, int, Cell], Complexes]
@@ -93,6 +94,7 @@ class Lattice:
     """What that left open, with the cause and the way out: "vectors", "positions" or "sites",
     whose stand-ins may only steer choices that change no mean. For "shifts" and the orbitals'
     "cells" there is an assumption, which results mention."""
+    origin: Origin = field(default_factory=Origin)
     _blocks: Blocks | None = field(default=None, init=False)
 
     def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:
@@ -159,6 +161,12 @@ class Lattice:
             self.require(*GEOMETRY)
         wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
         return [index for index, own in enumerate(answers_to) if wanted & set(own)]
+
+    def select_without_aliases(self, name: str) -> list[int]:
+        """As `select`, but the name of a site does not bring that site's aliases with it."""
+        sites = self.select([name])
+        named = [site for site in sites if self.sites[site].name.lower() == name.strip().lower()]
+        return named if named and self.origin.has_aliases else sites
 
     def cell(self, given: Any) -> Cell:
         steps = np.atleast_1d(checks.array("cell", given))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Complexes, Floats, activity, checks, in_3d
+from ..support import Complexes, Floats, Integers, activity, checks, in_3d
 from .lattice import Bonds, Cell, Lattice, Site
 from .spin import spin_matrix
 
@@ -84,6 +84,18 @@ class Model:
         return self.lattice.orbitals
 
     @property
+    def source_orbitals(self) -> Integers:
+        """For each orbital of the model, its index from 0 in the file or object that it came from.
+
+        Readers group the orbitals by site, which can change their order. A matrix in the file's
+        order is `matrix[np.ix_(model.source_orbitals, model.source_orbitals)]` in the model's.
+        """
+        indices, known = np.arange(self.orbitals), self.lattice.origin.source_orbitals
+        if known is not None:
+            indices[: len(known)] = known
+        return indices
+
+    @property
     def cell_area(self) -> float:
         """The primitive cell's area in Å²; its length in 1D and its volume in 3D."""
         return self.lattice.cell_area
@@ -144,6 +156,10 @@ class Model:
     def bands(self, k: ArrayLike) -> Floats:
         """Ascending energies in eV, of shape (nk, orbitals), at reduced k of shape (nk, dim)."""
         points = checks.array("k", k)
+        kept = self.lattice.origin.periodic
+        if kept and points.shape[-1:] == (len(kept),) and (points.ndim > 1 or self.dimension > 1):
+            # The bands do not depend on k along a direction that a converter has left out.
+            points = np.atleast_2d(points)[..., list(kept)]
         if points.ndim < 2:
             points = points.reshape((-1, 1) if self.dimension == 1 else (1, -1))
         if points.ndim != 2 or points.shape[1] != self.dimension:
@@ -151,9 +167,12 @@ class Model:
         return self.lattice.bands(points)
 
     def spin_matrix(self, axis: str = "z") -> Complexes:
-        """S_x, S_y or S_z in ħ over the cell's orbitals, which must come in pairs: up, then down.
+        """S_x, S_y or S_z in ħ over the cell's orbitals, in the model's order.
 
-        That is the order of `tmd(spin_orbit=True)`, and of its ribbons and stacks.
+        In a model that you build, the orbitals must come in pairs, spin up and then down, as those
+        of `tmd(spin_orbit=True)` do. For a model from a file or another package, the spins are
+        those of its source. There is a warning if they could only be guessed, and a ValueError if
+        the model has no spin.
         """
         return spin_matrix(self.lattice, axis)
 

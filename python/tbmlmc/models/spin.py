@@ -1,30 +1,105 @@
-"""The spin of a model whose orbitals come in pairs, up and then down."""
+"""The spin matrices of a model, and a test of its spin order by time reversal."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ..support import Complexes, checks, warn
-from .lattice import Lattice
+from ..support import Complexes, Integers, checks, warn
+from .lattice import Cell, Lattice
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-# As a share of the largest hopping. Wannier functions keep time reversal only roughly.
-_LARGEST_BREAKING = 0.02
+# Wannier functions keep time reversal only roughly: to 3% of the largest hopping in platinum.
+MAX_TIME_REVERSAL_BREAKING = 0.05
+
+
+class SpinBasis(NamedTuple):
+    """The spin state of each orbital, and the index of the same orbital with the other spin."""
+
+    spinors: Complexes
+    partners: Integers
+
+    def reordered(self, order: Integers) -> "SpinBasis":
+        """For a model whose orbital i is orbital `order[i]` of this basis."""
+        return SpinBasis(self.spinors[order], np.argsort(order)[self.partners[order]])
+
+    def matrix(self, axis: str) -> Complexes:
+        """S_x, S_y or S_z, in units of ħ."""
+        pauli = PAULI["xyz".index(checks.choice("axis", axis, ("x", "y", "z")))]
+        own = np.arange(len(self.partners))
+        matrix = np.zeros((len(own), len(own)), complex)
+        for other in (own, self.partners):
+            products = self.spinors.conj() @ pauli * self.spinors[other]
+            matrix[own, other] = products.sum(axis=1).round(15) / 2
+        return matrix
+
+    def time_reversal_breaking(self, hamiltonian: Mapping[Cell, Complexes]) -> tuple[float, float]:
+        """How much H(R) changes under time reversal, if its orbitals are real and in this order.
+
+        The first number is the largest change of an element, relative to the largest hopping. The
+        second is the sum of the squared changes between cells. It leaves out the exchange splitting
+        within the cell, and so still tells two orders apart in a magnet.
+        """
+        flipped = self.spinors[self.partners].conj() @ (1j * PAULI[1]).T
+        phases = np.sum(self.spinors.conj() * flipped, axis=1)
+        factors = np.outer(phases, phases.conj())
+        largest_change = largest_hopping = squares = 0.0
+        for cell, h in hamiltonian.items():
+            change = np.abs(factors * h[np.ix_(self.partners, self.partners)].conj() - h)
+            largest_change = max(largest_change, change.max())
+            if any(cell):
+                largest_hopping = max(largest_hopping, np.abs(h).max())
+                squares += np.sum(change**2)
+        return largest_change / (largest_hopping or 1e-300), squares
+
+
+def interleaved(orbitals: int) -> SpinBasis:
+    """Pairs of orbitals, with spin up and then spin down."""
+    own = np.arange(orbitals)
+    return SpinBasis(np.eye(2, dtype=complex)[own % 2], own ^ 1)
+
+
+def spin_basis(lattice: Lattice) -> SpinBasis:
+    """The basis that its source gave, and pairs of up and down for all other orbitals."""
+    origin, basis = lattice.origin, interleaved(lattice.orbitals)
+    if origin.spinors is not None and origin.spin_partners is not None:
+        known = len(origin.spinors)
+        basis.spinors[:known] = origin.spinors
+        basis.partners[:known] = np.arange(known) + origin.spin_partners
+    return basis
+
+
+def has_spin_in_pairs(lattice: Lattice) -> bool:
+    """Whether nothing says that its orbitals are other than pairs of up and down along z."""
+    return all(map(np.allclose, spin_basis(lattice), interleaved(lattice.orbitals)))
 
 
 def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
-    pauli = PAULI["xyz".index(checks.choice("axis", axis, ("x", "y", "z")))]
+    """S_x, S_y or S_z over the cell's orbitals, with a warning if their spins are only guessed."""
+    origin = lattice.origin
     if odd := [site.name for site in lattice.sites if site.orbitals % 2]:
         raise ValueError(
-            f"the model has no spin: site {odd[0]!r} has an odd number of orbitals. "
+            origin.spin_refusal
+            or f"the model has no spin: site {odd[0]!r} has an odd number of orbitals. "
             "For a TMD, give spin_orbit=True."
         )
-    h, pairs = lattice.blocks.hamiltonian, np.eye(lattice.orbitals // 2)
-    flip = np.kron(pairs, PAULI[1])
-    hoppings = np.delete(h, lattice.blocks.home, axis=0)
-    if np.abs(flip @ h.conj() @ flip - h).max() > _LARGEST_BREAKING * np.abs(hoppings).max(
-        initial=0
-    ):
+    if origin.spin_refusal:
+        raise ValueError(origin.spin_refusal)
+    basis = spin_basis(lattice)
+    matrix = basis.matrix(axis)
+    if origin.spin_doubt:
+        warn(origin.spin_doubt)
+    elif origin.spinors is None:
+        blocks = lattice.blocks
+        by_cell = dict(zip(map(tuple, blocks.cells.tolist()), blocks.hamiltonian, strict=True))
+        if basis.time_reversal_breaking(by_cell)[0] > MAX_TIME_REVERSAL_BREAKING:
+            warn(
+                "the orbitals are taken to come in pairs, spin up and then down, and in that order "
+                "the model lacks time reversal. That fits a magnet; otherwise give your own matrix."
+            )
+    elif len(origin.spinors) < lattice.orbitals and not has_spin_in_pairs(lattice):
         warn(
-            "the orbitals are taken to come in pairs, spin up and then down, and in that order the "
-            "model lacks time reversal. That fits a magnet; otherwise give your own matrix."
+            "the orbitals of the added sites are taken to come in pairs, spin up and then down "
+            "along z, though those of the file do not. If that is wrong, give your own matrix."
         )
-    return np.asarray(np.kron(pairs, pauli / 2), complex)
+    return matrix

@@ -16,5 +16,6 @@ from .primitives import (
     VelocityTrace,
 )
 from .request import MOST_ENERGIES, Observable, Request
+from .spectral_function import SpectralFunction
 from .table import OBSERVABLES, fixed_defect
 from .transport import bond_sums

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Rule
-from ..models import GEOMETRY, onsite_block, spin_matrix
+from ..models import GEOMETRY, Lattice, has_spin_in_pairs, onsite_block, spin_basis, spin_matrix
 from ..protocol import Quantity
 from ..support import Complexes, Floats, checks
 from .kernels import KERNELS
+from .orbital_order import checked_order, given_index_of, warn_if_regrouped
 from .primitives import BastinTrace
 from .request import MOST_ENERGIES, Observable, Request, axis
 from .thermal import BOLTZMANN, thermal_folding
@@ -37,7 +38,11 @@ class DCConductivity(Observable):
 
     `operator` is a Hermitian matrix O over the cell's orbitals, within each site, and makes the
     first current (Ov + vO)/2: the spin or orbital Hall effect. "sx", "sy" and "sz" stand for
-    `Model.spin_matrix`. The value is then also in the unit of O.
+    `Model.spin_matrix`. The value is then also in the unit of O. It is a charge current weighted by
+    O, so its sign is opposite to that of the spin Hall conductivities in the literature.
+
+    `orbital_order` says whether the rows of that matrix follow the "model" or the "file" that it
+    was read from. The default is the model, with a warning where the two orders differ.
     """
 
     fermi_energies: Floats
@@ -46,6 +51,7 @@ class DCConductivity(Observable):
     component: str
     kernel: str
     operator: str | Complexes | None
+    orbital_order: str | None
 
     def __init__(
         self,
@@ -55,6 +61,7 @@ class DCConductivity(Observable):
         component: str = "xx",
         kernel: str = "lorentzian",
         operator: str | ArrayLike | None = None,
+        orbital_order: str | None = None,
     ) -> None:
         self.fermi_energies = axis("fermi_energies", fermi_energies)
         self.broadening = checks.positive("broadening", broadening)
@@ -75,7 +82,8 @@ class DCConductivity(Observable):
         if isinstance(operator, str):
             self.operator = checks.choice("operator", operator, _SPINS)
         else:
-            self.operator = None if operator is None else onsite_block("operator", operator)
+            self.operator = None if operator is None else _checked_matrix(operator)
+        self.orbital_order = checked_order(orbital_order)
 
 
 class DCConductivityRequest(Request):
@@ -90,7 +98,11 @@ class DCConductivityRequest(Request):
         energies, width = given.fermi_energies, given.broadening
         nodes, self._folding = thermal_folding(energies, self._temperatures, width, given.kernel)
         axes = ["xyz".index(name) for name in given.component]
-        operator = None if given.operator is None else _operator(given.operator, rule, axes)
+        operator = None if given.operator is None else _operator(given, rule, axes)
+        if isinstance(given.operator, str):
+            self.resolved = None if has_spin_in_pairs(rule.lattice) else operator
+        elif given.orbital_order == "file" and rule.lattice.origin.is_regrouped:
+            self.resolved = operator
         self.primitive = BastinTrace(width, given.kernel, axes, operator, nodes)
 
         name, unit = f"σ_{given.component}", UNITS[rule.lattice.dimension]
@@ -122,9 +134,31 @@ def _label(temperature: float) -> str:
     return f"{abs(temperature):.10g} K"
 
 
-def _operator(given: str | Complexes, rule: Rule, axes: list[int]) -> Complexes:
+def _checked_matrix(operator: ArrayLike) -> Complexes:
+    try:
+        return onsite_block("operator", operator)
+    except ValueError as error:
+        raise ValueError(str(error).replace("the model is", "operator is")) from None
+
+
+def _in_model_order(matrix: Complexes, lattice: Lattice, orbital_order: str | None) -> Complexes:
+    if orbital_order is None and lattice.origin.is_regrouped:
+        source = lattice.origin.source_orbitals
+        assert source is not None
+        places = np.append(source, np.arange(len(source), len(matrix)))
+        is_invariant = np.allclose(matrix, matrix[np.ix_(places, places)])
+        has_spin = lattice.origin.spinors is not None and lattice.orbitals % 2 == 0
+        spins = map(spin_basis(lattice).matrix, "xyz" * has_spin)
+        if not is_invariant and not any(np.allclose(matrix, spin) for spin in spins):
+            warn_if_regrouped(lattice, orbital_order, "operator")
+    rows = given_index_of(lattice, orbital_order)
+    return matrix[np.ix_(rows, rows)]
+
+
+def _operator(observable: DCConductivity, rule: Rule, axes: list[int]) -> Complexes:
     """It may leave out the added sites if the first current does not reach them."""
-    whole = rule.additions.lattice
+    whole, given = rule.additions.lattice, observable.operator
+    assert given is not None
     is_whole = not isinstance(given, str) and len(given) == whole.orbitals
     lattice = whole if is_whole or rule.additions.carry(axes[:1]) else rule.lattice
     matrix = spin_matrix(lattice, given[1]) if isinstance(given, str) else given
@@ -133,6 +167,8 @@ def _operator(given: str | Complexes, rule: Rule, axes: list[int]) -> Complexes:
             f"operator must have a row for each of the cell's {lattice.orbitals} orbitals, "
             f"but it has {len(matrix)}."
         )
+    if not isinstance(given, str):
+        matrix = _in_model_order(matrix, lattice, observable.orbital_order)
     site_of, small = lattice.site_of_orbital, 1e-10 * np.abs(matrix).max()
     is_between = site_of[:, None] != site_of
     if (joined := np.argwhere(is_between & (np.abs(matrix) > small))).size:

@@ -56,7 +56,7 @@ class LocalDoSRequest(ResolvedRequest):
         lattice.require(*GEOMETRY)
         if isinstance(given.around, Defect):
             return given.around
-        names = [lattice.sites[site].name for site in lattice.select([given.around])]
+        names = [lattice.sites[site].name for site in lattice.select_without_aliases(given.around)]
         if len(names) > 1 and given.around not in names:
             raise ValueError(
                 f"around = {given.around!r} fits several sites. Name one of {', '.join(names)}."

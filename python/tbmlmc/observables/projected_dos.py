@@ -11,6 +11,7 @@ from ..disorder import Rule
 from ..models import Lattice
 from ..protocol import Quantity
 from ..support import checks
+from .orbital_order import checked_order, given_index_of, warn_if_regrouped
 from .primitives import Trace
 from .request import MOST_ENERGIES
 from .smoothed import OfStates, StatesRequest
@@ -29,9 +30,13 @@ class ProjectedDoS(OfStates):
     or label, or the index of an orbital in the cell, from 0. The sites that defects add follow the
     model's, and adatoms have the label "adatom". A result holds the channels one after
     the other, and `result.channels` has them by label.
+
+    `orbital_order` says whether the indices count the orbitals of the "model" or of the "file" that
+    it was read from. The default is the model, with a warning where the two orders differ.
     """
 
     onto: Onto
+    orbital_order: str | None
 
     def __init__(
         self,
@@ -40,8 +45,10 @@ class ProjectedDoS(OfStates):
         onto: str | Mapping[str, str | int | Sequence[str | int]] = "sites",
         per: str = "cell",
         kernel: str = "gaussian",
+        orbital_order: str | None = None,
     ) -> None:
         super().__init__(energies, smoothing, per, kernel)
+        self.orbital_order = checked_order(orbital_order)
         if isinstance(onto, Mapping) and onto:
             self.onto = {checks.text("a label in onto", k): _members(k, onto[k]) for k in onto}
         else:
@@ -54,7 +61,9 @@ class ProjectedDoSRequest(StatesRequest):
 
     def __init__(self, given: ProjectedDoS, rule: Rule) -> None:
         super().__init__(given, rule)
-        channels = _channels(given.onto, rule.additions.lattice)
+        channels = _channels(given.onto, rule.additions.lattice, given.orbital_order)
+        if given.orbital_order == "file" and rule.lattice.origin.is_regrouped:
+            self.resolved = rule.lattice.origin.source_orbitals
         if len(channels) * len(given.energies) > MOST_ENERGIES:
             raise ValueError(
                 f"{len(channels)} channels of {len(given.energies):,} energies are too many; "
@@ -66,7 +75,7 @@ class ProjectedDoSRequest(StatesRequest):
         self._repeat(len(channels))
 
 
-def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:
+def _channels(onto: Onto, lattice: Lattice, orbital_order: str | None) -> dict[str, list[int]]:
     rows = [list(range(part.start, part.stop)) for part in lattice.site_slices]
     of_sites: dict[str, list[int]] = {}
     # Several defects may add sites of one name.
@@ -74,13 +83,17 @@ def _channels(onto: Onto, lattice: Lattice) -> dict[str, list[int]]:
         of_sites.setdefault(site.name, []).extend(own)
     if onto == "sites":
         return of_sites
+    indices = given_index_of(lattice, orbital_order).tolist()
     if isinstance(onto, str):
-        return {f"{name} {row}": [row] for name, own in of_sites.items() for row in own}
+        warn_if_regrouped(lattice, orbital_order, "the index in each channel's label")
+        return {f"{name} {indices[row]}": [row] for name, own in of_sites.items() for row in own}
+    if any(isinstance(member, int) for members in onto.values() for member in members):
+        warn_if_regrouped(lattice, orbital_order, "an index in onto")
 
     def orbitals(member: str | int) -> list[int]:
         if isinstance(member, str):
             return [row for site in lattice.select([member]) for row in rows[site]]
-        return [checks.integer("an orbital in onto", member, 0, lattice.orbitals - 1)]
+        return [indices.index(checks.integer("an orbital in onto", member, 0, len(indices) - 1))]
 
     return {label: sorted({row for m in onto[label] for row in orbitals(m)}) for label in onto}
 

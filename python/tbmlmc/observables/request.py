@@ -34,6 +34,9 @@ class Request(Row, ABC):
     """This and `least_size` are as in `Sampler`."""
     window = 0
     """If it only looks at the cells around cell 0, the size that holds them."""
+    resolved: Any = None
+    """An array of what the observable's arguments came to mean, if that depends on how the model
+    was read, as a spin matrix does. Samples only count for the same array."""
 
     @abstractmethod
     def __init__(self, given: Any, rule: Rule) -> None: ...

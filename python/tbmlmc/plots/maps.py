@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models import KPath, Route, distances
+from ..models import KPath, distances, route_through
 from ..results import Curve, Result
 from ..sampling import rebuild
 from ..support import Figure, FilePath, Floats
@@ -74,8 +74,8 @@ def _draw_bands(figure: Figure, panels: Any, result: Result, prefix: str) -> Non
         figure.colorbar(mesh, ax=panel, label=label)
         panel.set(ylabel="energy (eV)", xlim=along[[0, -1]] if along[-1] else None)
         panel.set_ylim(energies[0], energies[-1])
-        if isinstance(given.k, KPath):
-            mark_corners(panel, Route(given.k, model.lattice))
+        if isinstance(given.k, KPath) and (route := route_through(k, given.k, model.lattice)):
+            mark_corners(panel, route)
         else:
             panel.set_xlabel(axis)
     if not result.field:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..protocol import Level
 from ..running import State
-from ..sampling import Problem, rebuild
+from ..sampling import Problem, rebuild, with_stored_k
 from ..statistics import exponentiated, half_of, thinned
 from ..support import Figure, FilePath, Floats, activity, archive, warn
 from . import storage
@@ -25,7 +25,10 @@ class Result(Contents):
     @property
     def problem(self) -> Problem:
         """The problem again, unless it holds code of your own, which is not stored."""
-        return Problem(**{name: rebuild(part) for name, part in self.details.description.items()})
+        parts = {name: rebuild(part) for name, part in self.details.description.items()}
+        if self.k is not None:
+            parts["observable"] = with_stored_k(parts["observable"], self.k, parts["model"])
+        return Problem(**parts)
 
     @property
     def channels(self) -> dict[str, Curve]:

@@ -6,7 +6,12 @@ from typing import Any
 from ..support import differences
 
 # They change no sample.
-_REMARKS = {"model": ("name", "notes"), "function": ("ignore",)}
+_REMARKS = {
+    "model": ("name", "notes"),
+    "function": ("ignore",),
+    "dc_conductivity": ("orbital_order",),
+    "projected_dos": ("orbital_order",),
+}
 _MAX_LISTED = 6
 
 
@@ -32,7 +37,11 @@ class Comparison:
         stored, wanted = map(_with_plain_disorder, (stored, wanted))
         # A user's function may read the labels for itself.
         may_relabel = self._is_format_1 or wanted["observable"]["kind"] != "function"
-        if may_relabel and _choose_alike(stored, wanted):
+        if (
+            may_relabel
+            and _has_gained_labels(stored, wanted, self._is_format_1)
+            and _choose_alike(stored, wanted)
+        ):
             keys = ("name", "labels") if self._is_format_1 else ("labels",)
             stored, wanted = _without_site_keys(stored, keys), _without_site_keys(wanted, keys)
         for difference in differences(stored, wanted, self._apart):
@@ -100,12 +109,24 @@ def _with_plain_disorder(problem: dict[str, Any]) -> dict[str, Any]:
     return problem | {"disorder": disorder[0] if is_alone else disorder}
 
 
+def _has_gained_labels(stored: dict[str, Any], wanted: dict[str, Any], is_format_1: bool) -> bool:
+    """Whether the sites may differ only in that a later release gives them more labels."""
+    old, new = (problem["model"].get("sites", []) for problem in (stored, wanted))
+    pairs = zip(old, new, strict=False)
+    return is_format_1 or any({*before["labels"]} < {*now["labels"]} for before, now in pairs)
+
+
 def _choose_alike(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
     """Whether each name that the problem uses chooses the same sites in both.
 
     Earlier releases gave sites fewer labels, and their samples still count if so.
     """
-    words = {word.lower() for word in _words([wanted["disorder"], wanted["observable"]])}
+    disorder = wanted["disorder"]
+    parts = [*(disorder if isinstance(disorder, list) else [disorder]), wanted["observable"]]
+    if wanted["model"]["notes"].get("origin", {}).get("has_aliases"):
+        # These take a name to mean that one site, and not its aliases.
+        parts = [p for p in parts if p and p["kind"] not in ("clusters", "defect", "local_dos")]
+    words = {word.lower() for word in _words(parts)}
     old, new = (
         [words & {w.lower() for w in _words([s["name"], s["element"], s["labels"]])} for s in sites]
         for sites in (stored["model"]["sites"], wanted["model"]["sites"])

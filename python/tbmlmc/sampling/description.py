@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..disorder import DISORDERS, Configuration
-from ..models import KPOINTS, KPath, Model, Site
-from ..observables import OBSERVABLES, Function
-from ..support import Input
+from ..models import KPOINTS, KPath, Model, Origin, Site, route_through
+from ..observables import OBSERVABLES, Function, SpectralFunction
+from ..support import Floats, Input
 from . import distributions
 from .fingerprint import fingerprint, shallow_digest
 
@@ -35,7 +35,8 @@ def fields_of(part: Any) -> dict[str, Any]:
 def describe(part: Any) -> Any:
     """Nested dictionaries and lists of text, numbers and arrays. Code leaves only digests.
 
-    Format 1 had neither the "notes" of a model nor any entry "more".
+    Format 1 had neither the "notes" of a model nor any entry "more". An observable's entry
+    "resolved" is only there to be compared: see `Request.resolved`.
     """
     if isinstance(part, Model):
         lattice, blocks = part.lattice, part.lattice.blocks
@@ -47,7 +48,11 @@ def describe(part: Any) -> Any:
             "cells": blocks.cells,
             "hamiltonian": blocks.hamiltonian,
             "overlap": blocks.overlap if blocks.has_overlap else None,
-            "notes": {"rounding": lattice.rounding, "missing": lattice.missing},
+            "notes": {
+                "rounding": lattice.rounding,
+                "missing": lattice.missing,
+                "origin": dataclasses.asdict(lattice.origin),
+            },
         }
     if dataclasses.is_dataclass(part):
         for kind, cls in _classes().items():
@@ -79,12 +84,16 @@ def _code(part: Any, more: dict[str, Any]) -> dict[str, Any]:
 def _as_data(item: Any) -> Any:
     """The objects that code may use, and whose caches are no part of what they are."""
     if isinstance(item, Input) and type(item).__module__.startswith("tbmlmc."):
-        return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
+        values = {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
+        # The digests in stored checkpoints do not cover this option.
+        return {k: v for k, v in values.items() if (k, v is None) != ("orbital_order", True)}
     if isinstance(item, Configuration):
         return {name: value for name, value in vars(item).items() if name != "_rule"}
     with contextlib.suppress(ValueError):
         if isinstance(item, Model):
-            return describe(item)
+            # The digests in stored checkpoints do not cover this note.
+            del (model := describe(item))["notes"]["origin"]
+            return model
         if type(item).__module__.startswith("scipy.") and distributions.is_distribution(item):
             return distributions.contents_of(item)
     return None
@@ -112,13 +121,22 @@ def rebuild(data: Any) -> Any:
         if (table := distributions.from_contents(data.get("more", {}))) is None:
             raise ValueError(f"{data['name']} is code, which a stored result does not keep.")
         return table
-    values = {k: rebuild(v) for k, v in data.items() if k not in ("kind", "notes")}
+    values = {k: rebuild(v) for k, v in data.items() if k not in ("kind", "notes", "resolved")}
     if kind == "model":
         cells = [tuple(cell) for cell in values.pop("cells").tolist()]
         for name in ("hamiltonian", "overlap"):
             if values[name] is not None:
                 values[name] = dict(zip(cells, values[name], strict=True))
         model = Model.from_blocks(**values)
-        model.lattice = dataclasses.replace(model.lattice, **data.get("notes", {}))
+        notes = data.get("notes", {})
+        notes = notes | {"origin": Origin(**notes.get("origin", {}))}
+        model.lattice = dataclasses.replace(model.lattice, **notes)
         return model
     return dict(values["items"]) if kind == "table" else _classes()[kind](**values)
+
+
+def with_stored_k(observable: SpectralFunction, k: Floats, model: Model) -> SpectralFunction:
+    """The observable at the k of its stored result, where the labels of its path meant other k."""
+    if isinstance(observable.k, KPath) and not route_through(k, observable.k, model.lattice):
+        return dataclasses.replace(observable, k=k)
+    return observable

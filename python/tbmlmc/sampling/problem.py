@@ -146,7 +146,10 @@ class Problem(Input):
         if isinstance(self.observable, Function):
             evaluator: Evaluator = FunctionEvaluator(self.observable, rule)
         else:
-            evaluator = self._evaluator(self._solvers(rule, reductions), threads, reductions)
+            solvers = self._solvers(rule, reductions)
+            evaluator = self._evaluator(solvers, threads, reductions)
+            if solvers.request.resolved is not None:
+                description["observable"]["resolved"] = solvers.request.resolved
         if not self.field:
             # As in the files from before there were fields.
             del description["field"]

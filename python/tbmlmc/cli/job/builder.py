@@ -61,6 +61,8 @@ class Builder:
                 return call(key, _energy_range, value)
             case "wavevectors" if isinstance(value, dict):
                 return call(key, KPath, value)
+            case "wavevectors" if _names_corners(value):
+                return KPath(value)
             case "defect" if isinstance(value, dict):
                 given = {spelling(value, "kind"): "defect", spelling(value, "p"): 0} | value
                 return self.build(key, given, {"defect": DISORDERS["defect"]})
@@ -105,6 +107,11 @@ class Builder:
             f"Cutting hoppings below {below} eV moves the bands by up to {error:.2g} eV."
         )
         return thinned
+
+
+def _names_corners(value: Any) -> bool:
+    """Whether it is a route such as "GMK", ["G", "M"] or [["M", [0.5, 0]], "K"]."""
+    return isinstance(value, str) or (isinstance(value, list) and any(map(_names_corners, value)))
 
 
 def _load(file: Path, function: str, arguments: Any) -> Callable[..., Any]:

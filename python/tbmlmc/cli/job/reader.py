@@ -2,7 +2,9 @@
 
 import functools
 import json
+import re
 import sys
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +37,14 @@ _ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
 }
 # These belong to the command line, since they don't change the result.
 _RUN_OPTIONS = ("problem", "threads", "progress", "checkpoint", "executor")
+
+# Text that is copied from a web page or a word processor has spaces that TOML does not know, and
+# invisible marks. The first group matches the strings and comments, which keep theirs.
+_UNUSUAL_SPACE = re.compile(
+    r"""("{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)"""
+    r"|([\u00a0\u2000-\u200a\u202f\u205f\u3000])|[\u200b-\u200f\u2060\ufeff]",
+    re.S,
+)
 
 
 @dataclass(frozen=True)
@@ -71,19 +81,31 @@ def read_jobs(path: Path) -> list[Job]:
 
 def _parsed(text: str) -> dict[str, Any]:
     """Bytes of another encoding only matter outside the comments."""
+    text = _UNUSUAL_SPACE.sub(lambda found: found[1] or (" " if found[2] else ""), text)
     faults = {n: cause for n, line in enumerate(text.split("\n"), 1) if (cause := undecoded(line))}
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         faults = {n: cause for n, cause in faults.items() if f"line {n}," in str(error)}
         if not faults:
-            raise
+            raise ValueError(f"{error}{_typographic_hint(text, str(error))}") from None
     else:
         if not faults or not undecoded(json.dumps(document, ensure_ascii=False, default=str)):
             return document
     lines = text.split("\n")
     number = next((n for n in faults if undecoded(lines[n - 1].partition("#")[0])), min(faults))
     raise ValueError(f"line {number}: {faults[number]}")
+
+
+def _typographic_hint(text: str, message: str) -> str:
+    """Names the character at the place of a TOML error, if it is one that only looks right."""
+    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+        return ""
+    character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 : int(place[2])]
+    if character.isascii():
+        return ""
+    name = unicodedata.name(character, "unknown").lower()
+    return f". The character {character!r} ({name}) stands there; type a plain one in its place."
 
 
 def _top_level(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """One job for each value of a parameter."""
 
 import copy
+import hashlib
+import json
 import re
 from typing import Any
 
@@ -8,6 +10,10 @@ from ...support import checks
 from .tables import known_keys, spelling
 
 _MOST_VALUES = 1000
+_MAX_CHARACTERS = 120
+# What most file systems allow for the name of a folder.
+_MAX_BYTES = 255
+_DIGEST_LENGTH = 8
 
 
 def variations(document: dict[str, Any], table: Any) -> dict[str, dict[str, Any]]:
@@ -17,9 +23,7 @@ def variations(document: dict[str, Any], table: Any) -> dict[str, dict[str, Any]
     values = checks.sequence("values in [sweep]", sweep["values"])
     if not 1 <= len(values) <= _MOST_VALUES:
         raise ValueError(f"values in [sweep] must list 1 to {_MOST_VALUES:,} values.")
-    labels = [_label(path[-1].lower(), value) for value in values]
-    if len({label.lower() for label in labels}) < len(labels):
-        raise ValueError("values in [sweep] must differ from each other.")
+    labels = _distinct_labels(path[-1].lower(), values)
     return {label: _changed(document, path, v) for label, v in zip(labels, values, strict=True)}
 
 
@@ -48,9 +52,26 @@ def _changed(document: dict[str, Any], path: list[str], value: Any) -> dict[str,
     return changed
 
 
+def _distinct_labels(name: str, values: list[Any]) -> list[str]:
+    """A label that is too long, or that an earlier value has, ends with a digest of its value."""
+    labels: dict[str, str] = {}
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise ValueError(
+                f"values in [sweep] must differ from each other, but {value!r:.80} is there twice."
+            )
+        label = _label(name, value)
+        if label.lower() in labels or len(label.encode()) > _MAX_BYTES:
+            digest = hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
+            start = label.encode()[: _MAX_BYTES - _DIGEST_LENGTH - 1].decode(errors="ignore")
+            label = f"{start}-{digest[:_DIGEST_LENGTH]}"
+        labels[label.lower()] = label
+    return list(labels.values())
+
+
 def _label(name: str, value: Any) -> str:
     text = f"{name}={_text(value)}"
-    return re.sub(r"[^\w=,.+-]", "_", text).lstrip(".")[:120]
+    return re.sub(r"[^\w=,.+-]", "_", text).lstrip(".")[:_MAX_CHARACTERS]
 
 
 def _text(value: Any) -> str:

@@ -29,6 +29,8 @@ class Elements:
     header: str
     vectors: Floats | None = None
     centres: Floats | None = None
+    spin_order: str | None = None
+    """As in `read_wannier90`, if the layout of the file tells it."""
 
     @property
     def orbitals(self) -> int:

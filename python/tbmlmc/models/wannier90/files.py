@@ -9,6 +9,8 @@ from ...support import FilePath, checks, warn
 
 HAMILTONIANS = ("_tb.dat", "_hr.dat")
 _ENDINGS = (*HAMILTONIANS, ".win", "_wsvec.dat", "_centres.xyz", ".wout")
+# WIEN2k appends these to the names of a spin-polarised run's files, as in case_hr.datup.
+_SPINS = ("up", "dn")
 _PACKED = ("", ".gz", ".bz2", ".xz")
 
 
@@ -18,6 +20,16 @@ class Files:
     by_ending: dict[str, Path]
     named: Path | None = None
     """The Hamiltonian that the user named, if so."""
+    spin: str = ""
+    """WIEN2k's ending for the spin of that Hamiltonian."""
+    other_spin: Path | None = None
+    """The Hamiltonian of the other spin, if it is there."""
+
+    @property
+    def shifts_may_be_of_other_spin(self) -> bool:
+        """WIEN2k gives `_wsvec.dat` no such ending, so each spin's run overwrites the other's."""
+        wsvec = self.get("_wsvec.dat")
+        return bool(self.spin and wsvec and f".dat{self.spin}" not in wsvec.name.lower())
 
     def get(self, ending: str) -> Path | None:
         return self.by_ending.get(ending)
@@ -34,6 +46,8 @@ def find_files(given: FilePath) -> Files:
         present = sorted(filter(Path.is_file, path.parent.iterdir()))
     except OSError:
         present = []
+    if files_of_one_spin := _of_one_spin(present, path):
+        return files_of_one_spin
     stem, ending = _split(path.name)
     files = _of_seed(present, stem, path)
     if ending not in HAMILTONIANS and files.keys() & set(HAMILTONIANS):
@@ -47,6 +61,8 @@ def find_files(given: FilePath) -> Files:
             return Files(path.parent / stem, files)
     if named is None:
         wanted = path if ending in HAMILTONIANS else f"{path.parent / stem}_hr.dat or _tb.dat"
+        if spins := [f.name for spin in _SPINS if (f := _only(present, f"{stem}_hr.dat{spin}"))]:
+            raise ValueError(f"there is no {wanted}. For one spin, name {' or '.join(spins)}.")
         raise ValueError(f"there is no {wanted}.")
     if not ending:
         marked = re.match(r"(.*)_(hr|tb)(?![a-z])", path.name, re.I)
@@ -55,18 +71,34 @@ def find_files(given: FilePath) -> Files:
     return Files(path.parent / stem, files, named)
 
 
-def _split(name: str) -> tuple[str, str]:
+def _of_one_spin(present: list[Path], path: Path) -> Files | None:
+    """If `path` is one of WIEN2k's files for a spin. Files without that ending serve both spins."""
+    for spin, other in (_SPINS, _SPINS[::-1]):
+        stem, ending = _split(path.name, spin)
+        own = _of_seed(present, stem, path, spin) if ending else {}
+        if hamiltonians := [
+            own[name] for name in (ending, *HAMILTONIANS) if name in own.keys() & HAMILTONIANS
+        ]:
+            shared = {
+                k: v for k, v in _of_seed(present, stem, path).items() if k not in HAMILTONIANS
+            }
+            other_spin = _of_seed(present, stem, path, other).get("_hr.dat")
+            return Files(path.parent / stem, shared | own, hamiltonians[0], spin, other_spin)
+    return None
+
+
+def _split(name: str, spin: str = "") -> tuple[str, str]:
     for ending in _ENDINGS:
         for packed in _PACKED:
-            if name.lower().endswith(ending + packed):
-                return name[: -len(ending + packed)], ending
+            if name.lower().endswith(ending + spin + packed):
+                return name[: -len(ending + spin + packed)], ending
     return name, ""
 
 
-def _of_seed(present: list[Path], stem: str, given: Path) -> dict[str, Path]:
+def _of_seed(present: list[Path], stem: str, given: Path, spin: str = "") -> dict[str, Path]:
     files = {}
     for ending in _ENDINGS:
-        names = [stem + ending + packed for packed in _PACKED]
+        names = [stem + ending + spin + packed for packed in _PACKED]
         names.sort(key=lambda name: name.lower() != given.name.lower())
         if found := next(filter(None, (_only(present, name) for name in names)), None):
             files[ending] = found

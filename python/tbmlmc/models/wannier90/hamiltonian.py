@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...support import Floats, warn
+from . import wantibexos
 from .elements import Elements, Rows, assembled, checked_cells, unique_cells
 from .files import HAMILTONIANS, Files
 from .lines import Lines, is_numeric, words
@@ -21,6 +22,8 @@ def read_hamiltonian(files: Files) -> tuple[Path, Elements]:
     tb, hr = map(files.get, HAMILTONIANS)
     path = files.named or tb or files.by_ending["_hr.dat"]
     lines = Lines(path, has_header=True)
+    if wantibexos.has_header(lines):
+        return path, wantibexos.read(lines, _hr)
     has_lattice = len(lines) > 1 and sum(map(is_numeric, words(lines.text[1])[:4])) == 3
     elements = _tb(lines) if path == tb or (has_lattice and path != hr) else _hr(lines)
     del lines
@@ -42,6 +45,8 @@ def _agree(one: Elements, other: Elements) -> bool:
 
 
 def _hr(lines: Lines) -> Elements:
+    if len(further := lines.after_header(1)) > 3:
+        lines = further
     first, second = lines.count(1, "the number of orbitals"), lines.count(2, "the number of R")
     # The sparse form has the number of rows first, and then that of the orbitals.
     if len(lines) < 4 + first**2 * second:

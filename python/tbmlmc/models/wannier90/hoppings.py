@@ -1,8 +1,13 @@
 """Which shifts the hoppings of a run get, and whether it lacks some."""
 
+import contextlib
 import re
+from datetime import datetime, timedelta
+from pathlib import Path
 
-from ...support import warn
+import numpy as np
+
+from ...support import read_text, warn
 from .elements import Elements
 from .files import HAMILTONIANS, Files
 from .shifts import Hoppings, from_wsvec, grid_of, rebuilt, unshifted
@@ -13,6 +18,9 @@ from .wout import Log
 # Wannier90 3.0 made the shifts its default.
 _FIRST_YEAR_OF_SHIFTS = 2019
 _OTHER_SHIFTS = 'Give shifts="rebuild" to work them out from the centres, or shifts="none".'
+# Wannier90 writes the shifts within seconds of the Hamiltonian.
+_SAME_RUN = timedelta(minutes=2)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TRANSLATED = (
     "with bands_plot_mode = cut or transport = true, Wannier90 translates the centres for the one "
     "and not for the other."
@@ -43,12 +51,49 @@ def hoppings_of(
         else:
             if terms.are_shifted and structure.spoils_shifts:
                 raise ValueError(f"{wsvec} does not fit H(R): {_TRANSLATED} {_OTHER_SHIFTS}")
-            return terms, {}
+            is_in_doubt = terms.are_shifted and files.shifts_may_be_of_other_spin
+            if not is_in_doubt or _are_own(terms, files, elements, settings, structure):
+                return terms, {}
+            cause = (
+                f"{wsvec.name} may belong to the other spin, and is left out (if it does not, "
+                f"rename it to {wsvec.name}{files.spin})"
+            )
     elif not (cause := _lack_of_shifts(files, elements, settings, log)):
         return unshifted(elements), {}
     note = f"{cause}, so the bands are off between its k-points. {_OTHER_SHIFTS}"
     warn(note)
     return unshifted(elements), {"shifts": note}
+
+
+def _are_own(
+    terms: Hoppings, files: Files, elements: Elements, settings: Settings, structure: Structure
+) -> bool:
+    """Whether this spin's centres give the same shifts, or its run wrote them by their date."""
+    with contextlib.suppress(ValueError):
+        shifts = (terms, _rebuilt(elements, settings, structure))
+        keys = [np.unique(np.column_stack([s.cells, s.rows, s.columns]), axis=0) for s in shifts]
+        if np.array_equal(keys[0], keys[1]):
+            return True
+    written, own = _date_in(files.get("_wsvec.dat")), _date(elements.header)
+    if not written or not own or not own <= written <= own + _SAME_RUN:
+        return False
+    other = _date_in(files.other_spin)
+    return other is None or not own <= other <= written
+
+
+def _date_in(path: Path | None) -> datetime | None:
+    return _date(read_text(path)[:200]) if path else None
+
+
+def _date(header: str) -> datetime | None:
+    """From a line such as "written on 15Jun2023 at 18:03:39"."""
+    found = re.search(r"(\d\d?)([a-z]{3})(\d{4}) +at +(\d+): ?(\d+): ?(\d+)", header.lower())
+    with contextlib.suppress(ValueError, OverflowError):
+        if found:
+            day, month, year, *time = found.groups()
+            hour, minute, second = map(int, time)
+            return datetime(int(year), _MONTHS.index(month) + 1, int(day), hour, minute, second)
+    return None
 
 
 def _rebuilt(elements: Elements, settings: Settings, structure: Structure) -> Hoppings:

@@ -1,5 +1,6 @@
 """The lines of a file that are neither blank nor comments, with errors that name the line."""
 
+import copy
 import itertools
 import re
 from collections.abc import Sequence
@@ -24,6 +25,23 @@ class Lines:
         lines, self.header = self._all_lines()
         self.ends_abruptly = bool(lines[-1])
         self.text = list(filter(str.strip, lines))
+        self._skipped = 0
+
+    def part(self, start: int, stop: int) -> "Lines":
+        """Those lines alone. Errors still name the lines of the whole file."""
+        part = copy.copy(self)
+        part.text, part._skipped = self.text[start:stop], self._skipped + start  # noqa: SLF001
+        return part
+
+    def after_header(self, start: int) -> "Lines":
+        """From the last line of text, at `start` or later, before the numbers begin."""
+        first = start
+        while first < len(self) and not is_numeric("".join(words(self.text[first])[:1])):
+            first += 1
+        part = self.part(first - 1, len(self))
+        if first > max(start, 1):
+            part.header = self.text[first - 1]
+        return part
 
     def __len__(self) -> int:
         return len(self.text)
@@ -31,7 +49,7 @@ class Lines:
     def error(self, index: int, cause: str) -> ValueError:
         # Line numbers are only worked out now, since a file can have millions.
         numbers = [number for number, line in enumerate(self._all_lines()[0], 1) if line.strip()]
-        line = numbers[min(index, len(numbers) - 1)] if numbers else 1
+        line = numbers[min(self._skipped + index, len(numbers) - 1)] if numbers else 1
         return ValueError(f"{self.path}, line {line}: {cause}")
 
     def require(self, count: int, what: str) -> None:

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ...support import Floats, Integers, checks, in_3d, warn
 from ..lattice import Site
 from ..naming import with_labels
+from ..periodicity import VACUUM, gaps
 from .structure import Structure
 from .win import Atom
 
 _FARTHEST_CENTRE = 1.5
 # The second nearest atom must be this much farther than the nearest, and a little more.
 _CLEAR_RATIO = 1.2
-VACUUM = 6.0
 _SAME_POINT = 1e-3
 _SITES = '{"Si1": [0, 1], "Si2": [2, 3]}'
 _ASK_FOR_CENTRES = "positions=, with a row for each orbital"
@@ -33,14 +33,6 @@ class Assignment:
     """For each orbital of the file, the cell whose site it sits on."""
     missing: dict[str, str] = field(default_factory=dict)
     """As in `Lattice`."""
-
-
-def gaps(points: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """Along each lattice direction: the widest empty slab in Å, and the fraction where it ends."""
-    fractions = np.sort(points @ np.linalg.inv(vectors) % 1, axis=0)
-    spaces = np.diff(fractions, axis=0, prepend=fractions[-1:] - 1)
-    heights = 1 / np.linalg.norm(np.linalg.inv(vectors), axis=0)
-    return spaces.max(axis=0) * heights, fractions[spaces.argmax(axis=0), np.arange(3)]
 
 
 def named_atoms(atoms: list[Atom], vectors: Floats) -> list[Site]:
@@ -71,19 +63,31 @@ def by_distance(atoms: list[Site], structure: Structure, orbitals: int) -> Assig
     if not atoms:
         return _unassigned(orbitals, "no file lists the atoms", _ASK_FOR_CENTRES)
     owners, cells, places = [], [], np.array([atom.position for atom in atoms])
+    between = []
     for number, centre in enumerate(centres):
         distances, images = _distances(centre, places, vectors)
-        first, second = np.partition(distances, 1, axis=None)[:2]
-        if first > _FARTHEST_CENTRE:
-            return _unassigned(orbitals, f"orbital {number} is {first:.1f} Å from the nearest atom")
-        if second < _CLEAR_RATIO * first + 0.05:
-            return _unassigned(orbitals, f"orbital {number} is about equally far from two atoms")
         atom, image = np.unravel_index(distances.argmin(), distances.shape)
+        first = distances[atom, image]
+        is_as_near = distances < _CLEAR_RATIO * first + 0.05
+        if first > _FARTHEST_CENTRE and len(atoms) > 1:
+            return _unassigned(orbitals, f"orbital {number} is {first:.1f} Å from the nearest atom")
+        if is_as_near.any(axis=1).sum() > 1:
+            return _unassigned(orbitals, f"orbital {number} is about equally far from two atoms")
+        if is_as_near.sum() > 1:
+            # All of them are images of one atom. The file's own cell is the likeliest.
+            between.append(number)
+            is_home = is_as_near[atom] & ~images[atom].any(axis=1)
+            image = is_home.argmax() if is_home.any() else image
         owners.append(int(atom))
         cells.append(images[atom, image])
     counts = Counter(owners)
     sites = [replace(atom, orbitals=counts[i]) for i, atom in enumerate(atoms) if counts[i]]
-    return Assignment(sites, np.argsort(owners, kind="stable"), np.array(cells))
+    note = (
+        f"the centres of the orbitals {between} lie between images of one atom. Each is taken to "
+        "belong to the image in the home cell, or else to the nearest. positions= can change it."
+    )
+    missing = {"cells": note} if between else {}
+    return Assignment(sites, np.argsort(owners, kind="stable"), np.array(cells), missing)
 
 
 def by_position(centres: Floats, vectors: Floats) -> dict[str, list[int]]:

@@ -6,24 +6,25 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support import FilePath, Flags, Integers, checks, machine
+from ...support import FilePath, Flags, Integers, activity, checks, machine
 from ..model import Model
+from ..periodicity import VACUUM, checked_flags, coupled_directions, gaps
 from . import mapping
 from .elements import unique_cells
 from .files import find_files
 from .hamiltonian import read_hamiltonian
 from .hoppings import hoppings_of
 from .shifts import Hoppings
+from .spin_order import SPIN_ORDERS, origin_of
 from .structure import no_lattice, structure_of
 from .win import Settings, read_win
 from .wout import Log
 
-# Hopping across a slab's vacuum that is weaker than this, in eV, is rounding.
-_ACROSS_VACUUM = 2e-5
 # In eV. The file itself has been checked at its own precision, which is finer than this.
 _LARGEST_ASYMMETRY = 2e-3
 
 
+@activity("reading the model")
 def read_wannier90(
     seedname: FilePath,
     *,
@@ -32,6 +33,7 @@ def read_wannier90(
     lattice: ArrayLike | None = None,
     positions: ArrayLike | Mapping[str, ArrayLike] | None = None,
     shifts: str = "file",
+    spin_order: str | None = None,
 ) -> Model:
     """The model in `seedname_tb.dat` or `seedname_hr.dat`, with the other files of that run.
 
@@ -47,7 +49,14 @@ def read_wannier90(
     the names in `sites` to positions. Both are Cartesian, in Å, and override the files.
     `shifts` says where the Wigner–Seitz shifts come from: "file" for `_wsvec.dat`, "rebuild" to
     work them out from the centres, or "none".
+
+    Grouping the orbitals by atom can change their order; `source_orbitals` has the file's index of
+    each. `spin_order` is the file's: "interleaved" for pairs of up and down, or "blocks" for all
+    spins up and then all down. Without it, the order comes from the projections in the `.win`, or
+    is guessed from time reversal, and the spin matrices then come with a warning.
     """
+    if spin_order is not None:
+        spin_order = checks.choice("spin_order", spin_order, SPIN_ORDERS)
     shifts = checks.choice("value of shifts", shifts, ("file", "rebuild", "none"))
     files = find_files(seedname)
     source, elements = read_hamiltonian(files)
@@ -56,6 +65,8 @@ def read_wannier90(
     groups = None if sites is None else mapping.checked_groups(sites, orbitals)
     centres, places = mapping.checked_positions(positions, groups, orbitals)
     structure = structure_of(files, elements, settings, log, lattice, centres)
+    if log and not structure.atoms and sites is None and positions is None:
+        structure = replace(structure, atoms=log.atoms() if structure.vectors is not None else [])
     vectors = np.eye(3) if structure.vectors is None else structure.vectors
     atoms = mapping.named_atoms(structure.atoms, vectors)
     if groups is None and centres is not None and not atoms:
@@ -77,14 +88,17 @@ def read_wannier90(
     points = np.array([atom.position for atom in atoms]) if atoms else structure.centres
     is_vacuum = is_flat
     if points is not None and structure.vectors is not None:
-        is_vacuum = mapping.gaps(points, vectors)[0] > mapping.VACUUM
+        is_vacuum = gaps(points, vectors)[0] > VACUUM
     moved[:, is_flat & is_vacuum] = 0
     axes = _periodic_axes(periodic, terms, moved, is_vacuum)
     has_file_shifts = shifts == "file" and terms.are_shifted
     with checks.within(files.get("_wsvec.dat") if has_file_shifts else source):
         matrices = _matrices(terms, moved, axes, assignment.order)
         model = Model.from_blocks(vectors[axes], assignment.sites, matrices, name=files.seed.name)
-    model.lattice = replace(model.lattice, rounding=elements.rounding, missing=missing)
+    origin = origin_of(spin_order or elements.spin_order, settings, assignment, matrices)
+    model.lattice = replace(
+        model.lattice, rounding=elements.rounding, missing=missing, origin=origin
+    )
     return model
 
 
@@ -92,13 +106,10 @@ def _periodic_axes(
     wanted: Sequence[bool] | None, terms: Hoppings, cells: Integers, is_vacuum: Flags
 ) -> Flags:
     if wanted is not None:
-        flags = np.array([checks.flag("periodic", x) for x in checks.sequence("periodic", wanted)])
-        if len(flags) != 3 or not flags.any():
-            raise ValueError("periodic must be three flags, and at least one of them true.")
-        return flags
+        return checked_flags(wanted, 3)
     sizes = np.abs(terms.values)
     strongest = [sizes[steps != 0].max(initial=0) for steps in cells.T]
-    flags = np.array(strongest) > np.where(is_vacuum, _ACROSS_VACUUM, 0)
+    flags = coupled_directions(np.array(strongest), is_vacuum)
     return flags if flags.any() else np.arange(3) == 0
 
 

@@ -44,7 +44,7 @@ def structure_of(
     centres: Floats | None,
 ) -> Structure:
     """`lattice` and `centres` are the user's."""
-    vectors, orbitals = _vectors(files, elements, settings, lattice), elements.orbitals
+    vectors, orbitals = _vectors(files, elements, settings, log, lattice), elements.orbitals
     listed, atoms = _read_xyz(xyz, orbitals) if (xyz := files.get("_centres.xyz")) else (None, [])
     if vectors is None:
         return Structure(None, [], centres, no_lattice(files), has_xyz=bool(atoms))
@@ -82,10 +82,13 @@ def no_lattice(files: Files) -> str:
 
 
 def _vectors(
-    files: Files, elements: Elements, settings: Settings, given: ArrayLike | None
+    files: Files, elements: Elements, settings: Settings, log: Log | None, given: ArrayLike | None
 ) -> Floats | None:
     vectors = settings.vectors if elements.vectors is None else elements.vectors
-    source = files.get(".win") if elements.vectors is None else files.named or files.get("_tb.dat")
+    hamiltonian = files.named or files.get("_tb.dat") or files.get("_hr.dat")
+    source = files.get(".win") if elements.vectors is None else hamiltonian
+    if vectors is None and log:
+        vectors, source = log.vectors(), files.get(".wout")
     if given is not None:
         own, count = _completed(given, elements)
         if vectors is not None and not np.allclose(own[:count], vectors[:count], atol=1e-3):

@@ -12,7 +12,7 @@ from ...support import Floats, undecoded
 from .lines import Lines, words
 
 BOHR = physical_constants["Bohr radius"][0] * 1e10
-_BLOCKS = ("unit_cell_cart", "atoms_cart", "atoms_frac")
+_BLOCKS = ("unit_cell_cart", "atoms_cart", "atoms_frac", "projections")
 
 Atom = tuple[str, Floats]
 
@@ -31,6 +31,9 @@ class Settings:
     cuts_bands: bool = False
     translates: bool = False
     translation_centre: list[float] | None = None
+    has_spinors: bool | None = None
+    projections: list[str] = field(default_factory=list)
+    """The lines of that block, if they are those of the Wannier functions."""
 
     def cartesian_atoms(self, vectors: Floats) -> list[Atom]:
         return [(name, x @ vectors if self.are_fractional else x) for name, x in self.atoms]
@@ -56,6 +59,12 @@ def read_win(path: Path, orbitals: int) -> Settings:
         (settings.shift_tolerance,) = file.numbers("ws_distance_tol", 1) or [
             settings.shift_tolerance
         ]
+    # Only the spin matrices use these, and they warn if they must do without.
+    with contextlib.suppress(ValueError):
+        settings.has_spinors = file.flag("spinors")
+        are_replaced = file.flag("use_bloch_phases") or file.flag("auto_projections")
+        if not are_replaced and "select_projections" not in file.entries:
+            settings.projections = [file.lines.text[i] for i in file.blocks.get("projections", [])]
     if "unit_cell_cart" in file.blocks:
         scale, rows = file.with_unit("unit_cell_cart")
         if len(rows) != 3:
@@ -88,7 +97,7 @@ class _Win:
             if edge := re.match(r"(begin|end)[\s:=]*(\w*)", line, re.A):
                 # Wannier90 looks for a block's name anywhere in the line.
                 name = next((name for name in _BLOCKS if name in line), edge[2])
-                is_twice = name in _BLOCKS and name in self.blocks
+                is_twice = name in _BLOCKS[:-1] and name in self.blocks
                 if edge[1] == "begin" and (inside or is_twice):
                     cause = f"the block {inside} has no end" if inside else "it is there twice"
                     raise lines.error(index, f"a block begins, but {cause}.")

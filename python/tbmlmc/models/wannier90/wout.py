@@ -1,4 +1,4 @@
-"""What the log of a run, `.wout`, tells of its centres and its settings."""
+"""What the log of a run, `.wout`, tells of its lattice, atoms, centres and settings."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...support import Floats
 from .lines import Lines
-from .win import BOHR
+from .win import BOHR, Atom
 
 
 class Log:
@@ -26,6 +26,33 @@ class Log:
         if (index := self._last(r"release:\s*\d")) < 0:
             return None
         return not re.search(r"release:\s*[012]\b", self._lowered[index])
+
+    def vectors(self) -> Floats | None:
+        """The lattice vectors in Å."""
+        if (index := self._last(r"^\s*lattice vectors \(")) < 0:
+            return None
+        self._lines.require(index + 4, "all lattice vectors")
+        rows = [
+            self._lines.numbers(row, 3, re.sub(r"^\s*a_\d", "", self._lowered[row]))
+            for row in range(index + 1, index + 4)
+        ]
+        return np.array(rows) * self._unit_in(index)
+
+    def atoms(self) -> list[Atom]:
+        """From the table whose rows hold a label, a count and the two kinds of coordinates."""
+        if (index := self._last(r"site\s+fractional coordinate")) < 0:
+            return []
+        atoms, row = list[Atom](), index + 2
+        while True:
+            self._lines.require(row + 1, "the table of atoms is complete")
+            if not (found := re.match(r"\s*\|\s*(\S+)[^|]*\|([^|]*)\|", self._lines.text[row])):
+                return atoms
+            position = np.array(self._lines.numbers(row, 3, found[2])) * self._unit_in(index)
+            atoms.append((found[1], position))
+            row += 1
+
+    def _unit_in(self, heading: int) -> float:
+        return BOHR if "bohr" in self._lowered[heading] else 1.0
 
     def final_centres(self, orbitals: int) -> Floats | None:
         index = self._last("final state")

@@ -1,0 +1,44 @@
+"""The `_hr.dat` of WanTiBEXOS, which has six more lines at its top.
+
+They hold the kind of run (NP, SOC or SP), a scissor shift, the Fermi level and the lattice vectors
+in Å. For a spin-polarised run, SP, a whole `_hr.dat` for spin up is followed by one for spin down.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...support import warn
+from .elements import Elements, unique_cells
+from .lines import Lines, is_numeric, words
+
+_HEADER_LINES = 6
+
+
+def has_header(lines: Lines) -> bool:
+    """Whether two lines with one number each are followed by three lines with three."""
+    counts = [sum(map(is_numeric, words(line)[:4])) for line in lines.text[1:_HEADER_LINES]]
+    return counts == [1, 1, 3, 3, 3]
+
+
+def read(lines: Lines, read_hr: Callable[[Lines], Elements]) -> Elements:
+    """`read_hr` reads the lines of an ordinary `_hr.dat`."""
+    if scissor := lines.leading(1, 1)[0]:
+        warn(f"{lines.path} asks for a scissor shift of {scissor:g} eV, which is not applied.")
+    vectors = np.array([lines.leading(index, 3) for index in (3, 4, 5)])
+    first = lines.after_header(_HEADER_LINES)
+    # Both spins have the same numbers of orbitals and of R, so the second begins as the first.
+    counts = [words(line) for line in first.text[1:3]]
+    is_polarised = words(lines.header.upper())[:1] == ["SP"]
+    middle = range(max(len(first) // 2 - 1, 3), len(first) // 2 + 3) if is_polarised else ()
+    second = next((i for i in middle if list(map(words, first.text[i : i + 2])) == counts), None)
+    if second is None:
+        return replace(read_hr(first), vectors=vectors)
+    end = second if is_numeric(first.text[second - 1]) else second - 1
+    up, down = read_hr(first.part(0, end)), read_hr(first.after_header(end))
+    cells, count = unique_cells(np.vstack([up.cells, down.cells]))[0], up.orbitals
+    values = np.zeros((len(cells), 2 * count, 2 * count), complex)
+    values[:, :count, :count], values[:, count:, count:] = up.on(cells), down.on(cells)
+    ones = np.ones(len(cells))
+    return Elements(cells, values, ones, up.rounding, up.header, vectors, spin_order="blocks")

@@ -1,0 +1,35 @@
+"""Matrices and indices of orbitals, which a user may give in the model's order or in its file's."""
+
+import numpy as np
+
+from ..models import Lattice
+from ..support import Integers, checks, warn
+
+
+def checked_order(orbital_order: str | None) -> str | None:
+    if orbital_order is None:
+        return None
+    return checks.choice("orbital_order", orbital_order, ("model", "file"))
+
+
+def given_index_of(lattice: Lattice, orbital_order: str | None) -> Integers:
+    """For each orbital of the lattice, the index by which the user knows it."""
+    indices, source = np.arange(lattice.orbitals), lattice.origin.source_orbitals
+    if orbital_order == "file" and source is not None:
+        if not np.array_equal(np.sort(source), indices[: len(source)]):
+            raise ValueError(
+                'orbital_order="file" does not apply to a ribbon or a stack, which has each '
+                "orbital of the file several times. model.source_orbitals tells which is which."
+            )
+        indices[: len(source)] = source
+    return indices
+
+
+def warn_if_regrouped(lattice: Lattice, orbital_order: str | None, what: str) -> None:
+    """Call this where the two orders would give different results."""
+    if orbital_order is None and lattice.origin.is_regrouped:
+        warn(
+            f"{what} is taken to be in the model's order of orbitals. That is not the file's, "
+            "since the orbitals were grouped by site: model.source_orbitals has the file's index "
+            'of each. Say which you mean, by orbital_order="model" or orbital_order="file".'
+        )
