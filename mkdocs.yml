@@ -66,6 +66,7 @@ nav:
       - Method: method.md
       - Solvers: solvers.md
       - Architecture: architecture.md
+      - Changelog: changelog.md
       - Notices: notice.md
   - Evidence:
       - Benchmarks: benchmarks.md

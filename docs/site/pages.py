@@ -17,6 +17,8 @@ ROOT = Path(__file__).parents[2]
 _MOVED = {
     "NOTICE.md": "notice.md",
     "../NOTICE.md": "notice.md",
+    "CHANGELOG.md": "changelog.md",
+    "../CHANGELOG.md": "changelog.md",
     "../README.md": "index.md",
     "examples/wannier90.ipynb": "notebook.md",
     "../examples/wannier90.ipynb": "notebook.md",
@@ -29,6 +31,7 @@ def on_files(files: Files, config: Any) -> Files:
     made = {
         "index.md": _text("README.md"),
         "notice.md": _text("NOTICE.md"),
+        "changelog.md": _text("CHANGELOG.md"),
         "notebook.md": _notebook(_text("examples/wannier90.ipynb")),
         "reference.md": _reference(),
     } | {name: _text(source) for source, name in _COPIED.items()}

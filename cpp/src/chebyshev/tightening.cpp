@@ -7,6 +7,8 @@
 #include <cmath>
 #include <utility>
 
+#include "tbmlmc/cancellation.hpp"
+
 namespace tbmlmc::chebyshev {
 namespace {
 
@@ -37,6 +39,7 @@ public:
       start_[row] = 0;
     }
     for (int index = 0; index < grid.count(); ++index) {
+      stop_if_cancelled();
       const Cell cell = grid.cell(index);
       for (std::size_t b = 0, at = index * bonds; b < bonds; ++b, ++at) {
         const Element& bond = sector.bonds[b];
@@ -60,6 +63,7 @@ public:
     std::vector<double> last(start_.size());
     std::vector<double> next = start_;
     for (int sweep = 0; sweep < sweeps; ++sweep) {
+      stop_if_cancelled();
       last.swap(next);
       for (std::size_t first = 0, at = 0; first < last.size(); first += orbitals, at += bonds) {
         for (std::size_t b = 0; b < orbitals; ++b) {

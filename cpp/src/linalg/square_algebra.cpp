@@ -16,6 +16,8 @@ constexpr int most_panel_columns = 12;
 // From this size on, our three real products take a quarter less time than zgemm.
 constexpr int least_for_three_products = 96;
 constexpr int lower_strip = 72;
+// A large product is done in strips of so many columns, between which Ctrl-C is answered.
+constexpr int general_strip = 256;
 constexpr Complex unit = 1;
 
 const double* as_reals(const Complex* values) { return reinterpret_cast<const double*>(values); }
@@ -24,16 +26,19 @@ double* as_reals(Complex* values) { return reinterpret_cast<double*>(values); }
 void by_zgemm(const simd::ProductTask& task) {
   const int stride = static_cast<int>(task.stride);
   const Complex kept = task.adds ? 1 : 0;
-  const int strip = task.is_hermitian ? lower_strip : task.columns;
+  const int strip = task.is_hermitian ? lower_strip : general_strip;
   for (int first = 0; first < task.columns; first += strip) {
-    const int rows = task.rows - first;
+    const int first_row = task.is_hermitian ? first : 0;
+    const int rows = task.rows - first_row;
+    const auto column_start = first * task.stride;
     const int columns = std::min(strip, task.columns - first);
     stop_if_cancelled();
-    TBMLMC_SYMBOL(zgemm_)("N", task.is_hermitian ? "C" : "N", &rows, &columns, &task.inner, &unit,
-                          reinterpret_cast<const Complex*>(task.a) + first, &stride,
-                          reinterpret_cast<const Complex*>(task.b) + first, &stride, &kept,
-                          reinterpret_cast<Complex*>(task.c) + first * (task.stride + 1), &stride,
-                          1, 1);
+    TBMLMC_SYMBOL(zgemm_)(
+        "N", task.is_hermitian ? "C" : "N", &rows, &columns, &task.inner, &unit,
+        reinterpret_cast<const Complex*>(task.a) + first_row, &stride,
+        reinterpret_cast<const Complex*>(task.b) + (task.is_hermitian ? first : column_start),
+        &stride, &kept, reinterpret_cast<Complex*>(task.c) + column_start + first_row, &stride, 1,
+        1);
   }
 }
 
