@@ -87,7 +87,7 @@ def test_on_one_site_time_reversal_tells_the_order(tmp_path, name, order, exchan
     model = sheet(exchange=exchange, rashba=0.1)
     seed, options = files(tmp_path, model, order), {"sites": {"both": range(4)}}
     rows = np.ix_(*[order or range(4)] * 2)
-    with pytest.warns(UserWarning, match="is then a magnet" if exchange else "has time reversal"):
+    with pytest.warns(UserWarning, match="may be magnetic" if exchange else "has time reversal"):
         guessed = tb.read_wannier90(seed, **options).spin_matrix("y")
     np.testing.assert_array_equal(guessed, np.kron(np.eye(2), PAULI["y"])[rows] / 2)
     named = tb.read_wannier90(seed, spin_order=name, **options)

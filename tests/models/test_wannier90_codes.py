@@ -101,6 +101,8 @@ def test_wantibexos_has_the_lattice_in_its_header(tmp_path, first_line):
     k = [0.1, 0.2, 0.3]
     np.testing.assert_allclose(both.bands(k), np.repeat(model.bands(k), 2, axis=1))
     np.testing.assert_array_equal(np.diag(both.spin_matrix()), np.repeat([0.5, -0.5], 3))
+    with pytest.raises(ValueError, match="one block for each spin"):
+        tb.read_wannier90(tmp_path / "tb_hr.dat", spin_order="interleaved")
 
 
 def test_wantibexos_faults_are_named_with_their_lines(tmp_path):

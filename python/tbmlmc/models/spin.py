@@ -95,7 +95,8 @@ def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
         if basis.time_reversal_breaking(by_cell)[0] > MAX_TIME_REVERSAL_BREAKING:
             warn(
                 "the orbitals are taken to come in pairs, spin up and then down, and in that order "
-                "the model lacks time reversal. That fits a magnet; otherwise give your own matrix."
+                "the model lacks time reversal. That is expected for a magnet; otherwise give your "
+                "own matrix."
             )
     elif len(origin.spinors) < lattice.orbitals and not has_spin_in_pairs(lattice):
         warn(

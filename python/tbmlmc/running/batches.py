@@ -74,7 +74,7 @@ def draw_batch(token: str, recipe: Recipe | None, order: Order) -> Reply | None:
             return None
         _worker.copy, _worker.token = recipe.unpack(), token
         # The limit acts on a whole process, so the user's own is left alone.
-        _worker.limit = None if recipe.is_at_home else recipe.threads
+        _worker.limit = None if recipe.is_in_main_process else recipe.threads
     with (
         threadpool_limits(_worker.limit) if _worker.limit else contextlib.nullcontext(),
         machine.memory_limit(own_task_memory(), DASK_TASK),

@@ -33,7 +33,7 @@ class Recipe:
         self._packed, self._version = b"", archive.versions()["tbmlmc"]
 
     @property
-    def is_at_home(self) -> bool:
+    def is_in_main_process(self) -> bool:
         return self._home == _this_process()
 
     def unpack(self) -> "WorkersCopy":

@@ -18,9 +18,9 @@ from .table import SOLVERS
 
 # In modelled core-seconds.
 _VERY_LONG = 100
-# A solver that stands in for another is this much more accurate than was asked. The error budget
-# has the bias of the first solver, and that of its stand-in is then negligible.
-_STAND_IN_ACCURACY = 1 / 16
+# A solver that takes over from another is this much more accurate than was asked. The error budget
+# has the bias of the first solver, and that of the second is then negligible.
+_FALLBACK_ACCURACY = 1 / 16
 # What the arrays of a dense solver take for each pair of orbitals: six complex matrices.
 _BYTES_PER_PAIR = 96
 
@@ -51,8 +51,8 @@ class Solvers:
             raise ValueError(
                 f'the {name} solver cannot do this problem: {refusal}. Use solver="auto".'
             )
-        finer = Accuracy(_STAND_IN_ACCURACY * accuracy, _STAND_IN_ACCURACY * truncation)
-        self._stand_ins = [type(s)(self.setup, primitive, finer) for s in self._candidates]
+        finer = Accuracy(_FALLBACK_ACCURACY * accuracy, _FALLBACK_ACCURACY * truncation)
+        self._fallbacks = [type(s)(self.setup, primitive, finer) for s in self._candidates]
 
     def slowness(self, size: int) -> str | None:
         """Why a sample of that size takes very long, if a refusal is the cause."""
@@ -115,7 +115,7 @@ class Solvers:
             values = reduce(solver.run(batch, own, fitting, report))
             return self.request.finish(values).reshape(*vacant.shape[:2], -1)
 
-        def with_stand_ins(part: Part) -> Floats:
+        def with_fallbacks(part: Part) -> Floats:
             try:
                 return solved(picked, part)
             except _core.SolverLimit as limit:
@@ -123,10 +123,10 @@ class Solvers:
                     raise ValueError(str(limit)) from None
                 failures = [f"{picked.name}: {limit}"]
             if split := part.halves():
-                return np.concatenate([*map(with_stand_ins, split.parts)], split.axis)
-            # Without random numbers of its own, a solver with probes needs a complete set.
+                return np.concatenate([*map(with_fallbacks, split.parts)], split.axis)
+            # Without random vectors, a stochastic trace has to run over a whole basis.
             own = replace(load, sharing=1, has_error_bar=load.has_error_bar and draws is not None)
-            for solver in self._ranked([s for s in self._stand_ins if s.name != picked.name], own):
+            for solver in self._ranked([s for s in self._fallbacks if s.name != picked.name], own):
                 try:
                     return solved(solver, part, own)
                 except _core.SolverLimit as limit:
@@ -137,7 +137,7 @@ class Solvers:
             )
 
         picked = self.pick(load)
-        return with_stand_ins(Part(defects, kpoints, draws))
+        return with_fallbacks(Part(defects, kpoints, draws))
 
     def evaluate(
         self,

@@ -60,6 +60,10 @@ def read_wannier90(
     shifts = checks.choice("value of shifts", shifts, ("file", "rebuild", "none"))
     files = find_files(seedname)
     source, elements = read_hamiltonian(files)
+    if spin_order and elements.spin_order not in (None, spin_order):
+        raise ValueError(
+            f'{source} has one block for each spin, so leave out spin_order="{spin_order}".'
+        )
     win, wout, orbitals = files.get(".win"), files.get(".wout"), elements.orbitals
     settings, log = read_win(win, orbitals) if win else Settings(), Log(wout) if wout else None
     groups = None if sites is None else mapping.checked_groups(sites, orbitals)

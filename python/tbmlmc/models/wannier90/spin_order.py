@@ -104,7 +104,9 @@ def _spins(
     if fitting:
         evidence = "the model has time reversal in that order"
     else:
-        evidence = "it fits best, though the model is then a magnet, or else has no spin at all"
+        evidence = (
+            "it fits best, though it lacks time reversal: the model may be magnetic or spinless"
+        )
     return bases[best], (
         f"the file's spin order is not known. It is taken to be {SPIN_ORDERS[best]}, along z, "
         f"since {evidence}. {_NAME_IT}"

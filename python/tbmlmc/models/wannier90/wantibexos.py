@@ -34,6 +34,8 @@ def read(lines: Lines, read_hr: Callable[[Lines], Elements]) -> Elements:
     middle = range(max(len(first) // 2 - 1, 3), len(first) // 2 + 3) if is_polarised else ()
     second = next((i for i in middle if list(map(words, first.text[i : i + 2])) == counts), None)
     if second is None:
+        if is_polarised:
+            warn(f"{lines.path} is marked as spin-polarised, but has only one spin's Hamiltonian.")
         return replace(read_hr(first), vectors=vectors)
     end = second if is_numeric(first.text[second - 1]) else second - 1
     up, down = read_hr(first.part(0, end)), read_hr(first.after_header(end))

@@ -15,7 +15,7 @@ class Log:
 
     def __init__(self, path: Path) -> None:
         self._lines = Lines(path)
-        self._lowered = [line.lower() for line in self._lines.text]
+        self._lowered = [" ".join(line.lower().split()) for line in self._lines.text]
         self._start = max(self._last(r"execution started|resuming wannier90"), 0)
         self.is_finished = self._last("all done") >= self._start
         self.translates = self._last("translated centres") >= self._start
