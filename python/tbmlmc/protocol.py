@@ -40,6 +40,8 @@ class Quantity:
     """What those are: "k" or "position"."""
     most_cells: float = math.inf
     """A sample averages over no more than this, however large it is."""
+    event_reach: float = 1.0
+    """The largest share of the values that one rare arrangement moves."""
     is_logarithmic: bool = False
     """A sample then holds the logarithms of the values, and after them an ordinary curve, which
     is a mean over all its cells."""
@@ -129,6 +131,8 @@ class Method:
     """For each control, how many of the things that it counts a sample has on average."""
     leading_controls: int = 0
     """How many of the first controls may each remove most of the variance."""
+    event_weight: Floats | float = 1.0
+    """The weight of a rare event, which is below 1 where rare defects are drawn on purpose."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +154,10 @@ class Samples:
     """How many outcomes differ, up to symmetry, from each other and from the earlier ones."""
     core_seconds: float = 0.0
     """`fine_seconds` times the threads that were at work."""
+    curves: Floats | None = None
+    """The control variates of known coefficient that `fine` and `coarse` include."""
+    effects: Floats | None = None
+    """For each sample, the most that the defects which were drawn on purpose add to a value."""
 
     @property
     def values(self) -> Floats:
@@ -205,7 +213,21 @@ class Sampler(Protocol):
 
     @property
     def least_size(self) -> int:
-        """Smaller cells miss a length of the problem, and say nothing of the bias that is left."""
+        """For a typical value, the size below which corrections say nothing of the bias."""
+
+    @property
+    def decay_length(self) -> float:
+        """In cells. Beyond this size, the bias falls faster than it has at smaller ones."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a user should know that the error leaves out."""
+
+    def unresolved_error(self, surveyed: int, size: int, curve: Floats) -> Floats:
+        """How far each value may be off at `size`, unseen by the corrections up to `surveyed`.
+
+        It is zero where that size can be trusted, and may be infinite. `curve` has the values.
+        """
 
     @property
     def quantity(self) -> Quantity:

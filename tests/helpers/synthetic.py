@@ -12,6 +12,8 @@ class PowerLaws:
     description = None
     reductions = None
     least_size = 1
+    decay_length = np.inf
+    remarks = ()
     first_size = 2
     size_step = 1
     has_kgrid = False
@@ -23,6 +25,9 @@ class PowerLaws:
 
     def sampler(self, threads, reductions):
         return self
+
+    def unresolved_error(self, surveyed, size, curve):
+        return np.zeros(len(curve))
 
     def mark_changing(self, description):
         pass

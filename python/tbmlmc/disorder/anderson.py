@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..models import Lattice
 from ..support import Flags, Floats
 from .configuration import Configuration
@@ -66,6 +68,10 @@ class AndersonPart(OnsiteEnergies):
     def sizes(self, elements: Elements, cells: float) -> Floats:
         low, high = self._law.extremes(cells)
         return elements.is_diagonal * (high - low) / 2
+
+    def mean_shifts(self, elements: Elements, cap: float) -> Floats:
+        values = self._law.quantiles(np.arange(0.5, 50) / 50)
+        return self.reach(elements) * np.mean(values * (np.abs(values - np.median(values)) < cap))
 
     def limits(self, elements: Elements) -> tuple[float, float]:
         return self._law.largest(), 0.0

@@ -10,6 +10,9 @@ from .configuration import Configuration
 from .elements import Edit, Elements
 from .part import Alteration
 
+# The largest of so many random changes is about their standard deviation.
+_TYPICAL_CELLS = 2
+
 
 class Changes:
     def __init__(self, parts: Sequence[Alteration], lattice: Lattice) -> None:
@@ -50,6 +53,19 @@ class Changes:
         others = (part.sizes(e, cells) for part in self._parts if not part.is_rare)
         sizes = sum(others, np.max([np.zeros(len(e.h)), *rare], axis=0))
         return float(np.bincount(e.rows, sizes, 1).max())
+
+    def moments(self, cap: float) -> tuple[float, float]:
+        """As `Rule.scattering_moments`."""
+        e, shift, squares = self._elements, 0.0, 0.0
+        for part in self._parts:
+            sizes = np.minimum(part.sizes(e, _TYPICAL_CELLS), cap) * part.reach(e)
+            shift += float(np.sum(part.mean_shifts(e, cap)))
+            if part.is_rare:
+                chance = max(slot.probability for slot in part.slots) if part.slots else 0.0
+                squares += chance * (1 - chance) * float(np.sum(sizes**2))
+            else:
+                squares += float(np.sum(sizes**2))
+        return shift / self._orbitals, squares / self._orbitals
 
     def largest_sums(self) -> Floats:
         """For each orbital, a strict bound on the sum of the changes in its row of H, in eV."""

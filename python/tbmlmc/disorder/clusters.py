@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..models import Lattice
 from ..support import checks
 from .part import Disorder, Part, Slot
@@ -41,3 +43,6 @@ class ClusterPart(Part):
             for s in lattice.select_without_aliases(name)
         ]
         self.slots = [Slot(self.removals[-1][1], given.p)]
+
+    def extent(self) -> int:
+        return 2 * int(np.ptp([cell for _, _, cell in self.removals], axis=0).max()) or 1

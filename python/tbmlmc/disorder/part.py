@@ -59,6 +59,10 @@ class Part(Row):
         """Smaller cells wrap its defects onto themselves."""
         return 1
 
+    def extent(self) -> int:
+        """The smallest size whose averages are those of separate defects."""
+        return self.least_size()
+
     def least_size_cause(self) -> str:
         """The input that sets `least_size`, for a message."""
         return f"the extent of the {self.given.__name__}"
@@ -114,6 +118,10 @@ class Alteration(Part, ABC):
     @abstractmethod
     def sizes(self, elements: Elements, cells: float) -> Floats:
         """Roughly the largest change of each in this many cells, in eV."""
+
+    def mean_shifts(self, elements: Elements, cap: float) -> Floats | float:
+        """The mean of what it adds to each diagonal element, apart from changes beyond `cap`."""
+        return 0.0
 
     def limits(self, elements: Elements) -> tuple[Floats | float, Floats | float]:
         """Strict bounds for each: on what it adds in eV, and on how far its factor is from 1."""

@@ -66,6 +66,7 @@ class Rule(Slots):
         self.only_removes = not (self.changes or self.additions.sites or fixed)
         self._widest = max(parts, key=lambda part: part.least_size(), default=None)
         self.least_size = self._widest.least_size() if self._widest else 1
+        self.extent = max((part.extent() for part in parts), default=1)
 
     def in_field(self, field: Field) -> "Rule":
         twin = copy.copy(self)
@@ -119,9 +120,24 @@ class Rule(Slots):
 
     @cached_property
     def density(self) -> Density:
+        return self.density_times(1)
+
+    def density_times(self, factor: float) -> Density:
+        """If the discrete defects were that much more common."""
         rates = sum((part.rates for part in self._rare), 0 * self.vacancy_rates)
         placed = [slot.probability for part in self._placements for slot in part.slots]
-        return self._density(self.vacancy_rates, np.minimum(rates, 1), np.array(placed))
+        chances = self.vacancy_rates, rates, np.array(placed)
+        return self._density(*(np.minimum(factor * own, 1) for own in chances))
+
+    def scattering_moments(self, cap: float) -> tuple[float, float]:
+        """Per orbital, roughly: the mean change of its energy, and Σ |change|² over its row of H.
+
+        No element counts as larger than `cap`, which is about what a vacancy does.
+        """
+        shift, squares = self.changes.moments(cap) if self.changes else (0.0, 0.0)
+        return shift, squares + cap**2 * float(
+            self.vacancy_rates[self.lattice.site_of_orbital].mean()
+        )
 
     def density_in(self, configuration: Configuration) -> Density:
         shape, arrays = (configuration.cells, len(self.lattice.sites)), arrays_of(configuration)

@@ -45,6 +45,15 @@ class Slots:
         marks = np.where(self._is_everywhere, uniforms, flags)
         return np.divide(uniforms, self.probabilities, out=marks, where=self._has_value & flags)
 
+    @property
+    def usual_marks(self) -> Flags:
+        """For each slot with two outcomes, the more common one."""
+        return self._is_mostly_marked
+
+    def rare_marks(self, slots: Integers, uniforms: Floats) -> Floats:
+        """Marks with the rarer outcome of these slots."""
+        return np.where(self._has_value[slots], uniforms, ~self._is_mostly_marked[slots])
+
     def events(self, marks: Marks) -> Integers:
         """For each sample, how many slots show their rarer outcome."""
         rare = self._is_everywhere | ((marks != 0) != self._is_mostly_marked)

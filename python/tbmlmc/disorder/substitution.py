@@ -104,6 +104,10 @@ class SubstitutionPart(Alteration):
         scaled = ~elements.is_onsite * np.abs(elements.h * (self._scale - 1))
         return np.abs(elements.of(self._delta)) + scaled
 
+    def mean_shifts(self, elements: Elements, cap: float) -> Floats:
+        shifts = elements.of(self._delta).real * elements.is_diagonal
+        return self.rates[elements.sources] * shifts * (np.abs(shifts) < cap)
+
     def limits(self, elements: Elements) -> tuple[Floats, Floats]:
         deviation = max(abs(self._scale - 1), abs(self._scale**2 - 1))
         return np.abs(elements.of(self._delta)), np.where(elements.is_onsite, 0.0, deviation)

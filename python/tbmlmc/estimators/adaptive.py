@@ -9,10 +9,10 @@ from ..protocol import Plan, Reductions, Samplable
 from ..results import Result, result_of
 from ..running import Run, task_threads
 from ..statistics import NORMS
-from ..support import FilePath, OutOfTime, activity, checks, uninterrupted, warn
+from ..support import FilePath, OutOfTime, activity, checks, machine, uninterrupted, warn
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
-from .forecast import forecast
+from .forecast import duration, forecast
 from .goal import Goal
 from .planner import Planner, Stop
 
@@ -21,6 +21,8 @@ _FORECAST_PILOT = 3.0
 _LONG_PLAN = 5.0
 # The survey and the margins of a plan cost about as much as its samples.
 _SURVEY_FACTOR = 2
+# In seconds. The manual allows a run to end this much later than max_seconds.
+_NOTICEABLE_DELAY = 1.0
 
 
 def estimate(
@@ -94,23 +96,30 @@ class Adaptive(Estimator):
             is_whole = planner.is_answering and not state.shares and not run.cost(state.plan)
             terms = list(state.plan) if is_whole else run.ledger.best_sum(run.sampler.quantity)
             levels, budget, _ = planner.verdict(terms)
-            message = budget.message if reason is None else reason + planner.advice()
+            if reason is None:
+                message = budget.message
+            elif budget.converged:
+                message = f"{budget.message} It ended sooner than planned, since {reason}"
+            else:
+                message = reason + planner.advice()
             explored = [planner.evidence.level(term) for term in planner.evidence.ladder.rungs]
         doubts = list(diagnostics.failed_telescoping(explored))
         for doubt in doubts:
             warn(doubt)
-        message = "\n".join([message, *doubts])
-        budget = dataclasses.replace(budget, converged=reason is None, message=message)
+        message = "\n".join([message, *run.sampler.remarks, *doubts])
+        budget = dataclasses.replace(budget, message=message)
         return result_of(state, levels, budget, explored)
 
     def forecast(self) -> str:
         run, planner = self._run, self._planner
+        ladder = planner.evidence.ladder
         if run.cost(plan := planner.survey.first_plan()) > _FORECAST_PILOT:
-            remark = "These are only the first samples, from which the run plans the rest."
-            return forecast(run, plan, remark)
+            return self._first_samples(plan)
         planner.has_deadline = True
         with run.opened():
             self._refine(math.inf, _FORECAST_PILOT)
+        if ladder.top < planner.evidence.trusted_size():
+            return self._first_samples({})
         counts = {} if planner.is_answering else planner.outlook()[1].counts
         plan = {t: max(math.ceil(n), planner.evidence.least_count(t)) for t, n in counts.items()}
         remark = (
@@ -119,6 +128,29 @@ class Adaptive(Estimator):
         )
         factor = _SURVEY_FACTOR / min(run.state.shares, default=1)
         return forecast(run, plan or run.state.plan, remark, factor)
+
+    def _first_samples(self, plan: Plan) -> str:
+        """The forecast of the survey, as far as it must go before any size can be trusted."""
+        evidence = self._planner.evidence
+        ladder, trusted = evidence.ladder, evidence.trusted_size()
+        remark = "These are only the first samples, from which the run plans the rest."
+        term = ladder.rung(2 * max((term.size for term in plan), default=ladder.top))
+        while term.size <= trusted and not (obstacle := ladder.obstacle(term)):
+            plan = plan | ladder.filled(term, ladder.least_count(term))
+            term = ladder.rung(2 * term.size)
+        if term.size <= trusted:
+            remark += f" It will not converge, since it needs size {trusted}, and {obstacle}"
+        return forecast(self._run, plan, remark)
+
+    def _warn_of_first_sample(self, plan: Plan, deadline: float) -> None:
+        (term,) = plan
+        method = self._run.sampler.method(term)
+        seconds = self._run.cost(plan) / machine.core_speed() if method.is_modelled else 0
+        if seconds > max(deadline - time.monotonic(), 0) + _NOTICEABLE_DELAY:
+            warn(
+                f"max_seconds cannot be kept: the first sample, of size {term.size}, takes about "
+                f"{duration(seconds)}, and is always drawn. Ctrl-C stops it."
+            )
 
     def _refine(self, deadline: float, allowance: float = math.inf) -> str | None:
         """Samples until the tolerance is met, and returns None, or else the reason for stopping.
@@ -134,10 +166,16 @@ class Adaptive(Estimator):
         try:
             if deadline < math.inf and not run.ledger.best_sum(run.sampler.quantity):
                 # However short the time, there has to be something to return.
-                run.execute({next(iter(planner.survey.first_plan())): 1})
+                first = {next(iter(planner.survey.first_plan())): 1}
+                self._warn_of_first_sample(first, deadline)
+                run.execute(first)
             run.progress.deadline = deadline
             while (allowance := allowance - run.cost(state.plan)) >= 0:
                 run.progress.note = "answer" if planner.is_answering else "survey"
+                try:
+                    run.tally_bytes(state.plan)
+                except ValueError as error:
+                    return str(error)
                 self._execute(state.plan)
                 with uninterrupted():
                     if isinstance(step := planner.next_step(), Stop):

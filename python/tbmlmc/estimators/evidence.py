@@ -10,8 +10,19 @@ import numpy as np
 
 from ..protocol import Level, Term
 from ..running import Run
-from ..statistics import Bounds, Spread, logarithms_of, mean_bounds, on_tangent, pooled, spread_of
+from ..statistics import (
+    NORMS,
+    Bounds,
+    Spread,
+    biases_of_values,
+    logarithms_of,
+    mean_bounds,
+    on_tangent,
+    pooled,
+    spread_of,
+)
 from ..support import Floats
+from .base import LARGEST_SIZE
 from .extrapolation import Bias, cell_bias
 from .goal import MOST_BIAS, Goal
 from .ladder import Ladder
@@ -19,6 +30,7 @@ from .ladder import Ladder
 # The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
 _STEEPEST_POWER = 1.5
 _LEAST_FREEDOM = 22
+_SAMPLES_FOR_MODES = 32
 
 Value = TypeVar("Value")
 
@@ -41,7 +53,8 @@ def _kept(stamp: Callable[..., Any]) -> Callable[[Callable[..., Value]], Callabl
 
 class Evidence:
     def __init__(self, run: Run, goal: Goal) -> None:
-        self._run, self._goal, self.ladder, self.norm = run, goal, Ladder(run, goal), goal.measure
+        self._run, self._goal, self.ladder = run, goal, Ladder(run, goal)
+        self.norm = NORMS[goal.norm](goal.confidence, run.sampler.quantity.event_reach)
         self.known: dict[Any, tuple[Any, Any]] = {}
 
     def _any_change(self, *term: Term) -> Any:
@@ -58,7 +71,10 @@ class Evidence:
     @_kept(_own_change)
     def sampled_level(self, term: Term) -> Level:
         """Of the survey alone, or of the answer alone, and of what the samples hold."""
-        return self._run.ledger.level(term, self._run.sampler.quantity, True, self._leading(term))
+        sampler = self._run.sampler
+        return self._run.ledger.level(
+            term, sampler.quantity, True, sampler.method(term).leading_controls
+        )
 
     def own_level(self, term: Term) -> Level:
         """The same of the values that are shown."""
@@ -84,9 +100,12 @@ class Evidence:
         """As measured, or else carried on from the sizes below."""
         ladder, sampler = self.ladder, self._run.sampler
         if ladder.count(term):
-            return self._measured(term)
-        doublings = ((term.size - 1) // ladder.first).bit_length() - 1
-        half = replace(term, size=ladder.first * 2**doublings)
+            own, half = self._measured(term), replace(term, size=ladder.top_below(term.size))
+            if own.samples >= _SAMPLES_FOR_MODES or half.size <= ladder.first:
+                return own
+            # Few samples hide how many independent modes the noise has. Smaller cells show it.
+            return own._replace(modes=max(own.modes, self.spread(half).modes))
+        half = replace(term, size=ladder.top_below(term.size))
         below, lower = self.spread(half), replace(half, size=half.size // 2)
         cells = sampler.quantity.cells(2 * half.size) / sampler.quantity.cells(half.size)
         ratio = 1 / cells
@@ -105,16 +124,53 @@ class Evidence:
         return [self.bounds(term) for term in self.ladder.rungs[1:]]
 
     def trend(self, corrections: Sequence[Bounds] | None = None) -> Bias:
-        ladder = self.ladder
-        bias = cell_bias(self.corrections() if corrections is None else corrections)
-        is_blind = any(all(map(self._run.ledger.is_blind, ladder.sources(t))) for t in ladder.rungs)
-        is_ballistic = ladder.top < self._run.sampler.least_size
-        return bias._replace(bound=math.inf) if is_blind or is_ballistic else bias
+        """What the corrections say of the bias at the largest size."""
+        ladder, sampler = self.ladder, self._run.sampler
+        corrections = self.corrections() if corrections is None else corrections
+        trusted = sum(term.size >= sampler.least_size for term in ladder.rungs[1:])
+        return cell_bias(corrections, trusted, ladder.top / sampler.decay_length)
 
     def cell_bias(self, trend: Bias, size: int) -> float:
-        """No bias exceeds the whole effect of the disorder, and unseen defects may have it all."""
-        bound = trend.bound * (self.ladder.top / size) ** trend.rate
-        return min(bound, 2 * self._run.sampler.largest_effect)
+        """That of the trend, with what the survey's cells were too small to show.
+
+        No bias exceeds the whole effect of the disorder.
+        """
+        most = 2 * self._run.sampler.largest_effect
+        if not most or not self.ladder.rungs:
+            return most
+        fall = (self.ladder.top / size) ** trend.rate
+        bound = trend.bound * fall
+        if bound < math.inf and (logarithms := self._logarithms()) is not None:
+            sources = self.ladder.sources(self.ladder.rungs[-1])
+            correction = pooled([*map(self.sampled_level, sources)])
+            linear, true = biases_of_values(logarithms, correction, fall / (2**trend.rate - 1))
+            bound *= self.norm.of(true) / (self.norm.of(linear) or 1)
+        return min(math.hypot(bound, self.unresolved(self.ladder.top, size)), most)
+
+    def unresolved(self, surveyed: int, size: int) -> float:
+        """The norm of `Sampler.unresolved_error`."""
+        known, sampler = self._unresolved(), self._run.sampler
+        if (surveyed, size) not in known:
+            has_curve = bool(self.ladder.rungs)
+            curve = (
+                self.level(self._curve_term()).mean
+                if has_curve
+                else sampler.quantity.energies + math.inf
+            )
+            with np.errstate(invalid="ignore"):
+                errors = np.nan_to_num(
+                    sampler.unresolved_error(surveyed, size, curve), posinf=math.inf
+                )
+            known[surveyed, size] = self.norm.of(np.minimum(errors, 2 * sampler.largest_effect))
+        return known[surveyed, size]
+
+    def trusted_size(self) -> int:
+        """The smallest that the survey must reach before it can vouch for the tolerance."""
+        size = self.ladder.first
+        tolerance = self.tolerance() if self.ladder.rungs else self._goal.absolute(0)
+        while size < LARGEST_SIZE and self.unresolved(size, 2 * size) > MOST_BIAS * tolerance:
+            size *= 2
+        return size
 
     def kgrid_bias(self) -> Bounds:
         """From the largest size at which the grid has been compared with a shifted one."""
@@ -145,19 +201,23 @@ class Evidence:
 
     def curve(self) -> Bounds:
         """Its norm, from the one of the larger sizes of which the most cells have been seen."""
-        cells, least = self._run.sampler.quantity.cells, self.ladder.top // 2
-        terms = sorted(
-            {Term(t.size) for t in self._run.ledger.records if t.size >= least},
-            key=lambda t: t.size,
-        )
-        return self.bounds(max(terms, key=lambda t: self.ladder.count(t) * cells(t.size)))
+        return self.bounds(self._curve_term())
 
     def tolerance(self) -> float:
         """If it is relative, on the low side of what the curve's size allows."""
         return self._goal.absolute(sum(self.curve()[:2]) / 2 if self._goal.relative else 0)
 
+    def _curve_term(self) -> Term:
+        cells, least = self._run.sampler.quantity.cells, self.ladder.top // 2
+        sizes = sorted({term.size for term in self._run.ledger.records if term.size >= least})
+        return Term(max(sizes, key=lambda size: self.ladder.count(Term(size)) * cells(size)))
+
+    @_kept(_any_change)
+    def _unresolved(self) -> dict[tuple[int, int], float]:
+        return {}
+
     def _leading(self, term: Term) -> int:
-        return self._run.sampler.method(term).leading_controls
+        return 0 if term.coupled else self._run.sampler.method(term).leading_controls
 
     @_kept(_any_change)
     def _logarithms(self) -> Floats | None:

@@ -102,7 +102,7 @@ class Fixed(Estimator):
             seed,
             threads,
         )
-        self._run.tally_bytes(len(self._counts))
+        self._run.tally_bytes({term: count or 1 for term, count in self._counts.items()})
         for term in self._counts:
             self._run.sampler.check(term)
 

@@ -22,7 +22,7 @@ def forecast(run: Run, plan: Plan, remark: str, factor: float = 1) -> str:
         total, peak = total + seconds, max(peak, memory)
         samples, time = "all" if term.exhaustive else f"{count:,}", duration(seconds)
         lines += [_ROW.format(term.size, samples, method.solver, time, _amount(memory))]
-    peak += _IDLE_BYTES + run.tally_bytes(len(plan))
+    peak += _IDLE_BYTES + run.tally_bytes(plan)
     time = f"{duration(factor * total / run.threads)} with --threads {run.threads}"
     lines += [f"  estimated time: {time}; estimated memory: {_amount(peak)}", f"  {remark}"]
     return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..statistics import NORMS, Norm
+from ..statistics import NORMS
 
 # A sum whose bias is above this share of the tolerance would need too many samples.
 MOST_BIAS = 0.9
@@ -16,14 +16,10 @@ class Goal:
     max_size: int
     relative: bool
 
-    @property
-    def measure(self) -> Norm:
-        return NORMS[self.norm](self.confidence)
-
     def absolute(self, size: float) -> float:
         """The tolerance for a curve of this measured size, which may be too large by as much."""
         return self.tolerance * size / (1 + self.tolerance) if self.relative else self.tolerance
 
     def largest_bias(self, tolerance: float) -> float:
         """A solver may take up a third of the tolerance."""
-        return tolerance / 3 / self.measure.solver_factor
+        return tolerance / 3 / NORMS[self.norm].solver_factor

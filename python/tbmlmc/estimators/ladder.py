@@ -6,18 +6,13 @@ from dataclasses import replace
 from ..protocol import TWIST_RATE, Plan, Sampler, Term
 from ..running import Run
 from ..statistics import LEAST_SAMPLES, samples_for
-from .base import MOST_SAMPLES
 from .goal import Goal
 
 FIRST_LEVELS = 3
 # The trend of the corrections is followed for this many doublings beyond the largest of them.
 _REACH = 2
-_MOST_PILOT = 64
+_MOST_PILOT = 32
 _PILOT_SECONDS = 0.02
-# A size is skipped if it would need more samples than this to hold enough defects.
-_MOST_FIRST = 1024
-# Every term is made large enough to hold this many defects, however dilute they are.
-_LEAST_DEFECTS = 40
 
 
 class Ladder:
@@ -34,19 +29,20 @@ class Ladder:
         step = self.sampler.size_step
         while size % (2 * step) == 0 and size * 2 ** (FIRST_LEVELS - 1) > goal.max_size:
             size //= 2
-        self.first = size if size <= goal.max_size else step
+        self._usual_first = size if size <= goal.max_size else step
         if step > goal.max_size:
             raise ValueError(
                 f"max_size must be at least {step}, the smallest size that holds the field."
             )
         self.sampler.check(Term(self.first))
-        # With very dilute defects, nearly all samples of a small cell would be pristine.
-        while (
-            (count := self.least_count(Term(self.first))) > _MOST_FIRST
-            and not self.obstacle(self.rung(self.first * 2**FIRST_LEVELS))
-            and (count == MOST_SAMPLES or self.least_count(Term(2 * self.first)) < count)
-        ):
-            self.first *= 2
+
+    @property
+    def first(self) -> int:
+        """That of the survey that a checkpoint holds, if any, so that its samples count."""
+        surveyed = (
+            t.size for t in self._run.ledger.records if t.survey and t.size <= self._goal.max_size
+        )
+        return max(min(surveyed, default=0), self._usual_first)
 
     @property
     def sampler(self) -> Sampler:
@@ -59,7 +55,7 @@ class Ladder:
     @property
     def rungs(self) -> list[Term]:
         """Those that have samples, as far as they follow each other."""
-        if self._rungs_of is not self.sampler:
+        if self._rungs_of is not self.sampler or self._rungs[:1] != [Term(self.first)]:
             self._rungs, self._rungs_of = [], self.sampler
         while self.count(term := self.rung(self.first * 2 ** len(self._rungs))):
             self._rungs = [*self._rungs, term]
@@ -78,6 +74,10 @@ class Ladder:
         """The largest size whose bias can be told. Without a cost model, none is risked."""
         is_modelled = self.sampler.method(Term(self.first)).is_modelled
         return self.top * 2 ** (is_modelled * min(_REACH, max(len(self.rungs) - 2, 0)))
+
+    def top_below(self, size: int) -> int:
+        """The largest of the doubling sizes that is smaller, or else the first."""
+        return self.first * 2 ** max(((size - 1) // self.first).bit_length() - 1, 0)
 
     def sizes_up_to(self, largest: int) -> list[int]:
         """Where the answer may be drawn: at the top, its doublings, and halfway between them."""
@@ -100,11 +100,7 @@ class Ladder:
     def least_count(self, term: Term) -> int:
         method = self.sampler.method(term)
         of_twist = TWIST_RATE in method.control_rates
-        count: float = samples_for(max(method.leading_controls, 2) + of_twist)
-        # Defects too rare to matter at this tolerance need not be seen.
-        if method.events > 0 and self.sampler.largest_effect > self._goal.absolute(0) / 20:
-            count = max(count, _LEAST_DEFECTS / method.events)
-        return math.ceil(min(count, MOST_SAMPLES))
+        return samples_for(max(method.leading_controls, 2) + of_twist)
 
     def pilot_count(self, term: Term) -> int:
         quick = min(_PILOT_SECONDS / self.sampler.method(term).cost, _MOST_PILOT)

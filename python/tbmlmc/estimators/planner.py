@@ -11,7 +11,6 @@ from .design import NO_DESIGN, Design, Designer
 from .evidence import Evidence
 from .forecast import duration
 from .goal import MOST_BIAS, Goal
-from .ladder import FIRST_LEVELS
 from .survey import Survey
 from .verdict import Verdict, judge
 
@@ -35,10 +34,10 @@ class Planner:
 
     def __init__(self, run: Run, goal: Goal, has_deadline: bool) -> None:
         self._run, self._goal, self.has_deadline = run, goal, has_deadline
-        run.tally_bytes(4 * FIRST_LEVELS)
         self.evidence = evidence = Evidence(run, goal)
         self._ladder, self._designer = evidence.ladder, Designer(run, evidence)
         self.survey = Survey(run, evidence, self._designer)
+        run.tally_bytes(self.survey.first_plan())
 
     @property
     def is_answering(self) -> bool:
@@ -79,20 +78,31 @@ class Planner:
         """The size that the tolerance needs if the trends go on, and the sum nearest to that."""
         evidence, top = self.evidence, self._ladder.top
         trend, tolerance = evidence.trend(), evidence.tolerance()
-        excess = 2 * evidence.cell_bias(trend, top) / tolerance if tolerance else 1
+        bias = min(trend.bound, 2 * self._run.sampler.largest_effect)
+        excess = 2 * bias / tolerance if tolerance else 1
         by_trend = math.log2(max(excess, 1)) / max(trend.rate, 1) if excess < math.inf else 0
-        by_length = math.log2(self._run.sampler.least_size / top)
-        wanted = top * 2 ** min(math.ceil(max(by_trend, by_length)), _MOST_DOUBLINGS)
+        wanted = max(top * 2 ** min(math.ceil(by_trend), _MOST_DOUBLINGS), evidence.trusted_size())
         return wanted, self._designer.best({self._ladder.sizes_up_to(wanted)[-1]: 0}, tolerance)
 
     def advice(self) -> str:
         """What it would take to converge, as far as the survey shows."""
-        if len(self._ladder.rungs) < 2 or not self._has_seen_anything():
+        if not self._ladder.rungs or not self._has_seen_anything():
+            return ""
+        if self._ladder.top < (trusted := self.evidence.trusted_size()):
+            # Neither the values nor their scatter so far say anything of larger cells.
+            return reasons.TOO_SMALL.format(size=trusted) + self._survey_time(trusted)
+        if len(self._ladder.rungs) < 2:
             return ""
         size, design = self.outlook()
         cost = max(design.cost, self._run.cost(self._run.state.plan))
         time = f", and {duration(cost)} more of core time" if design.size == size else ""
         return f" By the trend so far, it would take at least size {size}{time}."
+
+    def _survey_time(self, size: int) -> str:
+        if obstacle := self._ladder.obstacle(term := self._ladder.rung(size)):
+            return f" But {obstacle}"
+        cost = self._ladder.least_count(term) * self._run.sampler.method(term).cost
+        return f" The first samples of that size alone would take {duration(cost)} of core time."
 
     def _has_seen_anything(self) -> bool:
         if self._goal.relative:
@@ -139,12 +149,9 @@ class Planner:
         return plan
 
     def _biased(self) -> Stop:
-        ladder, least_size = self._ladder, self._run.sampler.least_size
-        reason = ladder.obstacle(ladder.next_rung) or ""
+        reason = self._ladder.obstacle(self._ladder.next_rung) or ""
         if self.evidence.is_method_too_coarse():
             reason = reasons.COARSE_METHOD
-        if ladder.top < least_size:
-            reason += reasons.BALLISTIC.format(size=least_size)
         return Stop(reasons.BIASED + reason)
 
     def _is_too_long(self, cost: float) -> bool:

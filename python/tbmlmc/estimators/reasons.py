@@ -5,9 +5,9 @@ COARSE_METHOD = (
     "the k-grid and the solver alone are biased by that much. Use RandomK, or a finer grid and "
     "accuracy."
 )
-BALLISTIC = (
-    " Cells below size {size} are shorter than the mean free path or the defects, so their bias is "
-    "unknown; a wider broadening shortens that path."
+TOO_SMALL = (
+    " Cells below size {size} lack some of the states, the hoppings or the defects that the result "
+    "depends on, so their values may be far off. A wider broadening lowers that size."
 )
 TOO_LONG = (
     "the tolerance is out of reach: it would take weeks of core time or more memory than there "

@@ -14,8 +14,8 @@ from .ladder import FIRST_LEVELS
 _CHEAP_SHARE = 0.1
 # Twice the samples remove about this share of what their noise adds to the cost.
 _DOUBLING_GAIN = 0.35
-# The two sizes below the largest give the rate. Each gets at least this share of its time.
-_LOWER_SHARE = 0.2
+# The size below the largest gets at least this share of the time of the largest.
+_LOWER_SHARE = 0.5
 # More samples are only hoped to bring the bias within the tolerance if it seems to be below this.
 _PROMISING = 0.7
 _MOST_GRID_CHECKS = 32
@@ -113,12 +113,14 @@ class Survey:
         return plan
 
     def _with_lower(self, top: Term, count: float) -> Plan:
-        method, rungs = self._run.sampler.method, self._ladder.rungs[1:]
-        seconds = _LOWER_SHARE * count * method(top).cost
-        lower = {
-            t: min(seconds / method(t).cost, 8 * count) for t in rungs if top.size <= 4 * t.size
-        }
-        return self._filled(lower | {top: count})
+        """With samples of the size below, since the two together give the rate."""
+        sampler, lower = self._run.sampler, self._ladder.rung(top.size // 2)
+        if not lower.coupled or lower.size < sampler.least_size:
+            return self._filled({top: count})
+        seconds = _LOWER_SHARE * count * sampler.method(top).cost
+        return self._filled(
+            {lower: min(seconds / sampler.method(lower).cost, 8 * count), top: count}
+        )
 
     def _filled(self, counts: dict[Term, float]) -> Plan:
         return {t: n for pair in counts.items() for t, n in self._ladder.filled(*pair).items()}

@@ -16,6 +16,7 @@ from .primitives import (
     VelocityTrace,
 )
 from .request import MOST_ENERGIES, Observable, Request
+from .resolution import Windows
 from .spectral_function import SpectralFunction
 from .table import OBSERVABLES, fixed_defect
 from .transport import bond_sums

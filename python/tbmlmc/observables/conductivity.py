@@ -13,8 +13,10 @@ from ..support import Floats, checks
 from .kernels import KERNELS
 from .primitives import VelocityTrace
 from .request import Observable, Request, axis
+from .resolution import Windows
 from .thermal import BOLTZMANN
-from .transport import COMPONENTS, UNITS, bond_sums, cells_crossed
+from .transport import COMPONENTS, UNITS, bond_sums
+from .weak_lines import weak_line_strengths
 
 
 @dataclass(init=False, eq=False)
@@ -94,20 +96,28 @@ class ConductivityRequest(Request):
         """One line between two bound levels, with a dipole of a bond's length.
 
         Its strength is the energy times the dipole squared, and at most ½ Σ |H| d² by the sum rule.
+        Weak on-site disorder makes only weaker lines.
         """
         lattice, trace = self._rule.lattice, self.primitive
         total, moment = bond_sums(lattice, trace.axes)
-        share = np.clip(np.maximum(trace.photon_energies, trace.broadening) / (total or 1), 0, 0.5)
+        photons = np.maximum(trace.photon_energies, trace.broadening)
+        width = 2 * trace.broadening + 4 * trace.thermal_energy
+        squares = weak_line_strengths(
+            self._rule, trace.axes, photons, trace.chemical_potentials, width
+        )
+        strength = np.minimum(moment * np.clip(photons / (total or 1), 0, 0.5), squares / photons)
         peak = KERNELS[trace.kernel].peak / trace.broadening
-        line = 2 * math.pi**2 * peak * share * moment / self._area
+        line = 2 * math.pi**2 * peak * strength / self._area
         return np.broadcast_to(line * lattice.degeneracy(), self.quantity.energies.shape).copy()
 
-    def least_size(self) -> int:
-        """The cells that the fastest state at the Fermi level crosses in the time ħ/broadening.
-
-        At a photon energy, that time is shorter: ħ/√(broadening² + (ħω)²).
-        """
+    def windows(self) -> Windows:
+        """The initial states that a photon can lift into an empty band, and the final ones."""
         trace = self.primitive
-        width = 4 * trace.thermal_energy + 2 * trace.broadening
-        rate = math.hypot(trace.broadening, trace.photon_energies.min())
-        return cells_crossed(self._rule, trace.chemical_potentials, width, rate)
+        photons, potentials = np.broadcast_arrays(trace.photon_energies, trace.chemical_potentials)
+        last_full, first_empty = self.bands.band_edges(potentials)
+        last_full = np.where(np.isfinite(last_full), last_full, potentials)
+        first_empty = np.where(np.isfinite(first_empty), first_empty, potentials)
+        lowest = first_empty - photons
+        half_spans = np.maximum(last_full - lowest, 0) / 2
+        centres = np.array([lowest + half_spans, last_full + photons - half_spans])
+        return Windows(centres, trace.broadening, trace.kernel, half_spans, is_diffusive=True)

@@ -14,8 +14,9 @@ from .kernels import KERNELS
 from .orbital_order import checked_order, given_index_of, warn_if_regrouped
 from .primitives import BastinTrace
 from .request import MOST_ENERGIES, Observable, Request, axis
-from .thermal import BOLTZMANN, thermal_folding
-from .transport import COMPONENTS, UNITS, bond_sums, cells_crossed
+from .resolution import Windows
+from .thermal import thermal_folding
+from .transport import COMPONENTS, UNITS, bond_sums
 
 _SPINS = ("sx", "sy", "sz")
 # A transition is wider than each of its two states by this.
@@ -122,12 +123,10 @@ class DCConductivityRequest(Request):
         pair = 4 * (math.pi * KERNELS[trace.kernel].peak) ** 2 * moment / (total or 1)
         return pair * trace.operator_norm * lattice.degeneracy() / self._area
 
-    def least_size(self) -> int:
-        """The cells that a state at a Fermi level crosses before the broadening stops it."""
-        given = self._given
-        width = 4 * BOLTZMANN * max(self._temperatures) + 2 * given.broadening
-        rate = _WIDENING[given.kernel] * given.broadening
-        return cells_crossed(self._rule, given.fermi_energies, width, rate)
+    def windows(self) -> Windows:
+        """A temperature averages over Fermi energies, but each still needs its own states."""
+        given, energies = self._given, self.quantity.energies[None]
+        return Windows(energies, given.broadening, given.kernel, is_diffusive=True)
 
 
 def _label(temperature: float) -> str:

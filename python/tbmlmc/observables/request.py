@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,9 @@ from ..disorder import Defect, Rule
 from ..models import Lattice
 from ..protocol import Quantity
 from ..support import Floats, Input, Row, checks
+from .band_sample import BandSample
 from .primitives import Primitive
+from .resolution import Resolution, Windows
 
 MOST_ENERGIES = 100_000
 MOST_MAP_VALUES = 1_000_000
@@ -26,12 +29,13 @@ class Request(Row, ABC):
 
     is_cumulative: ClassVar[bool] = False
     """Its result then has a DoS, a Fermi level and a band energy."""
+    _rule: Rule
     quantity: Quantity
     primitive: Primitive
     scale = 1.0
     """One state per cell, in its unit."""
     largest_effect = math.inf
-    """This and `least_size` are as in `Sampler`."""
+    """As in `Sampler`."""
     window = 0
     """If it only looks at the cells around cell 0, the size that holds them."""
     resolved: Any = None
@@ -54,8 +58,32 @@ class Request(Row, ABC):
         """As in `Quantity`."""
         return None
 
-    def least_size(self) -> int:
-        return 1
+    def event_reach(self) -> float:
+        """As in `Quantity`."""
+        return 1.0
+
+    @abstractmethod
+    def windows(self) -> Windows:
+        """The crystal's states that its values depend on, which set the smallest trusted size."""
+
+    @cached_property
+    def bands(self) -> BandSample:
+        return BandSample(self._rule.lattice)
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        return Resolution(self._rule, self.bands, self.windows())
+
+    def unresolved_error(self, size: int, curve: Floats) -> Floats | float:
+        """How far each value may be off at a size that no trusted size vouches for.
+
+        With Lorentzian tails, the crystal's states reach every value, so rare defects can change
+        it only by a share of itself. With other kernels, a value may be missing altogether.
+        """
+        if self.windows().kernel != "lorentzian":
+            return math.inf
+        share = self.resolution.defect_share
+        return np.where(share < 0.5, 2 * share * np.abs(curve), math.inf)
 
 
 def axis(name: str, given: ArrayLike) -> Floats:

@@ -11,8 +11,11 @@ from ..support import Floats, Forms, checks
 from .kernels import KERNELS
 from .primitives import Smoothed
 from .request import Observable, Request, axis
+from .resolution import Windows
 
 _LEAST_SMOOTHING = 1e-12
+# A close pair of defects has about this many levels that a single defect lacks.
+_LEVELS_OF_AN_EVENT = 4
 
 
 @dataclass(init=False, eq=False)
@@ -68,8 +71,25 @@ class StatesRequest(Request):
         """For a primitive that holds that many, one after the other."""
         self._order = (len(self._energies) * np.arange(curves)[:, None] + self._order).ravel()
 
+    def windows(self) -> Windows:
+        own, energies = self.primitive, self.quantity.energies[None]
+        return Windows(energies, own.width, own.kernel, is_diffusive=not own.is_linear)
+
+    def unresolved_error(self, size: int, curve: Floats) -> Floats | float:
+        return self.scale * self.resolution.misplaced_states(size, self.primitive.is_density)
+
     def event(self) -> Floats | float | None:
         return self._level_event(self.quantity.energies)
+
+    def event_reach(self) -> float:
+        """A few levels change a density only at the energies within their widths."""
+        if not (self.primitive.is_density and self.primitive.is_linear):
+            return 1.0
+        energies = np.sort(self.quantity.energies)
+        span = self.primitive.width / KERNELS[self.primitive.kernel].peak
+        most = np.max(np.searchsorted(energies, energies + span) - np.arange(len(energies)))
+        levels = _LEVELS_OF_AN_EVENT * self._rule.levels_moved(np.inf)
+        return min(levels * max(most, 1) / len(energies), 1.0)
 
     def _level_event(self, energies: Floats) -> Floats:
         """One level, with its degenerate partners, as near to each energy as a level can come."""

@@ -13,7 +13,7 @@ from ..statistics import Ledger, Opening, Record, RunSum, Tally, tally_for
 from ..support import archive, locks, warn
 from .identity import Comparison, listed
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 FILE_NAME = "checkpoint.npz"
 
 

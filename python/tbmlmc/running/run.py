@@ -28,6 +28,11 @@ from .workers import Elsewhere
 
 # Batches that are quicker than this many saves are saved together.
 _SAVES_PER_BATCH = 5
+# Measured on a map of 500,000 values. A term keeps its sums and their deviations, each with a row
+# for a group of samples, and some single curves. Fitting the controls takes further such arrays.
+_KEPT_ARRAYS = 2
+_CURVES = 8
+_PASSING_ARRAYS = 4
 
 
 def task_threads(threads: int | None, executor: Any) -> int:
@@ -88,11 +93,22 @@ class Run:
         """Modelled core-seconds for the samples that are still missing."""
         return sum(order.cost(self.sampler) for order in self._missing(plan))
 
-    def tally_bytes(self, levels: int) -> float:
-        """Raises a ValueError if the statistics of that many levels do not fit."""
+    def tally_bytes(self, plan: Plan) -> float:
+        """For the statistics, once the plan is complete. Raises a ValueError if they do not fit."""
+        counts = {term: record.tally.count for term, record in self.ledger.records.items()}
+        for term, count in plan.items():
+            counts |= {t: max(count, counts.get(t, 0)) for t in (term, term.plain)}
         energies, width = len(self.sampler.quantity.energies), self.sampler.quantity.width
-        need = 4 * 8 * groups_for(width) * width * levels
-        what = f"a run of {levels} levels with {energies:,} values"
+        rows = [min(count, groups_for(width)) for count in counts.values()]
+        need = (
+            8
+            * width
+            * (
+                sum(_KEPT_ARRAYS * n + _CURVES for n in rows)
+                + _PASSING_ARRAYS * max(rows, default=0)
+            )
+        )
+        what = f"a run with {energies:,} values"
         machine.require_memory(need, what, "Ask for fewer energies, k-points or sites.")
         return need
 

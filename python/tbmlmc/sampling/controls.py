@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..disorder import Marks, Rule
-from ..support import Floats
+from ..support import Flags, Floats
 
 _MOST_KINDS = 4
 _SHELLS = 4
@@ -36,12 +36,17 @@ class Controls:
         """How many come before the pairs."""
         self._shells = _shells(rule, kind_of) if len(slots) <= _MOST_SLOTS_FOR_PAIRS else []
 
-    def values(self, marks: Marks) -> Floats:
-        """A row for each supercell in `marks`, of shape (count, *cells, slots)."""
+    def values(self, marks: Marks, left_out: Flags) -> Floats:
+        """A row for each supercell in `marks`, of shape (count, *cells, slots).
+
+        The slots that are `left_out` count as zero.
+        """
         size, cells = marks.shape[1], tuple(range(1, marks.ndim - 1))
         centred = self._rule.centred(marks)
+        centred[..., left_out] = 0
         fields = [centred[..., kind].sum(axis=-1) for kind in self._kinds]
         spreads = self._rule.spreads(marks) if self._spreads else centred
+        spreads[..., left_out] = 0
         fields += [spreads[..., kind].sum(axis=-1) for kind in self._spreads]
         for shell in self._shells:
             fields.append(np.zeros(marks.shape[:-1]))
@@ -57,9 +62,9 @@ class Controls:
         """For Q - Q^CV. The blocks have the same counts, but other pairs at the cuts."""
         return np.hstack([fine[:, : self.counts], (fine - blocks)[:, self.counts :]])
 
-    def rates(self, size: int, coupled: bool) -> list[float]:
+    def rates(self, size: int, coupled: bool, left_out: Flags) -> list[float]:
         """For each control, how many of the things that it counts a sample has on average."""
-        rarity, at_cuts = self._rule.rarity, min(1, 2 / size) if coupled else 1
+        rarity, at_cuts = self._rule.rarity * ~left_out, min(1, 2 / size) if coupled else 1
         cells = size**self._dimension
         counts = [cells * rarity[kind].sum() for kind in (*self._kinds, *self._spreads)]
         # In a small cell, a shell meets the same pair of sites several times.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder import Marks, Rule
+from ..disorder import Density, Marks, Rule
 from ..protocol import Method, Quantity, Report
 from ..solvers import Draws, Solvers, Workload
 from ..support import Floats
@@ -16,12 +16,14 @@ from .streams import Address, Purpose
 
 
 class Evaluator(ABC):
-    """Its attributes and `least_size` are as in `Sampler`."""
+    """Its attributes, and the methods that share their names, are as in `Sampler`."""
 
     quantity: Quantity
     has_kgrid = False
     is_twisted = False
     largest_effect = math.inf
+    draws_rare_defects = False
+    """Whether supercells are made to hold them; see `RareDefects`."""
     window = 0
     """As in `Request`."""
     shift_gain = 1.6
@@ -65,7 +67,21 @@ class Evaluator(ABC):
         return
 
     def least_size(self) -> int:
-        return 1
+        return self.rule.extent
+
+    def decay_length(self) -> float:
+        return math.inf
+
+    def unresolved_error(self, surveyed: int, size: int, curve: Floats) -> Floats:
+        return np.full_like(curve, math.inf if surveyed < self.rule.extent else 0)
+
+    def crystal_share(self) -> Floats | float:
+        """The share of a rare event that the clean crystal can make, from twist to twist."""
+        return 0.0
+
+    def field_remark(self, asked: float) -> str:
+        """What the rounding of the field may do, in terms of this observable."""
+        return ""
 
     def memory(self, size: int) -> float:
         """Bytes. Raises a ValueError if the size cannot be computed."""
@@ -91,7 +107,10 @@ class SolverEvaluator(Evaluator):
     def __init__(self, solvers: Solvers, threads: int) -> None:
         super().__init__(solvers.rule)
         self._solvers, self._threads, request = solvers, threads, solvers.request
-        self.quantity = replace(request.quantity, event=request.event())
+        self._densities: dict[int, Density] = {}
+        self.quantity = replace(
+            request.quantity, event=request.event(), event_reach=request.event_reach()
+        )
         self.window, is_linear = request.window, request.primitive.is_linear
         is_crystal = is_linear and not (self.rule.density.rows.any() or self.rule.is_pinned)
         self.largest_effect = 0.0 if is_crystal else request.largest_effect
@@ -102,8 +121,43 @@ class SolverEvaluator(Evaluator):
     @abstractmethod
     def load(self, size: int) -> Workload: ...
 
+    def density(self, size: int) -> Density:
+        """Of the supercells that are drawn, which may be made to hold a rare defect."""
+        if size not in self._densities:
+            rule = self.rule
+            mean = float(size) ** self._dimension * rule.rarity.sum()
+            is_raised = self.draws_rare_defects and 0 < mean < 1
+            self._densities[size] = rule.density_times(1 + 1 / mean) if is_raised else rule.density
+        return self._densities[size]
+
     def least_size(self) -> int:
-        return self._solvers.request.least_size()
+        return max(int(np.median(self._solvers.request.resolution.least_sizes)), self.window)
+
+    def decay_length(self) -> float:
+        return self._solvers.request.resolution.decay_length
+
+    def unresolved_error(self, surveyed: int, size: int, curve: Floats) -> Floats:
+        request = self._solvers.request
+        resolution = request.resolution
+        error = np.where(
+            surveyed < resolution.least_sizes, request.unresolved_error(size, curve), 0
+        )
+        return np.where(surveyed < np.maximum(resolution.ranges, self.window), math.inf, error)
+
+    def crystal_share(self) -> Floats | float:
+        return self._solvers.request.resolution.crystal_share if self.is_twisted else 0.0
+
+    def field_remark(self, asked: float) -> str:
+        """By Onsager's rule, a Landau level lies at most in proportion to the field from its edge."""
+        request = self._solvers.request
+        bands, windows = request.bands, request.windows()
+        energies = np.unique(windows.centres)[:, None]
+        depth = np.minimum(energies - bands.bottoms, bands.tops - energies).max(initial=0)
+        shift = abs(self.rule.field.tesla / asked - 1) * depth
+        return (
+            f" Here that is up to {1000 * shift:.2g} meV, or {shift / windows.broadening:.2g} times "
+            "the broadening."
+        )
 
     def method(self, size: int) -> Method:
         solver = self._solvers.pick(load := self.load(size))

@@ -59,7 +59,7 @@ class PatternEvaluator(SolverEvaluator):
 
     def load(self, size: int) -> Workload:
         count, sharing = self._grid.count(size), self._distinct(size, _TYPICAL_SAMPLES)
-        return Workload(size, count, self.rule.density, sharing, has_error_bar=True)
+        return Workload(size, count, self.density(size), sharing, has_error_bar=True)
 
     def method(self, size: int) -> Method:
         method, shares = super().method(size), self._solvers.pick(self.load(size)).shares_tables

@@ -153,7 +153,7 @@ class Problem(Input):
         if not self.field:
             # As in the files from before there were fields.
             del description["field"]
-        return LatticeSampler(evaluator, description, threads, reductions)
+        return LatticeSampler(evaluator, description, threads, reductions, self.field)
 
     def _evaluator(self, solvers: Solvers, threads: int, wishes: Reductions) -> Evaluator:
         primitive = solvers.request.primitive

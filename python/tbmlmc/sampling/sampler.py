@@ -10,11 +10,12 @@ import numpy as np
 
 from ..disorder import Marks, Rule
 from ..protocol import TWIST_RATE, Method, Quantity, Reductions, Report, Samples, Term
-from ..support import checks, machine
+from ..support import Flags, Floats, checks, machine
 from .blocks import around_origin, cut_into_blocks
 from .controls import Controls, twist_wave
 from .enumeration import Outcomes, all_outcomes, require_enumerable
 from .evaluator import Evaluator
+from .rare_defects import Drawn, RareDefects
 from .streams import Address, Purpose
 
 _BATCH_BYTES = 8 * 2**20
@@ -24,6 +25,8 @@ _MOST_SHARING = 400
 _SHARING_SECONDS = 120.0
 # For the mark of a slot. Each of its controls takes about as long again.
 _SLOT_SECONDS = 2.5e-8
+# A field that was typed with five digits of one that fits exactly is taken to be that one.
+_SAME_FIELD = 1e-5
 
 
 def draw_marks(rule: Rule, address: Address) -> Marks:
@@ -33,10 +36,16 @@ def draw_marks(rule: Rule, address: Address) -> Marks:
 
 class LatticeSampler:
     def __init__(
-        self, evaluator: Evaluator, description: dict[str, Any], threads: int, wishes: Reductions
+        self,
+        evaluator: Evaluator,
+        description: dict[str, Any],
+        threads: int,
+        wishes: Reductions,
+        asked_field: float,
     ) -> None:
         self._evaluator, self._rule, self._threads = evaluator, evaluator.rule, threads
-        self._chooses_sizes = wishes.chooses_sizes
+        self._chooses_sizes = evaluator.draws_rare_defects = wishes.chooses_sizes
+        self._asked_field, self._rare_defects = asked_field, dict[int, RareDefects]()
         self._methods: dict[Term, Method] = {}
         self._outcomes: dict[Term, Outcomes] = {}
         self.description, self.largest_effect = description, evaluator.largest_effect
@@ -60,7 +69,26 @@ class LatticeSampler:
 
     @cached_property
     def least_size(self) -> int:
-        return max(self._evaluator.least_size(), self._rule.least_size)
+        return self._evaluator.least_size()
+
+    @cached_property
+    def decay_length(self) -> float:
+        return self._evaluator.decay_length()
+
+    def unresolved_error(self, surveyed: int, size: int, curve: Floats) -> Floats:
+        return self._evaluator.unresolved_error(surveyed, size, curve)
+
+    @property
+    def remarks(self) -> list[str]:
+        asked, held = self._asked_field, self._rule.field.tesla
+        if math.isclose(held, asked, rel_tol=_SAME_FIELD):
+            return []
+        return [
+            f"The field was rounded from {asked:.6g} T to {held:.6g} T, for whole flux quanta, and "
+            f"the error is that at the rounded field. Landau levels move by up to "
+            f"{abs(held / asked - 1):.2%} of their distance from the band edge, and sharp ones "
+            f"may change the curve by more than the tolerance.{self._evaluator.field_remark(asked)}"
+        ]
 
     @property
     def quantity(self) -> Quantity:
@@ -96,9 +124,16 @@ class LatticeSampler:
             cost += _SLOT_SECONDS * slots * (1 + 3 * bool(self._controls))
             events = cells * float(self._rule.rarity.sum())
             counter = None if term.against_random_k else self._controls
-            rates = counter.rates(self._watched(term.size), term.coupled) if counter else []
+            left_out = self._left_out(term.size)
+            rates = (
+                counter.rates(self._watched(term.size), term.coupled, left_out) if counter else []
+            )
             rates += [TWIST_RATE] * (self._has_twist_control(term) and not term.coupled)
             method = replace(method, setting=setting, cost=cost, events=events, control_rates=rates)
+            if rare := self._rare(term.size):
+                method = replace(
+                    method, cost=2 * cost, events=0.0, event_weight=self._event_weight(rare)
+                )
             self._methods[term] = replace(method, leading_controls=counter.counts if counter else 0)
         return self._methods[term]
 
@@ -120,7 +155,10 @@ class LatticeSampler:
     def draw(self, term: Term, start: int, stop: int, seed: int, report: Report) -> Samples:
         address = Address(seed, term.size, start, stop)
         if not term.exhaustive:
-            return self._evaluate(term, draw_marks(self._rule, address), address, report)
+            marks = draw_marks(self._rule, address)
+            if rare := self._rare(term.size):
+                return self._weighted(term, rare.added_to(marks, address), address, report)
+            return self._evaluate(term, marks, address, report)
         (marks, chances, is_new), own = self._all_outcomes(term), slice(start, stop)
         samples = self._evaluate(term, marks[own], address, report)
         return replace(samples, probabilities=chances[own], distinct=int(is_new[own].sum()))
@@ -128,22 +166,66 @@ class LatticeSampler:
     def _sample_bytes(self, term: Term) -> float:
         return self._rule.require_room(term.size, 1 + term.coupled, self._chooses_sizes)
 
+    def _rare(self, size: int) -> RareDefects | None:
+        """Only `estimate` draws them on purpose, since given sample counts mean plain samples."""
+        if self._chooses_sizes and size not in self._rare_defects:
+            self._rare_defects[size] = RareDefects(self._rule, size, self._evaluator.window)
+        return self._rare_defects.get(size) or None
+
+    def _left_out(self, size: int) -> Flags:
+        """The slots whose weights leave nothing for a control variate to remove."""
+        rare = self._rare(size)
+        return rare.slots if rare else np.zeros(len(self._rule.slots), bool)
+
+    def _event_weight(self, rare: RareDefects) -> Floats | float:
+        if not rare.is_all_disorder:
+            return 1.0
+        weight = np.maximum(rare.largest_weight, self._evaluator.crystal_share())
+        return np.resize(weight, self.quantity.width) if np.ndim(weight) else float(weight)
+
+    def _weighted(self, term: Term, drawn: Drawn, address: Address, report: Report) -> Samples:
+        """Both supercells have the same twist and random vectors, whose noise then cancels."""
+        samples = self._evaluate(term, drawn.marks, address, _part_of(report, 0, 0.5), False)
+        base = self._evaluate(term, drawn.without, address, _part_of(report, 0.5, 0.5))
+        # The crystal as a control variate, which only `base` has, must not be weighted.
+        curves = 0 if base.curves is None else base.curves
+        effect = drawn.weights * (samples.fine + curves - base.fine)
+        coarse = None
+        if samples.coarse is not None and base.coarse is not None:
+            coarse = base.coarse + drawn.weights * (samples.coarse + curves - base.coarse)
+        times = ("fine_seconds", "seconds", "core_seconds")
+        totals: dict[str, Any] = {
+            name: getattr(samples, name) + getattr(base, name) for name in times
+        }
+        return replace(
+            samples,
+            fine=base.fine + effect,
+            coarse=coarse,
+            effects=np.abs(effect).max(axis=1),
+            **totals,
+        )
+
     def _all_outcomes(self, term: Term) -> Outcomes:
         if term not in self._outcomes:
             self._outcomes[term] = all_outcomes(self._evaluator, term)
         return self._outcomes[term]
 
-    def _evaluate(self, term: Term, marks: Marks, address: Address, report: Report) -> Samples:
+    def _evaluate(
+        self, term: Term, marks: Marks, address: Address, report: Report, has_curves: bool = True
+    ) -> Samples:
         started = time.perf_counter()
         own, whole = self._evaluator.method(term.size).cost, self.method(term).cost
         share = self.method(Term(term.size)).cost / whole
         fine = self._evaluator.values(marks, address, _part_of(report, 0, own / whole))
         of_curves = _part_of(report, own / whole, share - own / whole)
-        curves = self._evaluator.control_curves(address, of_curves) if self._controls else None
+        is_controlled = self._controls and has_curves
+        curves = self._evaluator.control_curves(address, of_curves) if is_controlled else None
         fine_seconds = time.perf_counter() - started
         counter = None if term.against_random_k else self._controls
-        seen = self._seen(marks)
-        controls = fine_controls = counter.values(seen) if counter else np.zeros((len(marks), 0))
+        seen, left_out = self._seen(marks), self._left_out(term.size)
+        controls = fine_controls = (
+            counter.values(seen, left_out) if counter else np.zeros((len(marks), 0))
+        )
 
         coarse, rest = None, _part_of(report, share, 1 - share)
         if term.against_random_k:
@@ -152,7 +234,7 @@ class LatticeSampler:
             blocks = self._cut(marks, term)
             coarse = self._evaluator.block_means(blocks, address, rest)
             if counter:
-                each = counter.values(self._seen(np.concatenate(blocks)))
+                each = counter.values(self._seen(np.concatenate(blocks)), left_out)
                 of_blocks = each.reshape(*blocks.shape[:2], -1).mean(axis=1)
                 controls = counter.of_difference(fine_controls, of_blocks)
         if curves is not None:
@@ -167,7 +249,7 @@ class LatticeSampler:
         seconds = time.perf_counter() - started
         samples = Samples(fine, coarse, controls, fine_controls, events, fine_seconds, seconds)
         threads = min(self._threads, len(marks)) if self.method(term).is_threaded else 1
-        return replace(samples, core_seconds=threads * fine_seconds)
+        return replace(samples, core_seconds=threads * fine_seconds, curves=curves)
 
     def _has_twist_control(self, term: Term) -> bool:
         """For Q alone. In Q - Q^CV, the blocks' own twists cancel the wave."""

@@ -14,6 +14,7 @@ class Purpose(enum.IntEnum):
     MARKS = 0
     TWISTS = 1
     PROBES = 2
+    RARE_DEFECTS = 3
 
 
 class Address(NamedTuple):

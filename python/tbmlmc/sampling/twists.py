@@ -27,7 +27,7 @@ class TwistEvaluator(SolverEvaluator):
         self._crystal = CrystalControl(solvers, threads)
 
     def load(self, size: int) -> Workload:
-        return Workload(size, 1, self.rule.density, is_twisted=True, has_error_bar=True)
+        return Workload(size, 1, self.density(size), is_twisted=True, has_error_bar=True)
 
     def canonical(self, marks: Marks) -> Marks:
         raise ValueError(

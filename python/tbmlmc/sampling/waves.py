@@ -20,7 +20,7 @@ _VALUE_SECONDS = 2e-8
 
 class WaveEvaluator(SolverEvaluator):
     def load(self, size: int) -> Workload:
-        return Workload(size, 1, self.rule.density, _TYPICAL_SAMPLES, has_error_bar=True)
+        return Workload(size, 1, self.density(size), _TYPICAL_SAMPLES, has_error_bar=True)
 
     def method(self, size: int) -> Method:
         method, shares = super().method(size), self._solvers.pick(self.load(size)).shares_tables

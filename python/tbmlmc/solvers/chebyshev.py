@@ -141,6 +141,15 @@ class Chebyshev(Recursions):
         return self._probes(load).period
 
     def _probes(self, load: Workload) -> Probes:
+        if load not in self._chosen_probes:
+            self._chosen_probes[load] = self._best_probes(load)
+        return self._chosen_probes[load]
+
+    @cached_property
+    def _chosen_probes(self) -> dict[Workload, Probes]:
+        return {}
+
+    def _best_probes(self, load: Workload) -> Probes:
         if load.cells_are_alike:
             return Probes(load.size)
         setup, d = self._setup, self._setup.lattice.dimension

@@ -4,7 +4,7 @@ from .allocation import cheapest_counts
 from .bounds import Bounds, difference, mean_bounds, mean_square, pooled, thinned
 from .delivery import Delivery
 from .ledger import LEAST_SAMPLES, Ledger, Opening, Record, tally_for
-from .logarithms import exponentiated, half_of, logarithms_of, on_tangent
+from .logarithms import biases_of_values, exponentiated, half_of, logarithms_of, on_tangent
 from .norms import NORMS, Norm, folded, welch
 from .rare import PSEUDO_EVENTS, hidden_variance
 from .regression import fitting_loss, samples_for

@@ -56,7 +56,7 @@ def mean_bounds(level: Level, norm: Norm) -> Bounds:
     square, spread = mean_square(level.mean, level.deviations)
     # With few energies the spread is itself rough; no bound is tighter than their number allows.
     margin = stdtrit(freedom, 0.95) * max(spread, math.sqrt(2 / len(scatter)) * scatter.mean())
-    top = max(square, 0) + margin + np.mean(unseen**2)
+    top = max(square, 0) + margin + norm.of_events(unseen**2)
     return Bounds(*(math.sqrt(max(x, 0)) for x in (square - margin, square, top)))
 
 

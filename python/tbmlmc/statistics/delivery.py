@@ -48,6 +48,7 @@ class Delivery:
             "fine_seconds": fine_seconds,
             "core_seconds": samples.core_seconds,
             "timed": len(samples.fine),
+            "effects": 0.0 if samples.effects is None else float(samples.effects[skipped:].sum()),
         }
         entry.totals = {name: entry.totals.get(name, 0) + x for name, x in amounts.items()}
         return entry.stretch

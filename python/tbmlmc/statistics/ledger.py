@@ -49,6 +49,12 @@ class Record:
     core_seconds: float = 0.0
     """For Q alone, of `timed` samples. Format 1 does not say how many threads its own had."""
     timed: int = 0
+    event_weight: Floats | float = 1.0
+    """As in `Method`, and the largest that any of its samples had."""
+    counts: int = 0
+    """How many of the first controls count defects."""
+    effects: float = 0.0
+    """The sum of `Samples.effects`."""
 
 
 @dataclass
@@ -61,14 +67,16 @@ class Ledger:
     def take(self, sampler: Sampler, delivery: Delivery) -> None:
         """Its samples must come next in their term."""
         for term, entry in delivery.entries.items():
+            method = sampler.method(term)
             if term not in self.records:
-                method = sampler.method(term)
                 rates = np.array(method.control_rates, float)
                 tally = tally_for(term).starting_at(entry.stretch.first, rates)
                 self.records[term] = Record(
-                    term, method.solver, method.setting, method.events > 0, tally
+                    term, method.solver, method.setting, method.events > 0, tally, event_weight=0.0
                 )
             record = self.records[term]
+            record.event_weight = np.maximum(record.event_weight, method.event_weight)
+            record.counts = method.leading_controls
             record.tally.take(entry.stretch)
             for name, amount in entry.totals.items():
                 setattr(record, name, getattr(record, name) + amount)
@@ -113,17 +121,19 @@ class Ledger:
         leading: int | None = None,
     ) -> Level:
         record = self.records[term]
-        values = fine = record.tally.statistics(error_is_known, leading)
+        # The counts of defects cancel in Q - Q^CV.
+        of_values = 0 if leading and term.coupled else leading
+        values = fine = record.tally.statistics(error_is_known, of_values)
         if term.exhaustive:
             values, fine = values.halves()
         elif term.coupled:
             fine = self.records[term.plain].tally.statistics(error_is_known, leading)
-        event = np.broadcast_to(self._event(term, quantity), values.mean.shape).copy()
+        event = np.broadcast_to(self._event(term, quantity, leading), values.mean.shape).copy()
         opening, tally = record.opening, record.tally
         if opening and opening.total == tally.count and isinstance(tally, Tally):
             loss, mean = (
                 tally.count / opening.effective_count,
-                tally.weighted_mean(opening.tally, opening.share, leading),
+                tally.weighted_mean(opening.tally, opening.share, of_values),
             )
             errors = loss**0.5 * values.stderr, loss**0.5 * values.deviations
             values, event = Statistics(mean, values.variance, *errors), loss * event
@@ -146,17 +156,22 @@ class Ledger:
             event=event,
         )
 
-    def _event(self, term: Term, quantity: Quantity) -> Floats | float:
+    def _event(self, term: Term, quantity: Quantity, leading: int | None) -> Floats | float:
         if term.exhaustive or term.against_random_k:
             return 0.0
         if quantity.event is not None:
             cells = [quantity.cells(term.size), float(term.size) ** quantity.dimension]
             of_values = np.repeat(cells, len(quantity.energies))[: quantity.width]
-            return quantity.event / (of_values * self.count(term))
-        record = self.records[term.plain]
-        raw = self.tally(term.plain).statistics_with([])
-        share = record.tally.count / self.count(term)
-        event = share * guessed_event(raw.mean, raw.deviations, record.events)
+            return self.records[term].event_weight * quantity.event / (of_values * self.count(term))
+        record, tally = self.records[term.plain], self.tally(term.plain)
+        # What the count of defects explains is no sign of larger events that were not seen.
+        counts = [control for control in tally.usable_controls(leading) if control < record.counts]
+        parts = (tally.statistics_with(used) for used in ([[], counts] if counts else [[]]))
+        guesses = [guessed_event(part.mean, part.deviations, record.events) for part in parts]
+        event = np.fmin.reduce(guesses)
+        if np.isnan(event).all() and record.effects:
+            event = np.full_like(event, record.effects / tally.count**2)
+        event = event * tally.count / self.count(term)
         if quantity.points is None:
             return event
         # What defects did to some points of a map, they may as often do to the others.

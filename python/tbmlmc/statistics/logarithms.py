@@ -12,6 +12,8 @@ from scipy.special import exprel
 from ..protocol import Level
 from ..support import Floats
 
+# It keeps exp finite.
+_LARGEST_LOGARITHM = 100
 _POWERS = {
     **dict.fromkeys(("mean", "stderr", "fine_mean", "deviations", "fine_deviations", "event"), 1),
     **dict.fromkeys(("variance", "fine_variance"), 2),
@@ -53,3 +55,14 @@ def exponentiated(levels: Sequence[Level]) -> list[Level]:
         )
         for lv in shown
     ]
+
+
+def biases_of_values(logarithms: Floats, correction: Level, factor: float) -> Floats:
+    """Two rows: the bias of each value along the tangent of exp, and along exp itself.
+
+    The bias of each logarithm is bounded first, as `factor` times its last correction. A value that
+    is wrongly tiny then does not make its own bias look small.
+    """
+    own = half_of(correction, 0)
+    bias = np.minimum(factor * (np.abs(own.mean) + np.nan_to_num(own.stderr)), _LARGEST_LOGARITHM)
+    return np.exp(logarithms) * np.array([bias, np.expm1(bias)])

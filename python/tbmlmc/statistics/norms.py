@@ -24,8 +24,9 @@ class Norm(ABC):
     is_pointwise: bool
     """Whether one energy alone sets it."""
 
-    def __init__(self, confidence: float) -> None:
-        self._confidence = confidence
+    def __init__(self, confidence: float, event_reach: float = 1.0) -> None:
+        """`event_reach` is as in `Quantity`."""
+        self._confidence, self._event_reach = confidence, event_reach
 
     @abstractmethod
     def typical(self, squares: Floats) -> Any:
@@ -51,6 +52,10 @@ class Norm(ABC):
         """How many numbers one sample adds to the measurement of the typical variance."""
         return 1
 
+    def of_events(self, squares: Floats) -> float:
+        """The typical square of a few rare events, each of which moves only some of the values."""
+        return float(self.typical(squares))
+
     def of(self, values: Floats) -> float:
         return math.sqrt(self.typical(values**2))
 
@@ -69,7 +74,9 @@ class Norm(ABC):
         self, levels: Sequence[Level], scatter: Floats, hidden: Floats, freedom: float, bias: float
     ) -> float:
         modes = self.modes([level.deviations for level in levels])
-        return float(self.bound(self.typical(scatter), self.typical(hidden), modes, freedom, bias))
+        return float(
+            self.bound(self.typical(scatter), self.of_events(hidden), modes, freedom, bias)
+        )
 
 
 class Rms(Norm):
@@ -86,6 +93,11 @@ class Rms(Norm):
 
     def sharing(self, modes: float) -> float:
         return modes
+
+    def of_events(self, squares: Floats) -> float:
+        """Had events been common at many energies, some would have been seen."""
+        reached = math.ceil(self._event_reach * len(squares))
+        return float(np.partition(squares, -reached)[-reached:].sum() / len(squares))
 
     def joined(self, bias: float, ripple: float, energies: int) -> float:
         return (

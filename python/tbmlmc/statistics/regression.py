@@ -18,13 +18,15 @@ def usable_controls(rates: Floats, samples: int, groups: int, leading: int | Non
 
     Without `leading`, they are all the counts that the samples can bear. With it they are those
     that pay: each costs two samples' worth of variance, and the later counts remove little.
+    If `leading` is 0, none is expected to remove much.
     """
     chosen = np.flatnonzero((rates * samples >= _LEAST_EVENTS) & (rates != TWIST_RATE)).tolist()
     if leading is not None:
         of_twist = np.flatnonzero(rates == TWIST_RATE).tolist()
-        strong = [*chosen[:leading], *of_twist, *chosen[leading : leading + 1]]
+        first_weak = leading + 1 if leading else 0
+        strong = [*chosen[:leading], *of_twist, *chosen[leading:first_weak]]
         spare = max(samples - samples_for(len(strong)), 0) // _SAMPLES_PER_WEAK_CONTROL
-        chosen = strong + chosen[leading + 1 :][:spare]
+        chosen = strong + chosen[first_weak:][:spare]
     return chosen[: max((groups - 1) // _GROUPS_PER_CONTROL, 0)]
 
 

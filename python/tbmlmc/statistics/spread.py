@@ -33,7 +33,10 @@ class Spread(NamedTuple):
 
 def spread_of(level: Level, variance: Floats, controls: int, norm: Norm) -> Spread:
     parts, count = norm.rows(level.deviations**2), level.samples
-    seen, event = float(norm.typical(variance)), count * norm.of(event_sizes(level))
+    seen, event = (
+        float(norm.typical(variance)),
+        count * math.sqrt(norm.of_events(event_sizes(level) ** 2)),
+    )
     likely = seen + event**2 / count
     # A variance is as uncertain as the rows' parts in it differ.
     unevenness = np.linalg.norm(parts - parts.mean()) / (parts.sum() or 1)

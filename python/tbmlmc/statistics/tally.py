@@ -73,10 +73,7 @@ class Tally:
         self._latest: tuple[object, Statistics] | None = None
         if not len(self.members):
             self.members = (self.count - np.arange(self.period) - 1) // self.period + 1
-        self._room = [
-            np.zeros((self.period, rows.shape[1])) for rows in (self.groups, self.controls)
-        ]
-        self._room[0][: self.count], self._room[1][: self.count] = self.groups, self.controls
+        self._room = [self.groups.copy(), self.controls.copy()]
         self._use_room(self.count)
 
     @classmethod
@@ -106,6 +103,9 @@ class Tally:
         return replace(self, members=self.members.copy())
 
     def _use_room(self, count: int) -> None:
+        """The rows grow with the count, since a wide map seldom needs all its groups."""
+        if (missing := min(count, self.period) - len(self._room[0])) > 0:
+            self._room = [np.pad(room, ((0, missing), (0, 0))) for room in self._room]
         self.groups, self.controls = (room[:count] for room in self._room)
 
     def _add_singles(self, samples: Floats, controls: Floats) -> None:

@@ -1,0 +1,54 @@
+"""How strong an optical line can be that weak on-site disorder makes, by perturbation theory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..disorder import Rule
+from ..models import spread_points
+from ..support import Floats
+
+_KPOINTS = 256
+_MAX_ORBITALS = 64
+# The disorder's strength is taken as its largest value in so many cells.
+_CELLS = 1e6
+_MAX_CURVE_POINTS = 200
+
+
+def weak_line_strengths(
+    rule: Rule, axes: Sequence[int], photons: Floats, potentials: Floats, width: float
+) -> Floats | float:
+    """A bound on |v|² of a line at each photon energy, in (eV·Å)², or infinity if there is none.
+
+    A potential V lends a line at ħω the share (V / Δ)² of the strength of each of the crystal's
+    vertical transitions, where Δ is the distance between the two. Those include the transitions of
+    zero energy within a band at the chemical potential. `width` is that of a line and of the Fermi
+    edge together.
+    """
+    lattice, changes = rule.lattice, rule.changes
+    is_weak = changes and changes.stay_on_site and not rule.vacancy_rates.any()
+    is_simple = not (rule.additions.sites or rule.field.tesla or lattice.blocks.has_overlap)
+    if not (changes and is_weak and is_simple) or lattice.orbitals > _MAX_ORBITALS:
+        return np.inf
+    strength = max(changes.spread(_CELLS), width / 4)
+    blocks, positions = lattice.blocks, lattice.positions[lattice.site_of_orbital]
+    phases = np.exp(2j * np.pi * spread_points(_KPOINTS, lattice.dimension) @ blocks.cells.T)
+    levels, states = np.linalg.eigh(np.tensordot(phases, blocks.hamiltonian, 1))
+    squares = np.zeros(states.shape)
+    for axis in set(axes):
+        along = positions[:, axis]
+        bonds = (blocks.cells @ lattice.vectors)[:, axis, None, None] + along - along[:, None]
+        velocity = np.tensordot(phases, 1j * bonds * blocks.hamiltonian, 1)
+        squares = np.maximum(squares, np.abs(states.conj().swapaxes(1, 2) @ velocity @ states) ** 2)
+    # Disorder mixes each state with the others of its band, so whole bands count.
+    can_be_full = levels.min(axis=0) < potentials.max() + strength + width
+    can_be_empty = levels.max(axis=0) > potentials.min() - strength - width
+    is_allowed = np.broadcast_to(can_be_full[:, None] & can_be_empty, squares.shape)
+    gaps = np.abs(levels[:, None, :] - levels[:, :, None])[is_allowed]
+    grid = np.unique(photons)
+    grid = (
+        np.linspace(grid[0], grid[-1], _MAX_CURVE_POINTS) if len(grid) > _MAX_CURVE_POINTS else grid
+    )
+    squares = squares[is_allowed]
+    shares = (np.minimum(strength / np.maximum(np.abs(gaps - x) - width, 1e-9), 1) for x in grid)
+    return np.interp(photons, grid, [np.max(squares * s**2, initial=0) for s in shares])
