@@ -27,6 +27,7 @@ from tbmlmc.statistics import Ledger
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import hard_cases
 import limits
+import misleading_cases
 from hard_cases import NORMS, RELATIVE, Case
 from plain import haldane
 
@@ -83,6 +84,7 @@ def puddles(p: float, observable: Any, *goal: Any) -> Case:
 EDGE = np.linspace(0, 2.2, 12)
 PI, VALENCE = np.linspace(-6, 14, 41), np.linspace(-5.9, 4, 34)
 SQUARE, BAND_EDGE = np.linspace(-4.4, 4.4, 177), tb.DoS(np.linspace(3.8, 4.2, 41), 0.02)
+BOUND_STATE = tb.DoS(np.linspace(-2.9, -2.75, 4), 0.05)
 NORMAL = tb.Anderson(scipy.stats.norm(0, 0.5))
 CASES = hard_cases.CASES | {
     "Absorption, chain": sampled(
@@ -167,6 +169,13 @@ CASES = hard_cases.CASES | {
     ),
     "MoS2, p = 0.002, DoS": uncontrolled(
         mos2(0.002, tb.DoS(np.linspace(-1, 2.5, 141), 0.025)), 128, 300, 0.01
+    ),
+    **misleading_cases.CASES,
+    "Rare impurities in a chain, p = 1e-6": Case(
+        tb.Problem(limits.hypercubic(1), tb.Substitution(1e-6, shift=-2), BOUND_STATE),
+        lambda: 1e-6 * limits.kernel_sum(np.array([-np.sqrt(8)]), 1, BOUND_STATE),
+        0.05,
+        *RELATIVE,
     ),
 }
 

@@ -12,7 +12,7 @@ import tbmlmc as tb
 from tbmlmc.cli import main
 from tbmlmc.disorder import DISORDERS, Disorder
 from tbmlmc.disorder.part import Alteration, Slot
-from tbmlmc.observables import OBSERVABLES, Counts, Observable, Request
+from tbmlmc.observables import OBSERVABLES, Counts, Observable, Request, Windows
 from tbmlmc.observables.request import axis
 from tbmlmc.protocol import Quantity
 from tbmlmc.solvers import SOLVERS
@@ -48,7 +48,10 @@ class EmptyStatesRequest(Request):
     def __init__(self, given, rule):
         self.quantity = Quantity("empty states", "states/cell", given.levels)
         self.primitive = Counts(given.levels, np.ones(len(given.levels), int), 0.3, "cubic")
-        self.orbitals = rule.lattice.orbitals
+        self._rule, self.orbitals = rule, rule.lattice.orbitals
+
+    def windows(self):
+        return Windows(self.quantity.energies[None], 0.3, "cubic")
 
     def finish(self, values):
         return self.orbitals - values

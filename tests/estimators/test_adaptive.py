@@ -6,6 +6,7 @@ import pytest
 import plain
 import tbmlmc as tb
 from synthetic import PowerLaws
+from tbmlmc.estimators.adaptive import Adaptive
 
 IDOS = tb.IDoS(np.linspace(-2.4, 2.4, 49) + 0.013, smoothing=0.2)
 NORMS = {"rms": lambda error: np.sqrt(np.mean(error**2)), "max": lambda error: np.abs(error).max()}
@@ -229,3 +230,43 @@ def test_a_need_far_beyond_the_opening_is_looked_at_again_on_the_way():
     assert result.converged
     assert result.mean == pytest.approx(0.1**2, abs=1e-3)
     assert sum(level.samples for level in result.levels) < 30_000
+
+
+def test_a_run_that_is_cut_off_within_its_tolerance_has_converged():
+    def interrupt(term):
+        if not term.survey:
+            raise KeyboardInterrupt
+
+    outcomes = set()
+    for tolerance in (0.2, 0.002):
+        sampler = PowerLaws(bias=0, on_draw=interrupt)
+        result = tb.estimate(sampler, tolerance, seed=1)
+        assert result.converged == (result.error.total <= result.error.tolerance)
+        assert "interrupted" in result.error.message
+        outcomes.add(result.converged)
+    assert outcomes == {True, False}
+
+
+def test_a_first_sample_beyond_max_seconds_is_announced():
+    slow = tb.Function(lambda configuration: configuration.vacant.mean(), seconds=lambda _: 600)
+    with pytest.warns(UserWarning, match="max_seconds cannot be kept.*takes about 10 min"):
+        tb.estimate(tb.Problem(plain.chain(), tb.Vacancies(0.3), slow), max_seconds=1e-3)
+
+
+def test_a_dry_run_plans_a_size_that_can_be_trusted():
+    observable = tb.Conductivity(0, 0.3, 3000, 0.002)
+    problem = tb.Problem(plain.chain(), tb.Substitution(0.5, shift=1e-3), observable)
+    estimator = Adaptive(problem, 0.1, True, 0.95, "rms", None, None, True, True, 1, 1)
+    rows = [line.split() for line in estimator.forecast().splitlines()]
+    assert max(int(row[0]) for row in rows if row[0].isdigit()) >= 1250
+
+
+def test_a_map_is_only_refused_for_the_memory_that_its_samples_take(monkeypatch):
+    observable = tb.SpectralFunction(np.linspace(0, 0.5, 1000), np.linspace(-2, 2, 500), 0.5)
+    problem = tb.Problem(plain.chain(), tb.Vacancies(0.3), observable)
+    settings = problem, 0.1, True, 0.95, "rms", None, 8, True, True, 1, 1
+    monkeypatch.setattr("tbmlmc.support.machine.usable_memory", lambda: 1.5e9)
+    Adaptive(*settings)
+    monkeypatch.setattr("tbmlmc.support.machine.usable_memory", lambda: 0.3e9)
+    with pytest.raises(ValueError, match="500,000 values"):
+        Adaptive(*settings)

@@ -233,13 +233,13 @@ def test_estimate_waits_for_cells_beyond_the_mean_free_path():
     # With so little disorder, all sizes agree, which would pass for convergence.
     observable = tb.Conductivity(0, 0.3, 3000, 0.05)
     problem = tb.Problem(plain.chain(), tb.Anderson(scipy.stats.uniform(-1e-3, 2e-3)), observable)
-    assert problem.sampler(1, Reductions()).least_size == 40
+    assert problem.sampler(1, Reductions()).least_size == 51
     short = tb.estimate(problem, 20, max_size=32, seed=1)
     assert not short.converged
-    assert "mean free path" in short.error.message
+    assert "below size 64" in short.error.message
     long = tb.estimate(problem, 20, seed=1)
     assert long.converged
-    assert long.details.explored[-1].size >= 40
+    assert long.details.explored[-1].size >= 51
     assert long.mean == pytest.approx(problem.pristine(), abs=20)
 
 

@@ -254,14 +254,20 @@ def test_the_stored_sample_of_format_1_goes_on(path, drawn):
     )
 
 
-def test_the_stored_sample_of_format_2_goes_on(path, drawn):
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_stored_samples_of_later_formats_go_on(path, drawn, version):
     """It was cut off in the last stage of `estimate`, so it holds a survey and weights."""
-    shutil.copy(Path(__file__).parents[1] / "released" / "formats" / "checkpoint-v2.npz", path)
+    shutil.copy(
+        Path(__file__).parents[1] / "released" / "formats" / f"checkpoint-v{version}.npz", path
+    )
     before = Checkpoint(path).read()
     ((term, total),) = before.plan.items()
     assert before.ledger.records[term].opening.total == total
     result = tb.estimate(CHAIN, 0.02, relative=True, checkpoint=path)
-    assert sum(drawn) == total - before.ledger.count(term) > 0
+    after = Checkpoint(path).read().ledger
+    assert after.count(term) == total > before.ledger.count(term)
+    # An earlier release trusted smaller cells, so its survey may have to go on.
+    assert version < 3 or sum(drawn) == total - before.ledger.count(term)
     assert (result.converged, result.levels[0].samples) == (True, total)
 
 

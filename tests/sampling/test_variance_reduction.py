@@ -44,7 +44,7 @@ def test_random_k_with_controls_is_unbiased_with_true_errors(solver, exact):
 def test_the_controls_have_mean_zero_even_where_a_site_is_its_own_neighbour(size):
     case = problem()
     patterns, weights = zip(*plain.all_patterns(case, size), strict=True)
-    values = Controls(case._rule).values(np.array(patterns))
+    values = Controls(case._rule).values(np.array(patterns), left_out=[])
     assert np.abs(values).max() > 0.1
     np.testing.assert_allclose(np.array(weights) @ values, 0, atol=1e-14)
 

@@ -9,10 +9,10 @@ from ..protocol import Plan, Reductions, Samplable
 from ..results import Result, result_of
 from ..running import Run, task_threads
 from ..statistics import NORMS
-from ..support import FilePath, OutOfTime, activity, checks, machine, uninterrupted, warn
+from ..support import FilePath, OutOfTime, activity, checks, uninterrupted, warn
 from . import diagnostics
 from .base import LARGEST_SIZE, Estimator
-from .forecast import duration, forecast
+from .forecast import duration, forecast, modelled_seconds
 from .goal import Goal
 from .planner import Planner, Stop
 
@@ -145,7 +145,7 @@ class Adaptive(Estimator):
     def _warn_of_first_sample(self, plan: Plan, deadline: float) -> None:
         (term,) = plan
         method = self._run.sampler.method(term)
-        seconds = self._run.cost(plan) / machine.core_speed() if method.is_modelled else 0
+        seconds = modelled_seconds(method) if method.is_modelled else 0
         if seconds > max(deadline - time.monotonic(), 0) + _NOTICEABLE_DELAY:
             warn(
                 f"max_seconds cannot be kept: the first sample, of size {term.size}, takes about "

@@ -2,7 +2,7 @@
 
 import math
 
-from ..protocol import Plan
+from ..protocol import Method, Plan
 from ..running import Run
 from ..support import machine
 
@@ -17,8 +17,7 @@ def forecast(run: Run, plan: Plan, remark: str, factor: float = 1) -> str:
     total = peak = 0.0
     for term, count in plan.items():
         method, memory = run.sampler.method(term), run.sampler.check(term)
-        speed = 1 if method.solver == "function" else machine.core_speed()
-        seconds = count * method.cost / speed
+        seconds = count * modelled_seconds(method)
         total, peak = total + seconds, max(peak, memory)
         samples, time = "all" if term.exhaustive else f"{count:,}", duration(seconds)
         lines += [_ROW.format(term.size, samples, method.solver, time, _amount(memory))]
@@ -26,6 +25,11 @@ def forecast(run: Run, plan: Plan, remark: str, factor: float = 1) -> str:
     time = f"{duration(factor * total / run.threads)} with --threads {run.threads}"
     lines += [f"  estimated time: {time}; estimated memory: {_amount(peak)}", f"  {remark}"]
     return "\n".join(lines)
+
+
+def modelled_seconds(method: Method) -> float:
+    """For one sample, on one core of this machine."""
+    return method.cost / (1 if method.solver == "function" else machine.core_speed())
 
 
 def duration(seconds: float) -> str:

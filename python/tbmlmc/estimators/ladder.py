@@ -38,11 +38,11 @@ class Ladder:
 
     @property
     def first(self) -> int:
-        """That of the survey that a checkpoint holds, if any, so that its samples count."""
-        surveyed = (
-            t.size for t in self._run.ledger.records if t.survey and t.size <= self._goal.max_size
-        )
-        return max(min(surveyed, default=0), self._usual_first)
+        """That of the hierarchy that a checkpoint holds, if any, so that its samples count."""
+        terms = self._run.ledger.records
+        held = min((t.size for t in terms), default=0) * any(t.survey or t.coupled for t in terms)
+        is_usable = self._usual_first < held <= self._goal.max_size // 2 ** (FIRST_LEVELS - 1)
+        return held if is_usable else self._usual_first
 
     @property
     def sampler(self) -> Sampler:

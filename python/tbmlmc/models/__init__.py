@@ -1,6 +1,6 @@
 """Tight-binding models, and the ways to get one."""
 
-from .field import Field, fitted_field, flux_phases, peierls_phases, supercell_phases
+from .field import SAME_FIELD, Field, fitted_field, flux_phases, peierls_phases, supercell_phases
 from .geometry import cut_hoppings, ribbon, stack
 from .kpath import KPath, Route, distances, route_through
 from .kpoints import (

@@ -14,6 +14,8 @@ FLUX_QUANTUM = 6.62607015e-14 / 1.602176634e-19
 """h/e in T·Å²."""
 CHOSEN_MISFIT = 0.005
 GIVEN_MISFIT = 0.01
+# A field that agrees this closely with one that fits is not said to be rounded.
+SAME_FIELD = 1e-5
 # The core numbers a sheet's cells with 32-bit integers.
 _LARGEST_SIZE = 46_000
 _MOST_PER_CELL = 1e6

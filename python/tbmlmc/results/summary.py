@@ -1,11 +1,13 @@
 """A result as readable text, and as HTML."""
 
 import html
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ..models import SAME_FIELD
 from .contents import Contents
 
 _COLUMNS = "size", "samples", "solver", "RMS mean", "variance", "seconds"
@@ -72,6 +74,12 @@ def _error_lines(result: Contents) -> list[str]:
     ]
     missing = result.details.description["model"].get("notes", {}).get("missing", {})
     lines += [f"note: {missing[part]}" for part in ("shifts", "cells") if part in missing]
+    asked, held = result.details.description.get("field", 0), result.details.field
+    if not result.error and not math.isclose(asked, held, rel_tol=SAME_FIELD):
+        lines += [
+            f"note: the field was rounded from {asked:.6g} T, which moves Landau levels by up to "
+            f"{abs(held / asked - 1):.2%} of their distance from the band edge."
+        ]
     if error := result.error:
         share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         verdict = "converged" if error.converged else "NOT CONVERGED"

@@ -148,7 +148,7 @@ class SolverEvaluator(Evaluator):
         return self._solvers.request.resolution.crystal_share if self.is_twisted else 0.0
 
     def field_remark(self, asked: float) -> str:
-        """By Onsager's rule, a Landau level lies at most in proportion to the field from its edge."""
+        """By Onsager's rule, a level's distance from its band edge grows with the field."""
         request = self._solvers.request
         bands, windows = request.bands, request.windows()
         energies = np.unique(windows.centres)[:, None]

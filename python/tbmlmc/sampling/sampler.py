@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..disorder import Marks, Rule
+from ..models import SAME_FIELD
 from ..protocol import TWIST_RATE, Method, Quantity, Reductions, Report, Samples, Term
 from ..support import Flags, Floats, checks, machine
 from .blocks import around_origin, cut_into_blocks
@@ -25,8 +26,6 @@ _MOST_SHARING = 400
 _SHARING_SECONDS = 120.0
 # For the mark of a slot. Each of its controls takes about as long again.
 _SLOT_SECONDS = 2.5e-8
-# A field that was typed with five digits of one that fits exactly is taken to be that one.
-_SAME_FIELD = 1e-5
 
 
 def draw_marks(rule: Rule, address: Address) -> Marks:
@@ -81,7 +80,7 @@ class LatticeSampler:
     @property
     def remarks(self) -> list[str]:
         asked, held = self._asked_field, self._rule.field.tesla
-        if math.isclose(held, asked, rel_tol=_SAME_FIELD):
+        if math.isclose(held, asked, rel_tol=SAME_FIELD):
             return []
         return [
             f"The field was rounded from {asked:.6g} T to {held:.6g} T, for whole flux quanta, and "

@@ -166,7 +166,8 @@ class Ledger:
         record, tally = self.records[term.plain], self.tally(term.plain)
         # What the count of defects explains is no sign of larger events that were not seen.
         counts = [control for control in tally.usable_controls(leading) if control < record.counts]
-        parts = (tally.statistics_with(used) for used in ([[], counts] if counts else [[]]))
+        is_fitted = counts and quantity.points is None
+        parts = (tally.statistics_with(used) for used in ([[], counts] if is_fitted else [[]]))
         guesses = [guessed_event(part.mean, part.deviations, record.events) for part in parts]
         event = np.fmin.reduce(guesses)
         if np.isnan(event).all() and record.effects:

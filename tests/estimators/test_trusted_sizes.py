@@ -1,0 +1,113 @@
+"""Small cells that mislead. `bench/error_bars.py` runs these cases with many more seeds."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import limits
+import tbmlmc as tb
+from hard_cases import NORMS
+from misleading_cases import CASES
+from synthetic import PowerLaws
+from tbmlmc.estimators.extrapolation import cell_bias
+from tbmlmc.protocol import Quantity, Reductions
+from tbmlmc.statistics import Bounds
+
+WEAK = tb.Anderson(scipy.stats.norm(0, 1e-3))
+
+
+def least_size(model, observable, disorder=WEAK):
+    return tb.Problem(model, disorder, observable).sampler(1, Reductions()).least_size
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds"),
+    [
+        ("Chain, Drude tail", 3),
+        ("Chain with a hopping over 64 cells", 2),
+        ("Pairs of vacancies 16 cells apart", 1),
+        ("Absorption across an indirect gap", 1),
+        pytest.param("Nearly separate chains, A(k, E)", 1, marks=pytest.mark.slow),
+    ],
+)
+def test_runs_converge_on_the_right_value(name, seeds):
+    case = CASES[name]
+    runs = [case.run(seed) for seed in range(seeds)]
+    assert all(run.converged for run in runs)
+    assert max(map(NORMS["rms"], case.errors(runs, case.answer()))) < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("Doped graphene, absorption below 2μ", 12),
+        ("Graphene, a good metal, typical DoS", 16),
+        ("Nearly separate chains, A(k, E)", 32),
+    ],
+)
+def test_cells_that_agree_on_a_wrong_value_are_not_trusted(name, size):
+    result = CASES[name].run(1, max_size=size)
+    assert not result.converged
+    assert result.error.cell_bias > result.error.tolerance
+    assert "may be far off" in result.error.message
+
+
+def test_a_chain_needs_the_distance_that_a_state_travels():
+    # ħv = 2 eV·cells at the band's centre, and a Lorentzian ends a state after ħv/η.
+    observable = tb.DoS([0], 0.01, kernel="lorentzian")
+    assert least_size(limits.hypercubic(1), observable) == pytest.approx(200, rel=0.02)
+
+
+def test_a_metal_needs_only_a_few_states_within_the_broadening():
+    # The cubic lattice has 0.143 states per eV there, and a state travels some 60 cells.
+    size = least_size(limits.hypercubic(3), tb.DCConductivity([0], 0.02))
+    assert size == pytest.approx((4 / (0.143 * np.pi * 0.02)) ** (1 / 3), abs=1.5)
+
+
+def test_scattering_lowers_the_size():
+    strong = tb.Anderson(scipy.stats.norm(0, 0.5))
+    chain, observable = limits.hypercubic(1), tb.DoS([0.5], 0.005)
+    assert least_size(chain, observable, strong) < least_size(chain, observable) / 5
+
+
+def test_a_clear_rate_is_followed_and_a_slow_one_is_not_sped_up():
+    def bias(rate, damping=0):
+        sizes = [2 ** (-rate * n) for n in range(4)]
+        return cell_bias([Bounds(c, c, c) for c in sizes], 4, damping).bound / sizes[-1]
+
+    assert 1 < bias(1.5) * (2**1.5 - 1) < 1.15
+    assert bias(0.3) * (2**0.3 - 1) > 0.7
+    assert bias(0.3, damping=1) > 4 * bias(1, damping=1)
+
+
+def test_the_bias_of_a_typical_dos_is_bounded_in_its_logarithm():
+    class Tiny(PowerLaws):
+        """The logarithm is -200 / N, so the value is 1e-11 at N = 8, and its limit is 1."""
+
+        quantity = Quantity("", "", np.zeros(1), event=0.0, dimension=2, is_logarithmic=True)
+
+        def draw(self, term, start, stop, seed, report):
+            samples, n = super().draw(term, start, stop, seed, report), term.size
+            fine = 1e-3 * samples.fine[:, :2] - 200 / n
+            return dataclasses.replace(
+                samples, fine=fine, coarse=fine - 200 / n if term.coupled else None
+            )
+
+    result = tb.estimate(Tiny(), 0.01, max_size=8, seed=1)
+    assert result.mean < 1e-10
+    assert not result.converged
+    assert result.error.cell_bias > 0.5
+
+
+def test_a_rounded_field_is_named_with_what_it_may_do():
+    sheet, tesla = limits.hypercubic(2), 4 / 255 * 413566.77
+    problem = tb.Problem(sheet, None, tb.DoS(np.linspace(-3, -2, 11), 0.01), field=tesla)
+    result = tb.estimate(problem, 0.2, relative=True, seed=1)
+    # By Onsager's rule: 0.39% of the 2 eV from the bottom of the band.
+    assert "rounded from 6487.32 T to 6461.98 T" in result.error.message
+    assert any(f"up to {shift} meV" in result.error.message for shift in (7.8, 7.9, 8))
+    assert "rounded" in str(tb.monte_carlo(problem, 8, 2, seed=1))
+    exact = tb.Problem(sheet, None, problem.observable, field=result.field)
+    assert "rounded" not in str(tb.estimate(exact, 0.2, relative=True, seed=1))
