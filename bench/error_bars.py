@@ -194,10 +194,12 @@ def run(name: str, seed: int) -> tuple[tb.Result, bool]:
     whole, opening = (
         mock.patch.object(stages, name, wraps=vars(stages)[name]) for name in ("whole", "opening")
     )
-    with whole as in_one, opening as in_two, weigh as weighed:
+    in_steps = mock.patch.object(stages, "step_towards", wraps=stages.step_towards)
+    with whole as in_one, opening as in_two, weigh as weighed, in_steps as stepped:
         result = CASES[name].run(seed, threads=1, max_seconds=120)
     lost_weights = weighed.call_count < in_two.call_count * len(result.levels)
-    return result, in_one.call_count + in_two.call_count > 1 or lost_weights
+    is_overturned = in_one.call_count + in_two.call_count > 1 or lost_weights
+    return result, is_overturned and not stepped.called
 
 
 def row(

@@ -1,8 +1,8 @@
 """Is `estimate` true on problems that nobody chose? One run on each of many random problems.
 
 Each is judged against plain `monte_carlo` on a far larger cell, whose own error counts against the
-run. A tolerance is drawn from 2% to 15% of the curve, and is widened where it would be less than
-four times the error of that reference.
+run. A tolerance is drawn from 0.5% to 15% of the curve, or a tenth of that for an IDoS. It is
+widened where it would be less than four times the error of that reference.
 
 Usage: python bench/random_problems.py FOLDER [COUNT [FIRST]]. The folder keeps the references.
 """
@@ -131,7 +131,8 @@ def task(number: int) -> Task:
     model = random_model(random, d)
     problem = tb.Problem(model, random_disorder(random, d), random_observable(random, name, model))
     norm = "max" if random.random() < 0.2 else "rms"
-    return Task(name, problem, log_uniform(random, 0.02, 0.15), norm, bool(random.random() < 0.5))
+    share = log_uniform(random, 0.005, 0.15) / (10 if name == "IDoS" else 1)
+    return Task(name, problem, share, norm, bool(random.random() < 0.5))
 
 
 def reference(given: Task, path: Path) -> tb.Result:

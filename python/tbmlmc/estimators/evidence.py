@@ -30,7 +30,6 @@ from .ladder import Ladder
 # The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
 _STEEPEST_POWER = 1.5
 _LEAST_FREEDOM = 22
-_SAMPLES_FOR_MODES = 32
 
 Value = TypeVar("Value")
 
@@ -100,12 +99,9 @@ class Evidence:
         """As measured, or else carried on from the sizes below."""
         ladder, sampler = self.ladder, self._run.sampler
         if ladder.count(term):
-            own, half = self._measured(term), replace(term, size=ladder.top_below(term.size))
-            if own.samples >= _SAMPLES_FOR_MODES or half.size <= ladder.first:
-                return own
-            # Few samples hide how many independent modes the noise has. Smaller cells show it.
-            return own._replace(modes=max(own.modes, self.spread(half).modes))
-        half = replace(term, size=ladder.top_below(term.size))
+            return self._measured(term)
+        doublings = ((term.size - 1) // ladder.first).bit_length() - 1
+        half = replace(term, size=ladder.first * 2**doublings)
         below, lower = self.spread(half), replace(half, size=half.size // 2)
         cells = sampler.quantity.cells(2 * half.size) / sampler.quantity.cells(half.size)
         ratio = 1 / cells

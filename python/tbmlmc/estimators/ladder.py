@@ -75,10 +75,6 @@ class Ladder:
         is_modelled = self.sampler.method(Term(self.first)).is_modelled
         return self.top * 2 ** (is_modelled * min(_REACH, max(len(self.rungs) - 2, 0)))
 
-    def top_below(self, size: int) -> int:
-        """The largest of the doubling sizes that is smaller, or else the first."""
-        return self.first * 2 ** max(((size - 1) // self.first).bit_length() - 1, 0)
-
     def sizes_up_to(self, largest: int) -> list[int]:
         """Where the answer may be drawn: at the top, its doublings, and halfway between them."""
         doublings = (self.top * 2**n for n in range(largest.bit_length()))

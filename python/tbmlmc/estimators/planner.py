@@ -50,6 +50,8 @@ class Planner:
     def next_step(self) -> Plan | Stop:
         """Once the plan in the run's state is complete."""
         state, ladder = self._run.state, self._ladder
+        if state.shares and stages.has_many_modes(self.evidence, state.plan):
+            state.shares = []
         if state.shares:
             target = self._target(list(state.plan)[-1].size)
             return stages.closing(self._run, self._designer, *target)
@@ -138,12 +140,15 @@ class Planner:
         run, terms = self._run, list(design.counts)
         # Earlier samples have shown the scatter already, as an opening would.
         is_held = any(map(run.ledger.count, terms))
-        variance = stages.cautious if is_held else stages.feared
-        surer = self._designer.counts(terms, *self._target(design.size), variance)
-        if not is_held and surer.cost > design.cost:
-            plan, run.state.shares = stages.opening(self.evidence, design)
-            return plan
-        plan = stages.whole(run, self.evidence, surer if surer.counts else design)
+        if is_held and stages.has_many_modes(self.evidence, terms):
+            plan = stages.step_towards(run, self.evidence, design)
+        else:
+            variance = stages.cautious if is_held else stages.feared
+            surer = self._designer.counts(terms, *self._target(design.size), variance)
+            if not is_held and surer.cost > design.cost:
+                plan, run.state.shares = stages.opening(self.evidence, design)
+                return plan
+            plan = stages.whole(run, self.evidence, surer if surer.counts else design)
         if terms == list(run.state.plan):
             return {t: max(plan[t], math.ceil(_LEAST_GROWTH * run.ledger.count(t))) for t in terms}
         return plan

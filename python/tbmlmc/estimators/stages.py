@@ -1,10 +1,12 @@
 """Draws the samples of the answer in two stages, with each weight fixed before its sample.
 
 The opening has a share of the weight that the survey sets. Its scatter then sets how many samples
-share the rest. The mean is unbiased, since no weight depends on its own sample.
+share the rest. The mean is unbiased, since no weight depends on its own sample. A
+whole spectrum needs no such care: see `has_many_modes`.
 """
 
 import math
+from collections.abc import Iterable
 
 from ..protocol import Plan, Term
 from ..running import Run
@@ -29,6 +31,10 @@ _LARGEST_MARGIN = 0.25
 _OVERWEIGHT = 0.85
 # A need this far beyond the opening is itself in doubt, and is looked at again on the way.
 _LARGEST_LEAP = 12
+# The bias from stopping on the scatter falls as one over the number of independent values in it.
+_MANY_MODES = 16
+# Each step then draws this share of what seems to be needed.
+_APPROACH = 0.75
 
 
 def cautious(spread: Spread) -> float:
@@ -42,6 +48,21 @@ def cautious(spread: Spread) -> float:
 def feared(spread: Spread) -> float:
     """If the least count of samples would do even for this, it needs no closing."""
     return _SURVEY_ERROR * cautious(spread) * _noise(spread.modes * spread.samples)
+
+
+def has_many_modes(evidence: Evidence, terms: Iterable[Term]) -> bool:
+    """Whether the scatter is a mean over so many energies that it says little of any one of them.
+
+    The samples may then be drawn until their own scatter meets the tolerance, with no margin.
+    """
+    modes = (evidence.norm.sharing(evidence.spread(term).modes) for term in terms)
+    return min(modes) >= _MANY_MODES
+
+
+def step_towards(run: Run, evidence: Evidence, design: Design) -> Plan:
+    """Counts that fall a little short of the need, so that they are seldom too many."""
+    counts = {term: _APPROACH * need for term, need in design.counts.items()}
+    return whole(run, evidence, design._replace(counts=counts))
 
 
 def whole(run: Run, evidence: Evidence, design: Design) -> Plan:

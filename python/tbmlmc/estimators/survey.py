@@ -13,9 +13,9 @@ from .ladder import FIRST_LEVELS
 # A further size is surveyed in any case if that costs less than this share of the answer.
 _CHEAP_SHARE = 0.1
 # Twice the samples remove about this share of what their noise adds to the cost.
-_DOUBLING_GAIN = 0.35
+_DOUBLING_GAIN = 0.7
 # The size below the largest gets at least this share of the time of the largest.
-_LOWER_SHARE = 0.5
+_LOWER_SHARE = 1.0
 # More samples are only hoped to bring the bias within the tolerance if it seems to be below this.
 _PROMISING = 0.7
 _MOST_GRID_CHECKS = 32

@@ -23,8 +23,6 @@ MIN_STATES = 4
 # The golden rule is rough, and a rate that is too high would make too small a cell look safe.
 _RATE_SAFETY = 0.5
 _SELF_CONSISTENT_STEPS = 3
-# Where the values differ in their decay lengths, the longer ones leave the most bias.
-_DECAY_QUANTILE = 0.75
 
 
 class Windows(NamedTuple):
@@ -98,7 +96,7 @@ class Resolution:
         lengths = self._paths.max(axis=1)
         if self._windows.is_diffusive:
             lengths = np.sqrt(lengths * self._clean_paths.max(axis=1))
-        return round(float(np.quantile(self._per_value(lengths), _DECAY_QUANTILE)), 2)
+        return round(float(np.median(self._per_value(lengths))), 2)
 
     @cached_property
     def crystal_share(self) -> Floats:

@@ -155,8 +155,8 @@ class SolverEvaluator(Evaluator):
         depth = np.minimum(energies - bands.bottoms, bands.tops - energies).max(initial=0)
         shift = abs(self.rule.field.tesla / asked - 1) * depth
         return (
-            f" Here that is up to {1000 * shift:.2g} meV, or {shift / windows.broadening:.2g} times "
-            "the broadening."
+            f" Here that is up to {1000 * shift:.2g} meV, or {shift / windows.broadening:.2g} "
+            "times the broadening."
         )
 
     def method(self, size: int) -> Method:

@@ -52,6 +52,10 @@ class Norm(ABC):
         """How many numbers one sample adds to the measurement of the typical variance."""
         return 1
 
+    def expected_modes(self, deviations: Floats) -> float:
+        """What `modes` will be once there are more samples."""
+        return self.modes([deviations])
+
     def of_events(self, squares: Floats) -> float:
         """The typical square of a few rare events, each of which moves only some of the values."""
         return float(self.typical(squares))
@@ -93,6 +97,11 @@ class Rms(Norm):
 
     def sharing(self, modes: float) -> float:
         return modes
+
+    def expected_modes(self, deviations: Floats) -> float:
+        """Among few samples the largest would pass for a mode of its own, so all count alike."""
+        lengths = np.linalg.norm(deviations, axis=1, keepdims=True)
+        return self.modes([deviations / np.where(lengths > 0, lengths, 1)])
 
     def of_events(self, squares: Floats) -> float:
         """Had events been common at many energies, some would have been seen."""

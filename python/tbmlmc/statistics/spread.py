@@ -41,4 +41,6 @@ def spread_of(level: Level, variance: Floats, controls: int, norm: Norm) -> Spre
     # A variance is as uncertain as the rows' parts in it differ.
     unevenness = np.linalg.norm(parts - parts.mean()) / (parts.sum() or 1)
     doubt = math.hypot(unevenness * seen, likely - seen) / (likely or 1)
-    return Spread(seen, likely, doubt, event, norm.modes([level.deviations]), controls, count)
+    return Spread(
+        seen, likely, doubt, event, norm.expected_modes(level.deviations), controls, count
+    )
