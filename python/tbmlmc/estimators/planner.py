@@ -102,7 +102,8 @@ class Planner:
 
     def _survey_time(self, size: int) -> str:
         if obstacle := self._ladder.obstacle(term := self._ladder.rung(size)):
-            return f" But {obstacle}"
+            is_told = self._ladder.obstacle(self._ladder.next_rung)
+            return "" if is_told else f" But {obstacle}"
         cost = self._ladder.least_count(term) * self._run.sampler.method(term).cost
         return f" The first samples of that size alone would take {duration(cost)} of core time."
 

@@ -98,6 +98,9 @@ class Survey:
 
     def _biases(self, trend: Bias, reach: int) -> dict[int, float]:
         evidence, sizes = self._evidence, self._ladder.sizes_up_to(reach)
+        # An answer that has begun does not go back to a smaller size, whose noise is only guessed.
+        begun = max((term.size for term in self._run.state.plan if not term.survey), default=0)
+        sizes = [size for size in sizes if size >= begun] or sizes
         return {size: evidence.bias(evidence.cell_bias(trend, size), size) for size in sizes}
 
     def _doubled(self, corrections: Sequence[Bounds]) -> Plan:

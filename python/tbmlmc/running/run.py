@@ -32,7 +32,7 @@ _SAVES_PER_BATCH = 5
 # for a group of samples, and some single curves. Fitting the controls takes further such arrays.
 _KEPT_ARRAYS = 2
 _CURVES = 8
-_PASSING_ARRAYS = 4
+_PASSING_ARRAYS = 8
 
 
 def task_threads(threads: int | None, executor: Any) -> int:
