@@ -72,6 +72,17 @@ def test_scattering_lowers_the_size():
     assert least_size(chain, observable, strong) < least_size(chain, observable) / 5
 
 
+@pytest.mark.parametrize(
+    ("disorder", "observable"),
+    [(tb.Adatoms(0.01, 0.0, 1.0), tb.DoS([0.5], 0.01)), (None, tb.LocalDoS([0.5], "A", 1, 0.01))],
+)
+def test_added_sites_and_a_fixed_defect_scatter_too(disorder, observable):
+    sampler = tb.Problem(limits.hypercubic(1), disorder, observable).sampler(1, Reductions())
+    curve = np.full(sampler.quantity.width, 0.1)
+    assert sampler.unresolved_error(16, 16, curve).min() > 0.01
+    assert not sampler.unresolved_error(512, 512, curve).any()
+
+
 def test_a_clear_rate_is_followed_and_a_slow_one_is_not_sped_up():
     def bias(rate, damping=0):
         sizes = [2 ** (-rate * n) for n in range(4)]

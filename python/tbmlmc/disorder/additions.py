@@ -40,6 +40,13 @@ class Additions:
         bonds = (cell @ vectors + positions[b] - positions[a] for a, b, cell in self._hoppings)
         return any(np.abs(bond[list(axes)]).max() > _NO_LENGTH for bond in bonds)
 
+    def hopping_squares(self) -> Floats:
+        """For each added site, the sum of the squares of its hoppings to other sites."""
+        squares = np.zeros(len(self.lattice.sites))
+        for (a, b, _), block in self._hoppings.items():
+            squares[a] += (a != b) * np.sum(np.abs(block) ** 2)
+        return squares[len(self._host.sites) :]
+
     def vacant(self, configuration: Configuration) -> Flags:
         """For all sites of `lattice`."""
         if not self.sites:

@@ -132,12 +132,15 @@ class Rule(Slots):
     def scattering_moments(self, cap: float) -> tuple[float, float]:
         """Per orbital, roughly: the mean change of its energy, and Σ |change|² over its row of H.
 
-        No element counts as larger than `cap`, which is about what a vacancy does.
+        No element counts as larger than `cap`, which is about what a vacancy does. An added site
+        with the hopping T counts as the potential T² / `cap`.
         """
         shift, squares = self.changes.moments(cap) if self.changes else (0.0, 0.0)
-        return shift, squares + cap**2 * float(
-            self.vacancy_rates[self.lattice.site_of_orbital].mean()
-        )
+        squares += cap**2 * float(self.vacancy_rates[self.lattice.site_of_orbital].mean())
+        placed = np.array([slot.probability for part in self._placements for slot in part.slots])
+        potentials = np.minimum(self.additions.hopping_squares() / (cap or 1), cap)
+        added = float(placed[self.additions.columns] @ potentials**2) / self.lattice.orbitals
+        return shift, squares + added
 
     def density_in(self, configuration: Configuration) -> Density:
         shape, arrays = (configuration.cells, len(self.lattice.sites)), arrays_of(configuration)

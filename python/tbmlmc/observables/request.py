@@ -78,9 +78,10 @@ class Request(Row, ABC):
         """How far each value may be off at a size that no trusted size vouches for.
 
         With Lorentzian tails, the crystal's states reach every value, so rare defects can change
-        it only by a share of itself. With other kernels, a value may be missing altogether.
+        it only by a share of itself. With other kernels, a value may be missing altogether. A
+        fixed defect is in every supercell, and so is not rare.
         """
-        if self.windows().kernel != "lorentzian":
+        if self.windows().kernel != "lorentzian" or self._rule.is_pinned:
             return math.inf
         share = self.resolution.defect_share
         return np.where(share < 0.5, 2 * share * np.abs(curve), math.inf)

@@ -46,9 +46,10 @@ def weak_line_strengths(
     is_allowed = np.broadcast_to(can_be_full[:, None] & can_be_empty, squares.shape)
     gaps = np.abs(levels[:, None, :] - levels[:, :, None])[is_allowed]
     grid = np.unique(photons)
-    grid = (
-        np.linspace(grid[0], grid[-1], _MAX_CURVE_POINTS) if len(grid) > _MAX_CURVE_POINTS else grid
-    )
+    if len(grid) > _MAX_CURVE_POINTS:
+        # Each point then stands for all the photon energies up to its neighbours.
+        grid, step = np.linspace(grid[0], grid[-1], _MAX_CURVE_POINTS, retstep=True)
+        width += float(step)
     squares = squares[is_allowed]
     shares = (np.minimum(strength / np.maximum(np.abs(gaps - x) - width, 1e-9), 1) for x in grid)
     return np.interp(photons, grid, [np.max(squares * s**2, initial=0) for s in shares])

@@ -68,7 +68,7 @@ class RareDefects:
 
     @property
     def largest_weight(self) -> float:
-        return min(len(self._kinds) * max(kind.mean_count for kind in self._kinds), 1.0)
+        return len(self._kinds) * max(kind.mean_count for kind in self._kinds)
 
     def added_to(self, marks: Marks, address: Address) -> Drawn:
         flat = marks.reshape(len(marks), -1, marks.shape[-1]).copy()
