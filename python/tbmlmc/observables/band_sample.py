@@ -7,7 +7,7 @@ from ..support import Floats, Integers
 
 # By dimension. With these, a window of 1% of the bandwidth holds some tens of levels.
 _MAX_KPOINTS = (512, 4000, 4000)
-_MIN_KPOINTS = 16
+_MIN_KPOINTS = 2
 # Limits on the work, in orbitals cubed and in hopping matrices, that keep it near 0.1 s.
 _MAX_DIAGONALISATION_WORK = 1.5e6
 _MAX_FOURIER_WORK = 4e5
@@ -25,7 +25,8 @@ class BandSample:
             _MAX_DIAGONALISATION_WORK / lattice.orbitals**3,
             _MAX_FOURIER_WORK / len(lattice.blocks.cells),
         )
-        self._count = int(np.clip(affordable, _MIN_KPOINTS, _MAX_KPOINTS[d - 1]))
+        least = max(_MIN_KPOINTS, -(-_MIN_LEVELS // lattice.orbitals))
+        self._count = int(np.clip(affordable, least, _MAX_KPOINTS[d - 1]))
         self.k = spread_points(self._count + 1, d)[1:]
         levels = lattice.bands(self.k)
         steps = [lattice.bands(self.k + _FINITE_DIFFERENCE * axis) - levels for axis in np.eye(d)]
