@@ -26,7 +26,7 @@ from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack
 from .models.converters import from_pybinding, from_pythtb, from_sisl
 from .models.kpath import KPath
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
-from .observables.conductivity import Conductivity
+from .observables.conductivity import Conductivity, OpticalConductivity
 from .observables.dc_conductivity import DCConductivity
 from .observables.dos import DoS
 from .observables.function import Function
@@ -55,6 +55,7 @@ __all__ = [
     "KPath",
     "LocalDoS",
     "Model",
+    "OpticalConductivity",
     "Problem",
     "ProjectedDoS",
     "Puddles",

@@ -308,3 +308,9 @@ def test_distinct_values_of_a_sweep_get_distinct_folders(tmp_path, values):
     assert [job.title for job in jobs] == values
     for job in jobs:
         (tmp_path / job.label.lower()).mkdir()
+
+
+def test_the_optical_conductivity_has_two_names(tmp_path):
+    text = 'model.kind = "graphene"\ndisorder.kind = "none"\n'
+    text += 'observable = { kind = "optical_conductivity", photon_energies = [1] }'
+    assert type(jobs_of(tmp_path, text)[0].problem.observable) is tb.Conductivity

@@ -456,6 +456,24 @@ def spins_and_periodic_directions():
     return [model.source_orbitals, *values]
 
 
+def bloch_matrices_and_absorption():
+    model = tb.graphene()
+    optical = tb.OpticalConductivity(
+        photon_energies=[4],
+        chemical_potential=0,
+        temperature=300,
+        broadening=1,
+        component="xx",
+        kernel="gaussian",
+    )
+    absorption = tb.Problem(model, None, optical, tb.UniformGrid(6)).pristine()
+    return [
+        model.hamiltonian(k=(0.1, 0)).toarray().real,
+        model.overlap(k=None).toarray(),
+        absorption,
+    ]
+
+
 def with_distributed():
     import distributed
 
@@ -484,4 +502,4 @@ PARTS_OF = {
 }
 """By the commit of each release, oldest first."""
 # No release has given their numbers yet, or those are only the lengths of commented files.
-UNPINNED_PARTS = [first_steps, spins_and_periodic_directions]
+UNPINNED_PARTS = [first_steps, spins_and_periodic_directions, bloch_matrices_and_absorption]

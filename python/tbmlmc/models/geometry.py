@@ -18,6 +18,7 @@ from .spin import spin_basis
 
 _TOLERANCE = 1e-4
 _MOST_SITES = 5000
+_MAX_SHARED_CELLS = 100_000
 
 
 class _Member(NamedTuple):
@@ -132,8 +133,13 @@ def stack(
             _Member(
                 index,
                 cell,
-                f"{layer.sites[index].name}_{number}" + (f"_{copy}" if len(cells) > 1 else ""),
-                (layer.sites[index].name, *layer.sites[index].labels, f"layer{number}"),
+                f"{layer.lattice.sites[index].name}_{number}"
+                + (f"_{copy}" if len(cells) > 1 else ""),
+                (
+                    layer.lattice.sites[index].name,
+                    *layer.lattice.sites[index].labels,
+                    f"layer{number}",
+                ),
             )
             for copy, cell in enumerate(cells)
             for index in layer.lattice.select(None)
@@ -185,8 +191,8 @@ def _bond_vector(lattice: Lattice, source: int, target: int, cell: Cell) -> Floa
 
 def _cells_inside(basis: Integers) -> Integers:
     """One cell of the old lattice for each place in the new lattice's cell."""
-    if abs(np.linalg.det(basis)) > _MOST_SITES:
-        raise ValueError(f"the shared cell holds more than {_MOST_SITES:,} cells of a layer.")
+    if abs(np.linalg.det(basis)) > _MAX_SHARED_CELLS:
+        raise ValueError(f"the shared cell holds more than {_MAX_SHARED_CELLS:,} cells of a layer.")
     ranges = (range(np.minimum(c, 0).sum(), np.maximum(c, 0).sum() + 1) for c in basis.T)
     cells = np.array(list(itertools.product(*ranges)))
     return cells[np.all(np.floor(cells @ np.linalg.inv(basis) + 1e-9) == 0, axis=1)]
@@ -206,9 +212,9 @@ def _copy_into(
     places = {}
     copies: dict[int, list[tuple[int, Integers]]] = {}
     for member in members:
-        site, (key, image) = old.sites[member.site], locate(member.site, member.cell)
-        places[key] = (len(new.sites), image)
-        copies.setdefault(member.site, []).append((len(new.sites), member.cell))
+        site, (key, image) = old.lattice.sites[member.site], locate(member.site, member.cell)
+        places[key] = (len(new.lattice.sites), image)
+        copies.setdefault(member.site, []).append((len(new.lattice.sites), member.cell))
         position = site.position + member.cell @ old.lattice.vectors + shift
         new.add_site(member.name, position, np.zeros(site.orbitals), site.element, member.labels)
 
@@ -251,17 +257,23 @@ def _joined_origin(new: Model, old: Model, members: list[_Member]) -> Origin:
 def _couple_layers(
     model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
 ) -> None:
+    from scipy.spatial import KDTree
+
     model.lattice.require(*GEOMETRY)
-    positions, sites, dual = (
-        model.lattice.positions,
-        model.sites,
-        np.linalg.pinv(model.lattice.vectors),
-    )
+    positions, sites, vectors = model.lattice.positions, model.sites, model.lattice.vectors
+    dual, tree = np.linalg.pinv(vectors), KDTree(positions)
     extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
     layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
     for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):
-        vectors = positions + cell @ model.lattice.vectors - positions[:, None]
-        is_near = (np.linalg.norm(vectors, axis=2) <= reach) & (layer_of[:, None] < layer_of)
-        for a, b in np.argwhere(is_near).tolist():
-            if (value := hopping(sites[a], sites[b], vectors[a, b])) is not None:
+        images = positions + cell @ vectors
+        # A little beyond the reach, so that the tree's rounding decides nothing.
+        near = tree.sparse_distance_matrix(
+            KDTree(images), reach + _TOLERANCE, output_type="ndarray"
+        )
+        near = np.sort(near[layer_of[near["i"]] < layer_of[near["j"]]], order=("i", "j"))
+        bonds = images[near["j"]] - positions[near["i"]]
+        for (a, b, _), bond, length in zip(
+            near.tolist(), bonds, np.linalg.norm(bonds, axis=1), strict=True
+        ):
+            if length <= reach and (value := hopping(sites[a], sites[b], bond)) is not None:
                 model.add_hopping(sites[a].name, sites[b].name, cell, value)

@@ -14,10 +14,8 @@ import numpy as np
 
 from ..support import Complexes, Flags, Floats, Integers, checks, machine
 from .origin import Origin
+from .sparse_blocks import Bonds, Cell, SparseBlocks
 
-Cell = tuple[int, ...]
-Bonds = dict[tuple[int, int, Cell], Complexes]
-"""Blocks by source site, target site and cell, with both directions of each bond."""
 _FARTHEST_CELL = 10**6
 _ELEMENTS_AT_ONCE = 2**20
 # Two complex numbers for H(R) and S(R), and the real arrays that are made of them in passing.
@@ -96,13 +94,32 @@ class Lattice:
     "cells" there is an assumption, which results mention."""
     origin: Origin = field(default_factory=Origin)
     _blocks: Blocks | None = field(default=None, init=False)
+    _elements: tuple[SparseBlocks, ...] = field(default=(), init=False)
+    _site_numbers: dict[str, int] = field(default_factory=dict, init=False)
 
     def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:
         """The only way to change the sites and bonds, since it keeps `blocks` true."""
         self.sites += sites
         self.hoppings |= hoppings
         self.overlaps |= overlaps
-        self._blocks = None
+        self._blocks, self._elements = None, ()
+
+    @property
+    def site_numbers(self) -> dict[str, int]:
+        """The index of each site, by its name."""
+        for number in range(len(self._site_numbers), len(self.sites)):
+            self._site_numbers[self.sites[number].name] = number
+        return self._site_numbers
+
+    @property
+    def elements(self) -> tuple[SparseBlocks, ...]:
+        """Those of H and those of S. Unlike `blocks`, they take little memory in a large cell."""
+        self._require_sites()
+        self._elements = self._elements or tuple(
+            SparseBlocks.from_bonds(bonds, self.site_slices, self.dimension)
+            for bonds in (self.hoppings, self.overlaps)
+        )
+        return self._elements
 
     def require(self, *parts: str) -> None:
         """Raises a ValueError if one of these is missing."""
@@ -138,8 +155,7 @@ class Lattice:
 
     @property
     def blocks(self) -> Blocks:
-        if not self.sites:
-            raise ValueError("the model has no sites; add one with add_site.")
+        self._require_sites()
         if self._blocks is None:
             home = (0,) * self.dimension
             cells = sorted({home, *(key[2] for key in (*self.hoppings, *self.overlaps))})
@@ -217,9 +233,13 @@ class Lattice:
             for chunk in np.array_split(mesh, math.ceil(len(mesh) / self._points_at_once())):
                 _require_positive_definite(self.blocks.at(chunk)[1], chunk)
         twin = copy.copy(self)
-        twin.sites = list(self.sites)
+        twin.sites, twin._site_numbers = list(self.sites), {}  # noqa: SLF001
         twin.hoppings, twin.overlaps = dict(self.hoppings), dict(self.overlaps)
         return twin
+
+    def _require_sites(self) -> None:
+        if not self.sites:
+            raise ValueError("the model has no sites; add one with add_site.")
 
     def _points_at_once(self) -> int:
         """So few k-points that one call of NumPy is brief, since Ctrl-C cannot interrupt it."""

@@ -5,13 +5,15 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..support import Complexes, Floats, Integers, activity, checks, in_3d
 from .lattice import Bonds, Cell, Lattice, Site
+from .sparse_blocks import SparseBlocks, from_matrices
 from .spin import spin_matrix
 
 _HERMITIAN_TOLERANCE = 1e-9
@@ -51,6 +53,7 @@ class Model:
         """A model from whole matrices H(R)_ij = ⟨i, cell 0|H|j, cell R⟩, for both R and -R.
 
         `sites` holds (name, position, number of orbitals), in the order of the matrices' rows.
+        The matrices may be SciPy sparse arrays.
         """
         model = cls(vectors, name)
         for site in sites:
@@ -113,7 +116,7 @@ class Model:
         `onsite` sets the number of orbitals: one energy, a list of them, or a Hermitian matrix.
         Disorder can choose sites by `element` and by `labels`, as well as by name.
         """
-        if checks.text("a site's name", name) in (site.name for site in self.sites):
+        if checks.text("a site's name", name) in self.lattice.site_numbers:
             raise ValueError(f"there is a site {name!r} already; give each site its own name.")
         where = np.atleast_1d(checks.array(f"the position of site {name!r}", position))
         if where.ndim != 1 or len(where) > 3:
@@ -122,7 +125,8 @@ class Model:
         element = None if element is None else checks.text("element", element)
         labels = tuple(checks.text("a label", label) for label in checks.sequence("labels", labels))
         site = Site(name, tuple(in_3d(where).tolist()), len(block), element, labels)
-        key = (len(self.sites), len(self.sites), (0,) * self.dimension)
+        number = len(self.lattice.sites)
+        key = (number, number, (0,) * self.dimension)
         self.lattice.add({key: block}, {key: np.eye(len(block), dtype=complex)}, site)
         return self
 
@@ -166,6 +170,38 @@ class Model:
             raise ValueError(f"k must have shape (nk, {self.dimension}), not {np.shape(k)}.")
         return self.lattice.bands(points)
 
+    @activity("building the Hamiltonian")
+    def hamiltonian(self, k: ArrayLike | None = None) -> Any:
+        """Return the Bloch Hamiltonian H(k) = Σ_R H(R) exp(2πi k·R), in eV.
+
+        Parameters
+        ----------
+        k : array_like of shape (dimension,), optional
+            The wavevector in reduced coordinates. The default is Γ.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (orbitals, orbitals)
+            Its rows go by site, and then by orbital. It is real if all its terms are.
+        """
+        return self.lattice.elements[0].bloch_matrix(self._wavevector(k))
+
+    @activity("building the overlap")
+    def overlap(self, k: ArrayLike | None = None) -> Any:
+        """Return the overlap matrix S(k), which is the identity for an orthogonal basis.
+
+        Parameters
+        ----------
+        k : array_like of shape (dimension,), optional
+            The wavevector in reduced coordinates. The default is Γ.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (orbitals, orbitals)
+            With the same rows and phases as `hamiltonian`.
+        """
+        return self.lattice.elements[1].bloch_matrix(self._wavevector(k))
+
     def spin_matrix(self, axis: str = "z") -> Complexes:
         """S_x, S_y or S_z in ħ over the cell's orbitals, in the model's order.
 
@@ -180,11 +216,19 @@ class Model:
         names = ", ".join(site.name for site in self.sites)
         return f"<Model {self.name}: {self.dimension}D, sites {names}, {self.orbitals} orbitals>"
 
+    def _wavevector(self, k: ArrayLike | None) -> Floats:
+        point = np.zeros(self.dimension) if k is None else np.atleast_1d(checks.array("k", k))
+        if point.shape != (self.dimension,):
+            raise ValueError(
+                f"k must have {self.dimension} reduced coordinates, not the shape {point.shape}."
+            )
+        return point
+
     def _new_bond(
         self, bonds: Bonds, kind: str, source: str, target: str, cell: Any, value: ArrayLike
     ) -> Bonds:
-        names = [site.name for site in self.sites]
-        a, b = (names.index(checks.choice("site", name, names)) for name in (source, target))
+        numbers, sites = self.lattice.site_numbers, self.lattice.sites
+        a, b = (numbers[checks.choice("site", name, numbers)] for name in (source, target))
         offset = self.lattice.cell(cell)
         label = f"the {kind} from {source!r} to {target!r} in cell {offset}"
         if a == b and not any(offset):
@@ -193,7 +237,7 @@ class Model:
             raise ValueError(
                 f"{label} is set already. Give each bond once: its Hermitian partner is implied."
             )
-        block = hopping_block(label, value, (self.sites[a].orbitals, self.sites[b].orbitals))
+        block = hopping_block(label, value, (sites[a].orbitals, sites[b].orbitals))
         return {(a, b, offset): block, (b, a, _opposite(offset)): block.conj().T}
 
 
@@ -203,30 +247,38 @@ def checked_copy(model: Model) -> Model:
     return twin
 
 
+def with_elements(
+    vectors: Floats, sites: Iterable[Site], hamiltonian: SparseBlocks, name: str
+) -> Model:
+    """As `Model.from_blocks`, for elements that are known to be Hermitian."""
+    model = Model.from_blocks(vectors, sites, {}, name=name)
+    model.lattice = replace(model.lattice, hoppings=hamiltonian.bonds(model.lattice.site_slices))
+    return model
+
+
 def _split(lattice: Lattice, symbol: str, matrices: Mapping[Cell, ArrayLike]) -> Bonds:
+    """Check whole matrices, and cut them into a block for each pair of sites."""
     checks.instance(symbol, matrices, Mapping, "{(0, 0): matrix, (1, 0): matrix, ...}")
     shape = (lattice.orbitals, lattice.orbitals)
     given, rounding = {}, 0.0
     for cell, matrix in matrices.items():
-        block = np.atleast_2d(checks.array(f"{symbol}({cell})", matrix, complex))
+        label, block = f"{symbol}({cell})", cast(Any, matrix)
+        if scipy.sparse.issparse(block):
+            numbers = scipy.sparse.coo_array(block).data
+            checks.array(label, numbers, complex)
+        else:
+            numbers, block = matrix, np.atleast_2d(checks.array(label, matrix, complex))
         if block.shape != shape:
-            raise ValueError(f"{symbol}({cell}) must have shape {shape}, not {block.shape}.")
-        given[lattice.cell(cell)], rounding = block, max(rounding, _rounding(matrix))
-    tolerance = _tolerance(
-        max((np.abs(block).max() for block in given.values()), default=0), rounding
-    )
-    rows = lattice.site_slices
-    starts = [row.start for row in rows]
-    bonds = {}
-    for cell in {*given, *map(_opposite, given)}:
-        own, partner = (given.get(c, np.zeros(shape, complex)) for c in (cell, _opposite(cell)))
-        matrix = _hermitian_part(
-            f"{symbol}(R) against {symbol}(-R) at R = {cell}", own, partner, tolerance
-        )
-        used = np.add.reduceat(np.add.reduceat(matrix != 0, starts, 0), starts, 1)
-        for a, b in np.argwhere(used).tolist():
-            bonds[a, b, cell] = matrix[rows[a], rows[b]]
-    return bonds
+            raise ValueError(f"{label} must have shape {shape}, not {block.shape}.")
+        given[lattice.cell(cell)], rounding = block, max(rounding, _rounding(numbers))
+    elements = from_matrices(given, lattice.orbitals, lattice.dimension)
+    if not len(elements.values):
+        return {}
+    errors = elements.asymmetries()
+    if errors.max() > _tolerance(np.abs(elements.values).max(), rounding):
+        worst = tuple(elements.cells[elements.layers[errors.argmax()]].tolist())
+        raise _not_hermitian(f"{symbol}(R) against {symbol}(-R) at R = {worst}", errors.max())
+    return elements.hermitian_part().bonds(lattice.site_slices)
 
 
 def hopping_block(label: str, value: Any, shape: tuple[int, int]) -> Complexes:
@@ -244,7 +296,9 @@ def onsite_block(label: str, onsite: Any) -> Complexes:
     if block.size == 0 or block.shape != (len(block), len(block)):
         raise ValueError(f"{label} must be a number, a list or a square matrix.")
     tolerance = _tolerance(max(np.abs(block).max(), 1), _rounding(onsite))
-    return _hermitian_part(label, block, block, tolerance)
+    if (error := np.abs(block - block.conj().T).max()) > tolerance:
+        raise _not_hermitian(label, error)
+    return (block + block.conj().T) / 2
 
 
 def _rounding(given: Any) -> float:
@@ -262,13 +316,7 @@ def _opposite(cell: Cell) -> Cell:
     return tuple(-step for step in cell)
 
 
-def _hermitian_part(
-    label: str, block: Complexes, partner: Complexes, tolerance: float
-) -> Complexes:
-    error = np.abs(block - partner.conj().T).max()
-    if error > tolerance:
-        raise ValueError(
-            f"the model is not Hermitian: {label} differs from the conjugate transpose "
-            f"by {error:.3g}."
-        )
-    return (block + partner.conj().T) / 2
+def _not_hermitian(label: str, error: float) -> ValueError:
+    return ValueError(
+        f"the model is not Hermitian: {label} differs from the conjugate transpose by {error:.3g}."
+    )

@@ -1,12 +1,12 @@
 """The spin matrices of a model, and a test of its spin order by time reversal."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..support import Complexes, Integers, checks, warn
-from .lattice import Cell, Lattice
+from .lattice import Lattice
+from .sparse_blocks import SparseBlocks
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # Wannier functions keep time reversal only roughly: to 3% of the largest hopping in platinum.
@@ -33,24 +33,21 @@ class SpinBasis(NamedTuple):
             matrix[own, other] = products.sum(axis=1).round(15) / 2
         return matrix
 
-    def time_reversal_breaking(self, hamiltonian: Mapping[Cell, Complexes]) -> tuple[float, float]:
+    def time_reversal_breaking(self, hamiltonian: SparseBlocks) -> tuple[float, float]:
         """How much H(R) changes under time reversal, if its orbitals are real and in this order.
 
         The first number is the largest change of an element, relative to the largest hopping. The
         second is the sum of the squared changes between cells. It leaves out the exchange splitting
         within the cell, and so still tells two orders apart in a magnet.
         """
+        h = hamiltonian
         flipped = self.spinors[self.partners].conj() @ (1j * PAULI[1]).T
         phases = np.sum(self.spinors.conj() * flipped, axis=1)
-        factors = np.outer(phases, phases.conj())
-        largest_change = largest_hopping = squares = 0.0
-        for cell, h in hamiltonian.items():
-            change = np.abs(factors * h[np.ix_(self.partners, self.partners)].conj() - h)
-            largest_change = max(largest_change, change.max())
-            if any(cell):
-                largest_hopping = max(largest_hopping, np.abs(h).max())
-                squares += np.sum(change**2)
-        return largest_change / (largest_hopping or 1e-300), squares
+        images = h.at(h.cells, h.layers, self.partners[h.rows], self.partners[h.columns])
+        changes = np.abs(phases[h.rows] * phases[h.columns].conj() * images.conj() - h.values)
+        is_hopping = np.asarray(h.cells.any(axis=1))[h.layers]
+        largest_hopping = np.abs(h.values[is_hopping]).max(initial=1e-300)
+        return changes.max(initial=0) / largest_hopping, float(np.sum(changes[is_hopping] ** 2))
 
 
 def interleaved(orbitals: int) -> SpinBasis:
@@ -90,9 +87,7 @@ def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
     if origin.spin_doubt:
         warn(origin.spin_doubt)
     elif origin.spinors is None:
-        blocks = lattice.blocks
-        by_cell = dict(zip(map(tuple, blocks.cells.tolist()), blocks.hamiltonian, strict=True))
-        if basis.time_reversal_breaking(by_cell)[0] > MAX_TIME_REVERSAL_BREAKING:
+        if basis.time_reversal_breaking(lattice.elements[0])[0] > MAX_TIME_REVERSAL_BREAKING:
             warn(
                 "the orbitals are taken to come in pairs, spin up and then down, and in that order "
                 "the model lacks time reversal. That is expected for a magnet; otherwise give your "

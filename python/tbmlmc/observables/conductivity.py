@@ -69,6 +69,10 @@ class Conductivity(Observable):
         self.kernel = checks.choice("kernel", kernel, ("gaussian", "lorentzian"))
 
 
+OpticalConductivity = Conductivity
+"""A clearer name for the same class."""
+
+
 class ConductivityRequest(Request):
     given = Conductivity
     forms = {"photon_energies": "range", "chemical_potential": "range"}

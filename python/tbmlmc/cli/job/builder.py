@@ -39,12 +39,14 @@ class Builder:
         )
 
     def observable(self, table: Any) -> Any:
-        return self.build("observable", table, {**OBSERVABLES, "python": self._function})
+        others = {"optical_conductivity": OBSERVABLES["conductivity"], "python": self._function}
+        return self.build("observable", table, {**OBSERVABLES, **others})
 
     def build(self, name: str, table: Any, kinds: Mapping[str, Any]) -> Any:
         """`kinds` holds functions, or the rows of a table."""
         rows = {getattr(row, "given", row): row for row in kinds.values()}
-        factory, arguments = select(name, table, dict(zip(kinds, rows, strict=True)))
+        factories = {kind: getattr(row, "given", row) for kind, row in kinds.items()}
+        factory, arguments = select(name, table, factories)
         forms = getattr(rows[factory], "forms", _FORMS)
         with checks.within(f"in [{name}]"):
             return factory(**{k: self._value(k, v, forms.get(k)) for k, v in arguments.items()})

@@ -3,11 +3,13 @@
 import itertools
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support import Complexes, Flags, Floats, Integers, machine, warn
+from ...support import Flags, Floats, Integers, machine, warn
+from ..sparse_blocks import SparseBlocks, unique_cells
 from .lines import Lines
 
 FARTHEST_CELL = 10_000
@@ -15,16 +17,18 @@ _HERMITIAN_TOLERANCE = 1e-4
 # With fewer decimals, a difference in the last one is more likely a slip than rounding.
 _LEAST_DECIMALS = 3
 # For all the arrays on the way to a model.
-_BYTES_PER_ELEMENT = 200
+_BYTES_PER_ELEMENT = 400
+_BYTES_PER_ORBITAL = 1000
 
 
 @dataclass(frozen=True)
 class Elements:
-    """`values[r, m, n]` is ⟨m, 0|H|n, cells[r]⟩, not yet divided by `degeneracies[r]`."""
+    """The elements of a file, in its order."""
 
-    cells: Integers
-    values: Complexes
+    listed: SparseBlocks
+    """As they are written, and so not yet divided by the degeneracies."""
     degeneracies: Floats
+    """For each of `listed.cells`."""
     rounding: float
     header: str
     vectors: Floats | None = None
@@ -33,21 +37,18 @@ class Elements:
     """As in `read_wannier90`, if the layout of the file tells it."""
 
     @property
-    def orbitals(self) -> int:
-        return self.values.shape[1]
+    def cells(self) -> Integers:
+        return self.listed.cells
 
     @property
-    def weighted(self) -> Complexes:
-        return self.values / self.degeneracies[:, None, None]
+    def orbitals(self) -> int:
+        return self.listed.orbitals
 
-    def on(self, cells: Integers) -> Complexes:
-        """The weighted matrices of these R, which are zero where it has none."""
-        layer_of = {cell: r for r, cell in enumerate(map(tuple, self.cells.tolist()))}
-        layers = np.array([layer_of.get(tuple(cell), -1) for cell in cells.tolist()])
-        return self.weighted[layers] * (layers >= 0)[:, None, None]
-
-    def asymmetries(self) -> Floats:
-        return np.abs(self.weighted - self.on(-self.cells).conj().swapaxes(1, 2))
+    @cached_property
+    def weighted(self) -> SparseBlocks:
+        """H(R) itself."""
+        listed = self.listed
+        return replace(listed, values=listed.values / self.degeneracies[listed.layers])
 
 
 class Rows(NamedTuple):
@@ -67,10 +68,12 @@ def checked_cells(lines: Lines, indices: Integers, cells: Floats) -> Integers:
 def assembled(
     lines: Lines, rows: Rows, cells: Integers, orbitals: int, degeneracies: Floats, rounding: float
 ) -> Elements:
-    pairs, count = rows.table[:, :2], len(cells) * orbitals**2
+    pairs = rows.table[:, :2]
     if (wrong := np.any((pairs < 1) | (pairs > orbitals) | (pairs % 1 != 0), axis=1)).any():
         raise lines.error(rows.indices[wrong.argmax()], f"orbitals are numbered 1 to {orbitals}.")
-    machine.require_memory(_BYTES_PER_ELEMENT * float(count), f"the model in {lines.path}")
+    machine.require_memory(_BYTES_PER_ELEMENT * float(len(pairs)), f"the model in {lines.path}")
+    # The sparse form can announce any number of orbitals.
+    machine.require_memory(_BYTES_PER_ORBITAL * float(orbitals), f"the model in {lines.path}")
     m, n = pairs.T.astype(int) - 1
     flat = (rows.layers * orbitals + m) * orbitals + n
     if (wrong := repeats(flat)).any():
@@ -78,15 +81,18 @@ def assembled(
     if (wrong := repeats(unique_cells(cells)[1])[rows.layers]).any():
         cell = tuple(cells[rows.layers[wrong.argmax()]].tolist())
         raise lines.error(rows.indices[wrong.argmax()], f"R = {cell} is there twice.")
-    values = np.zeros((len(cells), orbitals, orbitals), complex)
-    values.ravel()[flat] = rows.table[:, 2] + 1j * rows.table[:, 3]
-    elements = Elements(cells, values, degeneracies, rounding, lines.header)
+    listed = SparseBlocks(
+        cells, orbitals, rows.layers, m, n, rows.table[:, 2] + 1j * rows.table[:, 3]
+    )
+    elements = Elements(listed, degeneracies, rounding, lines.header)
 
-    errors = elements.asymmetries().ravel()[flat]
+    errors = elements.weighted.asymmetries()
     index = rows.indices[errors.argmax()]
     if errors.max() <= (tolerance := _tolerance(lines.text[index])):
         return elements
-    if (shared := _with_shared_faces(elements)) and shared.asymmetries().max() <= tolerance:
+    if (
+        shared := _with_shared_faces(elements)
+    ) and shared.weighted.asymmetries().max() <= tolerance:
         warn(
             f"{lines.path} has R but not -R on the faces of its grid, so those hoppings are shared "
             "between the two. If the file lists each bond only once, add the Hermitian partners."
@@ -97,17 +103,6 @@ def assembled(
         f"this element is {errors.max():.3g} off its partner" if has_partner else "-R is missing"
     )
     raise lines.error(index, f"the model is not Hermitian: {cause}.")
-
-
-def unique_cells(cells: Integers) -> tuple[Integers, Integers]:
-    """As np.unique over rows with the inverse, but fast."""
-    low = [int(steps.min()) for steps in cells.T]
-    span = [int(steps.max()) - start + 1 for steps, start in zip(cells.T, low, strict=True)]
-    flat = np.ravel_multi_index(
-        [steps - start for steps, start in zip(cells.T, low, strict=True)], span
-    )
-    keys = np.unique(flat)
-    return np.column_stack(np.unravel_index(keys, span)) + low, np.searchsorted(keys, flat)
 
 
 def repeats(keys: Integers) -> Flags:
@@ -139,4 +134,13 @@ def _with_shared_faces(elements: Elements) -> Elements | None:
     ]
     layers, cells = (np.array(column) for column in zip(*images, strict=True))
     degeneracies = (elements.degeneracies * 2.0 ** is_on_face.sum(axis=1))[layers]
-    return replace(elements, cells=cells, values=elements.values[layers], degeneracies=degeneracies)
+    old = elements.listed
+    of_images = [np.flatnonzero(old.layers == layer) for layer in layers]
+    chosen, new_layers = (
+        np.concatenate(of_images),
+        np.repeat(np.arange(len(layers)), [*map(len, of_images)]),
+    )
+    listed = SparseBlocks(
+        cells, old.orbitals, new_layers, old.rows[chosen], old.columns[chosen], old.values[chosen]
+    )
+    return replace(elements, listed=listed, degeneracies=degeneracies)

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...support import Floats, warn
+from ..sparse_blocks import unique_cells
 from . import wantibexos
-from .elements import Elements, Rows, assembled, checked_cells, unique_cells
+from .elements import Elements, Rows, assembled, checked_cells
 from .files import HAMILTONIANS, Files
 from .lines import Lines, is_numeric, words
 
@@ -39,9 +40,12 @@ def read_hamiltonian(files: Files) -> tuple[Path, Elements]:
 
 
 def _agree(one: Elements, other: Elements) -> bool:
-    if one.values.shape != other.values.shape or not np.array_equal(one.cells, other.cells):
+    if one.orbitals != other.orbitals or not np.array_equal(one.cells, other.cells):
         return False
-    return np.allclose(one.weighted, other.weighted, rtol=1e-7, atol=2 * _HR_ROUNDING)
+    return all(
+        np.allclose(a.values, b.at_elements_of(a), rtol=1e-7, atol=2 * _HR_ROUNDING)
+        for a, b in ((one.weighted, other.weighted), (other.weighted, one.weighted))
+    )
 
 
 def _hr(lines: Lines) -> Elements:

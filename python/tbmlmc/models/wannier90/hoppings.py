@@ -39,7 +39,7 @@ def hoppings_of(
     if shifts == "rebuild":
         return _rebuilt(elements, settings, structure), {}
     if shifts == "none":
-        return unshifted(elements), {}
+        return unshifted(elements.weighted), {}
     if wsvec := files.get("_wsvec.dat"):
         try:
             terms = from_wsvec(elements, wsvec)
@@ -59,10 +59,10 @@ def hoppings_of(
                 f"rename it to {wsvec.name}{files.spin})"
             )
     elif not (cause := _lack_of_shifts(files, elements, settings, log)):
-        return unshifted(elements), {}
+        return unshifted(elements.weighted), {}
     note = f"{cause}, so the bands are off between its k-points. {_OTHER_SHIFTS}"
     warn(note)
-    return unshifted(elements), {"shifts": note}
+    return unshifted(elements.weighted), {"shifts": note}
 
 
 def _are_own(

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support import FilePath, Flags, Integers, activity, checks, machine
-from ..model import Model
+from ...support import FilePath, Flags, Integers, activity, checks
+from ..model import Model, with_elements
 from ..periodicity import VACUUM, checked_flags, coupled_directions, gaps
+from ..sparse_blocks import SparseBlocks
 from . import mapping
-from .elements import unique_cells
 from .files import find_files
 from .hamiltonian import read_hamiltonian
 from .hoppings import hoppings_of
@@ -98,7 +98,7 @@ def read_wannier90(
     has_file_shifts = shifts == "file" and terms.are_shifted
     with checks.within(files.get("_wsvec.dat") if has_file_shifts else source):
         matrices = _matrices(terms, moved, axes, assignment.order)
-        model = Model.from_blocks(vectors[axes], assignment.sites, matrices, name=files.seed.name)
+        model = with_elements(vectors[axes], assignment.sites, matrices, files.seed.name)
     origin = origin_of(spin_order or elements.spin_order, settings, assignment, matrices)
     model.lattice = replace(
         model.lattice, rounding=elements.rounding, missing=missing, origin=origin
@@ -117,25 +117,13 @@ def _periodic_axes(
     return flags if flags.any() else np.arange(3) == 0
 
 
-def _matrices(
-    terms: Hoppings, cells: Integers, axes: Flags, order: Integers
-) -> dict[tuple[int, ...], np.ndarray]:
-    listed, layers = unique_cells(cells)
-    is_kept = np.abs(listed[:, ~axes]).sum(axis=1) == 0
-    # With -R beside each R, the sorted list of cells runs backwards as its own opposite.
-    steps = listed[:, axes] * is_kept[:, None]
-    distinct, merged = unique_cells(np.vstack([steps, -steps]))
-    count, place = len(order), np.argsort(order)
-    machine.require_memory(100.0 * len(distinct) * count**2, "the model")
-    flat = (merged[layers] * count + place[terms.rows]) * count + place[terms.columns]
-    values = terms.values * is_kept[layers]
-    real, imaginary = (
-        np.bincount(flat, part, len(distinct) * count**2) for part in (values.real, values.imag)
-    )
-    matrices = (real + 1j * imaginary).reshape(-1, count, count)
-    partners = matrices[::-1].conj().swapaxes(1, 2)
-    if (error := np.abs(matrices - partners).max()) > _LARGEST_ASYMMETRY:
+def _matrices(terms: Hoppings, cells: Integers, axes: Flags, order: Integers) -> SparseBlocks:
+    """H(R) along the periodic axes, with the orbitals in the order of the sites."""
+    kept, place = ~cells[:, ~axes].any(axis=1), np.argsort(order)
+    ends = place[terms.rows[kept]], place[terms.columns[kept]]
+    matrices = SparseBlocks.from_terms(len(order), cells[kept][:, axes], *ends, terms.values[kept])
+    if (error := matrices.asymmetries().max(initial=0)) > _LARGEST_ASYMMETRY:
         raise ValueError(
             f"the shifts of an element and of its Hermitian partner disagree ({error:.2g} eV)."
         )
-    return dict(zip(map(tuple, distinct.tolist()), (matrices + partners) / 2, strict=True))
+    return matrices.hermitian_part()

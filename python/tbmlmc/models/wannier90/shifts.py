@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...support import Complexes, Floats, Integers
-from .elements import FARTHEST_CELL, Elements, checked_cells, repeats, unique_cells
+from ..sparse_blocks import SparseBlocks, unique_cells
+from .elements import FARTHEST_CELL, Elements, checked_cells, repeats
 from .lines import Lines
 
 _REACH = 2
@@ -26,16 +27,15 @@ class Hoppings:
     are_shifted: bool = False
 
 
-def unshifted(elements: Elements, values: Complexes | None = None) -> Hoppings:
-    layers, rows, columns = np.indices(elements.values.shape, np.int32).reshape(3, -1)
-    values = elements.weighted if values is None else values
-    return Hoppings(elements.cells[layers], rows, columns, values.ravel())
+def unshifted(matrices: SparseBlocks) -> Hoppings:
+    cells = matrices.cells[matrices.layers]
+    return Hoppings(cells, matrices.rows, matrices.columns, matrices.values)
 
 
 def from_wsvec(elements: Elements, path: Path) -> Hoppings:
     lines = Lines(path, has_header=True)
     if re.search(r"write_ndegen_applied\s*=\s*\.?t", lines.header, re.I):
-        return unshifted(elements, elements.values)
+        return unshifted(elements.listed)
     heads, counts, index = [], [], 1
     while index < len(lines):
         lines.require(index + 3, "its last entry is complete")
@@ -45,10 +45,8 @@ def from_wsvec(elements: Elements, path: Path) -> Hoppings:
         heads.append(index)
         index += 2 + counts[-1]
     lines.require(index, "its last entry is complete")
-    if len(heads) != elements.values.size:
-        raise lines.error(
-            index, f"it has {len(heads):,} entries for {elements.values.size:,} matrix elements."
-        )
+    if len(heads) != (expected := len(elements.cells) * elements.orbitals**2):
+        raise lines.error(index, f"it has {len(heads):,} entries for {expected:,} matrix elements.")
     keys, orbitals = lines.table(heads, 5), elements.orbitals
     layer_of = {cell: r for r, cell in enumerate(map(tuple, elements.cells.tolist()))}
     distinct, which = unique_cells(checked_cells(lines, np.array(heads), keys[:, :3]))
@@ -66,14 +64,17 @@ def from_wsvec(elements: Elements, path: Path) -> Hoppings:
     if (wrong := np.any((np.abs(shifts) > FARTHEST_CELL) | (shifts % 1 != 0), axis=1)).any():
         cause = "a shift must be three small whole numbers."
         raise lines.error(np.flatnonzero(is_shift)[wrong.argmax()], cause)
-    return _shifted(unshifted(elements), np.repeat(flat, counts), shifts.astype(int))
+    rows, columns = pairs.T - 1
+    values = elements.weighted.at(elements.cells, layer, rows, columns)
+    plain = Hoppings(elements.cells[layer], rows, columns, values)
+    return _shifted(plain, np.repeat(np.arange(len(heads)), counts), shifts.astype(int))
 
 
 def rebuilt(
     elements: Elements, vectors: Floats, centres: Floats, grid: Integers, tolerance: float
 ) -> Hoppings:
     """By the multiples of the k-grid's supercell that bring the two centres closest."""
-    plain, supercell = unshifted(elements), grid[:, None] * vectors
+    plain, supercell = unshifted(elements.weighted), grid[:, None] * vectors
     steps = np.array(list(itertools.product(range(-_REACH, _REACH + 1), repeat=3)))
     moves, owners, shifts = steps @ supercell, [], []
     for start in range(0, len(plain.values), _ELEMENTS_AT_ONCE):

@@ -5,14 +5,12 @@ spins up and then all spins down for the same `.win`. Two facts can rule an orde
 of an orbital sit on one site, and a crystal that is no magnet has time reversal.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ...support import Complexes
-from ..lattice import Cell
 from ..origin import Origin
+from ..sparse_blocks import SparseBlocks
 from ..spin import MAX_TIME_REVERSAL_BREAKING, SpinBasis, interleaved
 from .mapping import Assignment
 from .projections import Projection, basis_of, read_projections
@@ -34,7 +32,7 @@ def origin_of(
     named: str | None,
     settings: Settings,
     assignment: Assignment,
-    hamiltonian: Mapping[Cell, Complexes],
+    hamiltonian: SparseBlocks,
 ) -> Origin:
     """The order of the orbitals and their spins. `named` is the spin order that the user gave.
 
@@ -58,7 +56,7 @@ def _spins(
     named: str | None,
     settings: Settings,
     assignment: Assignment,
-    hamiltonian: Mapping[Cell, Complexes],
+    hamiltonian: SparseBlocks,
 ) -> tuple[SpinBasis, str]:
     """The basis in the order of the sites, and the warning that goes with it."""
     orbitals = len(assignment.order)

@@ -108,7 +108,7 @@ def _completed(given: ArrayLike, elements: Elements) -> tuple[Floats, int]:
     rows = np.atleast_2d(checks.array("lattice", given))
     if rows.ndim != 2 or not 1 <= len(rows) <= rows.shape[1] <= 3:
         raise ValueError(f"lattice must have 1 to 3 vectors as its rows, not shape {rows.shape}.")
-    if elements.cells[elements.values.any(axis=(1, 2)), len(rows) :].any():
+    if elements.cells[elements.listed.layers[elements.listed.values != 0], len(rows) :].any():
         raise ValueError(f"the model has hoppings along more than {len(rows)} lattice vectors.")
     normals = np.linalg.svd(in_3d(rows))[2][len(rows) :]
     return np.vstack([in_3d(rows), _OPEN_LENGTH * normals]), len(rows)

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...support import warn
-from .elements import Elements, unique_cells
+from ..sparse_blocks import SparseBlocks
+from .elements import Elements
 from .lines import Lines, is_numeric, words
 
 _HEADER_LINES = 6
@@ -39,8 +40,10 @@ def read(lines: Lines, read_hr: Callable[[Lines], Elements]) -> Elements:
         return replace(read_hr(first), vectors=vectors)
     end = second if is_numeric(first.text[second - 1]) else second - 1
     up, down = read_hr(first.part(0, end)), read_hr(first.after_header(end))
-    cells, count = unique_cells(np.vstack([up.cells, down.cells]))[0], up.orbitals
-    values = np.zeros((len(cells), 2 * count, 2 * count), complex)
-    values[:, :count, :count], values[:, count:, count:] = up.on(cells), down.on(cells)
-    ones = np.ones(len(cells))
-    return Elements(cells, values, ones, up.rounding, up.header, vectors, spin_order="blocks")
+    terms = (
+        (h.cells[h.layers], h.rows + first_row, h.columns + first_row, h.values)
+        for h, first_row in ((up.weighted, 0), (down.weighted, up.orbitals))
+    )
+    both = SparseBlocks.from_terms(2 * up.orbitals, *map(np.concatenate, zip(*terms, strict=True)))
+    ones = np.ones(len(both.cells))
+    return Elements(both, ones, up.rounding, up.header, vectors, spin_order="blocks")

@@ -1,0 +1,168 @@
+"""The matrices H(R) or S(R) of all cells R, as one list of their elements."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..support import Complexes, Floats, Integers, machine
+
+Cell = tuple[int, ...]
+Bonds = dict[tuple[int, int, Cell], Complexes]
+"""Blocks by source site, target site and cell, with both directions of each bond."""
+
+
+@dataclass(frozen=True, eq=False)
+class SparseBlocks:
+    """`values[i]` is ⟨rows[i], cell 0|H|columns[i], cell R⟩, with R = `cells[layers[i]]`.
+
+    No element is listed twice, and those that are not listed are zero.
+    """
+
+    cells: Integers
+    orbitals: int
+    layers: Integers
+    rows: Integers
+    columns: Integers
+    values: Complexes
+
+    @classmethod
+    def from_terms(
+        cls, orbitals: int, cells: Integers, rows: Integers, columns: Integers, values: Complexes
+    ) -> "SparseBlocks":
+        """From terms that each have their own row in `cells`. Those of one element add up."""
+        if not len(values):
+            return cls(cells, orbitals, rows, rows, columns, values)
+        distinct, layers = unique_cells(cells)
+        keys, which = np.unique(_keys(orbitals, layers, rows, columns), return_inverse=True)
+        sums = np.bincount(which, values.real) + 1j * np.bincount(which, values.imag)
+        layers, rows, columns = np.unravel_index(keys, (len(distinct), orbitals, orbitals))
+        return cls(distinct, orbitals, layers, rows, columns, sums)
+
+    @classmethod
+    def from_bonds(
+        cls, bonds: Bonds, site_slices: Sequence[slice], dimension: int
+    ) -> "SparseBlocks":
+        starts = np.array([rows.start for rows in site_slices])
+        by_shape = defaultdict(list)
+        for key, block in bonds.items():
+            by_shape[block.shape].append(key)
+        no_index = np.zeros(0, int)
+        parts = [(np.zeros((0, dimension), int), no_index, no_index, np.zeros(0, complex))]
+        for keys in by_shape.values():
+            blocks = np.array([bonds[key] for key in keys], complex)
+            sources, targets, cells = map(np.array, zip(*keys, strict=True))
+            bond, rows, columns = used = np.nonzero(blocks)
+            ends = starts[sources[bond]] + rows, starts[targets[bond]] + columns
+            parts.append((cells[bond], *ends, blocks[used]))
+        return cls.from_terms(site_slices[-1].stop, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def at(self, cells: Integers, layers: Integers, rows: Integers, columns: Integers) -> Complexes:
+        """The values of these elements. `layers` are indices into the given `cells`."""
+        if not len(self.values):
+            return np.zeros(len(rows), complex)
+        layer_of = {cell: layer for layer, cell in enumerate(map(tuple, self.cells.tolist()))}
+        own = np.array([layer_of.get(tuple(cell), -1) for cell in cells.tolist()], int)[layers]
+        wanted, (keys, order) = _keys(self.orbitals, own, rows, columns), self._sorted_keys
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, self.values[order[found]], 0)
+
+    def at_elements_of(self, other: "SparseBlocks") -> Complexes:
+        return self.at(other.cells, other.layers, other.rows, other.columns)
+
+    def adjoint(self) -> "SparseBlocks":
+        """The conjugate transpose of each matrix, at -R. For a Hermitian model it is the same."""
+        swapped = replace(self, rows=self.columns, columns=self.rows)
+        return replace(swapped, cells=-self.cells, values=self.values.conj())
+
+    def asymmetries(self) -> Floats:
+        """For each element, how far it is from the conjugate of its Hermitian partner."""
+        return np.abs(self.values - self.adjoint().at_elements_of(self))
+
+    def hermitian_part(self) -> "SparseBlocks":
+        terms = (
+            (part.cells[part.layers], part.rows, part.columns, part.values / 2)
+            for part in (self, self.adjoint())
+        )
+        return self.from_terms(self.orbitals, *map(np.concatenate, zip(*terms, strict=True)))
+
+    def bonds(self, site_slices: Sequence[slice]) -> Bonds:
+        """A block for each pair of sites that has an element other than zero."""
+        starts = np.array([rows.start for rows in site_slices])
+        counts = np.diff(starts, append=self.orbitals)
+        site_of, used = np.repeat(np.arange(len(starts)), counts), self.values != 0
+        rows, columns = self.rows[used], self.columns[used]
+        keys = _keys(len(starts), self.layers[used], site_of[rows], site_of[columns])
+        keys, bond = np.unique(keys, return_inverse=True)
+        layers, sources, targets = np.unravel_index(keys, (len(self.cells), *[len(starts)] * 2))
+        # All blocks lie one after the other in one array.
+        edges = np.append(0, np.cumsum(counts[sources] * counts[targets]))
+        what = f"a model with up to {counts.max():,} orbitals on one site"
+        machine.require_memory(16.0 * edges[-1], what, "Divide them among several sites.")
+        within = (
+            (rows - starts[sources[bond]]) * counts[targets[bond]] + columns - starts[targets[bond]]
+        )
+        storage = np.zeros(edges[-1], complex)
+        storage[edges[bond] + within] = self.values[used]
+        cells, sizes = list(map(tuple, self.cells.tolist())), counts.tolist()
+        found = zip(
+            sources.tolist(),
+            targets.tolist(),
+            layers.tolist(),
+            itertools.pairwise(edges.tolist()),
+            strict=True,
+        )
+        return {
+            (a, b, cells[layer]): storage[start:stop].reshape(sizes[a], sizes[b])
+            for a, b, layer, (start, stop) in found
+        }
+
+    def bloch_matrix(self, k: Floats) -> Any:
+        """Σ_R H(R) exp(2πi k·R) as a SciPy sparse array, which is real if all its terms are."""
+        values = self.values * np.exp(2j * np.pi * (self.cells @ (k % 1)))[self.layers]
+        entries = values if values.imag.any() else values.real
+        shape = self.orbitals, self.orbitals
+        matrix = scipy.sparse.csr_array((entries, (self.rows, self.columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _sorted_keys(self) -> tuple[Integers, Integers]:
+        keys = _keys(self.orbitals, self.layers, self.rows, self.columns)
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+
+
+def from_matrices(matrices: Mapping[Cell, Any], orbitals: int, dimension: int) -> SparseBlocks:
+    """From NumPy arrays or SciPy's sparse arrays of that many rows and columns."""
+    no_index = np.zeros(0, int)
+    parts = [(np.zeros((0, dimension), int), no_index, no_index, np.zeros(0, complex))]
+    for cell, matrix in matrices.items():
+        if scipy.sparse.issparse(matrix):
+            rows, columns, values = scipy.sparse.find(matrix)
+        else:
+            rows, columns = np.nonzero(matrix)
+            values = matrix[rows, columns]
+        parts.append((np.tile(cell, (len(rows), 1)), rows, columns, values))
+    return SparseBlocks.from_terms(orbitals, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def unique_cells(cells: Integers) -> tuple[Integers, Integers]:
+    """As np.unique over rows with the inverse, but fast."""
+    low = [int(steps.min()) for steps in cells.T]
+    span = [int(steps.max()) - start + 1 for steps, start in zip(cells.T, low, strict=True)]
+    flat = np.ravel_multi_index(
+        [steps - start for steps, start in zip(cells.T, low, strict=True)], span
+    )
+    keys = np.unique(flat)
+    return np.column_stack(np.unravel_index(keys, span)) + low, np.searchsorted(keys, flat)
+
+
+def _keys(count: int, layers: Integers, rows: Integers, columns: Integers) -> Integers:
+    """One number for each element. It is negative for a layer of -1."""
+    return (layers.astype(np.int64) * count + rows) * count + columns
