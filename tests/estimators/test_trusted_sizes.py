@@ -54,6 +54,14 @@ def test_cells_that_agree_on_a_wrong_value_are_not_trusted(name, size):
     assert "may be far off" in result.error.message
 
 
+def test_the_bias_of_a_spectral_function_is_not_taken_to_fall_as_fast_as_that_of_a_dos():
+    observable = tb.SpectralFunction([[0.5, 0]], [2.5, 3.5], 0.1)
+    problem = tb.Problem(tb.graphene(), tb.Vacancies(0.02), observable)
+    small = tb.estimate(problem, 2e-3, max_size=32, seed=1)
+    large = tb.monte_carlo(problem, 72, 12, seed=1)
+    assert small.error.cell_bias > NORMS["rms"](small.mean - large.mean) > 3 * large.stderr.max()
+
+
 def test_a_chain_needs_the_distance_that_a_state_travels():
     # ħv = 2 eV·cells at the band's centre, and a Lorentzian ends a state after ħv/η.
     observable = tb.DoS([0], 0.01, kernel="lorentzian")

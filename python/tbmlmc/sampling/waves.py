@@ -16,6 +16,9 @@ _TYPICAL_SAMPLES = 20
 # Python's share of the time for one sample, and for each of its values.
 _OVERHEAD_SECONDS = 4e-5
 _VALUE_SECONDS = 2e-8
+# Without a mean over twists, a single path around the supercell adds to the bias, and not only one
+# that goes there and back. It decays more slowly: by this factor in graphene with 2% vacancies.
+_DECAY_FACTOR = 4
 
 
 class WaveEvaluator(SolverEvaluator):
@@ -26,6 +29,9 @@ class WaveEvaluator(SolverEvaluator):
         method, shares = super().method(size), self._solvers.pick(self.load(size)).shares_tables
         cost = method.cost + _OVERHEAD_SECONDS + _VALUE_SECONDS * self.quantity.width
         return replace(method, cost=cost, least_batch=_TYPICAL_SAMPLES if shares else 1)
+
+    def decay_length(self) -> float:
+        return _DECAY_FACTOR * super().decay_length()
 
     def block_means(self, blocks: Marks, address: Address, report: Report) -> Floats:
         """As one group, since all have the same twists."""
