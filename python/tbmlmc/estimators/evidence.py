@@ -30,6 +30,9 @@ from .ladder import Ladder
 # The variance that a twist adds falls faster than 1/cells, but is not counted on for long.
 _STEEPEST_POWER = 1.5
 _LEAST_FREEDOM = 22
+# Fitting the counts of defects to a few tens of samples adds about this factor to the variance.
+_LEAST_GAIN = 1.2
+_SAMPLES_TO_JUDGE_COUNTS = 16
 
 Value = TypeVar("Value")
 
@@ -60,7 +63,8 @@ class Evidence:
         return self._run.revision
 
     def _own_change(self, term: Term) -> Any:
-        return self._run.sampler, self._run.ledger.count(term), self._run.ledger.count(term.plain)
+        count = self._run.ledger.count
+        return self._run.sampler, count(term), count(term.plain), self._leading(term.plain)
 
     def _change_at_size(self, term: Term) -> Any:
         # Any sample moves the tangent of a logarithmic quantity.
@@ -71,9 +75,7 @@ class Evidence:
     def sampled_level(self, term: Term) -> Level:
         """Of the survey alone, or of the answer alone, and of what the samples hold."""
         sampler = self._run.sampler
-        return self._run.ledger.level(
-            term, sampler.quantity, True, sampler.method(term).leading_controls
-        )
+        return self._run.ledger.level(term, sampler.quantity, True, self._leading(term.plain))
 
     def own_level(self, term: Term) -> Level:
         """The same of the values that are shown."""
@@ -213,7 +215,23 @@ class Evidence:
         return {}
 
     def _leading(self, term: Term) -> int:
-        return 0 if term.coupled else self._run.sampler.method(term).leading_controls
+        """As in `Method`, or 0 where the counts of defects remove too little of the variance."""
+        if term.coupled or not (term.survey or self._counts_pay()):
+            return 0
+        return self._run.sampler.method(term).leading_controls
+
+    @_kept(_any_change)
+    def _counts_pay(self) -> bool:
+        """By the survey alone, so that the answer's samples have no say in their own controls."""
+        ledger = self._run.ledger
+        for size in sorted({term.size for term in ledger.records}, reverse=True):
+            if ledger.count(term := Term(size, survey=True)) >= _SAMPLES_TO_JUDGE_COUNTS:
+                tally, leading = ledger.tally(term), self._leading(term)
+                if tally.usable_controls(leading) == tally.usable_controls(0):
+                    return True
+                without, with_counts = (tally.residual_variance(n) for n in (0, leading))
+                return bool(without.sum() >= _LEAST_GAIN * with_counts.sum())
+        return True
 
     @_kept(_any_change)
     def _logarithms(self) -> Floats | None:

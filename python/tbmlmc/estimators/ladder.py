@@ -99,6 +99,8 @@ class Ladder:
         return samples_for(max(method.leading_controls, 2) + of_twist)
 
     def pilot_count(self, term: Term) -> int:
+        if 2 * term.size < self.sampler.least_size:
+            return self.least_count(term)
         quick = min(_PILOT_SECONDS / self.sampler.method(term).cost, _MOST_PILOT)
         return max(math.ceil(quick), self.least_count(term))
 

@@ -16,6 +16,8 @@ _CHEAP_SHARE = 0.1
 _DOUBLING_GAIN = 0.7
 # The size below the largest gets at least this share of the time of the largest.
 _LOWER_SHARE = 1.0
+# Unless the bounds on its correction are already within this factor of each other.
+_WELL_KNOWN = 1.6
 # More samples are only hoped to bring the bias within the tolerance if it seems to be below this.
 _PROMISING = 0.7
 _MOST_GRID_CHECKS = 32
@@ -118,12 +120,16 @@ class Survey:
     def _with_lower(self, top: Term, count: float) -> Plan:
         """With samples of the size below, since the two together give the rate."""
         sampler, lower = self._run.sampler, self._ladder.rung(top.size // 2)
-        if not lower.coupled or lower.size < sampler.least_size:
+        if not lower.coupled or lower.size < sampler.least_size or self._is_well_known(lower):
             return self._filled({top: count})
         seconds = _LOWER_SHARE * count * sampler.method(top).cost
         return self._filled(
             {lower: min(seconds / sampler.method(lower).cost, 8 * count), top: count}
         )
+
+    def _is_well_known(self, term: Term) -> bool:
+        bounds = self._evidence.bounds(term)
+        return bounds.high < _WELL_KNOWN * bounds.low
 
     def _filled(self, counts: dict[Term, float]) -> Plan:
         return {t: n for pair in counts.items() for t, n in self._ladder.filled(*pair).items()}

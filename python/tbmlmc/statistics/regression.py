@@ -8,7 +8,9 @@ from ..protocol import TWIST_RATE
 from ..support import Floats
 
 _GROUPS_PER_CONTROL = 4
+# The noise of their coefficients then adds about 15% to the variance, and 4%.
 _SAMPLES_PER_WEAK_CONTROL = 14
+_SAMPLES_PER_DOUBTFUL_CONTROL = 50
 # A control that counts something rare only gets a coefficient once a run should hold this many.
 _LEAST_EVENTS = 12
 
@@ -25,7 +27,8 @@ def usable_controls(rates: Floats, samples: int, groups: int, leading: int | Non
         of_twist = np.flatnonzero(rates == TWIST_RATE).tolist()
         first_weak = leading + 1 if leading else 0
         strong = [*chosen[:leading], *of_twist, *chosen[leading:first_weak]]
-        spare = max(samples - samples_for(len(strong)), 0) // _SAMPLES_PER_WEAK_CONTROL
+        per_control = _SAMPLES_PER_WEAK_CONTROL if leading else _SAMPLES_PER_DOUBTFUL_CONTROL
+        spare = max(samples - samples_for(len(strong)), 0) // per_control
         chosen = strong + chosen[first_weak:][:spare]
     return chosen[: max((groups - 1) // _GROUPS_PER_CONTROL, 0)]
 
