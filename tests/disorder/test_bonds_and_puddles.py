@@ -96,7 +96,7 @@ def test_estimate_goes_beyond_the_puddles_width_and_matches_node_counting():
         np.sqrt(np.mean((result.mean - limits.puddled_chain(0.05, 0.3, 8.0, idos, 600_000)) ** 2))
         < 2e-3
     )
-    assert "size 40" in tb.estimate(problem, 2e-3, max_size=32, seed=1).error.message
+    assert "at least size 64" in tb.estimate(problem, 2e-3, max_size=32, seed=1).error.message
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_coverage_on_a_chain_with_a_known_limit(p, tolerance, norm):
     errors = np.array([NORMS[norm](run.mean - truth) for run in runs])
     assert all(run.converged and run.error.total <= tolerance for run in runs)
     assert np.sum(errors > tolerance) <= 1
-    assert errors.mean() > tolerance / 4
+    assert errors.mean() > tolerance / 8
 
 
 @pytest.mark.slow

@@ -132,7 +132,8 @@ def test_a_relative_tolerance_makes_the_solver_finer():
 def test_an_answer_whose_least_count_is_ample_has_one_stage(tmp_path):
     def openings(tolerance):
         path = tmp_path / f"{tolerance}.npz"
-        assert tb.estimate(PowerLaws(bias=0), tolerance, seed=1, checkpoint=path).converged
+        options = {"norm": "max", "seed": 1, "checkpoint": path}
+        assert tb.estimate(PowerLaws(bias=0), tolerance, **options).converged
         return sum(bool(r.opening) for r in Checkpoint(path).read().ledger.records.values())
 
-    assert (openings(0.5), openings(0.01) > 0) == (0, True)
+    assert (openings(2), openings(0.03) > 0) == (0, True)

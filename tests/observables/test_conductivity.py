@@ -236,7 +236,7 @@ def test_estimate_waits_for_cells_beyond_the_mean_free_path():
     assert problem.sampler(1, Reductions()).least_size == 51
     short = tb.estimate(problem, 20, max_size=32, seed=1)
     assert not short.converged
-    assert "below size 64" in short.error.message
+    assert "at least size 64" in short.error.message
     long = tb.estimate(problem, 20, seed=1)
     assert long.converged
     assert long.details.explored[-1].size >= 51

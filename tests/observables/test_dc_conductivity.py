@@ -169,8 +169,8 @@ def test_an_unfinished_run_says_which_size_it_needs():
     problem = tb.Problem(plain.chain(), tb.Vacancies(1e-3), tb.DCConductivity(0.3, 0.02))
     short = tb.estimate(problem, 0.05, relative=True, max_size=16, seed=1)
     assert not short.converged
-    assert "below size 50 are shorter than the mean free path" in short.error.message
-    assert "at least size 64" in short.error.message
+    assert "lack some of the states" in short.error.message
+    assert "at least size 128" in short.error.message
 
 
 def test_estimate_finds_the_conductivity_of_a_cut_chain():

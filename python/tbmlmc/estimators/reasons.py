@@ -6,8 +6,8 @@ COARSE_METHOD = (
     "accuracy."
 )
 TOO_SMALL = (
-    " Cells below size {size} lack some of the states, the hoppings or the defects that the result "
-    "depends on, so their values may be far off. A wider broadening lowers that size."
+    " It would take at least size {size}. The cells so far lack some of the states, the hoppings "
+    "or the defects that the result depends on, so their values may be far off."
 )
 TOO_LONG = (
     "the tolerance is out of reach: it would take weeks of core time or more memory than there "
