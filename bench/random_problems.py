@@ -179,7 +179,7 @@ def outcome(folder: Path, number: int) -> Outcome:
     return Outcome(given.name, bool(run.converged), error, line)
 
 
-def main(folder: str, count: str = "240", first: str = "0") -> None:
+def main(folder: str, count: str = "208", first: str = "0") -> None:
     Path(folder).mkdir(parents=True, exist_ok=True)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     groups: dict[str, list[Outcome]] = defaultdict(list)
