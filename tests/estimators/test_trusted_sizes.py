@@ -74,6 +74,11 @@ def test_a_metal_needs_only_a_few_states_within_the_broadening():
     assert size == pytest.approx((4 / (0.143 * np.pi * 0.02)) ** (1 / 3), abs=1.5)
 
 
+def test_doped_graphene_needs_a_cell_with_transitions_within_a_valley():
+    problem = CASES["Doped graphene, absorption below 2μ"].problem
+    assert 16 < problem.sampler(1, Reductions()).least_size <= 32
+
+
 def test_scattering_lowers_the_size():
     strong = tb.Anderson(scipy.stats.norm(0, 0.5))
     chain, observable = limits.hypercubic(1), tb.DoS([0.5], 0.005)

@@ -23,6 +23,9 @@ MIN_STATES = 4
 # The golden rule is rough, and a rate that is too high would make too small a cell look safe.
 _RATE_SAFETY = 0.5
 _SELF_CONSISTENT_STEPS = 3
+# Of the range of a transition's initial states. With all of it, cells pass in which doped graphene
+# still lacks a third of its absorption.
+_SPAN_SHARE = 0.5
 
 
 class Windows(NamedTuple):
@@ -56,7 +59,7 @@ class Resolution:
         # A box of this half width has the kernel's height and area. A state in a gap is built
         # from the band states within about its own distance from the band edge.
         self._box = box = windows.broadening / (2 * kernel.peak)
-        clean = np.maximum(pairs.imag + box, 2 * bands.distance(centres))
+        clean = np.maximum(_SPAN_SHARE * pairs.imag + box, 2 * bands.distance(centres))
         self._half_widths = self._clean_widths = clean
         for _ in range(_SELF_CONSISTENT_STEPS):
             self._half_widths = clean + self._scattering_rate(centres)
