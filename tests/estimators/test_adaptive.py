@@ -7,28 +7,10 @@ import pytest
 
 import plain
 import tbmlmc as tb
-from synthetic import PowerLaws
-from tbmlmc.estimators.adaptive import Adaptive
+from synthetic import PowerLaws, adaptive_estimator
 
 IDOS = tb.IDoS(np.linspace(-2.4, 2.4, 49) + 0.013, smoothing=0.2)
 NORMS = {"rms": lambda error: np.sqrt(np.mean(error**2)), "max": lambda error: np.abs(error).max()}
-
-
-def adaptive_estimator(problem, max_size=None):
-    """Return the estimator for a relative tolerance of 10%, without running it."""
-    return Adaptive(
-        problem,
-        tolerance=0.1,
-        relative=True,
-        confidence=0.95,
-        norm="rms",
-        max_seconds=None,
-        max_size=max_size,
-        controls=True,
-        shifted=True,
-        seed=1,
-        threads=1,
-    )
 
 
 def chain(p, **options):

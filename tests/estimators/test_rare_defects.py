@@ -9,7 +9,7 @@ import limits
 import plain
 import tbmlmc as tb
 from misleading_cases import indirect_gap
-from tbmlmc.estimators.adaptive import Adaptive
+from synthetic import adaptive_estimator
 from tbmlmc.protocol import SamplerOptions, Term
 from tbmlmc.sampling.rare_defects import RareDefects
 from tbmlmc.sampling.sampler import draw_variables
@@ -71,19 +71,7 @@ def test_rarer_defects_take_no_more_samples():
 def test_a_larger_cell_is_not_expected_to_shrink_the_events_of_weighted_defects():
     """In a larger cell one defect moves the value per cell less, but weighs as much more."""
     problem = tb.Problem(plain.chain(), tb.Substitution(1e-6, shift=-2), tb.DoS([-2.83], 0.05))
-    estimator = Adaptive(
-        problem,
-        tolerance=0.05,
-        relative=True,
-        confidence=0.95,
-        norm="rms",
-        max_seconds=None,
-        max_size=None,
-        controls=True,
-        shifted=True,
-        seed=1,
-        threads=1,
-    )
+    estimator = adaptive_estimator(problem, tolerance=0.05)
     size = estimator.result(checkpoint=None, executor=None).levels[-1].size
     sampled, larger = (
         estimator._planner.error_model.sample_variance(Term(n * size)) for n in (1, 8)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbmlmc.estimators.adaptive import Adaptive
 from tbmlmc.protocol import Method, Quantity, Samples
 
 
@@ -97,3 +98,20 @@ class RareEvents(PowerLaws):
         events = np.random.default_rng([seed, term.size]).poisson(self.rate * term.size, (stop, 1))
         fine = events[start:] / term.size + term.pilot * self.pilot_offset
         return samples_without_controls(fine, coarse=fine if term.coupled else None, seconds=1.0)
+
+
+def adaptive_estimator(problem, max_size=None, tolerance=0.1):
+    """Return the estimator for a relative tolerance, without running it."""
+    return Adaptive(
+        problem,
+        tolerance=tolerance,
+        relative=True,
+        confidence=0.95,
+        norm="rms",
+        max_seconds=None,
+        max_size=max_size,
+        controls=True,
+        shifted=True,
+        seed=1,
+        threads=1,
+    )

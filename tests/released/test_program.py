@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import next_release
 import program
 import surface
 from record import flat
@@ -40,7 +41,7 @@ def test_the_program_gives_the_numbers_of_each_release(part, tmp_path, monkeypat
 
 
 @pytest.mark.usefixtures("empty_images")
-@pytest.mark.parametrize("part", program.UNPINNED_PARTS)
+@pytest.mark.parametrize("part", next_release.PARTS)
 def test_the_other_parts_run(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert all(np.isfinite(item).all() and np.any(item) for item in part())
@@ -59,7 +60,8 @@ def test_arguments_keep_their_places_and_defaults(release):
 
 def test_the_program_names_every_function_and_argument():
     used = defaultdict(set)
-    for node in ast.walk(ast.parse(Path(program.__file__).read_text("utf-8"))):
+    source = "".join(Path(part.__file__).read_text("utf-8") for part in (program, next_release))
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
             used[node.func.attr] |= {"called", *(keyword.arg for keyword in node.keywords)}
     for name, arguments in surface.signatures().items():

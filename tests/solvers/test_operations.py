@@ -22,7 +22,7 @@ def test_counts_take_the_time_of_the_same_arithmetic_on_seconds():
     row, call = COSTS["eigenvalues_per_row"], COSTS["eigenvalues_per_call"]
     expected = rows * 2 * row * (1 + 0.25 * COSTS["dense_overlap"]) / 4
     expected += (call + row) * COSTS["dense_eigenvectors"]
-    assert counted.seconds() == pytest.approx(expected.sum(), rel=1e-12)
+    assert counted.seconds == pytest.approx(expected.sum(), rel=1e-12)
 
 
 def test_each_cost_in_the_file_is_used():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..disorder import DisorderModel
 from ..models import quasi_random_k
-from ..support import Floats
+from ..support import Floats, reproducible
 from .band_sample import BandSample
 from .primitives import IndirectLines, VelocityTrace
 
@@ -27,8 +27,6 @@ _CELLS = 1e6
 _MIN_STRENGTH = 1 / 4
 # In eV. It only prevents a division by zero.
 _MIN_DETUNING = 1e-9
-# The estimates keep this many digits, so that the last bits of a LAPACK cannot change a plan.
-_DIGITS = 2
 # In broadenings. A Gaussian line has fallen to 1% of its height there.
 _LINE_REACH = 3
 # In kT. The Fermi function is within 12% of 0 or 1 there.
@@ -120,8 +118,4 @@ def indirect_lines(
         return None
     strength = mean_square / distance**2 / disorder_model.lattice.orbitals
     number = full * empty * width / reach
-    return IndirectLines(strength=_rounded(strength), number=_rounded(number))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.{_DIGITS}g}")
+    return IndirectLines(strength=reproducible(strength), number=reproducible(number))

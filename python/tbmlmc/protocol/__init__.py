@@ -11,6 +11,7 @@ from .sampling import (
     TWIST_RATE,
     Method,
     Plan,
+    RecordedMethod,
     Samplable,
     Sampler,
     SamplerOptions,

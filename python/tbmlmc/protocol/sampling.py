@@ -62,6 +62,15 @@ Plan = dict[Term, int]
 
 
 @dataclass(frozen=True)
+class RecordedMethod:
+    """The solver and the `Method.setting` with which a term's existing samples were drawn."""
+
+    term: Term
+    solver: str
+    setting: str
+
+
+@dataclass(frozen=True)
 class SamplerOptions:
     """What an estimator asks of its sampler. None leaves a choice to the sampler."""
 
@@ -71,11 +80,9 @@ class SamplerOptions:
     """Whether Q^CV may also average over a second, shifted partition into blocks."""
     largest_bias: float = math.inf
     """A solver that can trade time for accuracy should keep its bias below this."""
-    solvers: tuple[tuple[int, str], ...] = ()
-    """Pairs of a size and the solver that it must keep, because there are samples of it."""
-    settings: tuple[tuple[Term, str], ...] = ()
-    """Pairs of a term and the `Method.setting` of its samples. Where the sampler would choose a
-    setting by its cost alone, it keeps this one, so that new costs never orphan old samples."""
+    recorded: tuple[RecordedMethod, ...] = ()
+    """How the samples so far were computed. Where the sampler would choose by the cost alone, it
+    keeps these methods, so that the old samples still count when the costs are fitted anew."""
     given_size: int = 0
     """The smallest size, if the user gave the sizes. The problem is then fitted to that size."""
     chooses_sizes: bool = False
@@ -219,5 +226,5 @@ class Sampler(Protocol):
 class Samplable(Protocol):
     """Anything that an estimator accepts as a problem."""
 
-    def sampler(self, threads: int, reductions: SamplerOptions) -> Sampler:
+    def sampler(self, threads: int, options: SamplerOptions) -> Sampler:
         """Return a sampler with these options that computes on this many threads."""

@@ -38,34 +38,34 @@ class SampleRequest(NamedTuple):
         return sampler.method(self.term).cost * len(self.numbers)
 
     def split(self, count: int) -> tuple["SampleRequest", "SampleRequest"]:
-        """Return one order for the first `count` samples, and one for the rest."""
+        """Return one request for the first `count` samples, and one for the rest."""
         first, rest = self.numbers[:count], self.numbers[count:]
         return self._replace(numbers=first), self._replace(numbers=rest)
 
     def batch_statistics(self) -> BatchStatistics:
-        """Return empty sums, to which the samples of this order can be added."""
+        """Return empty sums, to which the samples of this request can be added."""
         return BatchStatistics(self.term, self.numbers.start, self.plain_count)
 
     def draw(self, sampler: Sampler, report: Report) -> Samples:
-        """Compute all samples of this order at once."""
+        """Compute all samples of this request at once."""
         numbers, seed = self.numbers, self.term.seed(self.seed)
         return sampler.draw(self.term, numbers.start, numbers.stop, seed, report)
 
 
 def draw_locally(
-    sampler: Sampler, orders: list[SampleRequest], progress: Progress, guard: DeadlineGuard
+    sampler: Sampler, requests: list[SampleRequest], progress: Progress, guard: DeadlineGuard
 ) -> BatchStream:
-    """Draw the orders in this process, in batches that are short enough to keep the deadline."""
-    for order in orders:
-        rest = order
+    """Draw the requests in this process, in batches that are short enough to keep the deadline."""
+    for request in requests:
+        rest = request
         while rest.numbers:
-            batch, rest = rest.split(guard.batch_size(order.term))
-            with progress.step(f"sampling N = {order.term.size}", batch.cost(sampler)) as report:
+            batch, rest = rest.split(guard.batch_size(request.term))
+            with progress.step(f"sampling N = {request.term.size}", batch.cost(sampler)) as report:
                 yield batch.batch_statistics().add(batch.draw(sampler, report))
 
 
 class WorkerReply(NamedTuple):
-    """What a worker sends back for an order."""
+    """What a worker sends back for a request."""
 
     batch_statistics: BatchStatistics
     setting: str
@@ -79,12 +79,12 @@ _worker = threading.local()
 
 
 def draw_batch(
-    token: str, packed: PackedProblem | None, order: SampleRequest
+    token: str, packed: PackedProblem | None, request: SampleRequest
 ) -> WorkerReply | None:
-    """Draw the samples of an order on a worker, for the problem that `token` identifies.
+    """Draw the samples of a request on a worker, for the problem that `token` identifies.
 
     Return None if the worker does not have that problem and `packed` does not bring it. The main
-    process then sends the order again, with the problem.
+    process then sends the request again, with the problem.
     """
     if getattr(_worker, "token", None) != token:
         if packed is None:
@@ -96,16 +96,16 @@ def draw_batch(
     with (
         threadpool_limits(_worker.max_threads) if _worker.max_threads else contextlib.nullcontext(),
         machine.memory_limit(this_task_memory(), DASK_TASK),
-        activity(f"sampling N = {order.term.size}", show=False),
+        activity(f"sampling N = {request.term.size}", show=False),
     ):
         unpacked: WorkerSampler = _worker.unpacked
-        sampler, batch_statistics = unpacked.sampler, order.batch_statistics()
-        sampler.check(order.term)
-        while order.numbers:
-            batch, order = order.split(sampler.batch_size(order.term))
+        sampler, batch_statistics = unpacked.sampler, request.batch_statistics()
+        sampler.check(request.term)
+        while request.numbers:
+            batch, request = request.split(sampler.batch_size(request.term))
             batch_statistics.add(batch.draw(sampler, lambda _: None))
         return WorkerReply(
             batch_statistics=batch_statistics,
-            setting=sampler.method(order.term).setting,
+            setting=sampler.method(request.term).setting,
             unverified=unpacked.verify_variables(),
         )

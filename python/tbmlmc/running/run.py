@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from ..protocol import Plan, Samplable, Sampler, SamplerOptions, Term
+from ..protocol import Plan, RecordedMethod, Samplable, Sampler, SamplerOptions, Term
 from ..statistics import groups_for
 from ..support import (
     FLOAT_BYTES,
@@ -60,17 +60,17 @@ class Run:
     """A token for caches, which is replaced whenever the sampler or the counted samples change."""
 
     def __init__(
-        self, problem: Samplable, reductions: SamplerOptions, seed: int | None, threads: int
+        self, problem: Samplable, options: SamplerOptions, seed: int | None, threads: int
     ) -> None:
         checks.instance("problem", problem, Samplable, "tb.Problem(model, disorder, observable)")
         self.threads = threads
         self._is_seed_given = seed is not None
         seed = secrets.randbits(_SEED_BITS) if seed is None else checks.seed(seed)
         # The memory limit travels with the problem, so that all workers pick the same solvers.
-        reductions = dataclasses.replace(reductions, memory=machine.usable_memory())
-        self._problem, self._base_options = problem, reductions
+        options = dataclasses.replace(options, memory=machine.usable_memory())
+        self._problem, self._base_options = problem, options
         self._workers: WorkerScheduler | None = None
-        sampler = self._build_sampler(reductions)
+        sampler = self._build_sampler(options)
         self.state = State(
             seed=seed,
             problem=sampler.description,
@@ -115,7 +115,7 @@ class Run:
 
     def cost(self, plan: Plan) -> float:
         """Return the modelled core-seconds for the samples of the plan that are still missing."""
-        return sum(order.cost(self.sampler) for order in self._missing(plan))
+        return sum(request.cost(self.sampler) for request in self._missing(plan))
 
     def tally_bytes(self, plan: Plan) -> float:
         """Return the bytes that the statistics will take once the plan is complete.
@@ -146,7 +146,7 @@ class Run:
         guard = DeadlineGuard(self.sampler, self.tallies, self.threads, self.progress.deadline)
         if self._workers:
             # A worker cannot be stopped. This raises OutOfTime if the largest size would end late.
-            guard.batch_size(max((order.term for order in missing), key=lambda term: term.size))
+            guard.batch_size(max((request.term for request in missing), key=lambda term: term.size))
             batches = self._workers.draw(self.sampler, self._packed_problem, missing, self.progress)
         else:
             batches = draw_locally(self.sampler, missing, self.progress, guard)
@@ -167,19 +167,15 @@ class Run:
         state = self.state
         records = [*self.tallies.records.values(), *state.shelved]
         # The order is reversed so that samples in use take precedence over shelved ones.
-        solvers = {record.term.size: record.solver for record in reversed(records)}
+        recorded = tuple(RecordedMethod(r.term, r.solver, r.method) for r in reversed(records))
         options = dataclasses.replace(
             self._base_options, largest_bias=min(largest, self._base_options.largest_bias)
         )
-        settings = {record.term: record.method for record in reversed(records)}
+        settings = {method.term: method.setting for method in recorded}
         if options != self._sampler_options or any(
             self.sampler.method(term).setting != setting for term, setting in settings.items()
         ):
-            self._build_sampler(
-                dataclasses.replace(
-                    options, solvers=tuple(solvers.items()), settings=tuple(settings.items())
-                )
-            )
+            self._build_sampler(dataclasses.replace(options, recorded=recorded))
         self.tallies.records.clear()
         state.shelved = []
         self.revision = object()
@@ -197,7 +193,6 @@ class Run:
 
     def _build_sampler(self, options: SamplerOptions) -> Sampler:
         self.revision = object()
-
         self.sampler = self._problem.sampler(self.threads, options)
         self._sampler_options = options
         self._packed_problem: PackedProblem = PackedProblem(
@@ -206,8 +201,8 @@ class Run:
         return self.sampler
 
     def _missing(self, plan: Plan) -> list[SampleRequest]:
-        """Return an order for each term that has fewer samples than planned."""
-        orders = [
+        """Return a request for each term that has fewer samples than planned."""
+        requests = [
             SampleRequest(
                 term=term,
                 numbers=range(self.tallies.count(term), count),
@@ -216,7 +211,7 @@ class Run:
             )
             for term, count in plan.items()
         ]
-        return [order for order in orders if order.numbers]
+        return [request for request in requests if request.numbers]
 
     def _resume_from(self, file: Checkpoint) -> None:
         """Take over the samples and the plan of a checkpoint, if it exists and has this problem."""

@@ -63,7 +63,7 @@ def max_batch_size(sampler: Sampler, term: Term, start: int, workers: int) -> in
 class _Task:
     """A batch that has been submitted, and whose sums have not yet been passed on."""
 
-    order: SampleRequest
+    request: SampleRequest
     future: Future[WorkerReply | None] | None = None
     is_done: bool = False
 
@@ -91,20 +91,22 @@ class WorkerScheduler:
         self,
         sampler: Sampler,
         packed: PackedProblem,
-        orders: list[SampleRequest],
+        requests: list[SampleRequest],
         progress: Progress,
     ) -> BatchStream:
-        """Yield the sums of the orders' batches. Closing the generator cancels the rest."""
+        """Yield the sums of the requests' batches. Closing the generator cancels the rest."""
         self._sampler, self._packed_problem = sampler, packed
-        self._task_bytes = max(self.check(sampler, order.term) for order in orders)
-        self._counts = {order.term: len(order.numbers) for order in orders}
+        self._task_bytes = max(self.check(sampler, request.term) for request in requests)
+        self._counts = {request.term: len(request.numbers) for request in requests}
         # The slowest samples start first, and the quick ones fill the gaps at the end.
-        self._unsent = sorted(orders, key=lambda order: -sampler.method(order.term).cost)
-        self._queues: dict[Term, deque[_Task]] = {order.term: deque() for order in orders}
+        self._unsent = sorted(requests, key=lambda request: -sampler.method(request.term).cost)
+        self._queues: dict[Term, deque[_Task]] = {request.term: deque() for request in requests}
         self._ended: queue.SimpleQueue[_Task] = queue.SimpleQueue()
         self._running = 0
         total_cost, done_cost = self._unsent_cost(), 0.0
-        label = "sampling N = " + ", ".join(map(str, sorted({order.term.size for order in orders})))
+        label = "sampling N = " + ", ".join(
+            map(str, sorted({request.term.size for request in requests}))
+        )
         try:
             with progress.step(label, total_cost) as report:
                 self._submit_batches()
@@ -115,7 +117,7 @@ class WorkerScheduler:
                     # A finished batch waits until all earlier ones of its term have been passed on.
                     for tasks in self._queues.values():
                         while tasks and tasks[0].is_done:
-                            done_cost += tasks[0].order.cost(sampler)
+                            done_cost += tasks[0].request.cost(sampler)
                             yield self._accept(tasks.popleft())
                     self._submit_batches()
                     report(done_cost / total_cost)
@@ -125,7 +127,7 @@ class WorkerScheduler:
                     task.future.cancel()
 
     def _unsent_cost(self) -> float:
-        return sum(order.cost(self._sampler) for order in self._unsent)
+        return sum(request.cost(self._sampler) for request in self._unsent)
 
     def _note_end(self, task: _Task) -> None:
         """Mark a task as done, or submit it again if its worker did not have the problem."""
@@ -149,8 +151,8 @@ class WorkerScheduler:
         if room > 0 and (fitting := self._pool.tasks_that_fit(self._task_bytes)) < workers:
             room = min(room, fitting - self._running)
         while self._unsent and room > 0:
-            order = self._unsent[0]
-            batch, rest = order.split(self._batch_size(order, workers))
+            request = self._unsent[0]
+            batch, rest = request.split(self._batch_size(request, workers))
             if rest.numbers:
                 self._unsent[0] = rest
             else:
@@ -165,12 +167,12 @@ class WorkerScheduler:
         token, ended = self._packed_problem.token, self._ended
         if packed is not None:
             self._copies_sent[token] += 1
-        task.future = self._pool.executor.submit(draw_batch, token, packed, task.order)
+        task.future = self._pool.executor.submit(draw_batch, token, packed, task.request)
         task.future.add_done_callback(lambda _: ended.put(task))
 
-    def _batch_size(self, order: SampleRequest, workers: int) -> int:
-        """Return the size of the order's next batch, which shrinks with the work that is left."""
-        term, start = order.term, order.numbers.start
+    def _batch_size(self, request: SampleRequest, workers: int) -> int:
+        """Return the size of the request's next batch, which shrinks with the work that is left."""
+        term, start = request.term, request.numbers.start
         method = self._sampler.method(term)
         target_seconds = self._unsent_cost() / (_REMAINING_BATCHES_PER_WORKER * workers)
         # A batch should be long enough to be efficient, unless that would leave workers idle.
@@ -189,10 +191,10 @@ class WorkerScheduler:
         future, task.future = task.future, None
         reply = future.result() if future else None
         assert reply is not None
-        expected = self._sampler.method(task.order.term).setting
+        expected = self._sampler.method(task.request.term).setting
         if reply.setting != expected:
             raise ValueError(
-                f"a worker computed size {task.order.term.size} by the method {reply.setting!r}, "
+                f"a worker computed size {task.request.term.size} by the method {reply.setting!r}, "
                 f"and the main process by {expected!r}. Install the same packages everywhere."
             )
         for message in sorted(set(reply.unverified) - self._warned_of):

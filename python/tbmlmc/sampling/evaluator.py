@@ -220,7 +220,7 @@ class SolverEvaluator(Evaluator):
         return Method(
             solver=solver.name,
             setting=solver.setting(),
-            cost=self.operations(size).seconds(),
+            cost=self.operations(size).seconds,
             bias=solver.bias(load) * self._solvers.request.scale,
             noise=solver.noise(load),
             longest_step=solver.longest_step(load),

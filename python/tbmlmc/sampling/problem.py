@@ -286,22 +286,22 @@ class Problem(Input):
             )
         return values
 
-    def sampler(self, threads: int, reductions: SamplerOptions) -> Sampler:
+    def sampler(self, threads: int, options: SamplerOptions) -> Sampler:
         """Internal: return the sampler, which is all that the estimators use of a problem."""
-        disorder_model = self._disorder_model_for(reductions.given_size)
+        disorder_model = self._disorder_model_for(options.given_size)
         description = fields_of(self)
         if isinstance(self.observable, Function):
             evaluator: Evaluator = FunctionEvaluator(self.observable, disorder_model)
         else:
-            solvers = self._solvers(disorder_model, reductions)
-            evaluator = self._evaluator(solvers, threads, reductions)
+            solvers = self._solvers(disorder_model, options)
+            evaluator = self._evaluator(solvers, threads, options)
             if solvers.request.resolved is not None:
                 description["observable"]["resolved"] = solvers.request.resolved
         if not self.field:
             # Stored problems without a field may lack this key, and must still compare as equal.
             del description["field"]
         return LatticeSampler(
-            evaluator, description, threads=threads, options=reductions, asked_field=self.field
+            evaluator, description, threads=threads, options=options, asked_field=self.field
         )
 
     def _evaluator(self, solvers: Solvers, threads: int, options: SamplerOptions) -> Evaluator:

@@ -78,7 +78,7 @@ class LatticeSampler:
         # Only `estimate` draws rare defects on purpose. Given sample counts mean plain samples.
         evaluator.draws_rare_defects = options.chooses_sizes
         self._rare_defects: dict[int, RareDefects] = {}
-        self._held_settings = dict(options.settings)
+        self._held_settings = {method.term: method.setting for method in options.recorded}
         self._methods: dict[Term, Method] = {}
         self._outcomes: dict[Term, Outcomes] = {}
 
@@ -210,7 +210,7 @@ class LatticeSampler:
             setting += f", {of_blocks.setting}; partitions: {self._partitions(term)}"
         if tesla := disorder_model.field.tesla:
             setting += f"; {tesla:.12g} T"
-        cost += self._drawing(term.size).seconds()
+        cost += self._drawing(term.size).seconds
 
         size, controls = self._counted_size(term.size), self._controls_of(term)
         rates = controls.rates(size, term.coupled, self._left_out(term.size)) if controls else []

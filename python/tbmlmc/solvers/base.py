@@ -65,7 +65,7 @@ class Solver(ABC, Generic[Offered]):
 
     def seconds(self, load: Workload) -> float:
         """Return the time of one configuration on the reference core."""
-        return self.cached_operations(load).seconds()
+        return self.cached_operations(load).seconds
 
     def scratch(self, load: Workload) -> float:
         """Return the further bytes that each configuration of a batch needs."""
@@ -109,8 +109,3 @@ def core_smoothing(primitive: Smoothed) -> _core.Smoothing:
 def measure(primitive: Smoothed) -> _core.Measure:
     """Return whether the primitive counts states or is their density, in the core's terms."""
     return _core.Measure.density if primitive.is_density else _core.Measure.count
-
-
-def reproducible(value: float, digits: int = 2) -> float:
-    """Round to a few digits, so that the last bits of a LAPACK cannot change a choice."""
-    return float(f"{value:.{digits}g}")

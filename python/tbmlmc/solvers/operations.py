@@ -7,18 +7,12 @@ machine. `bench/fit_costs.py` fits the costs to timings.
 from __future__ import annotations
 
 import math
-import sys
 from functools import cached_property
 from importlib.resources import files
 
 import numpy as np
 
-from ..support import Floats
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
+from ..support import Floats, tomllib
 
 _TABLES = tomllib.loads((files(__package__) / "costs.toml").read_text("utf-8"))
 COSTS: dict[str, float] = _TABLES["seconds"] | _TABLES["factors"]
@@ -66,12 +60,9 @@ class Operations:
         sets = max((len(n) for n in counts.values() if isinstance(n, np.ndarray)), default=1)
         return Operations({key: _sum_over(n, sets) for key, n in counts.items()})
 
-    def seconds(self) -> float:
-        """Return the time on the reference core."""
-        return self._seconds
-
     @cached_property
-    def _seconds(self) -> float:
+    def seconds(self) -> float:
+        """The time that they take on the reference core."""
         counts = self.summed().counts
         return float(sum(n * math.prod(map(COSTS.__getitem__, key)) for key, n in counts.items()))
 

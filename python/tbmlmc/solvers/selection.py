@@ -17,7 +17,8 @@ from .orbital_ranges import select_sites
 from .setup import Draws, Setup, Workload
 from .table import SOLVERS
 
-# A user is told if a sample takes longer than this on the reference core, and need not.
+# A sample counts as very slow from this time on the reference core. It is a round choice. If a
+# quicker solver had to refuse such a sample, the user is told why.
 _VERY_LONG_SECONDS = 100
 # At a given size, no solver is picked for its low noise if its samples take that long, and also
 # this many times as long as another's. It is a round choice, above the usual noise of a stochastic
@@ -47,7 +48,8 @@ class Solvers:
         self.setup = Setup(disorder_model)
         self.observable = observable
         self._picks: dict[Workload, Solver[Any]] = {}
-        self._kept, self._chooses_sizes = dict(options.solvers), options.chooses_sizes
+        self._kept = {method.term.size: method.solver for method in options.recorded}
+        self._chooses_sizes = options.chooses_sizes
         self._memory = options.memory or machine.usable_memory()
         primitive, truncation = self.request.primitive, accuracy
         # The accuracy is only ever halved, so that similar tolerances can share their samples.

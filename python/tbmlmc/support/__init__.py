@@ -7,5 +7,6 @@ from .differences import differences
 from .inputs import Forms, Input, Row, row_of
 from .interrupts import Terminated, exit_on_sigterm, uninterrupted
 from .progress import OutOfTime, Progress, Report
-from .textfile import read_text, undecoded
+from .rounding import reproducible
+from .textfile import read_text, tomllib, undecoded
 from .warning import warn

@@ -3,12 +3,18 @@
 import codecs
 import io
 import re
+import sys
 import zlib
 from importlib import import_module
 from pathlib import Path
 
 from . import machine
 from .arrays import FilePath
+
+if sys.version_info >= (3, 11):
+    import tomllib as tomllib
+else:
+    import tomli as tomllib  # noqa: F401
 
 # A small compressed file can unpack to any size. This limit is a guess at what no real input needs.
 MAX_UNPACKED_BYTES = 500_000_000

@@ -3,7 +3,6 @@
 import functools
 import json
 import re
-import sys
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,15 +14,10 @@ from ...estimators import Adaptive, Estimator, Fixed, estimate, mlmc, monte_carl
 from ...models import KPOINTS
 from ...observables import OBSERVABLES
 from ...sampling import Problem
-from ...support import activity, checks, read_text, undecoded
+from ...support import activity, checks, read_text, tomllib, undecoded
 from .builder import Builder
 from .sweep import variations
 from .tables import defaults_of, known_keys, select, spelling
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 JOB_VERSION = 1
 _REQUIRED = ("model", "disorder", "observable")

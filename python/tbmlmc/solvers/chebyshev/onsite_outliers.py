@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...support import Floats
-from ..base import reproducible
+from ...support import Floats, reproducible
 from ..setup import Setup
 
 # No run sees more cells than this.

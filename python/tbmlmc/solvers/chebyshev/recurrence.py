@@ -14,8 +14,8 @@ import numpy as np
 
 from ... import _core
 from ...observables import Smoothed
-from ...support import Floats
-from ..base import measure, reproducible
+from ...support import Floats, reproducible
+from ..base import measure
 from ..operations import Operations, operations, saturating
 from ..setup import Setup, Workload
 from ..smoothed import SmoothedSolver

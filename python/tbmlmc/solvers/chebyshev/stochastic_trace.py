@@ -18,8 +18,7 @@ import numpy as np
 from ... import _core
 from ...observables import ProjectedDensities, StateCounts, TotalDensities
 from ...protocol import Report
-from ...support import Floats
-from ..base import reproducible
+from ...support import Floats, reproducible
 from ..operations import Operations, operations
 from ..sample_variance import defect_rows
 from ..setup import Workload

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import _core
 from ...observables import KERNELS, Smoothed
-from ..base import reproducible
+from ...support import reproducible
 from ..setup import Setup, Workload
 from .matrix_sizes import row_moments
 
