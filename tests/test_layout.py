@@ -22,7 +22,7 @@ CORE_LAYERS = [
     "linalg",
     "lattice smoothing",
     "parallel",
-    "dense green chebyshev",
+    "dense green chebyshev medium",
     "vectors",
 ]
 HEIGHT = {folder: n for n, layer in enumerate(CORE_LAYERS) for folder in layer.split()}

@@ -68,5 +68,6 @@ void bind_symmetry(py::module_& module);
 void bind_vectors(py::module_& module);
 void bind_transport(py::module_& module);
 void bind_resolved(py::module_& module);
+void bind_medium(py::module_& module);
 
 } // namespace tbmlmc::bindings

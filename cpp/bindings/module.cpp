@@ -34,4 +34,5 @@ PYBIND11_MODULE(_core, module) {
   tbmlmc::bindings::bind_vectors(module);
   tbmlmc::bindings::bind_transport(module);
   tbmlmc::bindings::bind_resolved(module);
+  tbmlmc::bindings::bind_medium(module);
 }

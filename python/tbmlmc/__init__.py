@@ -22,6 +22,7 @@ from .disorder.random_hoppings import RandomHoppings
 from .disorder.substitution import Substitution
 from .disorder.vacancies import Vacancies
 from .estimators import estimate, mlmc, monte_carlo
+from .medium import effective_medium
 from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
 from .models.converters import from_pybinding, from_pythtb, from_sisl
 from .models.kpath import KPath
@@ -32,7 +33,11 @@ from .observables.dos import DoS
 from .observables.function import Function
 from .observables.idos import IDoS
 from .observables.local_dos import LocalDoS
+from .observables.mobility import Mobility
 from .observables.projected_dos import ProjectedDoS
+from .observables.resistivity import Resistivity
+from .observables.scattering_rate import ScatteringRate
+from .observables.seebeck import Seebeck
 from .observables.spectral_function import SpectralFunction
 from .observables.typical_dos import TypicalDoS
 from .results import Result, load
@@ -54,6 +59,7 @@ __all__ = [
     "IDoS",
     "KPath",
     "LocalDoS",
+    "Mobility",
     "Model",
     "OpticalConductivity",
     "Problem",
@@ -61,8 +67,11 @@ __all__ = [
     "Puddles",
     "RandomHoppings",
     "RandomK",
+    "Resistivity",
     "Result",
     "RhombusGrid",
+    "ScatteringRate",
+    "Seebeck",
     "SpectralFunction",
     "Substitution",
     "TypicalDoS",
@@ -70,6 +79,7 @@ __all__ = [
     "Vacancies",
     "analysis",
     "cut_hoppings",
+    "effective_medium",
     "estimate",
     "from_pybinding",
     "from_pythtb",

@@ -3,7 +3,7 @@ from typing import ClassVar, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from .support.arrays import Flags, Floats
+from .support.arrays import Complexes, Flags, Floats
 
 _Report: TypeAlias = Callable[[float], None] | None
 
@@ -277,3 +277,85 @@ def available_instruction_sets() -> list[str]: ...
 def active_instruction_set() -> str: ...
 def lapack_description() -> str: ...
 def compiler_description() -> str: ...
+
+class ScattererStates:
+    """Rows of `indices` are (R1, R2, R3, orbital, state)."""
+
+    def __init__(self, indices: ArrayLike, values: ArrayLike, blocks: Sequence[int]) -> None: ...
+
+class CurrentAxis:
+    def __init__(self, geometry: Geometry, axis: int) -> None: ...
+
+class ZoneSettings:
+    def __init__(
+        self,
+        grid: int,
+        halves_zone: bool,
+        resolves_orbitals: bool,
+        current: CurrentAxis | None,
+        max_bytes: float,
+    ) -> None: ...
+
+class MeshRule:
+    def __init__(
+        self, reach: float, smoothing: float, skew: float, max_points: float, max_refinements: int
+    ) -> None: ...
+
+class ZoneMesh:
+    @property
+    def smoothing(self) -> float: ...
+    @property
+    def skew(self) -> float: ...
+    @property
+    def slack(self) -> float: ...
+    def __len__(self) -> int: ...
+    def weights(self) -> Floats: ...
+    def levels(self) -> Floats: ...
+
+def smoothing_kernel(x: Floats, skew: float) -> Floats: ...
+
+class ZoneIntegrator:
+    """cpp/include/tbmlmc/medium.hpp describes the rows that its methods return."""
+
+    def __init__(self, model: Model, states: ScattererStates, settings: ZoneSettings) -> None: ...
+    def meshes(
+        self,
+        energies: ArrayLike,
+        self_energies: ArrayLike,
+        rule: MeshRule,
+        threads: int,
+        progress: _Report,
+    ) -> list[ZoneMesh]: ...
+    def local_green_functions(
+        self,
+        energies: ArrayLike,
+        self_energies: ArrayLike,
+        meshes: Sequence[ZoneMesh],
+        threads: int,
+        progress: _Report,
+    ) -> Complexes: ...
+    def traces(
+        self,
+        energies: ArrayLike,
+        self_energies: ArrayLike,
+        meshes: Sequence[ZoneMesh],
+        threads: int,
+        progress: _Report,
+    ) -> Complexes: ...
+    def current_responses(
+        self,
+        energies: ArrayLike,
+        self_energies: ArrayLike,
+        meshes: Sequence[ZoneMesh],
+        has_retarded_ladder: bool,
+        threads: int,
+        progress: _Report,
+    ) -> Complexes: ...
+    def traces_at(
+        self,
+        energies: ArrayLike,
+        self_energies: ArrayLike,
+        wavevectors: Sequence[Sequence[float]],
+        threads: int,
+        progress: _Report,
+    ) -> Complexes: ...

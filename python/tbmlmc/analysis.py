@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .protocol import Level
-from .results import Result, all_levels
+from .results import Result, all_levels, sampled_levels
 from .statistics import cheapest_counts, mean_square
 from .support import Flags, Floats, checks
 
@@ -302,7 +302,9 @@ def optimal_samples(
     quantile = ndtri((1 + checks.fraction("confidence", confidence)) / 2)
     target = (split * checks.positive("tolerance", tolerance) / quantile) ** 2
     inside, work = _energies_in(result, window), _costs(result, costs)
-    variances = np.array([0 if lv.exact else lv.variance[inside].mean() for lv in result.levels])
+    variances = np.array(
+        [0 if lv.exact else lv.variance[inside].mean() for lv in sampled_levels(result)]
+    )
     _require_known(variances)
     counts = cheapest_counts(variances, work, floors=np.full(len(work), _MIN_COUNT), target=target)
     return [
@@ -354,7 +356,7 @@ def work_ratio(
     >>> print(tb.analysis.work_ratio(result, costs=[1, 64]) < 0.5)
     True
     """
-    inside, finest = _energies_in(result, window), result.levels[-1]
+    inside, finest = _energies_in(result, window), sampled_levels(result)[-1]
     sampled = [level for level in result.levels if not level.exact]
     variance_of_mean = sum(level.variance[inside].mean() / level.samples for level in sampled)
     plain_variance = finest.fine_variance[inside].mean()

@@ -130,6 +130,20 @@ template <class Scalar> Tridiagonal reduce_in_two_stages(Matrix<Scalar>& h) {
 
 } // namespace
 
+std::vector<Complex> general_eigenpairs(Matrix<Complex>& a, Matrix<Complex>& vectors) {
+  const int n = a.rows();
+  const int length = 2 * n;
+  std::vector<Complex> values(n);
+  std::vector<Complex> work(length);
+  std::vector<double> real_work(length);
+  vectors.reshape(n, n);
+  int info = 0;
+  TBMLMC_SYMBOL(zgeev_)("N", "V", &n, a.data(), &n, values.data(), nullptr, &n, vectors.data(), &n,
+                        work.data(), &length, real_work.data(), &info, 1, 1);
+  require_success(info, "zgeev");
+  return values;
+}
+
 std::vector<double> zhegvd(Matrix<Complex>& h, Matrix<Complex>& s, bool vectors) {
   const int n = h.rows();
   std::vector<double> values(n);

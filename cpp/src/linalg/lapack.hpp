@@ -51,6 +51,9 @@ template <class Scalar> struct Eigenpairs {
 template <class Scalar>
 Eigenpairs<Scalar> eigenpairs(Matrix<Scalar>& h, const std::function<bool(int, double)>& is_wanted);
 
+/// Returns the eigenvalues of any square matrix, and writes its right eigenvectors to `vectors`.
+std::vector<Complex> general_eigenpairs(Matrix<Complex>& a, Matrix<Complex>& vectors);
+
 /// Turns eigenvectors of the h from absorb_overlap into those of h u = E s u. Here `s` is the
 /// factor that absorb_overlap left.
 template <class Scalar> void restore_overlap(Matrix<Scalar>& s, Matrix<Scalar>& vectors);
@@ -62,10 +65,18 @@ Matrix<Complex> adjoint_product(Matrix<Complex>& a, int columns, Matrix<Complex>
 Matrix<Complex> product(const Matrix<Complex>& a, const Matrix<Complex>& b, int first = 0);
 Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b);
 
+/// The form in which a factor enters a product, by its letter in BLAS.
+enum class Form : char { plain = 'N', transposed = 'T', adjoint = 'C' };
+
+/// Sets c = a b, or with `adds` adds that to c, which must have the shape of the product.
+void general_product(const Matrix<Complex>& a, Form form_a, const Matrix<Complex>& b, Form form_b,
+                     Matrix<Complex>& c, bool adds);
+
 /// Returns the scalar product of two vectors of the same length.
 double dot(std::span<const double> a, std::span<const double> b);
 /// Adds `factor` times `values` to `sums`.
 void add_multiple(double factor, std::span<const double> values, std::span<double> sums);
+void add_multiple(Complex factor, std::span<const Complex> values, std::span<Complex> sums);
 
 /// Writes to `sum` the weighted sum of the columns of a from `first` on, one for each weight.
 void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,

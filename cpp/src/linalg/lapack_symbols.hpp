@@ -43,6 +43,9 @@ void TBMLMC_SYMBOL(dgemm_)(Flag, Flag, Int, Int, Int, const double*, const doubl
                            const double*, Int, const double*, double*, Int, Length, Length);
 double TBMLMC_SYMBOL(ddot_)(Int, const double*, Int, const double*, Int);
 void TBMLMC_SYMBOL(daxpy_)(Int, const double*, const double*, Int, double*, Int);
+void TBMLMC_SYMBOL(zaxpy_)(Int, const Z*, const Z*, Int, Z*, Int);
+void TBMLMC_SYMBOL(zgeev_)(Flag, Flag, Int, Z*, Int, Z*, Z*, Int, Z*, Int, Z*, Int, double*, int*,
+                           Length, Length);
 void TBMLMC_SYMBOL(zgetrf_)(Int, Int, Z*, Int, int*, int*);
 void TBMLMC_SYMBOL(ztrsm_)(Flag, Flag, Flag, Flag, Int, Int, const Z*, const Z*, Int, Z*, Int,
                            Length, Length, Length, Length);

@@ -44,6 +44,20 @@ Matrix<double> product(const Matrix<double>& a, const Matrix<double>& b) {
   return result;
 }
 
+void general_product(const Matrix<Complex>& a, Form form_a, const Matrix<Complex>& b, Form form_b,
+                     Matrix<Complex>& c, bool adds) {
+  const auto letter_a = static_cast<char>(form_a);
+  const auto letter_b = static_cast<char>(form_b);
+  const int rows = c.rows();
+  const int columns = c.columns();
+  const int inner = form_a == Form::plain ? a.columns() : a.rows();
+  const int stride_a = a.rows();
+  const int stride_b = b.rows();
+  TBMLMC_SYMBOL(zgemm_)(&letter_a, &letter_b, &rows, &columns, &inner, &complex_one, a.data(),
+                        &stride_a, b.data(), &stride_b, adds ? &complex_one : &complex_zero,
+                        c.data(), &rows, 1, 1);
+}
+
 double dot(std::span<const double> a, std::span<const double> b) {
   const int count = static_cast<int>(a.size());
   const int step = 1;
@@ -54,6 +68,12 @@ void add_multiple(double factor, std::span<const double> values, std::span<doubl
   const int count = static_cast<int>(values.size());
   const int step = 1;
   TBMLMC_SYMBOL(daxpy_)(&count, &factor, values.data(), &step, sums.data(), &step);
+}
+
+void add_multiple(Complex factor, std::span<const Complex> values, std::span<Complex> sums) {
+  const int count = static_cast<int>(values.size());
+  const int step = 1;
+  TBMLMC_SYMBOL(zaxpy_)(&count, &factor, values.data(), &step, sums.data(), &step);
 }
 
 void combine_columns(const Matrix<Complex>& a, int first, std::span<const Complex> weights,

@@ -13,13 +13,13 @@ namespace tbmlmc {
 
 /// Adds a known number of vectors in the order of their indices, and holds back any that come
 /// early.
-class OrderedSum {
+template <class Scalar> class OrderedSum {
 public:
   explicit OrderedSum(std::size_t terms) : terms_(terms) {}
 
   /// Adds the term with this index, from any thread. The call that completes the sum returns it,
   /// and all others return nothing. All terms must have the same length.
-  std::optional<std::vector<double>> add(std::size_t index, std::vector<double> term) {
+  std::optional<std::vector<Scalar>> add(std::size_t index, std::vector<Scalar> term) {
     const std::scoped_lock lock(mutex_);
     early_.emplace(index, std::move(term));
     while (auto next = early_.extract(added_)) {
@@ -33,8 +33,8 @@ public:
 private:
   std::size_t terms_;
   std::size_t added_ = 0;
-  std::vector<double> sum_;
-  std::map<std::size_t, std::vector<double>> early_;
+  std::vector<Scalar> sum_;
+  std::map<std::size_t, std::vector<Scalar>> early_;
   std::mutex mutex_;
 };
 

@@ -26,7 +26,7 @@ std::vector<double> average(const Model& model, const Batch& batch, Diagonaliser
                             MakeSum make_sum) {
   const KPointTasks tasks(model, batch, uses_time_reversal);
   const SupercellSplitter splitter(model, batch, method == Diagonaliser::dense);
-  std::deque<OrderedSum> sums;
+  std::deque<OrderedSum<double>> sums;
   std::vector<std::size_t> row_of(tasks.size());
   for (std::size_t index = 0; index < tasks.size(); ++index) {
     if (tasks[index].part == 0) {

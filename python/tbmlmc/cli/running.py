@@ -80,11 +80,18 @@ def _write_output(job: Job, result: Result, folder: Path, threads: int | None) -
     result.to_csv(folder / "result.csv", job.dos_step)
     print(result)
     plots.plot_result(
-        result, folder / "result.png", step=job.dos_step, title=job.title, threads=threads
+        result,
+        folder / "result.png",
+        step=job.dos_step,
+        title=job.title,
+        effective_medium=job.plots_effective_medium,
+        threads=threads,
     )
-    plots.plot_levels(result, folder / "levels.png", job.title)
+    if result.levels:
+        plots.plot_levels(result, folder / "levels.png", job.title)
     plots.plot_bands(job.problem.model, folder / "bands.png")
-    print(f"\nWrote result.npz, result.csv, result.png, levels.png and bands.png to {folder}")
+    levels = ", levels.png" if result.levels else ""
+    print(f"\nWrote result.npz, result.csv, result.png{levels} and bands.png to {folder}")
     if job.filling is not None:
         with _warning_on_failure("figure for this filling"):
             print("Fermi level: {:.4f} ± {:.4f} eV".format(*result.fermi_level(job.filling)))

@@ -4,11 +4,15 @@ Each kind of disorder has a file with a public class, which holds the user's inp
 `DisorderComponent`, which applies it to a lattice. A `DisorderModel` joins a problem's components.
 """
 
-from .component import Disorder, RandomVariables
+from .adatoms import AdatomComponent
+from .anderson import AndersonComponent
+from .component import Disorder, DisorderComponent, Orbital, RandomVariables
 from .configuration import Configuration, checked_pattern
 from .defect import Defect
 from .disorder_model import DefectConcentrations, Defects, DisorderModel
 from .distribution import Distribution
+from .isolated import IsolatedDefect, isolated_defects
 from .placement import Placement
 from .spectrum import possible_levels
+from .substitution import SubstitutionComponent
 from .table import DISORDERS

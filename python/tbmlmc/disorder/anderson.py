@@ -91,27 +91,27 @@ class AndersonComponent(OnsiteEnergies):
     ) -> None:
         super().__init__(disorder, lattice, earlier)
         self.cell_variables = [CellVariable(site) for site in self.sites]
-        self._distribution = Distribution(disorder.distribution)
+        self.distribution = Distribution(disorder.distribution)
 
     def centred(self, variables: RandomVariables) -> Floats | None:
         """Return the energies less their mean, or None if the tails are too heavy for that."""
-        return None if self._mean is None else self._distribution.quantiles(variables) - self._mean
+        return None if self._mean is None else self.distribution.quantiles(variables) - self._mean
 
     @cached_property
     def _mean(self) -> float | None:
-        return self._distribution.mean_for_control()
+        return self.distribution.mean_for_control()
 
     def fill(self, variables: RandomVariables, configuration: Configuration) -> None:
-        configuration.onsite[..., self.sites] += self._distribution.quantiles(variables)
+        configuration.onsite[..., self.sites] += self.distribution.quantiles(variables)
 
     def change_sizes(self, elements: MatrixElements, cells: float) -> Floats:
-        low, high = self._distribution.extremes(cells)
+        low, high = self.distribution.extremes(cells)
         return elements.is_diagonal * (high - low) / 2
 
     def mean_shifts(self, elements: MatrixElements, cap: float) -> Floats:
-        values = self._distribution.representative_values()
+        values = self.distribution.representative_values()
         is_kept = np.abs(values - np.median(values)) < cap
         return self.may_change(elements) * np.mean(values * is_kept)
 
     def change_bounds(self, elements: MatrixElements) -> tuple[float, float]:
-        return self._distribution.largest(), 0.0
+        return self.distribution.largest(), 0.0

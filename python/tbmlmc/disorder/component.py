@@ -41,6 +41,18 @@ class CellVariable(NamedTuple):
     """Whether a variable that is not zero is uniform in (0, 1), instead of being 1."""
 
 
+class Orbital(NamedTuple):
+    """An orbital of the infinite lattice."""
+
+    cell: Cell
+    number: int
+    """Its index within the cell."""
+
+
+ElementChanges = dict[tuple[Orbital, Orbital], tuple[complex, complex]]
+"""For a row and a column, what is added to H and to S there. Hermitian partners are listed too."""
+
+
 class DisorderComponent(Row):
     """One kind of disorder, applied to one lattice.
 
@@ -69,6 +81,10 @@ class DisorderComponent(Row):
     def centred_squares(self, variables: RandomVariables) -> Floats | None:
         """Return zero-mean quadratic control variates, or None for the default ones."""
         return None
+
+    def mean_count(self, variable: CellVariable) -> float:
+        """Return how many defects one of its yes-or-no variables puts into a cell on average."""
+        return variable.probability
 
     def min_size(self) -> int:
         """Return the smallest supercell size in which a defect does not wrap onto itself."""
@@ -130,6 +146,13 @@ class Alteration(DisorderComponent, ABC):
         """
         return None
 
+    def isolated_changes(self, variable: int, lattice: Lattice) -> ElementChanges | None:
+        """Return what this cell variable changes if it alone is set, in cell 0.
+
+        `lattice` includes the added sites. None means that the variable is no discrete defect.
+        """
+        return None
+
     def changes_overlap(self, elements: MatrixElements) -> bool:
         """Return whether the component can change S."""
         return False
@@ -161,9 +184,4 @@ class Alteration(DisorderComponent, ABC):
 
 def selection(sites: Selection) -> tuple[str, ...] | None:
     """Check a user's choice of sites, and return it as a tuple, or None for every site."""
-    if sites is None:
-        return None
-    names = checks.sequence("sites", [sites] if isinstance(sites, str) else sites)
-    if not names:
-        raise ValueError("sites is empty; name a site, or leave it out for every site.")
-    return tuple(checks.text("a site's name", name) for name in names)
+    return checks.names("sites", sites)

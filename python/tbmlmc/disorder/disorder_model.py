@@ -76,6 +76,8 @@ class DisorderModel(VariableLayout):
             components.append(kind(item, model.lattice, components))
         super().__init__(components, model.lattice)
         self._inputs: list[tuple[Disorder, Any]] = list(zip(disorder, components, strict=True))
+        self.components = tuple(components)
+        """One for each of the problem's disorders, without the fixed defect."""
         self.fixed = (
             DefectComponent(replace(fixed, p=0), model.lattice, components) if fixed else None
         )

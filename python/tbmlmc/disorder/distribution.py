@@ -14,6 +14,9 @@ _MAX_EXCESS_KURTOSIS = 10
 _MAX_DRAWS = 1e9
 # The number of quantiles that stand for a distribution in rough averages. It is a guess.
 _REPRESENTATIVE_VALUES = 50
+# A histogram leaves out the tails that a normal distribution has beyond this many standard
+# deviations, which is a share of 2e-9.
+_HISTOGRAM_REACH = 6
 
 
 class Distribution:
@@ -54,6 +57,29 @@ class Distribution:
     def representative_values(self) -> Floats:
         """Return equally likely values, whose averages approximate the distribution's."""
         return self.quantiles(np.arange(0.5, _REPRESENTATIVE_VALUES) / _REPRESENTATIVE_VALUES)
+
+    def histogram(self, bins: int) -> tuple[Floats, Floats, Floats]:
+        """Return the centres, half widths and probabilities of bins that approximate it.
+
+        Their edges are evenly spaced quantiles of a normal distribution, so they follow the tails
+        too. A discrete distribution gets a bin of no width for each of its values.
+        """
+        levels = scipy.special.ndtr(np.linspace(-_HISTOGRAM_REACH, _HISTOGRAM_REACH, bins + 1))
+        edges = self.quantiles(levels)
+        if self._is_discrete(edges):
+            values = np.unique(edges)
+            masses = np.diff(self.frozen.cdf(values), prepend=0)
+            return values, np.zeros_like(values), masses / masses.sum()
+        masses = np.diff(levels)
+        return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2, masses / masses.sum()
+
+    def _is_discrete(self, quantiles: Floats) -> bool:
+        """Return whether the CDF is flat between these values, as between those of a die."""
+        values = np.unique(quantiles)
+        gaps = np.diff(values)
+        return np.array_equal(
+            *(self.frozen.cdf(values[:-1] + share * gaps) for share in (0.1, 0.9))
+        )
 
     def extremes(self, draws: float) -> Floats:
         """Estimate the lowest and the highest value among this many draws."""

@@ -1,5 +1,6 @@
 """The base of local defects, for which a random variable places one fixed change in its cell."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,14 @@ import numpy as np
 
 from ..models import Blocks, Bonds, Cell, Lattice, Site
 from ..support import Complexes, Flags, Floats, Integers
-from .component import Alteration, CellVariable, DisorderComponent, RandomVariables
+from .component import (
+    Alteration,
+    CellVariable,
+    DisorderComponent,
+    ElementChanges,
+    Orbital,
+    RandomVariables,
+)
 from .configuration import Configuration
 from .matrix_elements import MatrixEdit, MatrixElements
 
@@ -133,6 +141,40 @@ class Placement(Alteration):
     def changes_overlap(self, elements: MatrixElements) -> bool:
         return any(entry.action == _SETS_S for entry in self._entries)
 
+    def isolated_changes(self, variable: int, lattice: Lattice) -> ElementChanges:
+        changes: dict[tuple[Orbital, Orbital], Complexes] = defaultdict(
+            lambda: np.zeros(2, complex)
+        )
+        blocks = self._lattice.blocks
+        layer_of = {tuple(cell): layer for layer, cell in enumerate(blocks.cells.tolist())}
+        for entry in (entry for entry in self._entries if entry.cell_variable == variable):
+            end, old = tuple(np.add(entry.cell, entry.offset).tolist()), 0.0
+            if entry.action != _ADDS and entry.offset in layer_of:
+                matrices = blocks.hamiltonian if entry.action == _SETS_H else blocks.overlap
+                old = matrices[layer_of[entry.offset], entry.row, entry.column]
+            pair = Orbital(entry.cell, entry.row), Orbital(end, entry.column)
+            changes[pair][int(entry.action == _SETS_S)] += entry.value - old
+
+        column, slices = self._first_column + variable, lattice.site_slices
+        own = {self._first_site + i for i, added in enumerate(self.added) if added.column == column}
+        for matrix, bonds in enumerate(self.added_bonds):
+            for (source, target, offset), block in bonds.items():
+                if own & {source, target}:
+                    # The added site lies in cell 0.
+                    cells = (
+                        (self._home, offset) if source in own else (_opposite(offset), self._home)
+                    )
+                    for i, j in np.argwhere(block).tolist():
+                        rows = slices[source].start + i, slices[target].start + j
+                        pair = Orbital(cells[0], rows[0]), Orbital(cells[1], rows[1])
+                        changes[pair][matrix] += block[i, j]
+        return {pair: (h, s) for pair, (h, s) in changes.items()}
+
+    @property
+    def replaces_elements(self) -> bool:
+        """Whether it sets elements of the crystal, so that two of its kind would not add up."""
+        return any(entry.action != _ADDS for entry in self._entries)
+
     def rank_per_cell(self, rates: Floats) -> Floats:
         """Return each orbital's share in the rank of the changes, for these defect rates."""
         ranks: dict[tuple[int, Cell, int], int] = {}
@@ -242,3 +284,7 @@ class Placement(Alteration):
         values = np.array([entry.value for entry in self._entries])
         replaced = np.where(actions == _SETS_H, elements.h[indices], 0)
         return np.where(actions == _SETS_S, 0.0, np.abs(values - replaced))
+
+
+def _opposite(cell: Cell) -> Cell:
+    return tuple(-coordinate for coordinate in cell)

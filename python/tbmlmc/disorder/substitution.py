@@ -14,6 +14,8 @@ from .component import (
     CellVariable,
     Disorder,
     DisorderComponent,
+    ElementChanges,
+    Orbital,
     RandomVariables,
     Selection,
     selection,
@@ -107,6 +109,7 @@ class SubstitutionComponent(Alteration):
         self, disorder: Substitution, lattice: Lattice, earlier: Sequence[DisorderComponent]
     ) -> None:
         super().__init__(disorder, lattice, earlier)
+        self._host = lattice
         self._number, self._scale = len(self.peers) + 1, disorder.hopping_scale
         has_matrix = any(x is not None and x.ndim for x in (disorder.onsite, disorder.shift))
         self.is_isotropic = not (disorder.like or has_matrix)
@@ -128,6 +131,25 @@ class SubstitutionComponent(Alteration):
 
     def delta(self) -> Blocks:
         return self._delta
+
+    def mean_count(self, variable: CellVariable) -> float:
+        return float(self.rates[variable.site])
+
+    def isolated_changes(self, variable: int, lattice: Lattice) -> ElementChanges:
+        host, site = self._host, self.sites[variable]
+        cells = np.unique(np.vstack([host.blocks.cells, self._delta.cells]), axis=0)
+        blocks, rows, site_of = host.blocks.on(cells), host.site_slices[site], host.site_of_orbital
+        old, delta = blocks.hamiltonian[:, rows], self._delta.on(cells).hamiltonian[:, rows]
+        # A bond has one new end, and so takes half of the change if its other end is chosen too.
+        change = (old + delta / (1 + self.is_chosen[site_of])) * self._scale - old
+        change[blocks.home, :, rows] = delta[blocks.home, :, rows]
+        changes: ElementChanges = {}
+        for layer, i, j in np.argwhere(change).tolist():
+            own = Orbital((0,) * host.dimension, rows.start + i)
+            other = Orbital(tuple(cells[layer].tolist()), j)
+            changes[own, other] = change[layer, i, j], 0
+            changes[other, own] = change[layer, i, j].conjugate(), 0
+        return changes
 
     def fill(self, variables: RandomVariables, configuration: Configuration) -> None:
         old = configuration.substituent[..., self.sites]

@@ -270,7 +270,7 @@ class Adaptive(Estimator):
         `deadline` is on the monotonic clock, and `allowance` limits the modelled core-seconds.
         """
         run, planner, state = self._run, self._planner, self._run.state
-        if self._goal.relative:
+        if self._goal.relative or run.sampler.quantity.function:
             run.limit_bias(state.largest_bias)
         # Each plan follows from the samples of the last. So a run that is resumed with the same
         # goal first finishes the stored plan, and any other run starts to plan afresh.

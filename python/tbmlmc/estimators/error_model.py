@@ -200,7 +200,13 @@ class ErrorModel:
         if isinstance(event, np.ndarray) and not event.any():
             # No eigenvalue can reach any of the requested energies, so every value is exact.
             return 0.0
-        return sampler.method(Term(size)).bias * self.norm.solver_factor
+        return sampler.method(Term(size)).bias * self.norm.solver_factor * self.bias_factor()
+
+    @cached_until_change(_stamp_of_run)
+    def bias_factor(self) -> float:
+        """Return the factor by which a function of averages magnifies the solver's bias."""
+        tangent = self._tangent() if self.hierarchy.levels else None
+        return tangent.bias_factor() if tangent else 1.0
 
     def bias(self, cell_bias: float, size: int) -> float:
         """Return the total bias at `size`: the given one, the k-grid's and the solver's."""

@@ -165,8 +165,10 @@ class Planner:
                 return plan
             reason = reasons.NO_SIGNAL if self._goal.relative else reasons.NO_VARIATION
             return Stop(reason.format(cells=self.pilot.cells) + reasons.SEARCH_ON)
-        limit = self._goal.max_solver_bias(self.error_model.tolerance())
-        if self._goal.relative and 0 < _MIN_TIGHTENING * limit < self._run.state.largest_bias:
+        factor = self.error_model.bias_factor()
+        limit = self._goal.max_solver_bias(self.error_model.tolerance()) / factor
+        follows_samples = self._goal.relative or factor != 1
+        if follows_samples and 0 < _MIN_TIGHTENING * limit < self._run.state.largest_bias:
             self._run.state.largest_bias = limit
             self._run.limit_bias(limit)
             # The finer solver may have made the samples so far unusable.

@@ -22,7 +22,7 @@ from .kpoints import (
     pristine_grid,
     quasi_random_k,
 )
-from .lattice import GEOMETRY, Blocks, Bonds, Cell, Lattice, Site
+from .lattice import GEOMETRY, STEPS_OF_GENERIC_K, Blocks, Bonds, Cell, Lattice, Site
 from .materials.honeycomb import graphene
 from .materials.tmd import tmd
 from .matrix_checks import hopping_block, onsite_block
@@ -40,3 +40,4 @@ from .symmetry import (
 )
 from .wannier90.reader import read_wannier90
 from .weak_hoppings import cut_hoppings
+from .zone_meshes import ZoneMeshes

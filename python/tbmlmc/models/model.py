@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Complexes, Floats, Integers, activity, checks, in_3d
+from ..support import Complexes, Floats, Integers, activity, checks, in_3d, units
 from .lattice import Bonds, Cell, Lattice, Site
 from .matrix_checks import bonds_from_matrices, hopping_block, onsite_block
 from .sparse_blocks import SparseBlocks
@@ -178,6 +178,44 @@ class Model:
     def cell_area(self) -> float:
         """The primitive cell's area in Å², or its length in Å in 1D, or its volume in Å³ in 3D."""
         return self.lattice.cell_area
+
+    def concentration(self, density: float, sites: str | Sequence[str] | None = None) -> float:
+        """Return the probability p per site that gives a density of defects.
+
+        Parameters
+        ----------
+        density : float
+            The defects per cm, cm² or cm³, for one, two or three periodic directions.
+        sites : str or sequence of str, optional
+            The sites that share them, as for `Vacancies`. The default is every site. The p of a
+            `Defect` or of `Clusters` is per cell, so for those name a single site.
+
+        Returns
+        -------
+        float
+            The p to give to a disorder on the same sites.
+
+        Raises
+        ------
+        ValueError
+            If the density is negative, or is above that of the sites.
+
+        Examples
+        --------
+        Graphene has 3.8·10¹⁵ atoms per cm²:
+
+        >>> import tbmlmc as tb
+        >>> print(f"{tb.graphene().concentration(3.8e12):.4f}")
+        0.0010
+        """
+        cell = self.cell_area / units.CENTIMETRE**self.dimension
+        most = len(self.lattice.select_sites(checks.names("sites", sites))) / cell
+        if checks.non_negative("density", density) > most:
+            raise ValueError(
+                f"density is {density:g}, but those sites themselves have only {most:.4g} in the "
+                f"same unit, {units.DENSITY_UNITS[self.dimension]}."
+            )
+        return float(density) / most
 
     def add_site(
         self,

@@ -4,9 +4,12 @@ Each has a public class, which holds the user's input, and a `Request`, which te
 to compute and tells the estimators how large its errors can be.
 """
 
+from .band_edges import BandEdges
+from .fermi_window import FermiWindowRequest, FermiWindows
 from .function import Function, checked_call
 from .kernels import KERNELS
 from .primitives import (
+    BandTMatrices,
     BastinTrace,
     LocalDensities,
     LocalLogarithms,
@@ -19,8 +22,9 @@ from .primitives import (
     TwoCurrents,
     VelocityTrace,
 )
-from .request import MAX_ENERGIES, Observable, Request
+from .request import MAX_ENERGIES, NeedsEffectiveMedium, Observable, Request
 from .resolution import EnergyWindows
+from .scattering_rate import ScatteringRateRequest
 from .spectral_function import SpectralFunction
-from .table import OBSERVABLES, fixed_defect
+from .table import OBSERVABLES, fixed_defect, request_for
 from .transport import bond_sums

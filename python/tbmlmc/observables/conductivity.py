@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ..disorder import DisorderModel
 from ..models import GEOMETRY
 from ..protocol import Quantity
-from ..support import Floats, checks
+from ..support import Floats, checks, units
 from .kernels import KERNELS
 from .primitives import VelocityTrace
 from .request import Observable, Request, axis
 from .resolution import EnergyWindows
 from .thermal import BOLTZMANN
-from .transport import COMPONENTS, UNITS, bond_sums
+from .transport import COMPONENTS, bond_sums
 from .weak_lines import indirect_lines, weak_line_strengths
 
 # A sharp Fermi surface cannot be sampled, so at zero temperature kT is the broadening over this.
@@ -62,6 +62,9 @@ class Conductivity(Observable):
         Two Cartesian axes, such as "xx", or "xy" for the Hall conductivity.
     kernel : {"gaussian", "lorentzian"}, default "gaussian"
         The shape of a line.
+    unit : {"S/cm", "S", "S·cm"}, optional
+        Gives the value and the tolerance in siemens: per cm in 3D, as it is in 2D, and times cm in
+        1D. There is still no spin factor.
 
     References
     ----------
@@ -86,6 +89,7 @@ class Conductivity(Observable):
     broadening: float
     component: str
     kernel: str
+    unit: str | None
 
     def __init__(
         self,
@@ -95,6 +99,8 @@ class Conductivity(Observable):
         broadening: float = 0.05,
         component: str = "xx",
         kernel: str = "gaussian",
+        *,
+        unit: str | None = None,
     ) -> None:
         photons = axis("photon_energies", photon_energies)
         potentials = axis("chemical_potential", chemical_potential)
@@ -108,6 +114,7 @@ class Conductivity(Observable):
         self.broadening = checks.positive("broadening", broadening)
         self.component = checks.choice("component", component, COMPONENTS)
         self.kernel = checks.choice("kernel", kernel, ("gaussian", "lorentzian"))
+        self.unit = units.checked_conductivity_unit(unit)
 
 
 OpticalConductivity = Conductivity
@@ -127,7 +134,8 @@ class ConductivityRequest(Request):
         self._disorder_model, self._area = disorder_model, lattice.cell_area
         photons = observable.photon_energies
         potentials = np.atleast_1d(observable.chemical_potential)
-        name, unit = f"σ_{observable.component}", UNITS[lattice.dimension]
+        name = f"σ_{observable.component}"
+        unit, self.scale = units.conductivity_unit(observable.unit, lattice.dimension)
         if len(potentials) > 1:
             self.quantity = Quantity(name, unit, potentials, axis="chemical potential")
         else:
@@ -149,7 +157,7 @@ class ConductivityRequest(Request):
         )
 
     def finish(self, values: Floats) -> Floats:
-        return values / self._area
+        return values * self.scale / self._area
 
     def event(self) -> Floats | float:
         """Return the height of one line between two bound levels, with a dipole of a bond's length.
@@ -166,7 +174,7 @@ class ConductivityRequest(Request):
         )
         strength = np.minimum(moment * np.clip(photons / (total or 1), 0, 0.5), squares / photons)
         peak = KERNELS[trace.kernel].peak / trace.broadening
-        line = 2 * math.pi**2 * peak * strength / self._area
+        line = 2 * math.pi**2 * peak * strength * self.scale / self._area
         return np.broadcast_to(line * lattice.degeneracy(), self.quantity.energies.shape).copy()
 
     def windows(self) -> EnergyWindows:

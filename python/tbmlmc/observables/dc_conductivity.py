@@ -12,21 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
-from ..models import GEOMETRY, Lattice, has_spin_in_pairs, onsite_block, spin_basis, spin_matrix
+from ..models import Lattice, has_spin_in_pairs, onsite_block, spin_basis, spin_matrix
 from ..protocol import Quantity
-from ..support import Complexes, Floats, checks
-from .kernels import KERNELS
+from ..support import Complexes, Floats, checks, units
+from .fermi_window import (
+    FermiWindowRequest,
+    FermiWindows,
+    Temperature,
+    checked_broadening,
+    checked_temperature,
+)
 from .orbital_order import checked_order, user_indices, warn_if_regrouped
-from .primitives import BastinTrace
-from .request import MAX_ENERGIES, Observable, Request, axis
-from .resolution import EnergyWindows
-from .thermal import thermal_quadrature
-from .transport import COMPONENTS, UNITS, bond_sums
+from .request import Observable, axis
+from .transport import COMPONENTS
 
 _SPINS = ("sx", "sy", "sz")
 _KERNELS = ("lorentzian", "gaussian")
-# In eV. Below the first, energies cannot be told apart; the second is far beyond any spectrum.
-_MIN_BROADENING, _MAX_BROADENING = 1e-9, 1e9
 # Elements below this share of an operator's largest are taken for rounding errors.
 _OPERATOR_ROUNDING = 1e-10
 
@@ -48,7 +49,8 @@ class DCConductivity(Observable):
     fermi_energies : float or array_like
         The Fermi energies E, in eV.
     broadening : float, default 0.02
-        The width of K in eV: a Lorentzian's half width, or a Gaussian's standard deviation.
+        The width of K in eV: a Lorentzian's half width, or a Gaussian's standard deviation. Only
+        `effective_medium` takes 0.
     temperature : float or array_like, default 0
         The temperature in K, at which the curve is convolved with -∂f/∂E. A list gives one of
         `result.channels` for each temperature.
@@ -64,6 +66,9 @@ class DCConductivity(Observable):
     orbital_order : {"model", "file"}, optional
         Whether the rows of `operator` follow the model, or the file that it was read from. The
         default is the model, with a warning where the two orders differ.
+    unit : {"S/cm", "S", "S·cm"}, optional
+        Gives the value and the tolerance in siemens: per cm in 3D, as it is in 2D, and times cm in
+        1D. There is still no spin factor.
 
     References
     ----------
@@ -84,11 +89,12 @@ class DCConductivity(Observable):
 
     fermi_energies: Floats
     broadening: float
-    temperature: float | tuple[float, ...]
+    temperature: Temperature
     component: str
     kernel: str
     operator: str | Complexes | None
     orbital_order: str | None
+    unit: str | None
 
     def __init__(
         self,
@@ -99,21 +105,12 @@ class DCConductivity(Observable):
         kernel: str = "lorentzian",
         operator: str | ArrayLike | None = None,
         orbital_order: str | None = None,
+        *,
+        unit: str | None = None,
     ) -> None:
         self.fermi_energies = axis("fermi_energies", fermi_energies)
-        self.broadening = checks.positive("broadening", broadening)
-        if not _MIN_BROADENING <= self.broadening <= _MAX_BROADENING:
-            raise ValueError(f"broadening must lie between 1e-9 and 1e9 eV, not at {broadening}.")
-        temperatures = axis("temperature", temperature).tolist()
-        if min(temperatures) < 0:
-            raise ValueError(f"temperature must not be negative, but there is {min(temperatures)}.")
-        if len(set(map(_label, temperatures))) < len(temperatures):
-            raise ValueError("temperature lists a value twice.")
-        if len(temperatures) * len(self.fermi_energies) > MAX_ENERGIES:
-            raise ValueError(
-                f"temperatures times Fermi energies must be at most {MAX_ENERGIES:,} in number."
-            )
-        self.temperature = tuple(temperatures) if np.ndim(temperature) else temperatures[0]
+        self.broadening = checked_broadening(broadening)
+        self.temperature = checked_temperature(temperature, len(self.fermi_energies))
         self.component = checks.choice("component", component, COMPONENTS)
         self.kernel = checks.choice("kernel", kernel, _KERNELS)
         if isinstance(operator, str):
@@ -121,69 +118,42 @@ class DCConductivity(Observable):
         else:
             self.operator = None if operator is None else _checked_matrix(operator)
         self.orbital_order = checked_order(orbital_order)
+        self.unit = units.checked_conductivity_unit(unit)
 
 
-class DCConductivityRequest(Request):
+class DCConductivityRequest(FermiWindowRequest):
     """Asks the solvers for σ at zero temperature, and convolves it for each temperature."""
 
     input_class = DCConductivity
     forms = {"fermi_energies": "range", "temperature": "range", "operator": "operator"}
-    primitive: BastinTrace
 
     def __init__(self, observable: DCConductivity, disorder_model: DisorderModel) -> None:
-        lattice = disorder_model.lattice
-        lattice.require(*GEOMETRY)
-        self._disorder_model, self._area = disorder_model, lattice.cell_area
-        temperatures = np.atleast_1d(observable.temperature).tolist()
-        nodes, self._thermal_weights = thermal_quadrature(
-            observable.fermi_energies, temperatures, observable.broadening, observable.kernel
+        super().__init__(
+            disorder_model, observable.component, observable.broadening, observable.temperature
         )
-        axes = ["xyz".index(letter) for letter in observable.component]
-        name, operator = f"σ_{observable.component}", None
+        lattice, name = disorder_model.lattice, f"σ_{observable.component}"
+        self.kernel, self._energies = observable.kernel, observable.fermi_energies
         if observable.operator is not None:
-            operator = _operator(observable, disorder_model, axes)
+            self.operator = _operator(observable, disorder_model, self.axes)
             if isinstance(observable.operator, str):
                 name += f" of {observable.operator}"
             else:
                 name += " of the operator"
         if isinstance(observable.operator, str):
-            self.resolved = None if has_spin_in_pairs(lattice) else operator
+            self.resolved = None if has_spin_in_pairs(lattice) else self.operator
         elif observable.orbital_order == "file" and lattice.origin.is_regrouped:
-            self.resolved = operator
-        self.primitive = BastinTrace(
-            broadening=observable.broadening,
-            kernel=observable.kernel,
-            axes=axes,
-            operator=operator,
-            energies=nodes,
-        )
+            self.resolved = self.operator
+        unit, self.scale = units.conductivity_unit(observable.unit, lattice.dimension)
         self.quantity = Quantity(
             name,
-            UNITS[lattice.dimension],
-            energies=np.tile(observable.fermi_energies, len(temperatures)),
+            unit,
+            energies=np.tile(self._energies, len(self._temperatures)),
             axis="Fermi energy",
-            channels=[_label(t) for t in temperatures] if np.ndim(observable.temperature) else [],
+            channels=self._channels,
         )
 
-    def finish(self, values: Floats) -> Floats:
-        return np.ascontiguousarray((self._thermal_weights @ values.T).T) / self._area
-
-    def event(self) -> float:
-        """Return σ of two bound levels a broadening apart, with a dipole of a bond's length."""
-        lattice, trace = self._disorder_model.lattice, self.primitive
-        total, moment = bond_sums(lattice, trace.axes)
-        pair = 4 * (math.pi * KERNELS[trace.kernel].peak) ** 2 * moment / (total or 1)
-        return pair * trace.operator_norm * lattice.degeneracy() / self._area
-
-    def windows(self) -> EnergyWindows:
-        """Return the windows of zero temperature, since each energy needs its own states."""
-        trace, energies = self.primitive, self.quantity.energies[None]
-        return EnergyWindows(energies, trace.broadening, trace.kernel, is_diffusive=True)
-
-
-def _label(temperature: float) -> str:
-    """Return the name of a temperature's channel."""
-    return f"{abs(temperature):.10g} K"
+    def fermi_windows(self, accuracy: float = math.inf) -> FermiWindows:
+        return self._windows_at(self._energies, self.scale)
 
 
 def _checked_matrix(operator: ArrayLike) -> Complexes:

@@ -29,7 +29,7 @@ class DoS(StatesObservable):
         Up to 100,000 energies ε in eV, in any order.
     smoothing : float, default 0.01
         The width of K in eV: the Gaussian's standard deviation, the Lorentzian's half width, or
-        half the range of the cubic kernel.
+        half the range of the cubic kernel. Only `effective_medium` takes 0.
     per : {"cell", "area"}, default "cell"
         "area" divides by the primitive cell's length, area or volume, in Å, Å² or Å³.
     kernel : {"gaussian", "lorentzian", "cubic"}, default "gaussian"
@@ -65,6 +65,8 @@ class DoSRequest(StatesRequest):
         super().__init__(observable, disorder_model)
         self.quantity = Quantity("DoS", f"states/(eV·{self._measure})", observable.energies)
         self.primitive = TotalDensities(**self._smoothing)
+        if not observable.smoothing:
+            return
         # A perturbation of rank r changes the count of states below any energy by at most r. By
         # partial integration, it changes the DoS by at most r times the total variation of K.
         variation = _MAX_KERNEL_VARIATION * KERNELS[observable.kernel].peak / observable.smoothing

@@ -24,7 +24,7 @@ class IDoS(StatesObservable):
     energies : float or array_like
         Up to 100,000 energies ε in eV, in any order.
     smoothing : float, default 0.01
-        The width of the step, in eV.
+        The width of the step, in eV. Only `effective_medium` takes 0.
     per : {"cell", "area"}, default "cell"
         "area" divides by the primitive cell's length, area or volume, in Å, Å² or Å³.
     kernel : {"cubic", "gaussian", "lorentzian"}, default "cubic"

@@ -75,7 +75,7 @@ class LocalDoS(ResolvedObservable):
         smoothing: float = 0.05,
         kernel: str = "lorentzian",
     ) -> None:
-        super().__init__(energies, smoothing, kernel)
+        super().__init__(energies, checks.positive("smoothing", smoothing), kernel)
         checks.instance("around", around, str | Defect, "the name of a site, or a tb.Defect")
         self.around, self.radius = around, checks.positive("radius", radius)
 

@@ -22,6 +22,8 @@ class Primitive:
     """Whether it depends on eigenvectors, and so may differ between symmetry-related patterns."""
     needs_positions: ClassVar[bool] = False
     """Whether it depends on the sites' positions, as a velocity does."""
+    has_own_k: ClassVar[bool] = False
+    """Whether it belongs to given wave vectors, so that there is no integral over the zone."""
     is_linear: ClassVar[bool] = True
     """Whether its value on several k-points is the mean of its values on each."""
 
@@ -70,6 +72,24 @@ class SpectralWeights(Smoothed):
     k: Floats
     """Reduced wave vectors of the primitive cell, of shape (nk, dimension)."""
     label = "spectral function"
+    has_own_k = True
+
+
+@dataclass(frozen=True, eq=False)
+class BandTMatrices(Primitive):
+    """The supercell's T-matrix per cell between all bands at k, for each k and each of its energies.
+
+    The complex elements come row by row, each as its real and imaginary part.
+    """
+
+    k: Floats
+    energies: Floats
+    """In eV, with a row for each k."""
+    broadening: float
+    vectors: Complexes
+    """For each k, the crystal's eigenvectors as columns."""
+    label = "scattering rate"
+    has_own_k = True
 
 
 @dataclass(frozen=True, eq=False)

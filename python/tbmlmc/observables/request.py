@@ -25,6 +25,10 @@ MAX_MAP_VALUES = 1_000_000
 _MAX_DEFECT_SHARE = 0.5
 
 
+class NeedsEffectiveMedium(ValueError):
+    """The refusal to sample an observable that `effective_medium` may still compute."""
+
+
 class Observable(Input):
     """The base of the public classes for the quantities that a solver computes."""
 
@@ -38,6 +42,8 @@ class Request(Row, ABC):
 
     is_cumulative: ClassVar[bool] = False
     """Whether it counts states, so that its result has a DoS, a Fermi level and a band energy."""
+    is_band_resolved: ClassVar[bool] = False
+    """Whether it has a value for each k and band, whose abscissa is that state's own energy."""
     _disorder_model: DisorderModel
     quantity: Quantity
     primitive: Primitive
@@ -60,6 +66,13 @@ class Request(Row, ABC):
     def fixed_defect(cls, observable: Any, lattice: Lattice) -> Defect | None:
         """Return the defect that the observable puts into every supercell, if there is one."""
         return None
+
+    @property
+    def disorder_model(self) -> DisorderModel:
+        return self._disorder_model
+
+    def require_sampling(self) -> None:
+        """Raise NeedsEffectiveMedium if no supercell could give this observable."""
 
     @abstractmethod
     def finish(self, values: Floats) -> Floats:
@@ -102,6 +115,16 @@ class Request(Row, ABC):
             return math.inf
         share = self.resolution.defect_share
         return np.where(share < _MAX_DEFECT_SHARE, 2 * share * np.abs(curve), math.inf)
+
+
+def require_width(name: str, width: float) -> None:
+    """Refuse to sample with a smoothing or a broadening of 0."""
+    if not width:
+        raise NeedsEffectiveMedium(
+            f"a supercell has discrete levels, so {name} must be positive to sample or to evaluate "
+            f"one. Give such a {name}, or use tb.effective_medium for the limit in which only the "
+            "defects scatter."
+        )
 
 
 def axis(name: str, numbers: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ from ..disorder import DisorderModel, possible_levels
 from ..support import Floats, Forms, Integers, checks
 from .kernels import KERNELS
 from .primitives import Smoothed
-from .request import Observable, Request, axis
+from .request import Observable, Request, axis, require_width
 from .resolution import EnergyWindows
 
 # In eV. Rounding moves the levels by nearly this much.
@@ -41,7 +41,7 @@ class StatesObservable(Observable):
 
     def __init__(self, energies: ArrayLike, smoothing: float, per: str, kernel: str) -> None:
         self.energies = axis("energies", energies)
-        self.smoothing = checks.positive("smoothing", smoothing)
+        self.smoothing = checks.non_negative("smoothing", smoothing)
         self.per = checks.choice("normalisation per", per, ("cell", "area"))
         self.kernel = checks.choice("kernel", kernel, KERNELS)
 
@@ -56,8 +56,8 @@ class ResolvedObservable(Observable):
 
     def __init__(self, energies: ArrayLike, smoothing: float, kernel: str) -> None:
         self.energies = axis("energies", energies)
-        self.smoothing = checks.positive("smoothing", smoothing)
-        if self.smoothing < _MIN_SMOOTHING:
+        self.smoothing = checks.non_negative("smoothing", smoothing)
+        if 0 < self.smoothing < _MIN_SMOOTHING:
             raise ValueError(
                 f"smoothing must be at least {_MIN_SMOOTHING:g} eV, since rounding moves the "
                 f"levels by nearly that much, but it is {smoothing}."
@@ -88,6 +88,9 @@ class StatesRequest(Request):
             width=observable.smoothing,
             kernel=observable.kernel,
         )
+
+    def require_sampling(self) -> None:
+        require_width("smoothing", self.primitive.width)
 
     def finish(self, values: Floats) -> Floats:
         values *= self.scale

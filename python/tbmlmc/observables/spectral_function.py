@@ -65,7 +65,7 @@ class SpectralFunction(ResolvedObservable):
         kernel: str = "lorentzian",
     ) -> None:
         super().__init__(energies, smoothing, kernel)
-        self.k = k if isinstance(k, KPath) else _checked(k)
+        self.k = k if isinstance(k, KPath) else checked_wavevectors(k)
 
 
 class SpectralRequest(ResolvedRequest):
@@ -80,13 +80,13 @@ class SpectralRequest(ResolvedRequest):
             raise ValueError(
                 "in a field a sheet has no plane waves, and so no spectral function. Use a ribbon."
             )
-        k = _points(observable.k, disorder_model.lattice)
+        k = wavevector_rows(observable.k, disorder_model.lattice)
         energies = self._map_energies(observable.energies, len(k), "k-points")
         self.quantity = Quantity("spectral function", "1/eV", energies, points=k, point_axis="k")
         self.primitive = SpectralWeights(**self._smoothing, k=k)
 
 
-def _checked(wavevectors: ArrayLike) -> Floats:
+def checked_wavevectors(wavevectors: ArrayLike) -> Floats:
     """Check a user's k as far as that is possible without the model."""
     k = np.atleast_1d(checks.array("k", wavevectors))
     if k.ndim > 2 or k.size == 0:
@@ -95,7 +95,7 @@ def _checked(wavevectors: ArrayLike) -> Floats:
     return k
 
 
-def _points(k: Floats | KPath, lattice: Lattice) -> Floats:
+def wavevector_rows(k: Floats | KPath, lattice: Lattice) -> Floats:
     """Return k in the shape (nk, dimension). A flat list is one k, or on a chain one per number."""
     if isinstance(k, KPath):
         return Route(k, lattice).k

@@ -1,14 +1,19 @@
 """The table of all observables that solvers compute, by their names in job and stored files."""
 
-from ..disorder import Defect
+from ..disorder import Defect, DisorderModel
 from ..models import Lattice
+from ..support import row_of
 from . import (
     conductivity,
     dc_conductivity,
     dos,
     idos,
     local_dos,
+    mobility,
     projected_dos,
+    resistivity,
+    scattering_rate,
+    seebeck,
     spectral_function,
     typical_dos,
 )
@@ -23,6 +28,10 @@ OBSERVABLES: dict[str, type[Request]] = {
     "spectral_function": spectral_function.SpectralRequest,
     "local_dos": local_dos.LocalDoSRequest,
     "typical_dos": typical_dos.TypicalDoSRequest,
+    "resistivity": resistivity.ResistivityRequest,
+    "mobility": mobility.MobilityRequest,
+    "seebeck": seebeck.SeebeckRequest,
+    "scattering_rate": scattering_rate.ScatteringRateRequest,
 }
 
 
@@ -30,3 +39,9 @@ def fixed_defect(observable: object, lattice: Lattice) -> Defect | None:
     """Return the defect that the observable puts into every supercell, or None for any other."""
     rows = (row for row in OBSERVABLES.values() if isinstance(observable, row.input_class))
     return next(rows, Request).fixed_defect(observable, lattice)
+
+
+def request_for(observable: object, disorder_model: DisorderModel) -> Request:
+    """Apply an observable to a model with its disorder."""
+    row = row_of(OBSERVABLES, observable, "observable", "tb.IDoS(energies)")
+    return row(observable, disorder_model)

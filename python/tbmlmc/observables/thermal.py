@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..support import Floats
+from .request import NeedsEffectiveMedium
 
 BOLTZMANN = 8.617333262e-5
 """Boltzmann's constant, in eV/K."""
@@ -31,14 +32,20 @@ _MAX_WEIGHTS = 20_000_000
 def thermal_quadrature(
     energies: Floats, temperatures: Sequence[float], broadening: float, kernel: str
 ) -> tuple[Floats, scipy.sparse.csr_array]:
-    """Return ascending nodes, and their weights in a row for each temperature and energy."""
+    """Return ascending nodes, and their weights in a row for each temperature and energy.
+
+    `energies` has a row for each temperature.
+    """
     max_step = _SPACING[kernel] * broadening
-    rules = [_rule(energies, BOLTZMANN * t, broadening, max_step) for t in temperatures]
+    rules = [
+        _rule(row, BOLTZMANN * t, broadening, max_step)
+        for row, t in zip(energies, temperatures, strict=True)
+    ]
     all_nodes = np.concatenate([nodes.ravel() for nodes, _ in rules])
     all_weights = np.concatenate([weights.ravel() for _, weights in rules])
     distinct_nodes, columns = np.unique(all_nodes, return_inverse=True)
     _require_at_most(len(distinct_nodes), _MAX_NODES)
-    row_lengths = np.repeat([nodes.shape[1] for nodes, _ in rules], len(energies))
+    row_lengths = np.repeat([nodes.shape[1] for nodes, _ in rules], energies.shape[1])
     row_starts = np.append(0, np.cumsum(row_lengths))
     return distinct_nodes, scipy.sparse.csr_array((all_weights, columns, row_starts))
 
@@ -64,7 +71,8 @@ def _rule(energies: Floats, kt: float, broadening: float, max_step: float) -> tu
 
 def _require_at_most(count: int, limit: int) -> None:
     if count > limit:
-        raise ValueError(
+        raise NeedsEffectiveMedium(
             "these temperatures and Fermi energies would need the conductivity at too many "
-            "energies. Widen the broadening, or take fewer Fermi energies or lower temperatures."
+            "energies. Widen the broadening, take fewer Fermi energies or lower temperatures, or use "
+            "tb.effective_medium."
         )

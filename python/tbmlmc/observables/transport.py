@@ -1,4 +1,4 @@
-"""What the two conductivities share: their unit, and the scales of a lattice's currents."""
+"""What the two conductivities share: their components, and the scales of a lattice's currents."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,6 @@ from ..models import Lattice
 from ..support import Floats
 
 COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
-UNITS = {1: "e²/h·Å", 2: "e²/h", 3: "e²/(h·Å)"}
-"""The unit of a conductivity, by the number of periodic directions."""
 
 
 def bond_sums(lattice: Lattice, axes: Sequence[int], power: int = 1) -> tuple[float, float]:

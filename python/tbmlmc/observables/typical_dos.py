@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
 from ..protocol import GeometricMean, Quantity
-from ..support import Floats
+from ..support import Floats, checks
 from .kernels import KERNELS
 from .primitives import LocalLogarithms
 from .resolved import ResolvedRequest
@@ -58,7 +58,7 @@ class TypicalDoS(ResolvedObservable):
     def __init__(
         self, energies: ArrayLike, smoothing: float = 0.01, kernel: str = "lorentzian"
     ) -> None:
-        super().__init__(energies, smoothing, kernel)
+        super().__init__(energies, checks.positive("smoothing", smoothing), kernel)
         if self.kernel == "cubic":
             raise ValueError(
                 'the cubic kernel is negative in places, so it has no logarithm. Use "lorentzian" '

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..results import Curve
-from ..support import Figure, FilePath, archive
+from ..results import APPROXIMATIONS, Curve
+from ..support import Figure, FilePath, Floats, archive
 
 Z_95 = 1.96
 """The half width of a 95% interval of the normal distribution, in standard errors."""
@@ -46,18 +46,30 @@ def finish(figure: Figure, path: FilePath | None) -> Figure:
     return figure
 
 
-def draw_curve(panel: Any, curve: Curve, label: str) -> Any:
-    """Draw a curve with its pointwise 95% band, and return its line."""
+def draw_curve(panel: Any, curve: Curve, label: str, approximation: str | None = None) -> Any:
+    """Draw a curve with its pointwise 95% band, and return its line.
+
+    An `approximation` is dashed, and its band is the error of its integration.
+    """
     order = np.argsort(curve.energies)
-    x, mean, error = curve.energies[order], curve.mean[order], Z_95 * curve.stderr[order]
+    # An infinite resistivity is left out.
+    mean = np.where(np.isfinite(curve.mean), curve.mean, np.nan)[order]
+    x, error = curve.energies[order], error_bars(curve.stderr, approximation)[order]
     note = "error unknown" if np.isnan(error).any() else "95% band"
-    style = ".-" if len(x) < _FEW_POINTS else "-"
+    if approximation:
+        note = f"{APPROXIMATIONS[approximation]}; band: integration error only"
+    style = ("." if len(x) < _FEW_POINTS else "") + ("--" if approximation else "-")
     (line,) = panel.plot(x, mean, style, lw=1, label=f"{label} ({note})")
     panel.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.3, lw=0)
     if len(x) == 1:
         panel.errorbar(x, mean, error, color=line.get_color(), capsize=4)
     panel.margins(x=0)
     return line
+
+
+def error_bars(stderr: Floats, approximation: str | None) -> Floats:
+    """Return the half widths of 95% intervals, or an approximation's errors as they are."""
+    return stderr if approximation else Z_95 * stderr
 
 
 def literal(text: str) -> str:

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import medium
+from ..observables import NeedsEffectiveMedium
 from ..results import FiniteDifference, Result, curves_of, default_title
 from ..sampling import stored_crystal
 from ..support import Figure, FilePath, Floats, activity, checks, differences
 from .canvas import draw_curve, finish, literal, new_figure
 from .maps import map_figure
+from .rates import rate_figure
 
 # The pristine curve needs no finer k-grid once its noise is below this share of the plot's height,
 # which is about one pixel.
@@ -23,6 +26,7 @@ def plot_result(
     step: float | None = None,
     title: str | None = None,
     *,
+    effective_medium: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Figure:
@@ -31,7 +35,8 @@ def plot_result(
     The bands are pointwise 95% intervals, and leave out any bias. An IDoS gets a second panel for
     its DoS. A spectral function is a map under the pristine bands, and a local DoS colours the
     atoms; each has its error beside it. There is no pristine curve for a function of your own, or
-    in a magnetic field whose supercell would take too long.
+    in a magnetic field whose supercell would take too long, or at a broadening of 0. A result of
+    `effective_medium` is dashed, and its band is the error of its integration alone.
 
     Parameters
     ----------
@@ -44,6 +49,8 @@ def plot_result(
         For an IDoS, the width in eV of the difference that gives the DoS, as in `Result.dos`.
     title : str, optional
         The title. By default it names the model, the disorder and any field.
+    effective_medium : bool, default False
+        Whether to compute `effective_medium` for the same problem, and draw it beside the result.
     threads : int, optional
         The threads for the pristine curves, which are computed by this call. The default is that of
         the estimators.
@@ -75,10 +82,16 @@ def plot_result(
     has_one_panel = result.details.channels or result.details.ordinary is not None
     title = title or default_title(result)
     with activity("plotting the result", progress):
-        if has_one_panel:
+        if checks.flag("effective_medium", effective_medium):
+            if result.approximation:
+                raise ValueError("this result is an effective medium already.")
+            approximate = medium.effective_medium(result.problem, threads=threads)
+            both = {"sampled": result, _label(approximate): approximate}
+            figure = _panel_per_curve(both, path, step, title, threads)
+        elif has_one_panel:
             figure = _single_panel(result, path, step, title, threads)
         else:
-            figure = _panel_per_curve({"with defects": result}, path, step, title, threads)
+            figure = _panel_per_curve({_label(result): result}, path, step, title, threads)
         return finish(figure, path)
 
 
@@ -157,6 +170,12 @@ def plot_comparison(
         )
 
 
+def _label(result: Result) -> str:
+    if not result.approximation:
+        return "with defects"
+    return "effective medium" + ("" if result.converged else ", not converged")
+
+
 def _panel_per_curve(
     results: Mapping[str, Result],
     path: FilePath | None,
@@ -166,6 +185,8 @@ def _panel_per_curve(
 ) -> Figure:
     """Draw the results over each other, with a panel for each of their curves, or as maps."""
     first = next(iter(results.values()))
+    if first.details.is_band_resolved:
+        return rate_figure(results, path, title)
     if first.details.points is not None:
         return map_figure(results, path, title)
     curves = curves_of(first, step)
@@ -176,11 +197,11 @@ def _panel_per_curve(
             panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
     for label, result in results.items():
         for panel, curve in zip(axes, curves_of(result, step), strict=False):
-            draw_curve(panel, curve, literal(str(label)))
+            draw_curve(panel, curve, literal(str(label)), result.approximation)
     names = ", ".join(dict.fromkeys(result.name for result in results.values()))
     for panel, curve in zip(axes, curves, strict=True):
         name = names if curve is first else curve.name
-        panel.set_xlabel(f"{first.details.axis} (eV)" if first.details.has_energies else "index")
+        panel.set_xlabel(first.details.axis_label)
         panel.set_ylabel(literal(name + (f" ({curve.unit})" if curve.unit else "")))
     _add_legend(axes[0])
     return figure
@@ -197,12 +218,15 @@ def _single_panel(
     figure, (panel,) = new_figure(path, title, (8, 4.5))
     pristines = _pristine(result, None, threads)
     for curve, pristine in itertools.zip_longest(curves_of(result, step), pristines):
-        line, order = draw_curve(panel, curve, literal(curve.name)), np.argsort(curve.energies)
+        line, order = (
+            draw_curve(panel, curve, literal(curve.name), result.approximation),
+            np.argsort(curve.energies),
+        )
         if pristine is not None:
             panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
     if pristines:
         panel.plot([], [], "k:", lw=1, label="pristine")
-    panel.set(xlabel=f"{result.details.axis} (eV)", ylabel=f"{result.name} ({result.unit})")
+    panel.set(xlabel=result.details.axis_label, ylabel=f"{result.name} ({result.unit})")
     _add_legend(panel)
     return figure
 
@@ -229,13 +253,16 @@ def _same_crystal(a: Result, b: Result) -> bool:
 def _pristine(result: Result, step: float | None, threads: int | None) -> list[Floats]:
     """Compute the pristine values for each of the result's curves.
 
-    The list is empty for a user's function, which is not stored, and for a field whose supercell
-    would take too long.
+    The list is empty for a user's function, which is not stored, for a broadening that no k-grid
+    resolves, and for a field whose supercell would take too long.
     """
     details = result.details
     if details.request_class is None:
         return []
-    crystal = stored_crystal(details.description, result.field, threads)
+    try:
+        crystal = stored_crystal(details.description, result.field, threads)
+    except NeedsEffectiveMedium:
+        return []
     if details.is_cumulative and not result.field:
         values: Floats | None = crystal.on_grid()
     else:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..models import KPath, distances, route_through
-from ..results import Curve, Result
+from ..results import APPROXIMATIONS, Curve, Result
 from ..sampling import rebuild
 from ..support import Figure, FilePath, Floats
-from .canvas import Z_95, draw_curve, literal, new_figure
+from .canvas import draw_curve, error_bars, literal, new_figure
 from .structure import mark_corners
 
 # All these numbers are chosen by eye. A local DoS is shown at this many energies at most.
@@ -36,6 +36,8 @@ def map_figure(results: Mapping[str, Result], path: FilePath | None, title: str)
         for unused in panels[_panel_count(result) :]:
             unused.remove()
         prefix = f"{literal(str(label))}: " if rows > 1 else ""
+        if result.approximation:
+            prefix += f"{APPROXIMATIONS[result.approximation]}: "
         draw(figure, panels, result, prefix)
     return figure
 
@@ -52,7 +54,7 @@ def _grids(result: Result) -> tuple[Floats, Floats, Floats]:
     """Return the sorted energies, and the values and 95% errors with shape (points, energies)."""
     shape = result.details.curve_count, -1
     energies, order = np.unique(result.energies.reshape(shape)[0], return_index=True)
-    errors = Z_95 * result.stderr.reshape(shape)
+    errors = error_bars(result.stderr, result.approximation).reshape(shape)
     return energies, result.mean.reshape(shape)[:, order], errors[:, order]
 
 
@@ -104,9 +106,10 @@ def _draw_cuts(panel: Any, result: Result, along: Floats, axis: str, name: str) 
     else:
         labels, values, errors = [f"{energy:g} eV" for energy in energies], values.T, errors.T
         x = along
+    factor = error_bars(np.ones(1), result.approximation)
     for label, mean, error in zip(labels, values, errors, strict=True):
-        curve = Curve(name=label, unit=result.unit, energies=x, mean=mean, stderr=error / Z_95)
-        draw_curve(panel, curve, label)
+        curve = Curve(name=label, unit=result.unit, energies=x, mean=mean, stderr=error / factor)
+        draw_curve(panel, curve, label, result.approximation)
     panel.set(xlabel=axis, ylabel=name)
     panel.legend(fontsize="small")
 
@@ -155,4 +158,6 @@ def _draw_local_dos(figure: Figure, panels: Any, result: Result, prefix: str) ->
 
 
 def _error_label(result: Result) -> str:
+    if result.approximation:
+        return f"integration error only ({result.unit})"
     return "error unknown" if np.isnan(result.stderr).all() else f"95% error ({result.unit})"

@@ -4,7 +4,14 @@ The estimators see a problem only as numbered samples, with their cost and their
 """
 
 from ..support import Report
-from .functions_of_averages import FunctionOfAverages, GeometricMean, function_from_fields
+from .functions_of_averages import (
+    FunctionOfAverages,
+    GeometricMean,
+    LevelWidths,
+    Quotient,
+    Reciprocal,
+    function_from_fields,
+)
 from .level import Level
 from .quantity import Quantity
 from .sampling import (

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..support import Floats
+from ..support import Complexes, Floats
 
 # Logarithms are clipped here, so that the exponential and its square stay far from overflow.
 _MAX_LOGARITHM = 100
+# A divisor is raised to this, so that the square of a slope stays far from overflow too.
+_MIN_DIVISOR = 1e-60
 
 
 class FunctionOfAverages(ABC):
@@ -48,6 +50,10 @@ class FunctionOfAverages(ABC):
         """
         return None
 
+    def bias_factor(self, averages: Floats) -> float:
+        """Return the RMS error of the values if a solver's bias moves each average by 1."""
+        return float(np.sqrt(np.mean(np.square(abs(self.jacobian(averages)).sum(axis=1)))))
+
 
 @dataclass(frozen=True)
 class GeometricMean(FunctionOfAverages):
@@ -69,6 +75,101 @@ class GeometricMean(FunctionOfAverages):
     @property
     def ordinary_columns(self) -> slice:
         return slice(self.count, None)
+
+    def bias_factor(self, averages: Floats) -> float:
+        """Return 1, since the solvers give their bias for x and not for its logarithm."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Reciprocal(FunctionOfAverages):
+    """The function factor/⟨x⟩ of each of `count` positive averages."""
+
+    count: int
+    factor: float
+    kind: str = "reciprocal"
+
+    @property
+    def width(self) -> int:
+        return self.count
+
+    def value(self, averages: Floats) -> Floats:
+        return np.where(averages > 0, self.factor / _positive(averages), np.inf)
+
+    def jacobian(self, averages: Floats) -> Any:
+        slopes = -self.factor / _positive(averages) ** 2
+        return scipy.sparse.dia_array(([slopes], [0]), (self.count, self.count))
+
+
+@dataclass(frozen=True)
+class Quotient(FunctionOfAverages):
+    """The function factor·⟨y⟩/⟨x⟩, for samples with `count` positive x and then as many y."""
+
+    count: int
+    factor: float
+    kind: str = "quotient"
+
+    @property
+    def width(self) -> int:
+        return 2 * self.count
+
+    def value(self, averages: Floats) -> Floats:
+        x, y = np.split(averages, 2)
+        return np.where(x > 0, self.factor * y / _positive(x), np.nan)
+
+    def jacobian(self, averages: Floats) -> Any:
+        x, y = np.split(averages, 2)
+        by_y = self.factor / _positive(x)
+        diagonals = np.tile([-by_y * y / _positive(x), by_y], 2)
+        return scipy.sparse.dia_array((diagonals, [0, self.count]), (self.count, self.width))
+
+
+@dataclass(frozen=True, eq=False)
+class LevelWidths(FunctionOfAverages):
+    """The function -2 Im Σ, for samples that hold a T-matrix between the bands for each value.
+
+    Dyson's equation gives Σ = ⟨T⟩ (1 + G_0 ⟨T⟩)⁻¹. The complex elements of T are stored row by row,
+    each as its real and imaginary part.
+    """
+
+    distances: Floats
+    """For each value, its energy less that of each band. G_0 is 1/(distance + i·broadening)."""
+    broadening: float
+    shares: Floats
+    """For each value, the weight of each diagonal element of Σ."""
+    kind: str = "level widths"
+
+    @property
+    def width(self) -> int:
+        return 2 * self.distances.size * self.distances.shape[1]
+
+    def value(self, averages: Floats) -> Floats:
+        t, _, right = self._factors(averages)
+        return -2 * np.einsum("vn,vnm,vmn->v", self.shares, t, right).imag
+
+    def jacobian(self, averages: Floats) -> Any:
+        # A change of T changes Σ by (1 + T G_0)⁻¹ δT (1 + G_0 T)⁻¹.
+        _, left, right = self._factors(averages)
+        slopes = np.einsum("vn,vni,vjn->vij", self.shares, left, right)
+        entries = -2 * np.stack([slopes.imag, slopes.real], axis=-1).ravel()
+        starts = np.arange(0, self.width + 1, self.width // len(self.shares))
+        return scipy.sparse.csr_array((entries, np.arange(self.width), starts))
+
+    def bias_factor(self, averages: Floats) -> float:
+        """Return 1, since the solver of T is exact."""
+        return 1.0
+
+    def _factors(self, averages: Floats) -> tuple[Complexes, Complexes, Complexes]:
+        """Return T, (1 + T G_0)⁻¹ and (1 + G_0 T)⁻¹ for each value."""
+        green, bands = 1 / (self.distances + 1j * self.broadening), self.distances.shape[1]
+        t = np.ascontiguousarray(averages).view(complex).reshape(-1, bands, bands)
+        left, right = np.eye(bands) + t * green[:, None], np.eye(bands) + green[:, :, None] * t
+        return t, np.linalg.pinv(left), np.linalg.pinv(right)
+
+
+def _positive(averages: Floats) -> Floats:
+    """Keep a divisor away from zero, so that its inverse square stays finite."""
+    return np.maximum(np.abs(averages), _MIN_DIVISOR)
 
 
 def function_from_fields(fields: dict[str, Any]) -> FunctionOfAverages:

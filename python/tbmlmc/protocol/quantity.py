@@ -46,6 +46,8 @@ class Quantity:
     """The largest share of the values that one rare arrangement moves."""
     function: FunctionOfAverages | None = None
     """The function from the averages of the columns to the values. None if they are the same."""
+    axis_unit: str = "eV"
+    """The unit of the abscissa."""
 
     @property
     def width(self) -> int:

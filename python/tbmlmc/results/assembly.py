@@ -1,10 +1,11 @@
-"""Sums the levels of a multilevel Monte Carlo run into its result."""
+"""Builds a result, from the levels of a multilevel Monte Carlo run or from an effective medium."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ..protocol import Level
+from ..protocol import Level, Quantity
 from ..running import State
 from ..statistics import compressed_level, levels_of_values
 from ..support import Floats, archive
@@ -33,16 +34,7 @@ def result_of(
         explored = [compressed_level(level) for level in explored]
     mean, stderr = _sum_of_levels(levels)
     quantity = state.quantity.with_width(len(mean))
-    details = Details(
-        axis=quantity.axis,
-        channels=quantity.channels,
-        description=state.problem,
-        explored=tuple(explored),
-        field=quantity.field,
-        points=quantity.points,
-        point_axis=quantity.point_axis,
-        ordinary=ordinary,
-    )
+    details = _details(quantity, state.problem, explored=tuple(explored), ordinary=ordinary)
     return Result(
         name=quantity.name,
         unit=quantity.unit,
@@ -55,6 +47,52 @@ def result_of(
         versions=dict(archive.versions()),
         error=error,
         details=details,
+    )
+
+
+def approximate_result(
+    quantity: Quantity,
+    description: dict[str, Any],
+    approximation: str,
+    values: Floats,
+    errors: Floats,
+    budget: ErrorBudget,
+    seconds: float,
+) -> Result:
+    """Return the result of an effective medium, which has no levels and needs no seed."""
+    return Result(
+        name=quantity.name,
+        unit=quantity.unit,
+        energies=quantity.energies,
+        mean=values,
+        stderr=errors,
+        levels=(),
+        seed=0,
+        seconds=seconds,
+        versions=dict(archive.versions()),
+        error=budget,
+        details=_details(quantity, description, approximation=approximation),
+    )
+
+
+def _details(
+    quantity: Quantity,
+    description: dict[str, Any],
+    explored: tuple[Level, ...] = (),
+    ordinary: Floats | None = None,
+    approximation: str | None = None,
+) -> Details:
+    return Details(
+        axis=quantity.axis,
+        axis_unit=quantity.axis_unit,
+        channels=quantity.channels,
+        description=description,
+        explored=explored,
+        field=quantity.field,
+        points=quantity.points,
+        point_axis=quantity.point_axis,
+        ordinary=ordinary,
+        approximation=approximation,
     )
 
 

@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..observables import OBSERVABLES, Request
 from ..protocol import Level
 from ..support import Floats
+
+APPROXIMATIONS = {
+    "cpa": "coherent-potential approximation",
+    "dilute": "dilute T-matrix approximation",
+}
+"""The approximations of the effective medium in words, by their names in arguments and files."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,10 @@ class ErrorBudget:
 
     Each error is a single number for the whole curve, in the chosen `norm` and in the observable's
     unit. A bias is infinite if the run ended before it could be estimated.
+
+    A result of `effective_medium` has one too, which leaves out the error of the approximation. Its
+    `kgrid_bias` is the error of the integral over k, and its `solver_bias` that over the energy.
+    These are estimates with no stated probability, so its `confidence` is NaN.
 
     Attributes
     ----------
@@ -121,6 +133,20 @@ class Details:
     """Which of the two `points` holds: "k" or "position". It is empty if there is no map."""
     ordinary: Floats | None
     """For a typical DoS, two rows: the ordinary DoS of the same samples, and its standard error."""
+    axis_unit: str
+    """The unit of the energies, which is "eV" unless they are carrier densities."""
+    approximation: str | None
+    """For an effective medium, its key in `APPROXIMATIONS`."""
+
+    @property
+    def axis_label(self) -> str:
+        """The label of the abscissa in a plot."""
+        return f"{self.axis} ({self.axis_unit})" if self.has_energies else "index"
+
+    @property
+    def is_band_resolved(self) -> bool:
+        """Whether there is a value for each k and band, at that state's own energy."""
+        return bool(self.request_class and self.request_class.is_band_resolved)
 
     @property
     def curve_count(self) -> int:
@@ -171,4 +197,19 @@ class ResultFields(Curve):
 
 def all_levels(result: ResultFields) -> tuple[Level, ...]:
     """Return the levels of the pilot run if there was one, and otherwise those of the sum."""
-    return result.details.explored or result.levels
+    return result.details.explored or sampled_levels(result)
+
+
+def sampled_levels(result: ResultFields) -> tuple[Level, ...]:
+    """Return the levels of the sum, or raise a ValueError if the result was not sampled."""
+    if result.details.approximation:
+        raise ValueError("this needs a sampled result. One of the effective medium has no levels.")
+    return result.levels
+
+
+def deviations_of(result: ResultFields) -> Floats:
+    """Return rows D such that DᵀD is the covariance of the values between the energies.
+
+    The errors of an effective medium are taken to be the same at all energies in sign.
+    """
+    return np.vstack([level.deviations for level in result.levels] or [result.stderr])

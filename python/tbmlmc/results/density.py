@@ -10,7 +10,7 @@ import numpy as np
 from ..observables import KERNELS
 from ..statistics import folded, rare_event_variance
 from ..support import Floats
-from .contents import Curve, ResultFields
+from .contents import Curve, ResultFields, deviations_of
 from .derivative import FiniteDifference
 from .energy_grid import is_coarse, warn_of_spacing
 
@@ -49,6 +49,9 @@ def dos_from_idos(result: ResultFields, step: float | None) -> Curve:
 
 def _sampling_variance(result: ResultFields, derivative: FiniteDifference) -> Floats:
     """Return the variance of the DoS, with the allowance for rare events that no sample met."""
+    if result.details.approximation:
+        # An error of integration may have either sign at each end of a difference.
+        return (2 * derivative.largest_within(result.stderr) / derivative.widths) ** 2
     # One eigenvalue adds 1 / width to a difference quotient, but never more than the kernel's peak.
     peak = KERNELS[result.details.kernel].peak / result.details.smoothing
     dos_per_state = np.minimum(peak, 1 / derivative.widths)
@@ -67,7 +70,7 @@ def _squared_grid_error(
     result: ResultFields, derivative: FiniteDifference, step: float | None
 ) -> Floats:
     """Return the square of the discretisation error, at each energy."""
-    deviations = np.nan_to_num(folded(np.vstack([level.deviations for level in result.levels])))
+    deviations = np.nan_to_num(folded(deviations_of(result)))
     # Noise also makes the spline differ from the straight lines. That part is subtracted, since the
     # sampling variance has it already.
     from_noise = np.sum(derivative.grid_error(deviations) ** 2, axis=0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import Floats, checks
-from .contents import ResultFields
+from .contents import ResultFields, deviations_of
 from .energy_grid import is_coarse, spline, warn_of_spacing
 
 # An IDoS within this of the filling counts as equal to it, so that rounding does not decide on
@@ -57,7 +57,7 @@ class Filling:
         self._energies, first = np.unique(result.energies, return_index=True)
         self._mean, self._stderr = result.mean[first], result.stderr[first]
         # The outer products of these rows add up to the covariance of the mean between energies.
-        self._deviations = np.vstack([level.deviations[:, first] for level in result.levels])
+        self._deviations = deviations_of(result)[:, first]
         self._smoothing = result.details.smoothing
         self._filling = checks.number("filling", filling)
         if not self._mean[0] + _PLATEAU < self._filling < self._mean[-1] - _PLATEAU:

@@ -26,6 +26,8 @@ class Result(ResultFields):
 
         mean = Σ_l mean_l,    stderr² = Σ_l stderr_l²
 
+    `effective_medium` returns one without levels; see `approximation`.
+
     Printing a result gives a summary. In Jupyter it shows as a table and a plot.
 
     Parameters
@@ -42,7 +44,7 @@ class Result(ResultFields):
     energies : ndarray of shape (n,)
         The energies in eV, in the order in which they were asked for. If there are several curves
         (see `channels`, `k` and `positions`), they follow each other in this and the next two
-        arrays.
+        arrays. A `Mobility` has its carrier densities here, and a `ScatteringRate` its bands.
     mean : ndarray of shape (n,)
         The estimate at each energy.
     stderr : ndarray of shape (n,)
@@ -63,7 +65,7 @@ class Result(ResultFields):
         The error against the infinite material. It has the bounds `total`, `statistical`,
         `cell_bias`, `kgrid_bias` and `solver_bias`; the goal, as `tolerance`, `relative`,
         `confidence` and `norm`; and `converged` and a `message`. `help(result.error)` explains
-        each. Only `estimate` bounds the bias, so this is None for the other estimators.
+        each. It is None for `mlmc` and `monte_carlo`, which do not bound the bias.
     details : object
         Internal data, which may change in any release.
 
@@ -98,7 +100,7 @@ class Result(ResultFields):
 
     @property
     def channels(self) -> dict[str, Curve]:
-        """The curves of a `ProjectedDoS`, or of a `DCConductivity` at several temperatures.
+        """The curves of a `ProjectedDoS`, or of a transport quantity at several temperatures.
 
         It is a dictionary by label, which is empty for other observables. Each curve has `name`,
         `unit`, `energies`, `mean` and `stderr`.
@@ -115,9 +117,9 @@ class Result(ResultFields):
 
     @property
     def k(self) -> Floats | None:
-        """The reduced k of each curve of a `SpectralFunction`, one per row, and otherwise None.
+        """The reduced k of each curve of a `SpectralFunction` or a `ScatteringRate`, or else None.
 
-        `mean.reshape(len(k), -1)` has a row for each k and a column for each energy.
+        `mean.reshape(len(k), -1)` has a row for each k and a column for each energy or band.
         """
         return self.details.points if self.details.point_axis == "k" else None
 
@@ -139,8 +141,16 @@ class Result(ResultFields):
         return self.details.field
 
     @property
+    def approximation(self) -> str | None:
+        """For `effective_medium`, "cpa" or "dilute". It is None for a sampled, exact result.
+
+        The errors of an approximation are only those of its integrals over k and energy.
+        """
+        return self.details.approximation
+
+    @property
     def converged(self) -> bool | None:
-        """Whether `estimate` met its tolerance, or None for the estimators that have none."""
+        """Whether the run met its tolerance, or None for the estimators that have none."""
         return None if self.error is None else self.error.converged
 
     def _require_idos(self) -> None:
@@ -378,6 +388,7 @@ class Result(ResultFields):
         path: FilePath | None = None,
         step: float | None = None,
         *,
+        effective_medium: bool = False,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Figure:
@@ -393,6 +404,8 @@ class Result(ResultFields):
             made through pyplot, so that `pyplot.show()` shows it.
         step : float, optional
             For an IDoS, the width in eV of the difference that gives the DoS, as in `dos`.
+        effective_medium : bool, default False
+            Whether to compute `effective_medium` for the same problem, and draw that too.
         threads : int, optional
             The threads for the pristine curves, which are computed by this call. The default is
             that of the estimators.
@@ -415,7 +428,9 @@ class Result(ResultFields):
         """
         from ..plots import plot_result
 
-        return plot_result(self, path, step, threads=threads, progress=progress)
+        return plot_result(
+            self, path, step, effective_medium=effective_medium, threads=threads, progress=progress
+        )
 
     def __repr__(self) -> str:
         return summary(self)

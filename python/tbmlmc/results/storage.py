@@ -9,16 +9,20 @@ import numpy as np
 
 from ..protocol import Level
 from ..support import FilePath, archive
-from .contents import Curve, Details, ErrorBudget, ResultFields
+from .contents import APPROXIMATIONS, Curve, Details, ErrorBudget, ResultFields
 
-RESULT_VERSION = 2
+RESULT_VERSION = 3
 # Files of version 1 lack these details.
 _VERSION_1_DEFAULTS = {"field": 0.0, "points": None, "point_axis": "", "ordinary": None}
+# Files of versions 1 and 2 lack these.
+_VERSION_2_DEFAULTS = {"axis_unit": "eV", "approximation": None}
 _POINT_COLUMNS = {
     "k": [f"k{axis} [reduced]" for axis in "123"],
     "position": [f"{axis} [angstrom]" for axis in "xyz"],
 }
-_ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "·": "*"})
+_ASCII_UNITS = str.maketrans(
+    {"Å": "angstrom", "²": "^2", "³": "^3", "·": "*", "µ": "u", "Ω": "ohm"}
+)
 
 
 def save(result: ResultFields, path: FilePath) -> None:
@@ -35,13 +39,16 @@ def read(path: FilePath) -> ResultFields:
         for key in ("levels", "explored"):
             data[key] = tuple(map(_level, data[key]))
         data["error"] = data["error"] and _budget(data["error"])
-        data["details"] = _from_fields(Details, _VERSION_1_DEFAULTS | data)
+        data["details"] = _from_fields(Details, _VERSION_1_DEFAULTS | _VERSION_2_DEFAULTS | data)
+        if data["details"].approximation not in (None, *APPROXIMATIONS):
+            raise KeyError("approximation")
         return _from_fields(ResultFields, data)
 
 
 def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
     """Write a column of energies, and two for each curve. A map's points come before them."""
-    header = [f"{details.axis} [eV]" if details.has_energies else "index"]
+    axis_unit = details.axis_unit.translate(_ASCII_UNITS)
+    header = [f"{details.axis} [{axis_unit}]" if details.has_energies else "index"]
     columns = [curves[0].energies]
     if (points := details.points) is not None:
         header = [*_POINT_COLUMNS[details.point_axis][: points.shape[1]], *header]
@@ -56,7 +63,11 @@ def write_csv(curves: list[Curve], details: Details, path: FilePath) -> None:
         if details.axis != "energy":
             # Only conductivities have another axis, and their names are ours to spell in ASCII.
             name = name.replace("σ_", "sigma_")
-        header += [f"{name}{unit}", f"{name} stderr{unit}"]
+        if details.approximation:
+            value = f"{name} in the {APPROXIMATIONS[details.approximation]}{unit}"
+            header += [value, f"{name} integration error only{unit}"]
+        else:
+            header += [f"{name}{unit}", f"{name} stderr{unit}"]
         columns += [curve.mean, curve.stderr]
     first_line = io.StringIO()
     csv.writer(first_line).writerow(header)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..models import field_rounding_note
-from .contents import ResultFields
+from .contents import APPROXIMATIONS, ResultFields
 
 _COLUMNS = "size", "samples", "solver", "RMS mean", "variance", "seconds"
 _ROW = "{:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
@@ -17,7 +17,8 @@ def summary(result: ResultFields) -> str:
     """Return the problem, a table of the levels and the errors, as text."""
     title, *problem_lines = _problem_lines(result)
     table = [_ROW.format(*row) for row in (_COLUMNS, *_level_rows(result))]
-    body = [*problem_lines, "", *table, *_pilot_lines(result), "", *_error_lines(result)]
+    samples = ["", *table, *_pilot_lines(result)] if result.levels else []
+    body = [*problem_lines, *samples, "", *_error_lines(result)]
     indented = [f"  {line}" if line else "" for line in body]
     return "\n".join([title, *indented])
 
@@ -30,11 +31,12 @@ def html_summary(result: ResultFields) -> str:
 
     title, *lines = _problem_lines(result)
     rows = "".join(f"<tr>{escaped('td', row)}</tr>" for row in _level_rows(result))
+    table = f"<table><thead><tr>{escaped('th', _COLUMNS)}</tr></thead><tbody>{rows}</tbody></table>"
     # The two CSS classes keep a notebook from reading a user's dollar signs as a formula.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"{escaped('strong', [title])}{escaped('div', lines)}"
-        f"<table><thead><tr>{escaped('th', _COLUMNS)}</tr></thead><tbody>{rows}</tbody></table>"
+        f"{table if rows else ''}"
         f"{escaped('div', [*_pilot_lines(result), *_error_lines(result)])}</div>"
     )
 
@@ -45,14 +47,18 @@ def _problem_lines(result: ResultFields) -> list[str]:
     unit = f", in {result.unit}" if result.unit else ""
     lines = [f"{result.name} of {default_title(result)}{unit}"]
     if details.has_energies:
-        energies = result.energies.reshape(details.curve_count, -1)[0]
+        curves = 1 if details.is_band_resolved else details.curve_count
+        energies = result.energies.reshape(curves, -1)[0]
         span = f"{len(energies)} values from {energies.min():g} to " if len(energies) > 1 else ""
-        lines += [f"{details.axis}: {span}{energies.max():g} eV"]
+        lines += [f"{details.axis}: {span}{energies.max():g} {details.axis_unit}"]
     if details.points is not None:
         noun = "points" if details.curve_count > 1 else "point"
         lines += [f"{details.point_axis}: {details.curve_count} {noun}"]
     if len(result.mean) == 1:
         lines += [f"{result.mean[0]:.6g} ± {_scientific(result.stderr[0])}"]
+    if details.approximation:
+        method = f"NOT EXACT: this is the {APPROXIMATIONS[details.approximation]}"
+        return [*lines, _phrase(problem["observable"]), method]
     if details.request_class:
         # A spectral function brings its own k-points.
         kpoints = "" if details.point_axis == "k" else f"; k-points: {_phrase(problem['kpoints'])}"
@@ -76,8 +82,9 @@ def _pilot_lines(result: ResultFields) -> list[str]:
 
 def _error_lines(result: ResultFields) -> list[str]:
     """Return the lines on the standard error, on caveats, and on the error budget if any."""
+    kind = "integration error" if result.details.approximation else "standard error"
     lines = [
-        f"standard error: {_scientific(np.sqrt(np.mean(result.stderr**2)))} RMS, "
+        f"{kind}: {_scientific(np.sqrt(np.mean(result.stderr**2)))} RMS, "
         f"{_scientific(result.stderr.max())} at most; {result.seconds:.1f} s"
     ]
     missing = result.details.description["model"].get("notes", {}).get("missing", {})
@@ -88,6 +95,13 @@ def _error_lines(result: ResultFields) -> list[str]:
     if error := result.error:
         share = f" ({100 * error.relative:g}% of the curve)" if error.relative else ""
         assessment = "converged" if error.converged else "NOT CONVERGED"
+        if result.details.approximation:
+            return [
+                *lines,
+                f"the tolerance is {_scientific(error.tolerance)}{share}. The error of the "
+                "approximation itself is not included.",
+                f"{assessment}: {error.message}",
+            ]
         statistical, cell_bias = _scientific(error.statistical), _scientific(error.cell_bias)
         lines += [
             f"{error.norm} error at {100 * error.confidence:g}% confidence: "

@@ -5,7 +5,7 @@
 `calls.py` for a user's function. `description.py` turns a problem into data that can be stored.
 """
 
-from .description import rebuild, with_stored_k
+from .description import description_of, rebuild, with_stored_k
 from .distributions import distribution
 from .pristine import stored_crystal
 from .problem import Problem

@@ -44,6 +44,15 @@ def fields_of(item: Any) -> dict[str, Any]:
     return described
 
 
+def description_of(problem: Any) -> dict[str, Any]:
+    """Return the description of a `Problem`."""
+    description = fields_of(problem)
+    if not problem.field:
+        # Stored problems without a field may lack this key, and must still compare as equal.
+        del description["field"]
+    return description
+
+
 def describe(item: Any) -> Any:
     """Return an input as nested dictionaries and lists of text, numbers and arrays.
 
@@ -101,11 +110,11 @@ def _as_data(item: Any) -> Any:
     A user's code may hold such objects, and their caches must not enter its fingerprint.
     """
     if isinstance(item, Input) and type(item).__module__.startswith("tbmlmc."):
-        # The digests in stored checkpoints do not cover the option `orbital_order` at its default.
+        # The digests in stored checkpoints do not cover these later options at their defaults.
         return {
             name: value
             for name, value in _arguments(item).items()
-            if name != "orbital_order" or value is not None
+            if name not in ("orbital_order", "unit") or value is not None
         }
     if isinstance(item, Configuration):
         return {name: value for name, value in vars(item).items() if name != "_disorder_model"}

@@ -1,19 +1,30 @@
 """What is to be computed: a model, its disorder, an observable and the numerical method."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import Configuration, Disorder, DisorderModel, checked_pattern
 from ..models import Grid, Model, RandomK, UniformGrid, checked_copy, evaluation_grid, fitted_field
-from ..observables import Function, Observable, SpectralWeights, checked_call, fixed_defect
+from ..observables import (
+    BandTMatrices,
+    Function,
+    NeedsEffectiveMedium,
+    Observable,
+    Request,
+    checked_call,
+    fixed_defect,
+    request_for,
+)
 from ..protocol import Sampler, SamplerOptions
 from ..solvers import SOLVERS, Solvers
 from ..support import Floats, Input, activity, checks, warn
 from .calls import FunctionEvaluator
-from .description import fields_of
+from .description import description_of
 from .evaluator import Evaluator
 from .patterns import PatternEvaluator
 from .pristine import crystal_of, no_vacancy
@@ -42,8 +53,9 @@ class Problem(Input):
         The random defects, such as `Vacancies` or `Anderson`. Those of a list act together.
     observable : observable or callable
         A `DoS`, `IDoS`, `ProjectedDoS`, `SpectralFunction`, `LocalDoS`, `TypicalDoS`,
-        `DCConductivity` or `Conductivity`. It may also be your own function of a `Configuration`,
-        bare or as a `Function`, to which `kpoints`, `solver` and `accuracy` do not apply.
+        `DCConductivity`, `Conductivity`, `Resistivity`, `Mobility`, `Seebeck` or `ScatteringRate`.
+        It may also be your own function of a `Configuration`, bare or as a `Function`, to which
+        `kpoints`, `solver` and `accuracy` do not apply.
     kpoints : RandomK, UniformGrid or RhombusGrid, default RandomK()
         How the supercell's Brillouin zone is integrated. `RandomK` gives each sample a twisted
         boundary condition with one random k, so that there is no bias from a k-grid. Leave it out
@@ -132,11 +144,13 @@ class Problem(Input):
         self.observable = cast(Observable | Function, observable)
         if not isinstance(self.observable, Function):
             # Building the solvers refuses inputs that do not fit together, before any run starts.
-            solvers = self._solvers()
-            if self._grid and isinstance(solvers.request.primitive, SpectralWeights):
-                raise ValueError("a spectral function has its own k; leave kpoints out.")
-            if fitted.flux_per_cell and (cause := solvers.slowness(fitted.min_size)):
-                warn(f"this field needs large cells: {cause}")
+            with contextlib.suppress(NeedsEffectiveMedium):
+                solvers = self._solvers()
+                primitive = solvers.request.primitive
+                if self._grid and primitive.has_own_k:
+                    raise ValueError(f"a {primitive.label} has its own k; leave kpoints out.")
+                if fitted.flux_per_cell and (cause := solvers.slowness(fitted.min_size)):
+                    warn(f"this field needs large cells: {cause}")
             if not self.model.lattice.has_hoppings:
                 warn(f"the model {model.name!r} has no hoppings.")
         elif self.solver != "auto" or self._grid:
@@ -275,6 +289,10 @@ class Problem(Input):
             size = self._disorder_model.field.min_size
             self._disorder_model.require_room(size)
             return self.evaluate(no_vacancy(self.model.lattice, size))
+        request = self.request()
+        request.require_sampling()
+        if isinstance(request.primitive, BandTMatrices):
+            return np.zeros(len(request.quantity.energies))
         crystal = crystal_of(self._disorder_model, self.observable, self.kpoints, threads)
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)
@@ -289,7 +307,7 @@ class Problem(Input):
     def sampler(self, threads: int, options: SamplerOptions) -> Sampler:
         """Internal: return the sampler, which is all that the estimators use of a problem."""
         disorder_model = self._disorder_model_for(options.given_size)
-        description = fields_of(self)
+        description = description_of(self)
         if isinstance(self.observable, Function):
             evaluator: Evaluator = FunctionEvaluator(self.observable, disorder_model)
         else:
@@ -297,18 +315,19 @@ class Problem(Input):
             evaluator = self._evaluator(solvers, threads, options)
             if solvers.request.resolved is not None:
                 description["observable"]["resolved"] = solvers.request.resolved
-        if not self.field:
-            # Stored problems without a field may lack this key, and must still compare as equal.
-            del description["field"]
         return LatticeSampler(
             evaluator, description, threads=threads, options=options, asked_field=self.field
         )
+
+    def request(self) -> Request:
+        """Internal: return the built-in observable, applied to the model and its disorder."""
+        return request_for(self.observable, self._disorder_model)
 
     def _evaluator(self, solvers: Solvers, threads: int, options: SamplerOptions) -> Evaluator:
         """Return the evaluator that suits the problem's k-points and built-in observable."""
         primitive = solvers.request.primitive
         if not self._grid:
-            kind = WaveEvaluator if isinstance(primitive, SpectralWeights) else TwistEvaluator
+            kind = WaveEvaluator if primitive.has_own_k else TwistEvaluator
             return kind(solvers, threads)
         if not (primitive.is_linear or options.given_size):
             raise ValueError(

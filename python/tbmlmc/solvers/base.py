@@ -7,7 +7,9 @@ from .. import _core
 from ..observables import Primitive, Smoothed
 from ..protocol import Report
 from ..support import Floats
+from .batch_parts import BatchPart
 from .operations import Operations
+from .orbital_ranges import select_sites
 from .setup import Setup, Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
@@ -51,11 +53,19 @@ class Solver(ABC, Generic[Offered]):
     def memory(self, load: Workload) -> float:
         """Return the bytes that each thread needs."""
 
-    @abstractmethod
+    def solve(self, part: BatchPart, load: Workload, threads: int, report: Report | None) -> Floats:
+        """Compute the primitive, with a row for each configuration. By default this calls `run`."""
+        batch = self._setup.batch(part.defects, part.kpoints, part.draws)
+        batch.cells_are_alike = load.cells_are_alike
+        drawn, vacant = part.draws if self.is_random(load) else None, part.defects.vacant
+        reduce = select_sites(batch, self._primitive, self._setup, load, vacant, drawn)
+        return reduce(self.run(batch, load, threads, report))
+
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
     ) -> Floats:
-        """Compute the primitive, with a row for each configuration of the batch."""
+        """Call the core on its own form of the configurations."""
+        raise NotImplementedError
 
     def cached_operations(self, load: Workload) -> Operations:
         """Return `operations`, which is counted only once for each workload."""

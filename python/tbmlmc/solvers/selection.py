@@ -7,13 +7,12 @@ import numpy as np
 
 from .. import _core
 from ..disorder import Configuration, Defects, DisorderModel
-from ..observables import OBSERVABLES
+from ..observables import request_for
 from ..protocol import Report, SamplerOptions
-from ..support import Floats, machine, row_of
+from ..support import Floats, machine
 from .base import Accuracy, Solver
 from .batch_parts import BatchPart
 from .dense.diagonalisation import MATRICES_FOR_EIGENVECTORS
-from .orbital_ranges import select_sites
 from .setup import Draws, Setup, Workload
 from .table import SOLVERS
 
@@ -42,9 +41,9 @@ class Solvers:
         accuracy: float,
         options: SamplerOptions,
     ) -> None:
-        row = row_of(OBSERVABLES, observable, "observable", "tb.IDoS(energies)")
         self.disorder_model = disorder_model
-        self.request = row(observable, disorder_model)
+        self.request = request_for(observable, disorder_model)
+        self.request.require_sampling()
         self.setup = Setup(disorder_model)
         self.observable = observable
         self._picks: dict[Workload, Solver[Any]] = {}
@@ -130,13 +129,8 @@ class Solvers:
             defects = defects._replace(displacements=None)
 
         def solved(solver: Solver[Any], part: BatchPart, work: Workload = load) -> Floats:
-            fitting = self._threads_of(solver, work, threads)
-            batch = self.setup.batch(part.defects, part.kpoints, part.draws)
-            batch.cells_are_alike = work.cells_are_alike
-            drawn, vacant = part.draws if solver.is_random(work) else None, part.defects.vacant
-            reduce = select_sites(batch, self.request.primitive, self.setup, work, vacant, drawn)
-            values = reduce(solver.run(batch, work, fitting, report))
-            return self.request.finish(values).reshape(*vacant.shape[:2], -1)
+            values = solver.solve(part, work, self._threads_of(solver, work, threads), report)
+            return self.request.finish(values).reshape(*part.defects.vacant.shape[:2], -1)
 
         def with_fallbacks(part: BatchPart) -> Floats:
             try:

@@ -9,6 +9,7 @@ from .chebyshev.stochastic_trace import Chebyshev
 from .dense.dc_conductivity import DenseDC, ZhegvdDC
 from .dense.diagonal_elements import DenseElements, ZhegvdElements
 from .dense.diagonalisation import Dense, Zhegvd
+from .green.band_t_matrices import GreenTMatrices
 from .green.dc_conductivity import GreenDC
 from .green.diagonal_elements import GreenElements
 from .green.eigenvalue_counts import Green
@@ -23,6 +24,7 @@ SOLVERS: list[type[Solver[Any]]] = [
     Green,
     GreenElements,
     GreenDC,
+    GreenTMatrices,
     Chebyshev,
     ChebyshevElements,
     ChebyshevDC,

@@ -63,6 +63,10 @@ class DeltaMethod:
         independent = self._squared_jacobian @ np.sum(deviations**2, axis=0)
         return self._squared_jacobian @ variances * _ratio(correlated, independent)
 
+    def bias_factor(self) -> float:
+        """Return `FunctionOfAverages.bias_factor` at these averages."""
+        return self._function.bias_factor(self._averages)
+
     def curvature_factor(self, shifts: Floats) -> Floats:
         """Return how much farther than its tangent each value moves if the averages shift so far.
 

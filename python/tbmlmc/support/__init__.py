@@ -1,6 +1,6 @@
 """Utilities for every layer: input checks, files, signals, progress and the machine's limits."""
 
-from . import archive, checks, locks, machine
+from . import archive, checks, locks, machine, units
 from .activity import activity, showing_progress
 from .arrays import FLOAT_BYTES, Complexes, Figure, FilePath, Flags, Floats, Integers, in_3d
 from .differences import differences

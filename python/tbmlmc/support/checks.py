@@ -38,6 +38,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def non_negative(name: str, value: Any) -> float:
+    if number(name, value) < 0:
+        raise ValueError(f"{name} must not be negative, but it is {value}.")
+    return abs(float(value))
+
+
 def probability(name: str, value: Any) -> float:
     if not 0 <= number(name, value) <= 1:
         raise ValueError(f"{name} is a probability and must lie in [0, 1], but it is {value}.")
@@ -79,6 +85,16 @@ def sequence(name: str, value: Any) -> list[Any]:
     if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
         raise ValueError(f"{name} must be a list, not {value!r}.")
     return list(value)
+
+
+def names(name: str, value: Any) -> tuple[str, ...] | None:
+    """Check one name of a site or several, and return a tuple, or None for every site."""
+    if value is None:
+        return None
+    listed = sequence(name, [value] if isinstance(value, str) else value)
+    if not listed:
+        raise ValueError(f"{name} is empty; name a site, or leave it out for every site.")
+    return tuple(text("a site's name", entry) for entry in listed)
 
 
 def array(name: str, value: Any, dtype: type = float) -> NDArray[Any]:

@@ -170,7 +170,7 @@ private:
   bool has_time_reversal_;
   double broadening_;
   std::vector<Sector> sectors_;
-  std::deque<OrderedSum> row_sums_;
+  std::deque<OrderedSum<double>> row_sums_;
 };
 
 KuboTrace::KuboTrace(OperatorFactory factory, ChebyshevConductivity::Formula formula,

@@ -48,7 +48,7 @@ struct TraceJob {
   /// Each task takes one block of random vectors at one k-point. This holds the number of the first
   /// block of each k-point, and then the number of all blocks.
   std::vector<std::size_t> first_blocks;
-  std::unique_ptr<OrderedSum> moments;
+  std::unique_ptr<OrderedSum<double>> moments;
   std::atomic<Outcome> outcome{Outcome::too_short};
 };
 
@@ -170,7 +170,7 @@ private:
       job.first_blocks.push_back(job.first_blocks.back() + (vectors + block_size - 1) / block_size);
       work_ += 2.0 * job.steps * job.sample->rows() * (real ? 1 : 2) * static_cast<double>(vectors);
     }
-    job.moments = std::make_unique<OrderedSum>(job.first_blocks.back());
+    job.moments = std::make_unique<OrderedSum<double>>(job.first_blocks.back());
     // This stands unless a block diverges, or the job is concluded.
     job.outcome = Outcome::too_short;
   }

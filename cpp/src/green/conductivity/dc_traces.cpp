@@ -35,7 +35,7 @@ struct ConfigurationRun {
   const Group* group;
   std::span<const Configuration> configurations;
   std::size_t first_row;
-  OrderedSum sum;
+  OrderedSum<double> sum;
 };
 
 /// One task: a run of configurations at one k-point, for one component and a block of energy nodes.

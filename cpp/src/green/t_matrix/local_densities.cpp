@@ -143,7 +143,7 @@ double present_orbitals(const Configuration& configuration, const OrbitalRange& 
 /// One task: a block of configurations and energies at one twist, which is term `part` of `sum`.
 struct SiteTask {
   WorkBlock block;
-  OrderedSum* sum;
+  OrderedSum<double>* sum;
   std::size_t part;
   Wavevector twist;
   double weight;
@@ -163,7 +163,7 @@ std::vector<double> local_dos_by_t_matrix(const Model& model, const Batch& batch
     return {};
   }
   const bool uses_time_reversal = batch.has_time_reversal(model);
-  std::deque<OrderedSum> sums;
+  std::deque<OrderedSum<double>> sums;
   std::vector<green::SiteTask> tasks;
   std::span rest(all);
   for (const Group& group : batch.groups) {
@@ -171,7 +171,7 @@ std::vector<double> local_dos_by_t_matrix(const Model& model, const Batch& batch
     const double total = total_weight(points);
     for (const auto& block :
          elements.blocks(rest.first(group.configurations.size()), orbital_ranges)) {
-      OrderedSum& sum = sums.emplace_back(points.size());
+      OrderedSum<double>& sum = sums.emplace_back(points.size());
       for (std::size_t part = 0; part < points.size(); ++part) {
         tasks.push_back({block, &sum, part, points[part].k, points[part].weight / total});
       }

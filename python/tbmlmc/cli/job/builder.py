@@ -3,6 +3,7 @@
 A table's `kind` names a function or class, and its other keys are the arguments.
 """
 
+import dataclasses
 import functools
 import runpy
 from collections.abc import Callable, Mapping
@@ -43,6 +44,30 @@ class Builder:
         return self.build(
             "model", table, _MODELS | {"cut": self._cut, "python": self._python_model}
         )
+
+    def disorder(self, table: Any, model: Model, kinds: Mapping[str, Any]) -> Any:
+        """Build a disorder, whose table may give a `density` in place of `p`."""
+        keys = [key for key in table if key.lower() == "density"] if isinstance(table, dict) else []
+        if not keys:
+            return self.build("disorder", table, kinds)
+        if len(keys) > 1 or spelling(table, "p") in table:
+            raise ValueError("[disorder] takes one of p and density, and only once.")
+        rest = {key: value for key, value in table.items() if key not in keys}
+        with_p = {
+            kind: row
+            for kind, row in DISORDERS.items()
+            if "p" in row.input_class.__dataclass_fields__
+        }
+        with checks.within("with a density"):
+            disorder = self.build("disorder", rest | {"p": 0}, with_p)
+        with checks.within("in [disorder]"):
+            if hasattr(disorder, "sites"):
+                p = model.concentration(table[keys[0]], disorder.sites)
+            else:
+                # Its p is per cell.
+                p = model.concentration(table[keys[0]]) * len(model.sites)
+            self.notes.append(f"A density of {table[keys[0]]:g} is p = {p:.6g}.")
+            return dataclasses.replace(disorder, p=p)
 
     def observable(self, table: Any) -> Any:
         others = {"optical_conductivity": OBSERVABLES["conductivity"], "python": self._function}

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...disorder import DISORDERS
 from ...estimators import Adaptive, Estimator, Fixed, estimate, mlmc, monte_carlo, one_level
+from ...medium import EffectiveMedium, effective_medium
 from ...models import KPOINTS
 from ...observables import OBSERVABLES
 from ...sampling import Problem
@@ -21,7 +22,16 @@ from .tables import defaults_of, known_keys, select, spelling
 
 JOB_VERSION = 1
 _REQUIRED = ("model", "disorder", "observable")
-_SETTINGS = ("version", "title", "solver", "accuracy", "field", "dos_step", "filling")
+_SETTINGS = (
+    "version",
+    "title",
+    "solver",
+    "accuracy",
+    "field",
+    "dos_step",
+    "filling",
+    "effective_medium",
+)
 _KEYS = (*_REQUIRED, *_SETTINGS, "kpoints", "estimator", "sweep")
 # The signature of each public function gives the keys of [estimator] and their defaults. The job
 # builds the internal estimator behind it, which can also be checked and forecast without running.
@@ -29,6 +39,7 @@ _ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
     estimate: Adaptive,
     mlmc: Fixed,
     monte_carlo: one_level,
+    effective_medium: EffectiveMedium,
 }
 # These arguments are no keys of [estimator]: they come from the other tables or the command line.
 _RUN_OPTIONS = ("problem", "threads", "progress", "checkpoint", "executor")
@@ -54,12 +65,21 @@ class Job:
     make_estimator: Callable[..., Estimator]
     dos_step: float | None
     filling: float | None
+    plots_effective_medium: bool
+    """Whether the plot of a sampled result also shows the effective medium."""
     notes: list[str]
 
     def estimator(self, threads: int) -> Estimator:
         """Return the estimator for this job. Raise a ValueError if the job cannot run."""
         with checks.within(f"in [estimator] for {self.label}" if self.label else "in [estimator]"):
-            return self.make_estimator(self.problem, threads=threads)
+            estimator = self.make_estimator(self.problem, threads=threads)
+        if self.plots_effective_medium:
+            with checks.within("for effective_medium = true"):
+                if isinstance(estimator, EffectiveMedium):
+                    raise ValueError("the estimator is the effective medium already.")
+                # This refuses at once what the plot could only refuse after the run.
+                EffectiveMedium(self.problem, threads=threads, **_defaults(effective_medium))
+        return estimator
 
 
 @activity("reading the job")
@@ -126,12 +146,13 @@ def _top_level(document: dict[str, Any]) -> dict[str, Any]:
 def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
     """Build a job from the top-level keys of a file in `folder`."""
     builder = Builder(folder)
+    model = builder.model(top["model"])
     if isinstance(top["disorder"], list):
-        disorder = [builder.build("disorder", table, DISORDERS) for table in top["disorder"]]
+        disorder = [builder.disorder(table, model, DISORDERS) for table in top["disorder"]]
     else:
-        disorder = builder.build("disorder", top["disorder"], {**DISORDERS, "none": lambda: None})
+        disorder = builder.disorder(top["disorder"], model, {**DISORDERS, "none": lambda: None})
     inputs = {
-        "model": builder.model(top["model"]),
+        "model": model,
         "disorder": disorder,
         "observable": builder.observable(top["observable"]),
     }
@@ -151,6 +172,7 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
         make_estimator=make_estimator,
         dos_step=checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
         filling=checks.positive("filling", top["filling"]) if "filling" in top else None,
+        plots_effective_medium=checks.flag("effective_medium", top.get("effective_medium", False)),
         notes=builder.notes,
     )
 
@@ -161,5 +183,8 @@ def _estimator_factory(table: Any) -> Callable[..., Estimator]:
         table = {spelling(table, "kind"): "estimate"} | table
     kinds = {function.__name__: function for function in _ESTIMATORS}
     function, arguments = select("estimator", table, kinds, hidden=_RUN_OPTIONS)
-    arguments = defaults_of(function, hidden=_RUN_OPTIONS) | arguments
-    return functools.partial(_ESTIMATORS[function], **arguments)
+    return functools.partial(_ESTIMATORS[function], **_defaults(function) | arguments)
+
+
+def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
+    return defaults_of(function, hidden=_RUN_OPTIONS)

@@ -1,0 +1,108 @@
+"""The DC conductivity of the effective medium at zero temperature, with its vertex corrections.
+
+    σ = (⟨Tr v G v G†⟩ - Re ⟨Tr v G v G⟩) / A
+
+Each average sums the ladder of repeated scattering: B. Velický, Phys. Rev. 184, 614 (1969). For
+dilute defects without a broadening that is Boltzmann's equation, with the exact T-matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..support import Complexes, Flags, Floats
+from .mixing import imaginary_part, norms
+from .scatterer import Environment
+from .self_energy import MIN_WIDTH, Medium, Solution
+from .zone import Products
+
+# Boltzmann's limit is taken at the concentration that makes Σ this large, in eV, and scaled back.
+# That is far below any feature of the bands, and far above MIN_WIDTH.
+_BOLTZMANN_WIDTH = 1e-7
+# The ladder is singular for the conserved charge, which only the errors of a mesh excite. So it is
+# damped by this much at stage 0, and by this factor less at each further stage. A slow mode that
+# the current does excite then shows in the change between the stages.
+_DAMPING, _DAMPING_FACTOR = 2e-3, 0.5
+# A conductivity counts as infinite if MIN_WIDTH gives its states this share of their width.
+_MAX_UNSCATTERED = 1e-3
+# A difference of the two averages below this share of them is rounding error.
+_ROUNDING = 1e-14
+
+
+class Conduction(NamedTuple):
+    """The conductivity at some energies, and what tells whether it can be trusted."""
+
+    per_cell: Floats
+    """σ in e²/h, times the cell's length, area or volume."""
+    speed_density: Floats
+    width: Floats
+    """The mean half width that the defects give to the states, in eV."""
+    green: Complexes
+    """The medium's Green's function between the scatterer states."""
+    is_infinite: Flags
+
+
+def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) -> Conduction:
+    """Evaluate the Kubo formula. The ladder of G with G vanishes for orthogonal, single sites."""
+    z, is_sharp = solution.z, solution.z.imag <= MIN_WIDTH
+    dilution = np.ones(len(z))
+    if medium.is_dilute and is_sharp.all():
+        sizes = np.maximum(
+            norms(imaginary_part(solution.self_energy)), 1e-3 * norms(solution.self_energy)
+        )
+        dilution = _BOLTZMANN_WIDTH / np.where(sizes, sizes, _BOLTZMANN_WIDTH)
+        meshes, has_retarded_ladder = solution.meshes, False
+    else:
+        meshes = medium.dressed_meshes(solution)
+    sigma = dilution[:, None, None] * solution.self_energy
+    response = medium.zone.current_response(solution.stage, z, sigma, meshes, has_retarded_ladder)
+
+    around = medium.environment(solution)
+    if not medium.is_dilute:
+        around = around._replace(green=response.green)
+    advanced, retarded = response.advanced.bubble.real.copy(), response.retarded.bubble.real.copy()
+    is_empty = is_sharp & solution.is_in_gap
+    for index in np.flatnonzero(~is_empty) if medium.scatterers else ():
+        at = around.part(slice(index, index + 1), slice(None))
+        products = Products(*(x[index] for x in response.advanced))
+        advanced[index] += _ladder_sum(medium, at, products, dilution[index], is_advanced=True)
+        if has_retarded_ladder:
+            products = Products(*(x[index] for x in response.retarded))
+            retarded[index] += _ladder_sum(medium, at, products, 1.0, is_advanced=False)
+
+    per_cell = advanced - retarded
+    per_cell[is_empty | (np.abs(per_cell) < _ROUNDING * np.abs(advanced))] = 0
+    scattered = np.einsum(
+        "eij,eji->e", imaginary_part(solution.self_energy), imaginary_part(response.green)
+    ).real
+    return Conduction(
+        per_cell=dilution * per_cell,
+        speed_density=response.speed_density,
+        width=scattered / (np.pi * np.abs(response.density) + np.finfo(float).tiny),
+        green=response.green,
+        is_infinite=is_sharp & (np.abs(response.unscattered) > _MAX_UNSCATTERED * np.abs(advanced)),
+    )
+
+
+def _ladder_sum(
+    medium: Medium, around: Environment, products: Products, dilution: float, is_advanced: bool
+) -> float:
+    """Return what the vertex corrections add to one average, at a single energy."""
+    parts = [around.part(slice(None), block) for block in medium.zone.blocks]
+    vertices = (
+        s.vertex(part, is_advanced) for s, part in zip(medium.scatterers, parts, strict=True)
+    )
+    vertex, propagation = dilution * scipy.linalg.block_diag(*vertices), products.ladder
+    if not medium.is_dilute:
+        # A site's T-matrix holds all repeated scattering there, so the next rung is on another site.
+        greens = (part.green[0] for part in parts)
+        returns = (np.kron(g, g.conj() if is_advanced else g.T) for g in greens)
+        propagation = propagation - scipy.linalg.block_diag(*returns)
+    damping = _DAMPING * _DAMPING_FACTOR**around.stage
+    system = (1 + damping) * np.eye(len(vertex)) - vertex @ propagation
+    factors = scipy.linalg.lu_factor(system, check_finite=False)
+    correction = scipy.linalg.lu_solve(factors, vertex @ products.forward, check_finite=False)
+    # One step of iterative refinement leaves an error of second order in the damping.
+    correction += damping * scipy.linalg.lu_solve(factors, correction, check_finite=False)
+    return float((products.backward @ correction).real)

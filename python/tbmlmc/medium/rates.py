@@ -1,0 +1,40 @@
+"""The scattering rates of Bloch states, from the self-energy of the effective medium."""
+
+import numpy as np
+import scipy.sparse
+
+from ..observables import ScatteringRateRequest
+from ..support import Integers
+from .integral import EnergyIntegral, EnergyRule, NodeValues
+from .mixing import norms
+from .self_energy import MIN_WIDTH, Medium, Solution
+
+# A rate below this share of Σ is rounding error, as for a state that symmetry protects.
+_ROUNDING = 1e-12
+
+
+class RateIntegral(EnergyIntegral):
+    """Takes ⟨n, k|Σ|n, k⟩ at one node for each distinct level of each k."""
+
+    def __init__(self, request: ScatteringRateRequest) -> None:
+        self._primitive = primitive = request.primitive
+        points = np.repeat(np.arange(len(primitive.k)), primitive.energies.shape[1])
+        levels = primitive.energies.ravel()
+        _, first, columns = np.unique(points + 1j * levels, return_index=True, return_inverse=True)
+        self._points, self._shares = points[first], request.shares.reshape(len(levels), -1)[first]
+        # -2 Im Σ is the real part of 2iΣ.
+        weights = scipy.sparse.csr_array((np.full(len(levels), 2j), (range(len(levels)), columns)))
+        self.rule = EnergyRule(levels[first] + 1j * max(primitive.broadening, MIN_WIDTH), weights)
+
+    def evaluate(self, medium: Medium, solution: Solution, nodes: Integers) -> NodeValues:
+        k, vectors = (x[self._points[nodes]] for x in (self._primitive.k, self._primitive.vectors))
+        means = np.zeros(len(nodes), complex)
+        for scatterer, block in zip(medium.scatterers, medium.zone.blocks, strict=True):
+            orbitals, coefficients = scatterer.states
+            cells, numbers = (np.array([orbital[i] for orbital in orbitals]) for i in (0, 1))
+            waves = np.exp(2j * np.pi * k @ cells.T)[:, :, None] * vectors[:, numbers]
+            amplitudes = coefficients.conj().T @ waves
+            scattered = solution.self_energy[:, block, block] @ amplitudes
+            means += np.einsum("en,ein,ein->e", self._shares[nodes], amplitudes.conj(), scattered)
+        means[np.abs(means.imag) < _ROUNDING * norms(solution.self_energy)] = 0
+        return NodeValues(means[:, None], {})

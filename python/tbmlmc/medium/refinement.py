@@ -1,0 +1,274 @@
+"""Refines an observable's k-meshes and its rule in energy, until their error is within a tolerance.
+
+Each node is at its own stage of `ZoneMeshes`. The change of a value from the stage before estimates
+its error, and the nodes that cause most of the observable's error go on to their next stage.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from .. import _core
+from ..protocol import FunctionOfAverages
+from ..support import Complexes, Flags, Floats, Integers, Progress
+from .integral import EnergyIntegral
+from .selection import largest_contributions
+from .self_energy import Medium
+
+# The first three were chosen on the closed forms of `tests/medium`, where they keep the true error
+# below the estimate. The error is this many times the last change of a value, and at least this
+# share of the change before it, since two stages may agree by chance.
+_SAFETY, _EARLIER_SHARE = 1.3, 0.25
+# With only the first stage, the error is this share of the sum of the terms' sizes.
+_FIRST_ERROR = 0.5
+# A result with fewer values than this needs three stages, since no other value would show a chance
+# agreement of two.
+_FEW_VALUES = 20
+# No mesh is begun whose points times the cube of the orbitals exceed this, which takes minutes, or
+# that has more points than this.
+_MAX_WORK, _MAX_POINTS = 3e9, 6e6
+# A conductivity that is infinite at this many stages in a row is so in truth.
+_INFINITE_STAGES = 4
+# A batch of nodes has at most this many nodes, k-points and elements of ladders. The limits are
+# guesses that keep the threads busy, and the memory at some 100 MB.
+_BATCH_NODES, _BATCH_POINTS, _BATCH_ELEMENTS = 256, 3e6, 2e6
+# A value counts as doubtful if this share of it comes from doubtful nodes, unless it is below this
+# share of the curve's RMS.
+_DOUBTFUL_SHARE, _VISIBLE_SHARE = 0.3, 0.02
+
+
+@dataclass
+class Node:
+    """The state of one complex energy."""
+
+    self_energy: Complexes
+    values: list[Complexes] = field(default_factory=list)
+    """Those of its last three stages, with the newest first."""
+    stage: int = -1
+    is_unreliable: bool = False
+    """Whether its medium did not converge, or its value seems infinite."""
+    infinite_stages: int = 0
+    doubts: frozenset[str] = frozenset()
+    limit: str = ""
+    """If it cannot go on to another stage, the reason."""
+
+
+class Estimate(NamedTuple):
+    """An observable's values, with the estimates of their errors."""
+
+    values: Floats
+    mesh_errors: Floats
+    rule_errors: Floats
+    resolution: float
+    """An RMS error that is as good as zero."""
+    node_shares: Floats
+    """What each node adds to the square of the error of the meshes."""
+    row_shares: Floats
+    """What an error of 1 in each row of the rule would add to the square of the rule's error."""
+
+    @property
+    def errors(self) -> Floats:
+        return self.mesh_errors + self.rule_errors
+
+
+def rms(values: Floats) -> float:
+    """Return the root mean square of the finite values."""
+    finite = values[np.isfinite(values)]
+    largest = np.abs(finite).max(initial=0)
+    return float(largest * np.sqrt(np.mean((finite / largest) ** 2))) if largest else 0.0
+
+
+class Refinement:
+    """The nodes of one observable, and the choice of what to refine next."""
+
+    def __init__(
+        self,
+        medium: Medium,
+        integral: EnergyIntegral,
+        function: FunctionOfAverages | None,
+        orbitals: int,
+    ) -> None:
+        self._medium, self._integral, self._function = medium, integral, function
+        self._max_points = min(_MAX_WORK / orbitals**3, _MAX_POINTS)
+        self.progress = Progress()
+        self._nodes = [Node(medium.first_guess) for _ in integral.rule.nodes]
+        self._energies = integral.rule.nodes
+        self.estimate: Estimate | None = None
+        """The last estimate for which every node had a value."""
+        self.warnings: list[str] = []
+        """A sentence for each way in which the approximation is doubtful in `estimate`."""
+
+    def run(self, tolerance: float, relative: bool, deadline: float) -> str:
+        """Refine until the RMS error is within the tolerance. Return "", or else why it is not.
+
+        Once there is an estimate, this raises OutOfTime at the `deadline` of the monotonic clock.
+        """
+        while True:
+            self._advance(np.array([node.stage < 0 for node in self._nodes]))
+            values = self._values(0)
+            if self._integral.complete_rule(values):
+                self._adopt_rule()
+                continue
+            self.estimate = estimate = self._estimated()
+            self.warnings, self.progress.deadline = self._doubts(), deadline
+            allowed = allowed_error(estimate, tolerance, relative)
+            if rms(estimate.errors) <= allowed:
+                return ""
+            if rms(estimate.rule_errors) > rms(estimate.mesh_errors):
+                if not self._integral.refine_rule(values, estimate.row_shares):
+                    return "the integral over the energy cannot be refined any further."
+                self._adopt_rule()
+                continue
+            is_stuck = np.array([bool(node.limit) for node in self._nodes])
+            shares = estimate.node_shares
+            stuck_share = shares[is_stuck].sum() / shares.sum()
+            # Going on is futile once the nodes that cannot be refined cause most of the error.
+            if (
+                stuck_share > 0.5 and math.sqrt(stuck_share) * rms(estimate.mesh_errors) > allowed
+            ) or stuck_share == 1:
+                return self._obstacle(int(np.argmax(shares * is_stuck)))
+            costs = 2.0 ** np.array([node.stage for node in self._nodes])
+            self._advance(largest_contributions(shares * ~is_stuck, costs))
+
+    def _obstacle(self, index: int) -> str:
+        node, energy = self._nodes[index], self._energies[index].real
+        if node.infinite_stages:
+            raise ValueError(
+                f"the conductivity is infinite: the defects do not scatter some of the states at "
+                f"{energy:.6g} eV, or give them a width below 1e-10 eV. Add disorder that reaches "
+                "them, or give a broadening."
+            )
+        return (
+            f"{node.limit} at {energy:.6g} eV. That may be a band edge or another van Hove "
+            "singularity. Loosen the tolerance, or give a broadening or a temperature."
+        )
+
+    def _adopt_rule(self) -> None:
+        """Follow a new rule, and keep the nodes that it shares with the old one."""
+        known = dict(zip(self._energies.tolist(), self._nodes, strict=True))
+        self._energies = self._integral.rule.nodes
+        self._nodes = [
+            known.get(z) or Node(self._medium.first_guess) for z in self._energies.tolist()
+        ]
+
+    def _advance(self, is_chosen: Flags) -> None:
+        """Take the chosen nodes to their next stage."""
+        by_stage = defaultdict(list)
+        for index in np.flatnonzero(is_chosen).tolist():
+            by_stage[self._nodes[index].stage + 1].append(index)
+        zone = self._medium.zone
+        self.progress.expect(sum(2.0**stage * len(nodes) for stage, nodes in by_stage.items()))
+        pairs = zone.pairs if self._integral.current_axis is not None else zone.size
+        for stage, indices in sorted(by_stage.items()):
+            limits = _BATCH_POINTS / zone.stages.max_points(stage), _BATCH_ELEMENTS / (1 + pairs**2)
+            size = max(int(min(_BATCH_NODES, *limits)), 1)
+            for batch in np.array_split(indices, math.ceil(len(indices) / size)):
+                label = f"integrating on k-mesh {stage + 1}"
+                with self.progress.step(label, 2.0**stage * len(batch)) as report:
+                    # The core reports on one of several passes, which says nothing of the batch.
+                    zone.report = lambda _: report(0)
+                    self._solve_within_memory(stage, batch)
+
+    def _solve_within_memory(self, stage: int, batch: Integers, is_fresh: bool = False) -> None:
+        try:
+            self._solve(stage, batch)
+        except _core.SolverLimit as limit:
+            self._medium.zone.forget_bands()
+            if len(batch) > 1 or not is_fresh:
+                for part in np.array_split(batch, min(len(batch), 2)):
+                    self._solve_within_memory(stage, part, is_fresh=part[0] == batch[0])
+            elif stage == 0:
+                raise ValueError(f"the effective medium is too large here: {limit}.") from None
+            else:
+                self._nodes[batch[0]].limit = "a finer k-mesh does not fit into memory"
+
+    def _solve(self, stage: int, batch: Integers) -> None:
+        nodes = [self._nodes[index] for index in batch]
+        guess = np.array([node.self_energy for node in nodes])
+        solution = self._medium.solve(stage, self._energies[batch], guess)
+        found = self._integral.evaluate(self._medium, solution, batch)
+        is_last = stage >= 2 and self._medium.zone.stages.max_points(stage + 1) > self._max_points
+        for index, node in enumerate(nodes):
+            is_infinite = found.is_infinite is not None and found.is_infinite[index]
+            node.stage, node.self_energy = stage, solution.self_energy[index].copy()
+            node.values = [found.values[index].copy(), *node.values[:2]]
+            node.is_unreliable = is_infinite or not solution.is_converged[index]
+            node.infinite_stages = node.infinite_stages + 1 if is_infinite else 0
+            node.doubts = frozenset(key for key, flags in found.doubts.items() if flags[index])
+            if is_last or node.infinite_stages >= _INFINITE_STAGES:
+                node.limit = "a finer k-mesh would take too long"
+
+    def _values(self, age: int) -> Complexes:
+        """Return each node's values of so many stages ago, or else its oldest."""
+        return np.array([node.values[min(age, len(node.values) - 1)] for node in self._nodes])
+
+    def _estimated(self) -> Estimate:
+        weights, (values, last, earlier) = self._integral.rule.weights, map(self._values, range(3))
+        shown = (weights @ values).real
+        tangent = scipy.sparse.csr_array(scipy.sparse.identity(len(shown)))
+        if self._function:
+            tangent = scipy.sparse.csr_array(self._function.jacobian(shown[:, 0]))
+            shown = self._function.value(shown[:, 0])[:, None]
+            # An infinite resistivity in a gap has no error, and must not decide the refinement.
+            tangent = scipy.sparse.csr_array(tangent * np.isfinite(shown))
+        weights, sizes = tangent @ weights, abs(tangent @ weights)
+
+        stages = np.array([node.stage for node in self._nodes])
+        is_known = (stages >= (2 if shown.size < _FEW_VALUES else 1))[:, None]
+        is_known &= ~np.array([node.is_unreliable for node in self._nodes])[:, None]
+        # The errors of one stage vary smoothly with the energy, and may cancel in a sum. Those of
+        # different stages are taken as independent.
+        squares = np.zeros_like(shown)
+        for stage in np.unique(stages):
+            is_counted = is_known & (stages == stage)[:, None]
+            change = _SAFETY * (weights @ (is_counted * (values - last))).real
+            before = _EARLIER_SHARE * (weights @ (is_counted * (last - earlier))).real
+            squares += np.maximum(change**2, before**2)
+        guesses = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
+        mesh_errors = np.sqrt(squares) + sizes @ guesses
+        changes = np.maximum(
+            _SAFETY * np.abs(values - last), _EARLIER_SHARE * np.abs(last - earlier)
+        )
+        rule_errors = abs(tangent) @ self._integral.rule_error(values)
+        scale = mesh_errors.max() or 1
+        return Estimate(
+            values=shown.T.ravel(),
+            mesh_errors=mesh_errors.T.ravel(),
+            rule_errors=rule_errors.T.ravel(),
+            resolution=self._integral.resolution * rms((sizes @ np.abs(values)).ravel()),
+            node_shares=np.sum(
+                sizes.T @ (mesh_errors / scale) * (changes * is_known + guesses), axis=1
+            ),
+            row_shares=np.sum(abs(tangent).T @ rule_errors, axis=1),
+        )
+
+    def _doubts(self) -> list[str]:
+        weights, values = self._integral.rule.weights, self._values(0)
+        if self._function:
+            # The first averages are the conductivities themselves.
+            weights = weights[: len(self._function.value(np.ones(self._function.width)))]
+        totals, sizes = np.abs((weights @ values).real), abs(weights)
+        is_visible = totals > (0 if self._function else _VISIBLE_SHARE * rms(totals.ravel()))
+        # The real part of a trace says nothing of where the states are.
+        amounts = np.abs(values.imag if values.imag.any() else values.real)
+        sentences = []
+        for doubt in sorted(frozenset().union(*(node.doubts for node in self._nodes))):
+            flags = np.array([doubt in node.doubts for node in self._nodes])[:, None]
+            is_doubtful = sizes @ (amounts * flags) > _DOUBTFUL_SHARE * (sizes @ amounts)
+            if count := int(np.sum(is_doubtful & is_visible)):
+                sentences.append(
+                    f"the approximation is known to fail at {count:,} of the {totals.size:,} "
+                    f"values: {doubt}. Compare it with tb.estimate."
+                )
+        return sentences
+
+
+def allowed_error(estimate: Estimate, tolerance: float, relative: bool) -> float:
+    """Return the RMS error that a tolerance allows, in the observable's unit."""
+    if not relative:
+        return tolerance
+    return max(tolerance * rms(estimate.values) / (1 + tolerance), estimate.resolution)

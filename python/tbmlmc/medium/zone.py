@@ -1,0 +1,163 @@
+"""The core's integrals over the Brillouin zone, as arrays with a leading axis for the energies."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from ..models import Lattice, ZoneMeshes
+from ..support import Complexes, Floats, Report, in_3d
+from .scatterer import Scatterer
+
+Meshes = Sequence[_core.ZoneMesh]
+
+
+class Products(NamedTuple):
+    """The integrals over two Green's functions G and G'. (i, j) are the states of one scatterer."""
+
+    bubble: Complexes
+    """Tr vGvG'."""
+    forward: Complexes
+    """(GvG')_ij."""
+    backward: Complexes
+    """(G'vG)_ji."""
+    ladder: Complexes
+    """G_ik G'_lj, with the row (i, j) and the column (k, l)."""
+
+
+class CurrentResponse(NamedTuple):
+    """All that the Kubo formula needs of the zone, per cell."""
+
+    density: Floats
+    """The density of states."""
+    speed_density: Floats
+    """The same, with each state weighted by ħ|v| in eV·Å."""
+    unscattered: Floats
+    """The part of the advanced bubble from states that have no width but Im z."""
+    green: Complexes
+    advanced: Products
+    """With G' = G†."""
+    retarded: Products
+    """With G' = G."""
+
+
+class Zone:
+    """Integrates the medium's Green's function. The bands of each stage are kept for all energies.
+
+    With an `axis` it also gives a current response, and with `resolves_orbitals` the traces of
+    single orbitals.
+    """
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        scatterers: Sequence[Scatterer],
+        threads: int,
+        axis: int | None = None,
+        resolves_orbitals: bool = False,
+    ) -> None:
+        self.report: Report | None = None
+        """This is called while the core works, and may raise an exception to stop it."""
+        self._threads, self._resolves_orbitals = threads, resolves_orbitals
+        self._is_real = lattice.blocks.is_real and all(s.is_real for s in scatterers)
+        sizes = [scatterer.states.size for scatterer in scatterers]
+        starts = np.cumsum([0, *sizes]).tolist()
+        self.blocks = [
+            slice(start, start + size) for start, size in zip(starts, sizes, strict=False)
+        ]
+        """The states of each scatterer."""
+        self.size, self.pairs = sum(sizes), sum(size**2 for size in sizes)
+        """The number of states, and of pairs of states that belong to one scatterer."""
+        first_pairs = np.cumsum([0, *(size**2 for size in sizes)])
+        self._transposed_pairs = np.array(
+            [
+                first + index
+                for first, size in zip(first_pairs, sizes, strict=False)
+                for index in np.arange(size**2).reshape(size, size).T.ravel()
+            ],
+            int,
+        )
+
+        indices, values, extent = [], [], 0
+        for scatterer, start in zip(scatterers, starts, strict=False):
+            orbitals, coefficients = scatterer.states
+            cells = in_3d(np.array([o.cell for o in orbitals], int).reshape(-1, lattice.dimension))
+            for row, state in np.argwhere(coefficients).tolist():
+                indices.append([*cells[row], orbitals[row].number, start + state])
+                values.append(coefficients[row, state])
+            if coefficients.size:
+                # The distant orbitals that a changed hopping touches hardly count.
+                weights = np.sum(np.abs(coefficients) ** 2, axis=1)
+                spread = np.sqrt(np.cov(cells.T, aweights=weights, ddof=0).diagonal().max())
+                extent = max(extent, math.ceil(2 * spread))
+        self._states = _core.ScattererStates(np.reshape(indices, (-1, 5)), values, sizes)
+        self.stages = ZoneMeshes(lattice, extent)
+        self._current = None
+        if axis is not None:
+            positions = lattice.positions[lattice.site_of_orbital]
+            geometry = _core.Geometry(in_3d(lattice.vectors.T).T, positions)
+            self._current = _core.CurrentAxis(geometry, axis)
+        self._integrators: dict[int, _core.ZoneIntegrator] = {}
+
+    def forget_bands(self) -> None:
+        """Free the memory of all stages."""
+        self._integrators.clear()
+
+    def meshes(self, stage: int, z: Complexes, self_energy: Complexes) -> list[_core.ZoneMesh]:
+        """Return a mesh for each energy. Raise SolverLimit if its bands do not fit into memory."""
+        rule = self.stages.rule(stage)
+        return self._at(stage).meshes(z, self_energy, rule, self._threads, self.report)
+
+    def green(self, stage: int, z: Complexes, self_energy: Complexes, meshes: Meshes) -> Complexes:
+        """Return G between the scatterer states."""
+        arguments = z, self_energy, meshes, self._threads, self.report
+        return self._matrices(self._at(stage).local_green_functions(*arguments))
+
+    def traces(
+        self, stage: int, z: Complexes, self_energy: Complexes, meshes: Meshes
+    ) -> tuple[Complexes, Complexes]:
+        """Return a column for Tr SG or for each orbital's share of it, and then `green`."""
+        rows = self._at(stage).traces(z, self_energy, meshes, self._threads, self.report)
+        traces, green = np.hsplit(rows, [rows.shape[1] - self.size**2])
+        return traces, self._matrices(green)
+
+    def traces_at(self, z: Complexes, self_energy: Complexes, k: Floats) -> Complexes:
+        """Return Tr S(k)G(k), with a column for each k."""
+        return self._at(0).traces_at(z, self_energy, in_3d(k).tolist(), self._threads, self.report)
+
+    def current_response(
+        self, stage: int, z: Complexes, self_energy: Complexes, meshes: Meshes, is_whole: bool
+    ) -> CurrentResponse:
+        """Return the response. Only if `is_whole` do the retarded products have a ladder."""
+        arguments = z, self_energy, meshes, is_whole, self._threads, self.report
+        rows = self._at(stage).current_responses(*arguments)
+        scalars, green, products = np.hsplit(rows, [3, 3 + self.size**2])
+        density, speed_density, unscattered = scalars.real.T
+        advanced, retarded = map(self._products, np.hsplit(products, 2))
+        return CurrentResponse(
+            density, speed_density, unscattered, self._matrices(green), advanced, retarded
+        )
+
+    def _at(self, stage: int) -> _core.ZoneIntegrator:
+        if stage not in self._integrators:
+            self._integrators[stage] = self.stages.integrator(
+                stage, self._is_real, self._states, self._resolves_orbitals, self._current
+            )
+        return self._integrators[stage]
+
+    def _matrices(self, rows: Complexes) -> Complexes:
+        """Reshape rows of G, and add the other half of the zone, where G is transposed."""
+        matrices = rows.reshape(len(rows), self.size, self.size)
+        return (matrices + matrices.swapaxes(1, 2)) / 2 if self._is_real else matrices
+
+    def _products(self, rows: Complexes) -> Products:
+        bubble, forward, backward, ladder = np.hsplit(rows, 1 + self.pairs * np.arange(3))
+        backward = backward[:, self._transposed_pairs]
+        ladder = ladder.reshape(len(rows), self.pairs, self.pairs)
+        if self._is_real:
+            # At -k each G is transposed, and the velocity is minus its transpose.
+            forward, backward = (forward - backward) / 2, (backward - forward) / 2
+            ladder = (ladder + ladder.swapaxes(1, 2)) / 2
+        return Products(bubble[:, 0], forward, backward, ladder)
