@@ -73,12 +73,16 @@ void bind_medium(py::module_& module) {
       .def(py::init<int, bool, bool, std::optional<CurrentAxis>, double>(), py::arg("grid"),
            py::arg("halves_zone"), py::arg("resolves_orbitals"), py::arg("current"),
            py::arg("max_bytes"));
+  py::class_<SmoothingKernel>(module, "SmoothingKernel")
+      .def(py::init<double, double>(), py::arg("skew"), py::arg("cutoff"))
+      .def("at", py::vectorize(&SmoothingKernel::at), py::arg("x"));
   py::class_<MeshRule>(module, "MeshRule")
-      .def(py::init<double, double, double, double, int>(), py::arg("reach"), py::arg("smoothing"),
-           py::arg("skew"), py::arg("max_points"), py::arg("max_refinements"));
+      .def(py::init<double, double, SmoothingKernel, double, int>(), py::arg("reach"),
+           py::arg("smoothing"), py::arg("kernel"), py::arg("max_points"),
+           py::arg("max_refinements"));
   py::class_<ZoneMesh>(module, "ZoneMesh")
       .def_readonly("smoothing", &ZoneMesh::smoothing)
-      .def_readonly("skew", &ZoneMesh::skew)
+      .def_readonly("kernel", &ZoneMesh::kernel)
       .def_readonly("slack", &ZoneMesh::slack)
       .def("__len__", [](const ZoneMesh& mesh) { return mesh.points.size(); })
       .def("weights",
@@ -90,7 +94,6 @@ void bind_medium(py::module_& module) {
         const std::size_t bands = levels.size() / mesh.points.size();
         return to_array(std::move(levels), mesh.points.size(), bands);
       });
-  module.def("smoothing_kernel", py::vectorize(smoothing_kernel), py::arg("x"), py::arg("skew"));
 
   py::class_<ZoneIntegrator> integrator(module, "ZoneIntegrator");
   integrator.def(py::init<const Model&, ScattererStates, ZoneSettings>(), py::arg("model"),

@@ -74,6 +74,17 @@ struct ZoneSettings {
   double max_bytes = 0;
 };
 
+/// The kernel with which unresolved poles are smoothed. Its moments of the orders 1 to 4 vanish.
+struct SmoothingKernel {
+  /// Its moment of order 5 is in proportion to this.
+  double skew = 0;
+  /// Poles beyond this many widths are left as they are.
+  double cutoff = 0;
+
+  /// Returns the kernel at x, in units of its width.
+  [[nodiscard]] double at(double x) const;
+};
+
 /// How finely a mesh resolves the poles of G. A "step" is the change of a pole's energy from one
 /// k-point to the next.
 struct MeshRule {
@@ -81,8 +92,7 @@ struct MeshRule {
   double reach = 1;
   /// Poles that stay unresolved are smoothed over this many steps.
   double smoothing = 1;
-  /// The odd part of the smoothing kernel; see `smoothing_kernel`.
-  double skew = 0;
+  SmoothingKernel kernel;
   /// No grid is added that has more points than this, over the whole zone.
   double max_points = 0;
   int max_refinements = 0;
@@ -96,17 +106,13 @@ struct ZoneMesh {
   std::vector<double> weights;
   /// The width in energy over which the poles are smoothed, or 0 if all are resolved.
   double smoothing = 0;
-  double skew = 0;
+  SmoothingKernel kernel;
   /// The mesh stays good while the poles move by less than this energy.
   double slack = 0;
 
   /// Returns the clean crystal's levels, with a row for each point.
   [[nodiscard]] std::vector<double> levels() const;
 };
-
-/// The kernel with which unresolved poles are smoothed, at x in units of its width. Its moments of
-/// the orders 1 to 4 vanish, and that of order 5 is in proportion to `skew`.
-[[nodiscard]] double smoothing_kernel(double x, double skew);
 
 /// Integrates over the zone at many energies, which share the eigenstates of the clean crystal. The
 /// results have a row for each medium, which is summed on the mesh with the same index. All methods
@@ -135,6 +141,7 @@ public:
   ///   - the density of states, and the same with each state weighted by its speed;
   ///   - the part of the first bubble that is due to Im z alone, since the poles have no other
   ///     width;
+  ///   - an estimate of its part from bands that only the smoothing brings to the energy;
   ///   - the matrix of `local_green_functions`;
   ///   - with G' = G^+, and then with G' = G: the bubble Tr vGvG'; the vectors (GvG')_ij and
   ///     (G'vG)_ij; and the matrix G_ik G'_lj with the row (i, j) and the column (k, l).

@@ -8,6 +8,19 @@ namespace {
 /// The terms of a ladder are gathered until there are this many, so that BLAS runs near its peak.
 constexpr std::size_t terms_per_product = 64;
 
+/// Returns a weight for a pole's part of the bubble, given the pole in units of the smoothing.
+///
+/// A band that ends just short of the energy leaks into the kernel's tail. If its states scatter
+/// only among themselves, their width is as small as that leak, so they conduct however small it
+/// is. This weight is about 1 for narrow poles in the tail. It averages to zero for a band that
+/// crosses the energy, since the kernel's fourth moment vanishes.
+double leak_weight(Complex pole) {
+  constexpr double start_of_tail = 3;
+  constexpr double narrow = 0.02;
+  const double distance = squared(pole.real() / start_of_tail);
+  return distance * distance / (1 + squared(pole.imag() / narrow));
+}
+
 void scale_in_place(SmallMatrix& matrix, double factor) {
   std::for_each_n(matrix.data(), matrix.size(), [factor](Complex& x) { x *= factor; });
 }
@@ -157,6 +170,7 @@ void CurrentResponse::add_covariances(Channel& channel, double weight, const Dre
       channel.bubble += term;
       if (channel.is_advanced && a == b && term != 0.0) {
         unscattered_ += term.real() * dressed.energy().imag() / poles[a].imag();
+        leaked_ += term.real() * leak_weight(poles[a] / smoothing.width());
       }
     }
   }
@@ -236,7 +250,7 @@ void CurrentResponse::flush_ladder_terms(Channel& channel) {
 }
 
 std::vector<Complex> CurrentResponse::finish() {
-  std::vector<Complex> row{density_, speed_density_, unscattered_};
+  std::vector<Complex> row{density_, speed_density_, unscattered_, leaked_};
   for (int i = 0; i < states_; ++i) {
     for (int j = 0; j < states_; ++j) {
       row.push_back(local_(i, j));

@@ -52,6 +52,7 @@ private:
   double density_ = 0;
   double speed_density_ = 0;
   double unscattered_ = 0;
+  double leaked_ = 0;
   SmallMatrix local_;
   std::array<Channel, 2> channels_;
 

@@ -70,12 +70,12 @@ void DressedPoint::eliminate_far_bands() {
   for (int i = 0; i < screening_.rows(); ++i) {
     screening_(i, i) += 1;
   }
-  invert(screening_, pivots_);
+  invert(screening_);
   multiply(self_energy_, screening_, effective_);
 }
 
 void DressedPoint::smooth_poles(const BandPoint& point, const PoleSmoothing& smoothing) {
-  find_poles(point, PoleSmoothing::reach * smoothing.width());
+  find_poles(point, smoothing.radius());
   means_.clear();
   for (const Complex pole : poles_.values()) {
     means_.push_back(smoothing.affects(pole) ? smoothing.mean(pole) : reciprocal(pole));

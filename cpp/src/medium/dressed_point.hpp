@@ -77,7 +77,6 @@ private:
   Residues local_residues_;
   Residues band_residues_;
   std::array<SmallMatrix, 2> work_;
-  std::vector<int> pivots_;
 };
 
 } // namespace tbmlmc::medium

@@ -106,7 +106,7 @@ std::vector<Complex> sum_over_meshes(const BandTable& table, std::span<const Med
   run_tasks(tasks.size(), execution, [&](std::size_t task) {
     const auto [row, part] = tasks[task];
     const ZoneMesh& mesh = *meshes[row];
-    const PoleSmoothing smoothing(mesh.smoothing, mesh.skew);
+    const PoleSmoothing smoothing(mesh.smoothing, mesh.kernel);
     DressedPoint dressed(media[row], table.states().count());
     auto sums = make_sums();
     const std::size_t end = std::min((part + 1) * mesh_points_per_task, mesh.points.size());
@@ -225,7 +225,7 @@ std::vector<Complex> ZoneIntegrator::traces_at(std::span<const MediumAtEnergy> m
                                                const Execution& execution) const {
   validate(media);
   const std::vector<medium::BandPoint> points = table_->at(wavevectors, execution);
-  const medium::PoleSmoothing none(0, 0);
+  const medium::PoleSmoothing none(0, {});
   std::vector<Complex> result(media.size() * points.size());
   run_tasks(media.size(), execution, [&](std::size_t row) {
     medium::DressedPoint dressed(media[row], table_->states().count());

@@ -211,7 +211,7 @@ std::vector<ZoneMesh> refined_meshes(const std::shared_ptr<BandTable>& table,
   auto next = bands.begin();
   std::vector<ZoneMesh> meshes;
   for (const Refinement& refinement : refinements) {
-    ZoneMesh mesh{table, {}, {}, refinement.smoothing(), rule.skew, refinement.slack()};
+    ZoneMesh mesh{table, {}, {}, refinement.smoothing(), rule.kernel, refinement.slack()};
     for (const GridPoints& quadrature : refinement.quadratures()) {
       mesh.points.insert(mesh.points.end(), next->begin(), next->end());
       ++next;

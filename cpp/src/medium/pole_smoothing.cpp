@@ -4,7 +4,6 @@
 #include <numbers>
 
 #include "small_matrices.hpp"
-#include "tbmlmc/medium.hpp"
 
 namespace tbmlmc {
 namespace medium {
@@ -22,18 +21,17 @@ template <class Number> Number kernel_at(Number x, double skew) {
 
 } // namespace
 
-PoleSmoothing::PoleSmoothing(double width, double skew) : width_(width), skew_(skew) {
+PoleSmoothing::PoleSmoothing(double width, const SmoothingKernel& kernel)
+    : width_(width), kernel_(kernel) {
   for (int grid = 0; grid < 2; ++grid) {
     for (int node = 0; node <= 2 * nodes_per_side; ++node) {
       const double x = (node - nodes_per_side + 0.5 * grid) * node_spacing;
-      weights_[grid][node] = node_spacing * kernel_at(x, skew);
+      weights_[grid][node] = node_spacing * kernel.at(x);
     }
   }
 }
 
-bool PoleSmoothing::affects(Complex pole) const {
-  return squared(pole) < reach * reach * width_ * width_;
-}
+bool PoleSmoothing::affects(Complex pole) const { return squared(pole) < radius() * radius(); }
 
 // The trapezoidal rule with a correction for the pole, as D. B. Hunter and T. Regan, Math. Comp.
 // 26, 539 (1972), use it for the error function. Of the two grids it takes the one that avoids the
@@ -50,7 +48,7 @@ Complex PoleSmoothing::mean(Complex pole) const {
   const Complex turn(0, 2 * std::numbers::pi);
   const Complex phase = std::exp(times(turn, shifted) / node_spacing);
   const Complex missed = times(times(turn, phase), reciprocal(1.0 - phase));
-  return (sum + times(kernel_at(-z, skew_), missed)) / width_;
+  return (sum + times(kernel_at(-z, kernel_.skew), missed)) / width_;
 }
 
 Complex PoleSmoothing::mean_product(Complex a, Complex mean_a, Complex b, Complex mean_b) const {
@@ -64,6 +62,6 @@ Complex PoleSmoothing::mean_product(Complex a, Complex mean_a, Complex b, Comple
 
 } // namespace medium
 
-double smoothing_kernel(double x, double skew) { return medium::kernel_at(x, skew); }
+double SmoothingKernel::at(double x) const { return medium::kernel_at(x, skew); }
 
 } // namespace tbmlmc

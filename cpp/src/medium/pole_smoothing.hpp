@@ -9,19 +9,18 @@
 
 #include <array>
 
-#include "tbmlmc/complex.hpp"
+#include "tbmlmc/medium.hpp"
 
 namespace tbmlmc::medium {
 
 class PoleSmoothing {
 public:
-  /// Beyond this many widths, the smoothing changes a pole by about 1e-4 of itself or less.
-  static constexpr double reach = 6;
-
   /// A `width` of 0 smooths nothing.
-  PoleSmoothing(double width, double skew);
+  PoleSmoothing(double width, const SmoothingKernel& kernel);
 
   [[nodiscard]] double width() const { return width_; }
+  /// Returns the distance from zero within which poles are smoothed.
+  [[nodiscard]] double radius() const { return kernel_.cutoff * width_; }
   [[nodiscard]] bool affects(Complex pole) const;
   /// Returns the mean of 1 / (pole + omega), for a pole with a positive imaginary part.
   [[nodiscard]] Complex mean(Complex pole) const;
@@ -35,7 +34,7 @@ private:
   static constexpr double node_spacing = 0.8;
 
   double width_;
-  double skew_;
+  SmoothingKernel kernel_;
   /// The weights on two grids, of which the second is shifted by half a spacing.
   std::array<std::array<double, 2 * nodes_per_side + 1>, 2> weights_{};
 };

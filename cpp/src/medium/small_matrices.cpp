@@ -3,11 +3,13 @@
 #include <cmath>
 #include <utility>
 
+#include "simd/kernels.hpp"
+
 namespace tbmlmc::medium {
 namespace {
 
-/// From this number of multiplications on, BLAS was measured to be quicker than a plain loop.
-constexpr long min_blas_work = 100;
+/// From this number of multiplications on, BLAS was measured to be quicker than our own kernel.
+constexpr long min_blas_work = 30000;
 /// Jacobi's method converges quadratically where it converges at all, and then needs about three
 /// sweeps. After this many, LAPACK takes over.
 constexpr int max_jacobi_sweeps = 10;
@@ -20,11 +22,13 @@ constexpr double coupling_rounding = 1e-12;
 /// A step that would have a larger condition number than about this is left to LAPACK.
 constexpr double max_step_condition = 100;
 
-Complex element(const SmallMatrix& a, Form form, int row, int column) {
-  if (form == Form::plain) {
-    return a(row, column);
-  }
-  return form == Form::adjoint ? std::conj(a(column, row)) : a(column, row);
+const double* parts_of(const Complex* numbers) { return reinterpret_cast<const double*>(numbers); }
+double* parts_of(Complex* numbers) { return reinterpret_cast<double*>(numbers); }
+
+void run_product(const simd::SmallProductTask& task) {
+  // Each call of the core starts threads of its own, which then see any new TBMLMC_SIMD.
+  thread_local const auto kernel = simd::active_kernels().small_product;
+  kernel(task);
 }
 
 void set_identity(SmallMatrix& a, int rows) {
@@ -47,15 +51,24 @@ void multiply(const SmallMatrix& a, Form form_a, const SmallMatrix& b, Form form
     lapack::general_product(a, form_a, b, form_b, c, adds);
     return;
   }
-  for (int j = 0; j < columns; ++j) {
-    for (int i = 0; i < rows; ++i) {
-      Complex sum = adds ? c(i, j) : Complex{};
-      for (int p = 0; p < inner; ++p) {
-        sum += times(element(a, form_a, i, p), element(b, form_b, p, j));
-      }
-      c(i, j) = sum;
-    }
+  if (c.size() == 0) {
+    return;
   }
+  const Complex* first = a.data();
+  if (form_a != Form::plain) {
+    thread_local SmallMatrix turned;
+    turned.reshape(rows, inner);
+    for (int p = 0; p < inner; ++p) {
+      for (int i = 0; i < rows; ++i) {
+        turned(i, p) = form_a == Form::adjoint ? std::conj(a(p, i)) : a(p, i);
+      }
+    }
+    first = turned.data();
+  }
+  const bool is_plain = form_b == Form::plain;
+  run_product({rows, inner, columns, parts_of(first), parts_of(b.data()), is_plain ? 1 : b.rows(),
+               is_plain ? b.rows() : 1, form_b == Form::adjoint ? -1.0 : 1.0, parts_of(c.data()),
+               adds});
 }
 
 void scale_columns(const SmallMatrix& a, std::span<const Complex> factors, SmallMatrix& result) {
@@ -68,9 +81,14 @@ void scale_columns(const SmallMatrix& a, std::span<const Complex> factors, Small
 }
 
 // It works on columns, which are contiguous.
-void invert(SmallMatrix& a, std::vector<int>& pivots) {
+void invert(SmallMatrix& a) {
+  thread_local std::vector<int> pivots;
+  thread_local std::vector<Complex> column;
+  thread_local std::vector<Complex> factors;
   const int n = a.rows();
   pivots.resize(n);
+  column.resize(n);
+  factors.resize(n);
   for (int p = 0; p < n; ++p) {
     int best = p;
     for (int j = p + 1; j < n; ++j) {
@@ -82,18 +100,15 @@ void invert(SmallMatrix& a, std::vector<int>& pivots) {
       std::swap_ranges(pivot, pivot + n, &a(0, best));
     }
     const Complex scale = reciprocal(std::exchange(pivot[p], 1));
+    // The other columns lose their multiples of the pivot's column in one product.
     for (int i = 0; i < n; ++i) {
-      pivot[i] = times(pivot[i], scale);
+      column[i] = pivot[i] = times(pivot[i], scale);
     }
     for (int j = 0; j < n; ++j) {
-      if (j != p && a(p, j) != 0.0) {
-        Complex* column = &a(0, j);
-        const Complex factor = std::exchange(column[p], 0);
-        for (int i = 0; i < n; ++i) {
-          column[i] -= times(pivot[i], factor);
-        }
-      }
+      factors[j] = j == p ? 0 : -std::exchange(a(p, j), 0);
     }
+    run_product({n, 1, n, parts_of(column.data()), parts_of(factors.data()), 1, 1, 1,
+                 parts_of(a.data()), true});
   }
   for (int p = n - 1; p >= 0; --p) {
     for (int j = 0; pivots[p] != p && j < n; ++j) {
@@ -108,7 +123,7 @@ void Eigensystem::solve(const SmallMatrix& a) {
     work_ = a;
     values_ = lapack::general_eigenpairs(work_, right_);
     left_ = right_;
-    invert(left_, pivots_);
+    invert(left_);
   }
 }
 

@@ -32,8 +32,8 @@ inline double squared(Complex z) { return z.real() * z.real() + z.imag() * z.ima
 /// Sets `result` to `a` with each column multiplied by its factor.
 void scale_columns(const SmallMatrix& a, std::span<const Complex> factors, SmallMatrix& result);
 
-/// Inverts `a` in place, by Gauss-Jordan elimination with partial pivoting. `pivots` is work space.
-void invert(SmallMatrix& a, std::vector<int>& pivots);
+/// Inverts `a` in place, by Gauss-Jordan elimination with partial pivoting.
+void invert(SmallMatrix& a);
 
 /// The decomposition A = right * diag(values) * left of a matrix that need not be Hermitian.
 class Eigensystem {
@@ -54,7 +54,6 @@ private:
   SmallMatrix right_;
   SmallMatrix left_;
   SmallMatrix work_;
-  std::vector<int> pivots_;
 };
 
 } // namespace tbmlmc::medium

@@ -11,6 +11,7 @@
 #include "scattering.hpp"
 #include "short_rows.hpp"
 #include "sites.hpp"
+#include "small_product.hpp"
 #include "stencil.hpp"
 #include "waves.hpp"
 
@@ -31,6 +32,7 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       chain_sums,
                       transform_table,
                       complex_product,
+                      small_product,
                       broadened_poles,
                       gaussians,
                       {apply_stencil<float>, copy_halo<float>},

@@ -315,6 +315,23 @@ template <class Real> struct SiteKernels {
   void (*dots)(const PairsTask<Real>&, double factor, double* out, int columns);
 };
 
+/// Sets c = a b, or with `adds` adds that to c. All hold complex numbers, and a and c are
+/// column-major without gaps.
+struct SmallProductTask {
+  int rows;
+  int inner;
+  int columns;
+  const double* a;
+  const double* b;
+  /// The distances between the rows and between the columns of b, in complex numbers.
+  std::ptrdiff_t b_row_step;
+  std::ptrdiff_t b_column_step;
+  /// -1 to conjugate b, and otherwise 1.
+  double b_sign;
+  double* c;
+  bool adds;
+};
+
 /// The kernels of one instruction set.
 struct Kernels {
   const char* name;
@@ -332,6 +349,7 @@ struct Kernels {
   void (*chain_sums)(const ChainTask&);
   void (*transform_table)(const TransformTask&);
   void (*complex_product)(const ProductTask&);
+  void (*small_product)(const SmallProductTask&);
   void (*broadened_poles)(const PoleTask&);
   /// Turns each x into exp(-x^2 / 2), or zero from `gaussian_reach` on. It takes whole registers.
   void (*gaussians)(double* values, std::size_t count);

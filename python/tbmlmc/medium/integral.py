@@ -31,6 +31,8 @@ class NodeValues(NamedTuple):
     """For each reason why the approximation may fail, as a sentence, the nodes where it holds."""
     is_infinite: Flags | None = None
     """The nodes whose values only the smallest allowed broadening keeps finite."""
+    errors: Floats | None = None
+    """An error of each node that the change between two stages may not show."""
 
 
 class EnergyIntegral(ABC):

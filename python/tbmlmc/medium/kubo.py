@@ -35,6 +35,8 @@ class Conduction(NamedTuple):
 
     per_cell: Floats
     """σ in e²/h, times the cell's length, area or volume."""
+    leaked: Floats
+    """An estimate of the part of that from bands which only the smoothing brings to the energy."""
     speed_density: Floats
     width: Floats
     """The mean half width that the defects give to the states, in eV."""
@@ -78,10 +80,12 @@ def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) ->
     ).real
     return Conduction(
         per_cell=dilution * per_cell,
+        leaked=dilution * np.abs(response.leaked),
         speed_density=response.speed_density,
         width=scattered / (np.pi * np.abs(response.density) + np.finfo(float).tiny),
         green=response.green,
-        is_infinite=is_sharp & (np.abs(response.unscattered) > _MAX_UNSCATTERED * np.abs(advanced)),
+        is_infinite=is_sharp
+        & (response.unscattered > _MAX_UNSCATTERED * np.abs(advanced) + np.abs(response.leaked)),
     )
 
 

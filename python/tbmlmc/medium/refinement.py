@@ -52,6 +52,8 @@ class Node:
     is_unreliable: bool = False
     """Whether its medium did not converge, or its value seems infinite."""
     infinite_stages: int = 0
+    error: float = 0.0
+    """See `NodeValues.errors`."""
     doubts: frozenset[str] = frozenset()
     limit: str = ""
     """If it cannot go on to another stage, the reason."""
@@ -198,6 +200,7 @@ class Refinement:
             node.values = [found.values[index].copy(), *node.values[:2]]
             node.is_unreliable = is_infinite or not solution.is_converged[index]
             node.infinite_stages = node.infinite_stages + 1 if is_infinite else 0
+            node.error = 0.0 if found.errors is None else float(found.errors[index])
             node.doubts = frozenset(key for key, flags in found.doubts.items() if flags[index])
             if is_last or node.infinite_stages >= _INFINITE_STAGES:
                 node.limit = "a finer k-mesh would take too long"
@@ -229,6 +232,7 @@ class Refinement:
             before = _EARLIER_SHARE * (weights @ (is_counted * (last - earlier))).real
             squares += np.maximum(change**2, before**2)
         guesses = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
+        guesses += np.array([node.error for node in self._nodes])[:, None]
         mesh_errors = np.sqrt(squares) + sizes @ guesses
         changes = np.maximum(
             _SAFETY * np.abs(values - last), _EARLIER_SHARE * np.abs(last - earlier)

@@ -107,6 +107,7 @@ class Medium:
             old = sigma[active]
             green[active] = self.zone.green(stage, z[active], old, [meshes[i] for i in active])
             step = self._step(Environment(z[active], green[active], old, stage))
+            step = made_causal(old + step) - old
             sigma[active] = new = mixing.next(active, old, step)
 
             is_stale = norms(new - meshed[active]) > _slacks([meshes[i] for i in active])

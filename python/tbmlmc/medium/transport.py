@@ -42,7 +42,9 @@ class TransportIntegral(EnergyIntegral):
         doubts = transport_doubts(lattice, sigma, found.speed_density, found.width, broadening)
         if medium.is_dilute and broadening:
             doubts[NOT_SELF_CONSISTENT] = lacks_self_consistency(medium, solution, found.green)
-        return NodeValues(sigma[:, None] + 0j, doubts, found.is_infinite)
+        return NodeValues(
+            sigma[:, None] + 0j, doubts, found.is_infinite, found.leaked / lattice.cell_area
+        )
 
     def rule_error(self, values: Complexes) -> Floats:
         return self._panels.errors(values[:, 0].real)[:, None]

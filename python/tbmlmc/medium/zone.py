@@ -36,6 +36,8 @@ class CurrentResponse(NamedTuple):
     """The same, with each state weighted by ħ|v| in eV·Å."""
     unscattered: Floats
     """The part of the advanced bubble from states that have no width but Im z."""
+    leaked: Floats
+    """An estimate of its part from bands that only the smoothing brings to the energy."""
     green: Complexes
     advanced: Products
     """With G' = G†."""
@@ -133,11 +135,11 @@ class Zone:
         """Return the response. Only if `is_whole` do the retarded products have a ladder."""
         arguments = z, self_energy, meshes, is_whole, self._threads, self.report
         rows = self._at(stage).current_responses(*arguments)
-        scalars, green, products = np.hsplit(rows, [3, 3 + self.size**2])
-        density, speed_density, unscattered = scalars.real.T
+        scalars, green, products = np.hsplit(rows, [4, 4 + self.size**2])
+        density, speed_density, unscattered, leaked = scalars.real.T
         advanced, retarded = map(self._products, np.hsplit(products, 2))
         return CurrentResponse(
-            density, speed_density, unscattered, self._matrices(green), advanced, retarded
+            density, speed_density, unscattered, leaked, self._matrices(green), advanced, retarded
         )
 
     def _at(self, stage: int) -> _core.ZoneIntegrator:

@@ -20,8 +20,10 @@ from .lattice import Lattice
 _FIRST_GRID = (32, 12, 8)
 _POINTS_PER_REFINEMENT = (16, 12, 27)
 # The fields of `_core.MeshRule` at stage 0, and what each further stage adds to them.
-_REACH, _REACH_STEP = 0.9, 0.12
-_SMOOTHING, _SMOOTHING_STEP = 0.55, 0.04
+# With more dimensions, the errors of more k-points average out, so that less smoothing will do.
+_REACH, _REACH_STEP = 0.7, 0.12
+_SMOOTHING, _SMOOTHING_STEP = (0.6, 0.4, 0.3), (0.04, 0.03, 0.01)
+_CUTOFF, _CUTOFF_STEP, _MAX_CUTOFF = 4.2, 0.2, 7.0
 _REFINEMENTS, _REFINEMENTS_STEP = 10, 1
 # The odd part of the smoothing kernel has this size, and changes its sign from stage to stage.
 _SKEW = 0.02
@@ -67,10 +69,14 @@ class ZoneMeshes:
         return max(_POINTS_PER_REFINEMENT[d - 1] / enlargement, 1) * float(self.grid(stage)) ** d
 
     def rule(self, stage: int) -> _core.MeshRule:
+        index = self._dimension - 1
         return _core.MeshRule(
             reach=_REACH + _REACH_STEP * stage,
-            smoothing=_SMOOTHING + _SMOOTHING_STEP * stage,
-            skew=math.copysign(_SKEW, (-1) ** stage),
+            smoothing=_SMOOTHING[index] + _SMOOTHING_STEP[index] * stage,
+            kernel=_core.SmoothingKernel(
+                skew=math.copysign(_SKEW, (-1) ** stage),
+                cutoff=min(_CUTOFF + _CUTOFF_STEP * stage, _MAX_CUTOFF),
+            ),
             max_points=self.max_points(stage),
             max_refinements=_REFINEMENTS + _REFINEMENTS_STEP * stage,
         )

@@ -51,7 +51,7 @@ class Occupations:
         if width:
             count = _SMOOTHING_REACH * _TABLE_POINTS
             x = np.arange(-count, count + 1) / _TABLE_POINTS
-            kernel = _core.smoothing_kernel(x, mesh.skew) / _TABLE_POINTS
+            kernel = mesh.kernel.at(x) / _TABLE_POINTS
             distances = np.linspace(-self._reach, self._reach, 8 * count + 1)
             self._table = distances, expit(-(distances[:, None] + width * x) / kt) @ kernel
 
