@@ -63,8 +63,8 @@ struct CurrentAxis {
 struct ZoneSettings {
   /// The even number of points of the coarsest grid along each periodic direction.
   int grid = 2;
-  /// Whether to sum over only one of k and -k. That needs a real model and real scatterers, and
-  /// leaves it to the caller to add the transposed matrices.
+  /// Whether to sum over only one of k and -k. The caller must know that the model and the
+  /// self-energy have time-reversal symmetry, and must add the time-reversed matrices.
   bool halves_zone = false;
   /// Whether `traces` is also to give each orbital's share.
   bool resolves_orbitals = false;

@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "lattice/bloch.hpp"
+#include "small_hermitian.hpp"
 #include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/errors.hpp"
 
@@ -20,9 +21,7 @@ std::vector<double> solve_eigenproblem(SmallMatrix& h, const SmallMatrix* s) {
     SmallMatrix factor = *s;
     return lapack::zhegvd(h, factor, true);
   }
-  lapack::Eigenpairs<Complex> pairs = lapack::eigenpairs(h, [](int, double) { return true; });
-  h = std::move(pairs.vectors);
-  return std::move(pairs.values);
+  return diagonalise_hermitian(h);
 }
 
 /// Returns the derivative of H or S along the current, between the bands with these `vectors`.

@@ -144,7 +144,6 @@ ZoneIntegrator::ZoneIntegrator(const Model& model, ScattererStates states, ZoneS
   using medium::require;
   require(settings.grid >= 2 && settings.grid <= medium::max_grid && settings.grid % 2 == 0,
           "the grid must have an even number of points along each direction");
-  require(!settings.halves_zone || model.is_real(), "only a real model can halve the zone");
   require(!(settings.current && settings.resolves_orbitals),
           "a current cannot be combined with resolved orbitals");
   if (settings.current) {

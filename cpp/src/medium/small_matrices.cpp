@@ -31,6 +31,8 @@ void run_product(const simd::SmallProductTask& task) {
   kernel(task);
 }
 
+} // namespace
+
 void set_identity(SmallMatrix& a, int rows) {
   a.reshape(rows, rows);
   std::fill_n(a.data(), a.size(), Complex{});
@@ -39,7 +41,15 @@ void set_identity(SmallMatrix& a, int rows) {
   }
 }
 
-} // namespace
+void apply_last_columns(const SmallMatrix& a, int first, const Complex* x, Complex* y) {
+  run_product({a.rows(), a.columns() - first, 1, parts_of(&a(0, first)), parts_of(x + first), 1, 1,
+               1, parts_of(y), false});
+}
+
+void add_to_last_columns(SmallMatrix& a, int first, const Complex* x, const Complex* y, int rank) {
+  run_product({a.rows(), rank, a.columns() - first, parts_of(x), parts_of(y + first), a.columns(),
+               1, -1, parts_of(&a(0, first)), true});
+}
 
 void multiply(const SmallMatrix& a, Form form_a, const SmallMatrix& b, Form form_b, SmallMatrix& c,
               bool adds) {

@@ -20,6 +20,15 @@ inline void multiply(const SmallMatrix& a, const SmallMatrix& b, SmallMatrix& c)
   multiply(a, Form::plain, b, Form::plain, c);
 }
 
+/// Sets y = a x, where the elements of x before `first` count as zero.
+void apply_last_columns(const SmallMatrix& a, int first, const Complex* x, Complex* y);
+
+/// Adds x y^+ to the columns of `a` from `first` on. Each of x and y has `rank` columns.
+void add_to_last_columns(SmallMatrix& a, int first, const Complex* x, const Complex* y, int rank);
+
+/// Makes `a` the identity matrix with so many rows.
+void set_identity(SmallMatrix& a, int rows);
+
 /// Returns 1 / z, without the checks for overflow that make the quotient of std::complex slow.
 inline Complex reciprocal(Complex z) {
   const double scale = 1 / (z.real() * z.real() + z.imag() * z.imag());

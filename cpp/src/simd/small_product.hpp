@@ -22,14 +22,21 @@ TBMLMC_INLINE void tile_at(const SmallProductTask& task, int row, int column) {
   const double* a = task.a + 2L * row;
   const double* b = task.b + 2 * column * task.b_column_step;
   for (int p = 0; p < task.inner; ++p, a += 2L * task.rows, b += 2 * task.b_row_step) {
+    // In this order, 12 sums, 3 pieces of a and one number of b just fit into 16 registers.
+    Values values[Pieces];
     TBMLMC_UNROLL
     for (int piece = 0; piece < Pieces; ++piece) {
-      Values values;
-      __builtin_memcpy(&values, a + 2L * Count * piece, sizeof values);
+      __builtin_memcpy(&values[piece], a + 2L * Count * piece, sizeof(Values));
+    }
+    TBMLMC_UNROLL
+    for (int j = 0; j < Columns; ++j) {
       TBMLMC_UNROLL
-      for (int j = 0; j < Columns; ++j) {
-        by_real[j][piece] += values * b[2 * j * task.b_column_step];
-        by_imaginary[j][piece] += values * b[2 * j * task.b_column_step + 1];
+      for (int piece = 0; piece < Pieces; ++piece) {
+        by_real[j][piece] += values[piece] * b[2 * j * task.b_column_step];
+      }
+      TBMLMC_UNROLL
+      for (int piece = 0; piece < Pieces; ++piece) {
+        by_imaginary[j][piece] += values[piece] * b[2 * j * task.b_column_step + 1];
       }
     }
   }

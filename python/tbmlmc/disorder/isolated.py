@@ -1,4 +1,4 @@
-"""What one defect changes in an infinite crystal that has no other, as an effective medium needs."""
+"""What one defect changes in an infinite crystal that has no other, for an effective medium."""
 
 from typing import NamedTuple
 

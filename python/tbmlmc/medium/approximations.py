@@ -25,7 +25,7 @@ from ..disorder import (
 from .occupant import States, occupant_of, states_of
 from .scatterer import Scatterer
 
-# A site that is always vacant would need an infinite self-energy, so it stays with this probability.
+# A site that is always vacant would need an infinite self-energy, so it has this probability.
 _MIN_PRESENCE = 1e-7
 
 
@@ -60,8 +60,8 @@ def _defects_of(
     defects = isolated_defects(component, disorder_model.additions.lattice)
     if defects is None:
         raise _Unsuited(
-            f"the effective medium cannot do {component.input_class.__name__}, whose random changes "
-            "are neither separate defects nor confined to one site"
+            f"the effective medium cannot do {component.input_class.__name__}, whose random "
+            "changes are neither separate defects nor confined to one site"
         )
     return [d for d in defects if d.probability and (d.removed or d.changes)]
 

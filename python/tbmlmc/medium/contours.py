@@ -1,12 +1,13 @@
 """Smoothed densities and counts of states, as contour integrals in the upper half plane.
 
-With F(z) = Tr SG(z), a kernel f of the energy gives -Im ∫ f(x) F(x + i0) dx / π. F is analytic above
-the real axis, and the smoother the farther from it, so the path is moved there. See R. Zeller, J.
-Deutz and P. H. Dederichs, Solid State Commun. 44, 993 (1982).
+With F(z) = Tr SG(z), a kernel f of the energy gives -Im ∫ f(x) F(x + i0) dx / π. F is analytic
+above the real axis, and the smoother the farther from it, so the path is moved there. See R.
+Zeller, J. Deutz and P. H. Dederichs, Solid State Commun. 44, 993 (1982).
 
 A rule of `accuracy` ε errs by about ε times the sum of the sizes of its terms.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -166,7 +167,7 @@ def _panels(
     edges = np.linspace(
         math.log(low), math.log(high), 1 + math.ceil(math.log(high / low) / _PANEL_LENGTH)
     )
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in itertools.pairwise(edges):
         error = error_at(math.exp((start + end) / 2))
         logarithms, weights = _gauss(start, end, _nodes_for(error, _GAIN_PER_NODE))
         yield np.exp(logarithms), weights * np.exp(logarithms), error
@@ -200,4 +201,5 @@ def _nodes_for(error: float, gain: float) -> int:
 
 def _gauss(start: complex, end: complex, count: int) -> tuple[Complexes, Complexes]:
     x, weights = np.polynomial.legendre.leggauss(count)
-    return start + (end - start) * (x + 1 + 0j) / 2, weights * (end - start + 0j) / 2
+    half = (end - start) / 2
+    return np.asarray(start + half * (x + 1), complex), np.asarray(half * weights, complex)

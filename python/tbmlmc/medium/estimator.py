@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..estimators import Estimator
 from ..observables import (
@@ -70,8 +71,8 @@ def effective_medium(
     approximation : {"auto", "cpa", "dilute"}, default "auto"
         "cpa" is the coherent-potential approximation. It takes vacancies, on-site impurities,
         adatoms and random on-site energies, at any concentration. "dilute" is of first order in the
-        concentration, with the exact T-matrix of any local defect. "auto" takes the first if it can.
-        Both have the vertex corrections of the conductivity.
+        concentration, with the exact T-matrix of any local defect. "auto" takes the first if it
+        can. Both have the vertex corrections of the conductivity.
     max_seconds : float, optional
         After this time the run returns what it has, once it has a value for every energy. Ctrl-C
         does the same.
@@ -151,8 +152,8 @@ class EffectiveMedium(Estimator):
         self._problem, self._request = problem, problem.request()
         lattice = self._request.disorder_model.lattice
         self._approximation = approximation_for(self._request.disorder_model, name)
-        # An absolute tolerance says nothing of the relative error that it needs, so the energy rules
-        # then start from that of the default.
+        # An absolute tolerance says nothing of the relative error that it needs, so the energy
+        # rules then start from that of the default.
         self._integral = integral = _integral_for(self._request, tolerance if relative else 0.01)
         scatterers = self._approximation.scatterers
         zone = Zone(lattice, scatterers, threads, integral.current_axis, integral.resolves_orbitals)
@@ -178,7 +179,9 @@ class EffectiveMedium(Estimator):
         orbitals = request.disorder_model.lattice.orbitals
         refinement = Refinement(self._medium, self._integral, function, orbitals)
         try:
-            obstacle = refinement.run(self._tolerance, self._relative, started + self._seconds)
+            # The idle threads of NumPy's BLAS would spin, and take the cores from ours.
+            with threadpool_limits(1, "blas"):
+                obstacle = refinement.run(self._tolerance, self._relative, started + self._seconds)
         except OutOfTime:
             obstacle = "max_seconds ran out."
         except KeyboardInterrupt:

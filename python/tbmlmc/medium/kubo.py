@@ -99,7 +99,7 @@ def _ladder_sum(
     )
     vertex, propagation = dilution * scipy.linalg.block_diag(*vertices), products.ladder
     if not medium.is_dilute:
-        # A site's T-matrix holds all repeated scattering there, so the next rung is on another site.
+        # A site's T-matrix holds all repeated scattering there, so the next rung is elsewhere.
         greens = (part.green[0] for part in parts)
         returns = (np.kron(g, g.conj() if is_advanced else g.T) for g in greens)
         propagation = propagation - scipy.linalg.block_diag(*returns)

@@ -24,7 +24,8 @@ class RateIntegral(EnergyIntegral):
         self._points, self._shares = points[first], request.shares.reshape(len(levels), -1)[first]
         # -2 Im Σ is the real part of 2iΣ.
         weights = scipy.sparse.csr_array((np.full(len(levels), 2j), (range(len(levels)), columns)))
-        self.rule = EnergyRule(levels[first] + 1j * max(primitive.broadening, MIN_WIDTH), weights)
+        nodes = levels[first] + 1j * max(primitive.broadening, MIN_WIDTH)
+        self.rule = EnergyRule(np.asarray(nodes), weights)
 
     def evaluate(self, medium: Medium, solution: Solution, nodes: Integers) -> NodeValues:
         k, vectors = (x[self._points[nodes]] for x in (self._primitive.k, self._primitive.vectors))

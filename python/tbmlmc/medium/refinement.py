@@ -74,7 +74,8 @@ class Estimate(NamedTuple):
 
     @property
     def errors(self) -> Floats:
-        return self.mesh_errors + self.rule_errors
+        """Both errors together. They have separate causes, and each has its own safety margin."""
+        return np.asarray(np.hypot(self.mesh_errors, self.rule_errors))
 
 
 def rms(values: Floats) -> float:
@@ -134,7 +135,10 @@ class Refinement:
             ) or stuck_share == 1:
                 return self._obstacle(int(np.argmax(shares * is_stuck)))
             costs = 2.0 ** np.array([node.stage for node in self._nodes])
-            self._advance(largest_contributions(shares * ~is_stuck, costs))
+            excess = (1 - (allowed / rms(estimate.errors)) ** 2) * (
+                rms(estimate.errors) / rms(estimate.mesh_errors)
+            ) ** 2
+            self._advance(largest_contributions(shares * ~is_stuck, costs, excess))
 
     def _obstacle(self, index: int) -> str:
         node, energy = self._nodes[index], self._energies[index].real

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..disorder import Distribution
+from ..models import is_time_reversal_even
 from ..support import Complexes
 from .occupant import Occupant, States
 from .random_energies import RandomEnergies
@@ -47,10 +49,26 @@ class Scatterer:
         self.states, self.occupants, self._distribution = states, occupants, distribution
         self._histograms: dict[int, RandomEnergies] = {}
 
-    @property
-    def is_real(self) -> bool:
-        matrices = [m for o in self.occupants for m in (o.hamiltonian, o.overlap)]
-        return not any(m.imag.any() for m in (self.states.coefficients, *matrices))
+    def time_reversal(self, of_cell: Complexes) -> Complexes | None:
+        """Restrict the crystal's time reversal to the states, or return None if it is broken."""
+        orbitals, coefficients = self.states
+        cells, numbers = (np.array([orbital[i] for orbital in orbitals]) for i in (0, 1))
+        between = of_cell[np.ix_(numbers, numbers)] * np.all(cells[:, None] == cells, axis=2)
+        unitary = coefficients.conj().T @ between @ coefficients.conj()
+        if not is_time_reversal_even(np.eye(len(unitary), dtype=complex), unitary):
+            return None
+        for occupant in self.occupants:
+            # Added orbitals are taken as real and spinless. If that is wrong, the test fails.
+            added = np.eye(len(occupant.is_removed) - len(unitary))
+            whole = scipy.linalg.block_diag(unitary, added)
+            matrices = (
+                occupant.hamiltonian,
+                occupant.overlap,
+                np.diag(occupant.is_removed.astype(complex)),
+            )
+            if not all(is_time_reversal_even(matrix, whole) for matrix in matrices):
+                return None
+        return unitary
 
     def mean_t_matrix(self, around: Environment) -> Complexes:
         """Return ⟨t⟩ between the scatterer's states."""
@@ -110,6 +128,6 @@ class Scatterer:
         values, vectors = np.linalg.eig((green + green @ t @ green)[:, :size, :size])
         identity = np.eye(green.shape[1])
         right = (identity + t @ green)[:, :, :size] @ vectors
-        left = np.linalg.solve(vectors, (identity + green @ t)[:, :size])
+        left = np.linalg.solve(vectors, (identity + green @ t)[:, :size]).astype(complex)
         mean = t + right * histogram.means(values)[:, None] @ left
         return _Scattering(green, mean, values, right, left)

@@ -60,7 +60,9 @@ class Medium:
     def __init__(self, approximation: Approximation, zone: Zone, bandwidth: float) -> None:
         self.scatterers, self.zone = approximation.scatterers, zone
         self.is_dilute = approximation.name == "dilute"
-        self.first_guess = -1j * _FIRST_WIDTH_SHARE * bandwidth * np.eye(zone.size)
+        self.first_guess = np.diag(
+            np.full(zone.size, -1j * _FIRST_WIDTH_SHARE * bandwidth, complex)
+        )
 
     def solve(self, stage: int, z: Complexes, guess: Complexes) -> Solution:
         """Return the medium at these energies. The CPA starts from the self-energies `guess`."""

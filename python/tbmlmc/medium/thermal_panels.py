@@ -47,7 +47,7 @@ _COARSE[:, ::2] = _parabola(_PLACES)
 
 
 class ThermalPanels:
-    """The nodes and the weights of some Fermi windows. One at zero temperature has a single node."""
+    """The nodes and the weights of some Fermi windows. At zero temperature, each has one node."""
 
     nodes: Floats
     weights: scipy.sparse.csr_array
@@ -69,7 +69,7 @@ class ThermalPanels:
         return sum(part.sum(axis=1) for part in self._error_parts(values))  # type: ignore[return-value]
 
     def refine(self, values: Floats, importance: Floats) -> bool:
-        """Halve the panels, and extend the ends, that cause most of the error. Return if any did."""
+        """Halve the panels and extend the ends with most of the error. Return if any changed."""
         of_panels, of_ends = (importance @ part for part in self._error_parts(values))
         kt = self._kt[self._is_warm]
         of_panels[np.ptp(self._panels, axis=1) < _MIN_PANEL * kt.min()] = 0

@@ -43,7 +43,10 @@ class TransportIntegral(EnergyIntegral):
         if medium.is_dilute and broadening:
             doubts[NOT_SELF_CONSISTENT] = lacks_self_consistency(medium, solution, found.green)
         return NodeValues(
-            sigma[:, None] + 0j, doubts, found.is_infinite, found.leaked / lattice.cell_area
+            sigma[:, None].astype(complex),
+            doubts,
+            found.is_infinite,
+            found.leaked / lattice.cell_area,
         )
 
     def rule_error(self, values: Complexes) -> Floats:

@@ -20,12 +20,12 @@ LOCALISED = (
     "in one dimension all states are localised, unless the broadening exceeds their scattering rate"
 )
 CLUSTERS = (
-    "the states lie in a gap of the clean crystal, where the CPA merges the peaks of single defects "
-    "and of their clusters into one smooth band"
+    "the states lie in a gap of the clean crystal, where the CPA merges the peaks of single "
+    "defects and of their clusters into one smooth band"
 )
 NOT_SELF_CONSISTENT = (
-    "the defects change the states that they scatter into, as near a band edge or a bound state, so "
-    "they are not dilute"
+    "the defects change the states that they scatter into, as near a band edge or a bound state, "
+    "so they are not dilute"
 )
 MAX_DILUTE_CONCENTRATION = 0.02
 """The dilute limit errs in proportion to p, so from this p on it errs by percents in any case."""

@@ -1,13 +1,14 @@
 """The core's integrals over the Brillouin zone, as arrays with a leading axis for the energies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .. import _core
-from ..models import Lattice, ZoneMeshes
+from ..models import Lattice, ZoneMeshes, time_reversal
 from ..support import Complexes, Floats, Report, in_3d
 from .scatterer import Scatterer
 
@@ -45,6 +46,28 @@ class CurrentResponse(NamedTuple):
     """With G' = G."""
 
 
+class TimeReversal(NamedTuple):
+    """The unitary part U of a time reversal, with which only half of the zone has to be summed."""
+
+    of_cell: Complexes
+    of_states: Complexes
+
+    @staticmethod
+    def of(lattice: Lattice, scatterers: Sequence[Scatterer]) -> "TimeReversal | None":
+        """Return it, or None unless the crystal and all defects are known to have the symmetry."""
+        if (of_cell := time_reversal(lattice)) is None:
+            return None
+        blocks = [scatterer.time_reversal(of_cell) for scatterer in scatterers]
+        if any(block is None for block in blocks):
+            return None
+        return TimeReversal(of_cell, _block_diagonal(blocks))
+
+
+def _block_diagonal(blocks: Iterable[np.ndarray | None]) -> Complexes:
+    # SciPy would turn an empty list into a matrix with one row.
+    return np.asarray(scipy.linalg.block_diag(np.zeros((0, 0), complex), *blocks))
+
+
 class Zone:
     """Integrates the medium's Green's function. The bands of each stage are kept for all energies.
 
@@ -63,7 +86,7 @@ class Zone:
         self.report: Report | None = None
         """This is called while the core works, and may raise an exception to stop it."""
         self._threads, self._resolves_orbitals = threads, resolves_orbitals
-        self._is_real = lattice.blocks.is_real and all(s.is_real for s in scatterers)
+        self._reversal = TimeReversal.of(lattice, scatterers)
         sizes = [scatterer.states.size for scatterer in scatterers]
         starts = np.cumsum([0, *sizes]).tolist()
         self.blocks = [
@@ -123,6 +146,8 @@ class Zone:
         """Return a column for Tr SG or for each orbital's share of it, and then `green`."""
         rows = self._at(stage).traces(z, self_energy, meshes, self._threads, self.report)
         traces, green = np.hsplit(rows, [rows.shape[1] - self.size**2])
+        if self._reversal and self._resolves_orbitals:
+            traces = (traces + traces @ np.abs(self._reversal.of_cell) ** 2) / 2
         return traces, self._matrices(green)
 
     def traces_at(self, z: Complexes, self_energy: Complexes, k: Floats) -> Complexes:
@@ -145,21 +170,33 @@ class Zone:
     def _at(self, stage: int) -> _core.ZoneIntegrator:
         if stage not in self._integrators:
             self._integrators[stage] = self.stages.integrator(
-                stage, self._is_real, self._states, self._resolves_orbitals, self._current
+                stage,
+                self._reversal is not None,
+                self._states,
+                self._resolves_orbitals,
+                self._current,
             )
         return self._integrators[stage]
 
     def _matrices(self, rows: Complexes) -> Complexes:
-        """Reshape rows of G, and add the other half of the zone, where G is transposed."""
+        """Reshape rows of G, and add the other half of the zone, where G is time-reversed."""
         matrices = rows.reshape(len(rows), self.size, self.size)
-        return (matrices + matrices.swapaxes(1, 2)) / 2 if self._is_real else matrices
+        if not self._reversal:
+            return matrices
+        unitary = self._reversal.of_states
+        return (matrices + unitary @ matrices.swapaxes(1, 2) @ unitary.conj().T) / 2
 
     def _products(self, rows: Complexes) -> Products:
         bubble, forward, backward, ladder = np.hsplit(rows, 1 + self.pairs * np.arange(3))
         backward = backward[:, self._transposed_pairs]
         ladder = ladder.reshape(len(rows), self.pairs, self.pairs)
-        if self._is_real:
-            # At -k each G is transposed, and the velocity is minus its transpose.
-            forward, backward = (forward - backward) / 2, (backward - forward) / 2
-            ladder = (ladder + ladder.swapaxes(1, 2)) / 2
+        if self._reversal:
+            # At -k each G becomes U Gᵀ U†, and the velocity becomes -U vᵀ U†.
+            unitaries = (self._reversal.of_states[block, block] for block in self.blocks)
+            of_pairs = _block_diagonal(np.kron(u, u.conj()) for u in unitaries)
+            forward, backward = (
+                (forward - backward @ of_pairs.T) / 2,
+                (backward - forward @ of_pairs.conj().T) / 2,
+            )
+            ladder = (ladder + of_pairs @ ladder.swapaxes(1, 2) @ of_pairs.conj().T) / 2
         return Products(bubble[:, 0], forward, backward, ladder)

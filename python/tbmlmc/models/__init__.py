@@ -29,7 +29,7 @@ from .matrix_checks import hopping_block, onsite_block
 from .model import Model, checked_copy
 from .origin import Origin
 from .ribbons import ribbon
-from .spin import has_spin_in_pairs, spin_basis, spin_matrix
+from .spin import has_spin_in_pairs, is_time_reversal_even, spin_basis, spin_matrix, time_reversal
 from .stacks import stack
 from .symmetry import (
     PointOperation,

@@ -14,6 +14,8 @@ PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 MAX_TIME_REVERSAL_BREAKING = 0.05
 # A model that was typed in errs only by the rounding of its parameters. This limit is a guess.
 _MAX_BREAKING_BY_HAND = 0.02
+# A symmetry counts as exact if it changes no element by more than this share of the largest.
+_ROUNDING = 1e-12
 # Rounding to the last decimal of double precision makes zeros and halves exact.
 EXACT_DECIMALS = 15
 
@@ -38,6 +40,12 @@ class SpinBasis(NamedTuple):
             matrix[indices, other] = products.sum(axis=1).round(EXACT_DECIMALS) / 2
         return matrix
 
+    def time_reversal_phases(self) -> Complexes:
+        """Return the phase with which time reversal turns each partner into its orbital."""
+        # Time reversal is iσ_y with complex conjugation.
+        flipped = self.spinors[self.partners].conj() @ (1j * PAULI[1]).T
+        return np.asarray(np.sum(self.spinors.conj() * flipped, axis=1))
+
     def time_reversal_breaking(self, hamiltonian: SparseBlocks) -> tuple[float, float]:
         """Measure how much time reversal changes H(R), for real orbitals with these spins.
 
@@ -45,11 +53,7 @@ class SpinBasis(NamedTuple):
         second is the sum of the squared changes between cells. It leaves out the exchange splitting
         within the cell, and so still tells two orders apart in a magnet.
         """
-        h = hamiltonian
-        # Time reversal, iσ_y with complex conjugation, turns each partner's spinor into that of the
-        # orbital itself, up to a phase.
-        flipped = self.spinors[self.partners].conj() @ (1j * PAULI[1]).T
-        phases = np.sum(self.spinors.conj() * flipped, axis=1)
+        h, phases = hamiltonian, self.time_reversal_phases()
         images = h.at(h.cells, h.cell_indices, self.partners[h.rows], self.partners[h.columns])
         changes = np.abs(phases[h.rows] * phases[h.columns].conj() * images.conj() - h.values)
         is_hopping = np.asarray(h.cells.any(axis=1))[h.cell_indices]
@@ -71,6 +75,27 @@ def spin_basis(lattice: Lattice) -> SpinBasis:
         basis.spinors[:known] = origin.spinors
         basis.partners[:known] = np.arange(known) + origin.spin_partners
     return basis
+
+
+def time_reversal(lattice: Lattice) -> Complexes | None:
+    """Return a unitary U with U H(R)* U† = H(R), and the same for S, or None if none is known."""
+    if lattice.blocks.is_real:
+        return np.eye(lattice.orbitals, dtype=complex)
+    if any(site.orbitals % 2 for site in lattice.sites):
+        return None
+    basis, sites = spin_basis(lattice), lattice.site_of_orbital
+    unitary = np.diag(basis.time_reversal_phases())[:, basis.partners]
+    is_symmetric = np.array_equal(sites[basis.partners], sites) and all(
+        is_time_reversal_even(blocks, unitary)
+        for blocks in (lattice.blocks.hamiltonian, lattice.blocks.overlap)
+    )
+    return unitary if is_symmetric else None
+
+
+def is_time_reversal_even(matrices: Complexes, unitary: Complexes) -> bool:
+    """Return whether U A* U† = A for all these matrices A, to within rounding."""
+    change = unitary @ matrices.conj() @ unitary.conj().T - matrices
+    return bool(np.abs(change).max(initial=0) <= _ROUNDING * np.abs(matrices).max(initial=0))
 
 
 def has_spin_in_pairs(lattice: Lattice) -> bool:

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from .. import _core
-from ..models import Lattice, ZoneMeshes
+from ..models import Lattice, ZoneMeshes, time_reversal
 from ..support import Floats, activity, machine
 from .band_edges import BandEdges
 from .band_sample import BandSample
@@ -31,7 +31,7 @@ _MIN_WIDTH = 1e-12
 # A smoothed Fermi function is tabulated with this many points to a width of the smoothing, and up
 # to this many widths and this many kT from its centre.
 _TABLE_POINTS, _SMOOTHING_REACH, _THERMAL_REACH = 20, 7, 20
-# The root is bracketed within this many kT of the bands, beyond which the Fermi function underflows.
+# The root is bracketed within this many kT of the bands, where the Fermi function underflows.
 _MAX_DISTANCE = 750
 
 
@@ -78,9 +78,11 @@ class Occupations:
 class ChemicalPotentials:
     """Finds chemical potentials for a crystal that is neutral with `filling` states per cell."""
 
-    def __init__(self, lattice: Lattice, edges: BandEdges, sample: BandSample, filling: float):
+    def __init__(
+        self, lattice: Lattice, edges: BandEdges, sample: BandSample, filling: float
+    ) -> None:
         self._edges, self._sample, self._filling = edges, sample, filling
-        self._meshes, self._is_real = ZoneMeshes(lattice), lattice.blocks.is_real
+        self._meshes, self._halves_zone = ZoneMeshes(lattice), time_reversal(lattice) is not None
         self._integrators: dict[int, _core.ZoneIntegrator] = {}
 
     @activity("finding the chemical potential")
@@ -126,7 +128,7 @@ class ChemicalPotentials:
 
     def _mesh(self, stage: int, centre: float, kt: float) -> _core.ZoneMesh:
         if stage not in self._integrators:
-            self._integrators[stage] = self._meshes.integrator(stage, self._is_real)
+            self._integrators[stage] = self._meshes.integrator(stage, self._halves_zone)
         energy = [centre + 1j * max(math.pi * kt, _MIN_WIDTH)]
         rule, threads = self._meshes.rule(stage), machine.thread_count(None)
         return self._integrators[stage].meshes(energy, np.zeros((1, 0, 0)), rule, threads, None)[0]

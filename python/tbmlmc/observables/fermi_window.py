@@ -36,7 +36,7 @@ _MIN_PERIODIC_SHARE = 1e-6
 
 
 class FermiWindows(NamedTuple):
-    """The transport integrals of a request. Its columns are L_0 of each window, and then any L_1."""
+    """The transport integrals of a request. Its columns are each L_0, and then any L_1."""
 
     potentials: Floats
     """The chemical potentials in eV, with a row for each temperature."""

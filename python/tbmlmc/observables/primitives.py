@@ -77,7 +77,7 @@ class SpectralWeights(Smoothed):
 
 @dataclass(frozen=True, eq=False)
 class BandTMatrices(Primitive):
-    """The supercell's T-matrix per cell between all bands at k, for each k and each of its energies.
+    """The supercell's T-matrix per cell between all bands at k, at each k and each of its energies.
 
     The complex elements come row by row, each as its real and imaginary part.
     """

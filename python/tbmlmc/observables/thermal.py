@@ -73,6 +73,6 @@ def _require_at_most(count: int, limit: int) -> None:
     if count > limit:
         raise NeedsEffectiveMedium(
             "these temperatures and Fermi energies would need the conductivity at too many "
-            "energies. Widen the broadening, take fewer Fermi energies or lower temperatures, or use "
-            "tb.effective_medium."
+            "energies. Widen the broadening, take fewer Fermi energies or lower temperatures, or "
+            "use tb.effective_medium."
         )

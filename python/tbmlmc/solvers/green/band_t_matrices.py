@@ -68,10 +68,8 @@ class GreenTMatrices(Solver[BandTMatrices]):
         result = np.zeros((count, *primitive.energies.shape, orbitals, orbitals), complex)
         with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
             for state, (point, band) in enumerate(np.ndindex(primitive.energies.shape)):
-                k, z = (
-                    primitive.k[point],
-                    primitive.energies[point, band] + 1j * primitive.broadening,
-                )
+                k = primitive.k[point]
+                z = complex(primitive.energies[point, band], primitive.broadening)
                 green, vectors = self._crystal(size, k, z), primitive.vectors[point]
                 arguments = map(itertools.repeat, (green, k, z, vectors))
                 # Leaving the loop, as by Ctrl-C, cancels the calls that have not begun.
