@@ -1,0 +1,187 @@
+"""What an effective medium says of itself, what it refuses, and how it is shown and stored."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import plain
+import tbmlmc as tb
+
+GRAPHENE, BOX = tb.graphene(t=-2.7, s=0), scipy.stats.uniform(-1, 2)
+DC, DOS = tb.DCConductivity([0.8, 1.0], 0.1), tb.DoS([0.8, 1.0], 0.2)
+NAME = "coherent-potential approximation"
+
+
+def problem(observable=DC, disorder=None, **options):
+    return tb.Problem(GRAPHENE, disorder or tb.Vacancies(1e-3), observable, **options)
+
+
+def texts(figure):
+    return " ".join(text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text")))
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        DC,
+        tb.DoS([0.8, 1.0], 0),
+        tb.IDoS(np.linspace(0.5, 1, 11), 0.1),
+        tb.ProjectedDoS([0.8, 1.0], {"A": "A", "B": "B"}),
+        tb.SpectralFunction([[0.1, 0.1], [0.2, 0.2]], [3.0, 4.0, 5.0], 0.3),
+        tb.Resistivity([0.8, 1.0], degeneracy=2, temperature=[0, 100]),
+        tb.Mobility([-3e13, 3e13], filling=1, degeneracy=2),
+        tb.Seebeck(0.8),
+        tb.ScatteringRate([[0.1, 0.2]]),
+    ],
+    ids=lambda observable: type(observable).__name__,
+)
+def test_the_summary_the_plot_and_the_files_name_the_approximation(observable, tmp_path, no_figures):
+    result = tb.effective_medium(problem(observable), 0.03)
+    result.save(tmp_path / "result.npz")
+    result.to_csv(tmp_path / "result.csv")
+    loaded = tb.Result.load(tmp_path / "result.npz")
+    assert (loaded.approximation, loaded.converged, loaded.unit) == ("cpa", True, result.unit)
+    np.testing.assert_array_equal([loaded.mean, loaded.stderr], [result.mean, result.stderr])
+    table = (tmp_path / "result.csv").read_text("utf-8-sig")
+    for text in (loaded.summary(), loaded._repr_html_(), texts(loaded.plot()), table):
+        assert NAME in " ".join(text.lower().split())
+        assert "integration" in text
+
+
+def test_one_call_draws_it_beside_a_sampled_result(no_figures):
+    sampled = tb.monte_carlo(problem(DOS), 6, 4, seed=1)
+    assert sampled.approximation is None
+    figure = sampled.plot(effective_medium=True)
+    expected = tb.effective_medium(problem(DOS)).mean
+    curves = [line.get_ydata() for line in figure.axes[0].lines if len(line.get_ydata()) == 2]
+    assert any(np.allclose(curve, expected, rtol=0.02) for curve in curves)
+    assert NAME in texts(figure)
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "message"),
+    [
+        (lambda: problem(tb.LocalDoS([0.5], "A")), {}, "all its cells are alike"),
+        (lambda: problem(tb.TypicalDoS([0.5])), {}, "all its cells are alike"),
+        (lambda: problem(tb.Conductivity([0.5], 0.0)), {}, "only at zero frequency"),
+        (lambda: problem(tb.DCConductivity([0.5], 0.1, "xy")), {}, "only a longitudinal"),
+        (lambda: problem(tb.DCConductivity([0.5], 0.1, kernel="gaussian")), {}, "lorentzian"),
+        (lambda: problem(disorder=tb.Puddles(0.1, BOX, 2.0)), {}, "cannot do Puddles"),
+        (lambda: problem(disorder=tb.RandomHoppings(BOX)), {}, "cannot do RandomHoppings"),
+        (lambda: problem(disorder=tb.Anderson(BOX)), {"approximation": "dilute"}, "Anderson"),
+        (
+            lambda: problem(disorder=tb.Clusters(0.01, ["A", "B"])),
+            {"approximation": "cpa"},
+            "not confined to one site",
+        ),
+        (lambda: problem(DOS, field=10.0), {}, "magnetic field"),
+        (lambda: problem(tb.DCConductivity([0.5], 0), tb.Vacancies(0)), {}, "is infinite"),
+        (problem, {"approximation": "born"}, "approximation"),
+        (problem, {"tolerance": 0}, "tolerance"),
+    ],
+)
+def test_the_rest_is_refused_with_the_reason(make, options, message):
+    with pytest.raises(ValueError, match=message):
+        tb.effective_medium(make(), **options)
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        tb.IDoS([0.5], 0),
+        tb.DoS([0.5], 0),
+        tb.DCConductivity([0.5], 0),
+        tb.Resistivity(0.5, degeneracy=2),
+        tb.Mobility(1e12, filling=1, degeneracy=2),
+        tb.Seebeck(0.5),
+        tb.ScatteringRate([[0.1, 0.2]]),
+    ],
+    ids=lambda observable: type(observable).__name__,
+)
+def test_sampling_refuses_a_width_of_zero_and_names_the_effective_medium(observable):
+    for run in (lambda p: tb.estimate(p, 0.1), lambda p: tb.monte_carlo(p, 4, 4)):
+        with pytest.raises(ValueError, match="effective_medium"):
+            run(problem(observable))
+
+
+@pytest.mark.parametrize(
+    ("make", "approximation", "message"),
+    [
+        (
+            lambda: problem(tb.DCConductivity([0.3], 0.01), tb.Vacancies(0.004)),
+            "cpa",
+            "mean free path is shorter than the wavelength",
+        ),
+        (
+            lambda: tb.Problem(plain.chain(), tb.Anderson(BOX), tb.DCConductivity([0.3], 0)),
+            "cpa",
+            "localised",
+        ),
+        (
+            lambda: tb.Problem(plain.chain(), tb.Substitution(0.1, shift=4), tb.DoS([4.4], 0.01)),
+            "cpa",
+            "clusters",
+        ),
+        (lambda: problem(tb.DoS([0.05], 0.01, "lorentzian")), "dilute", "not dilute"),
+        (lambda: problem(tb.DoS([2.0], 1.0), tb.Vacancies(0.05)), "dilute", "is not small"),
+    ],
+)
+def test_it_warns_where_it_is_known_to_fail(make, approximation, message):
+    with pytest.warns(UserWarning, match=message):
+        result = tb.effective_medium(make(), 0.05, approximation=approximation)
+    assert message in " ".join(result.summary().split())
+
+
+def test_a_good_metal_gets_no_warning_and_threads_change_nothing():
+    metal = problem(tb.Resistivity(1.0, degeneracy=2), tb.Vacancies(1e-5))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        one, three = (tb.effective_medium(metal, threads=threads) for threads in (1, 3))
+    np.testing.assert_allclose(one.mean, three.mean, rtol=1e-9)
+
+
+def test_a_tolerance_that_is_not_met_is_not_converged():
+    result = tb.effective_medium(problem(tb.DCConductivity([2.69], 0)), 1e-9, max_seconds=0.2)
+    assert not result.converged
+    assert "max_seconds" in result.summary()
+
+
+def test_auto_takes_the_dilute_limit_where_the_cpa_cannot_go():
+    divacancies = tb.Clusters(1e-4, ["A", "B"])
+    assert tb.effective_medium(problem(disorder=divacancies)).approximation == "dilute"
+
+
+def test_densities_and_units():
+    area = np.sqrt(3) / 2 * np.linalg.norm(GRAPHENE.vectors[0]) ** 2 * 1e-16
+    assert GRAPHENE.concentration(1e12) == pytest.approx(1e12 * area / 2)
+    assert GRAPHENE.concentration(1e12, "A") == pytest.approx(1e12 * area)
+    assert plain.chain().concentration(1e4) == pytest.approx(1e-4)
+    with pytest.raises(ValueError, match="density"):
+        GRAPHENE.concentration(1e17)
+    in_siemens = problem(tb.DCConductivity([0.8, 1.0], 0.1, unit="S"))
+    for run in (tb.effective_medium, lambda p: tb.monte_carlo(p, 4, 4, seed=1)):
+        assert run(in_siemens).unit == "S"
+        np.testing.assert_allclose(run(in_siemens).mean, 3.8740459e-5 * run(problem()).mean, 1e-6)
+    with pytest.raises(ValueError, match="S/cm"):
+        problem(tb.DCConductivity([0.8], 0.1, unit="S/cm"))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: tb.Mobility(0, filling=1, degeneracy=2), "must not hold 0"),
+        (lambda: problem(tb.Mobility(1e17, filling=1, degeneracy=2)), "more than its bands"),
+        (lambda: problem(tb.Mobility(1e-3, filling=1, degeneracy=2)), "too few to be meant"),
+        (lambda: problem(tb.Mobility(1e12, filling=3, degeneracy=2)), "a cell has 2 states"),
+        (lambda: problem(tb.Resistivity(0.5, degeneracy=2, axis="z")), "not periodic along z"),
+        (lambda: problem(tb.Seebeck(0.5, broadening=0.1), field=5.0), "whole conductivity tensor"),
+        (lambda: tb.Seebeck(0.5, temperature=0), "above 0"),
+        (lambda: tb.Resistivity(0.5, degeneracy=2, broadening=-1), "broadening"),
+        (lambda: problem(tb.ScatteringRate([[0, 0]], bands=2)), "no band 2"),
+    ],
+)
+def test_bad_input_is_refused(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
