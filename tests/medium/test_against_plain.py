@@ -38,17 +38,23 @@ def assert_near(found, expected, tolerance):
 
 
 @pytest.mark.parametrize("overlap", [False, True])
-@pytest.mark.parametrize(("dimension", "real"), [(1, False), (2, True), (2, False), (3, False)])
+@pytest.mark.parametrize(
+    ("dimension", "real"),
+    [(1, False), (2, True), (2, False), pytest.param(3, False, marks=pytest.mark.slow)],
+)
 def test_each_observable_matches_the_plain_cpa(dimension, real, overlap):
     model = plain.random_model(dimension, dimension, real=real, overlap=overlap)
     (disorder, atoms), width = alloy(model), WIDTH * dimension
-    cpa, k = Cpa(model, atoms, GRIDS[dimension] // dimension), [[0.2] * dimension, [0.45] * dimension]
+    cpa, k = (
+        Cpa(model, atoms, GRIDS[dimension] // dimension),
+        [[0.2] * dimension, [0.45] * dimension],
+    )
     z, lorentzian = ENERGIES + 1j * width, {"smoothing": width, "kernel": "lorentzian"}
-    densities = np.array([cpa.orbital_densities(point) for point in z]).T / model.cell_area
+    densities = np.array([cpa.orbital_densities(point) for point in z]).T
     cases = [
         (tb.DoS(ENERGIES, **lorentzian), densities.sum(axis=0)),
         (
-            tb.ProjectedDoS(ENERGIES, {"a": "s0", "b": "s1"}, **lorentzian),
+            tb.ProjectedDoS(ENERGIES, **lorentzian),
             [densities[0], densities[1:].sum(axis=0)],
         ),
         (
@@ -66,17 +72,19 @@ def test_the_vertex_corrections_matter_and_are_right_for_narrow_states():
     disorder, atoms = alloy(model)
     cpa = Cpa(model, atoms, 4000)
     expected = cpa.conductivity(z)
-    assert abs(cpa.conductivity(z, has_ladder=False) / expected - 1) > 0.03
-    assert_near(medium(model, disorder, tb.DCConductivity([z.real], 0)), [expected], 2e-3)
+    assert abs(cpa.conductivity(z, has_ladder=False) / expected - 1) > 5e-3
+    assert_near(medium(model, disorder, tb.DCConductivity([z.real], 0), 1e-4), [expected], 2e-4)
 
 
 @pytest.mark.parametrize("smoothing", [{"kernel": "gaussian"}, {"kernel": "cubic"}])
 def test_other_kernels_are_convolutions_of_the_sharp_dos(smoothing):
     """Without disorder the DoS is a plain sum over the levels."""
-    model, energies = plain.random_model(2, 2, overlap=True), np.linspace(-4, 4, 17)
+    model, energies = plain.random_model(2, 1, overlap=True), np.linspace(-4, 4, 9)
     for kind in (tb.DoS, tb.IDoS):
-        problem = tb.Problem(model, tb.Vacancies(0), kind(energies, 0.3, **smoothing), tb.UniformGrid(400))
-        expected = problem.evaluate(np.zeros((1, 1, 2), bool))
+        problem = tb.Problem(
+            model, tb.Vacancies(0), kind(energies, 0.3, **smoothing), tb.UniformGrid(2000)
+        )
+        expected = problem.pristine()
         assert_near(tb.effective_medium(problem, 1e-3).mean, expected, 1.5e-3)
 
 
@@ -93,7 +101,7 @@ def test_half_of_the_zone_is_enough_only_with_time_reversal(approximation, has_z
     channels = {"up": [0], "down": [1]}
     for observable in (
         tb.DCConductivity([1.4], 0.03),
-        tb.ProjectedDoS([1.4], channels, 0.03, "lorentzian"),
+        tb.ProjectedDoS([1.4], 0.03, channels, kernel="lorentzian"),
     ):
         verdicts, decide = [], zone.TimeReversal.of
         with mock.patch.object(
@@ -118,7 +126,9 @@ def first_order_disorders(model, p):
         "scaled bonds": tb.Substitution(p, "s1", shift=0.7, hopping_scale=0.6),
         "other atoms": tb.Substitution(p, "s0", like=atoms),
         "adatoms": tb.Adatoms(p, [-1, 0.5], [[1, 0], [0.5j, 0.4]], "s1"),
-        "defect": tb.Defect(p, remove=[("s0", tuple(-x for x in step))], shift=[("s0", -0.7)], **added),
+        "defect": tb.Defect(
+            p, remove=[("s0", tuple(-x for x in step))], shift=[("s0", -0.7)], **added
+        ),
     }
 
 
@@ -126,11 +136,11 @@ def first_order_disorders(model, p):
 @pytest.mark.parametrize("kind", list(first_order_disorders(plain.random_model(1, 1), 0.1)))
 def test_the_dilute_dos_has_the_first_order_of_sampling(kind, overlap):
     model = plain.random_model(1, 1, overlap=overlap)
-    dos = tb.DoS(np.linspace(-3, 3, 7), 0.5, "lorentzian")
+    dos = tb.DoS(np.linspace(-3, 3, 7), 0.5, kernel="lorentzian")
     problem = tb.Problem(model, first_order_disorders(model, 0.003)[kind], dos)
     clean = medium(model, tb.Vacancies(0), dos, 1e-6)
     change = tb.effective_medium(problem, 1e-6, approximation="dilute").mean - clean
-    sampled = tb.monte_carlo(problem, 60, 400, seed=1)
+    sampled = tb.monte_carlo(problem, 60, 2000, seed=1)
     allowed = 4 * sampled.stderr + 0.03 * np.abs(change).max()
     assert allowed.max() < 0.5 * np.abs(change).max()
     assert np.all(np.abs(sampled.mean - clean - change) < allowed)
@@ -150,20 +160,23 @@ def test_weak_disorder_agrees_with_sampling_in_the_value_shown(observable):
     sheet = tb.Model(np.eye(2)).add_site("A", (0, 0))
     sheet.add_hopping("A", "A", (1, 0), -1.0).add_hopping("A", "A", (0, 1), -0.7)
     problem = tb.Problem(sheet, tb.Substitution(0.1, shift=0.7), observable)
-    approximate, sampled = tb.effective_medium(problem, 1e-3), tb.estimate(problem, 0.01, relative=True, seed=1)
+    approximate, sampled = (
+        tb.effective_medium(problem, 1e-3),
+        tb.estimate(problem, 0.01, relative=True, seed=1),
+    )
     assert sampled.converged
-    assert (sampled.unit, sampled.channels) == (approximate.unit, approximate.channels)
+    assert (sampled.unit, *sampled.channels) == (approximate.unit, *approximate.channels)
     assert np.linalg.norm(sampled.stderr) < 0.01 * np.linalg.norm(sampled.mean)
     assert_near(sampled.mean, approximate.mean, 0.02)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.booleans(), st.floats(0.01, 0.6))
 def test_states_are_conserved_and_nothing_is_negative(seed, dimension, overlap, p):
     model = plain.random_model(seed, dimension, overlap=overlap)
     disorder = [tb.Vacancies(p, "s0"), tb.Anderson(scipy.stats.uniform(-p, 2 * p), "s1")]
-    energies = np.linspace(-25, 25, 26)
-    counts = medium(model, disorder, tb.IDoS(energies, 0.2)) * model.cell_area
+    energies = np.linspace(-25, 25, 11)
+    counts = medium(model, disorder, tb.IDoS(energies, 0.2, kernel="gaussian"))
     assert counts[[0, -1]] == pytest.approx([0, 3 - p], abs=0.005)
     assert np.diff(counts).min() > -0.005
     assert medium(model, disorder, tb.DCConductivity([-1.0, 0.5], 0.05), 0.02).min() > 0

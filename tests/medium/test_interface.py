@@ -28,7 +28,7 @@ def texts(figure):
         DC,
         tb.DoS([0.8, 1.0], 0),
         tb.IDoS(np.linspace(0.5, 1, 11), 0.1),
-        tb.ProjectedDoS([0.8, 1.0], {"A": "A", "B": "B"}),
+        tb.ProjectedDoS([0.8, 1.0]),
         tb.SpectralFunction([[0.1, 0.1], [0.2, 0.2]], [3.0, 4.0, 5.0], 0.3),
         tb.Resistivity([0.8, 1.0], degeneracy=2, temperature=[0, 100]),
         tb.Mobility([-3e13, 3e13], filling=1, degeneracy=2),
@@ -37,15 +37,17 @@ def texts(figure):
     ],
     ids=lambda observable: type(observable).__name__,
 )
-def test_the_summary_the_plot_and_the_files_name_the_approximation(observable, tmp_path, no_figures):
+def test_the_summary_the_plot_and_the_files_name_the_approximation(
+    observable, tmp_path, no_figures
+):
     result = tb.effective_medium(problem(observable), 0.03)
     result.save(tmp_path / "result.npz")
     result.to_csv(tmp_path / "result.csv")
-    loaded = tb.Result.load(tmp_path / "result.npz")
+    loaded = tb.load(tmp_path / "result.npz")
     assert (loaded.approximation, loaded.converged, loaded.unit) == ("cpa", True, result.unit)
     np.testing.assert_array_equal([loaded.mean, loaded.stderr], [result.mean, result.stderr])
     table = (tmp_path / "result.csv").read_text("utf-8-sig")
-    for text in (loaded.summary(), loaded._repr_html_(), texts(loaded.plot()), table):
+    for text in (str(loaded), loaded._repr_html_(), texts(loaded.plot()), table):
         assert NAME in " ".join(text.lower().split())
         assert "integration" in text
 
@@ -66,7 +68,7 @@ def test_one_call_draws_it_beside_a_sampled_result(no_figures):
         (lambda: problem(tb.LocalDoS([0.5], "A")), {}, "all its cells are alike"),
         (lambda: problem(tb.TypicalDoS([0.5])), {}, "all its cells are alike"),
         (lambda: problem(tb.Conductivity([0.5], 0.0)), {}, "only at zero frequency"),
-        (lambda: problem(tb.DCConductivity([0.5], 0.1, "xy")), {}, "only a longitudinal"),
+        (lambda: problem(tb.DCConductivity([0.5], 0.1, component="xy")), {}, "only a longitudinal"),
         (lambda: problem(tb.DCConductivity([0.5], 0.1, kernel="gaussian")), {}, "lorentzian"),
         (lambda: problem(disorder=tb.Puddles(0.1, BOX, 2.0)), {}, "cannot do Puddles"),
         (lambda: problem(disorder=tb.RandomHoppings(BOX)), {}, "cannot do RandomHoppings"),
@@ -124,14 +126,21 @@ def test_sampling_refuses_a_width_of_zero_and_names_the_effective_medium(observa
             "cpa",
             "clusters",
         ),
-        (lambda: problem(tb.DoS([0.05], 0.01, "lorentzian")), "dilute", "not dilute"),
+        (lambda: problem(tb.DoS([0.05], 0.01, kernel="lorentzian")), "dilute", "not dilute"),
+        (
+            lambda: problem(
+                tb.Mobility(1e12, filling=1, degeneracy=2), tb.Substitution(0.05, shift=0.5)
+            ),
+            "cpa",
+            "gives another carrier density",
+        ),
         (lambda: problem(tb.DoS([2.0], 1.0), tb.Vacancies(0.05)), "dilute", "is not small"),
     ],
 )
 def test_it_warns_where_it_is_known_to_fail(make, approximation, message):
     with pytest.warns(UserWarning, match=message):
         result = tb.effective_medium(make(), 0.05, approximation=approximation)
-    assert message in " ".join(result.summary().split())
+    assert message in " ".join(str(result).split())
 
 
 def test_a_good_metal_gets_no_warning_and_threads_change_nothing():
@@ -145,7 +154,7 @@ def test_a_good_metal_gets_no_warning_and_threads_change_nothing():
 def test_a_tolerance_that_is_not_met_is_not_converged():
     result = tb.effective_medium(problem(tb.DCConductivity([2.69], 0)), 1e-9, max_seconds=0.2)
     assert not result.converged
-    assert "max_seconds" in result.summary()
+    assert "max_seconds" in str(result)
 
 
 def test_auto_takes_the_dilute_limit_where_the_cpa_cannot_go():

@@ -46,6 +46,10 @@ Complex PoleSmoothing::mean(Complex pole) const {
     sum += weights_[grid][node] * reciprocal(shifted + (node - nodes_per_side) * node_spacing);
   }
   const Complex turn(0, 2 * std::numbers::pi);
+  // Farther from the real axis than this, the rule is exact as it is.
+  if (z.imag() * node_spacing > turn.imag()) {
+    return sum / width_;
+  }
   const Complex phase = std::exp(times(turn, shifted) / node_spacing);
   const Complex missed = times(times(turn, phase), reciprocal(1.0 - phase));
   return (sum + times(kernel_at(-z, kernel_.skew), missed)) / width_;

@@ -6,6 +6,7 @@ Each average sums the ladder of repeated scattering: B. Velický, Phys. Rev. 184
 dilute defects without a broadening that is Boltzmann's equation, with the exact T-matrix.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ from .scatterer import Environment
 from .self_energy import MIN_WIDTH, Medium, Solution
 from .zone import Products
 
-# Boltzmann's limit is taken at the concentration that makes Σ this large, in eV, and scaled back.
-# That is far below any feature of the bands, and far above MIN_WIDTH.
-_BOLTZMANN_WIDTH = 1e-7
+# Boltzmann's limit is taken at a small concentration, and scaled back. Σ must then be far below any
+# feature of the bands, and Im Σ far above MIN_WIDTH, so their geometric mean is set to this, in eV.
+_BOLTZMANN_WIDTH = 3e-8
+# In a gap, where Im Σ vanishes, it counts as this share of Σ.
+_MIN_IMAGINARY_SHARE = 1e-6
 # The ladder is singular for the conserved charge, which only the errors of a mesh excite. So it is
 # damped by this much at stage 0, and by this factor less at each further stage. A slow mode that
 # the current does excite then shows in the change between the stages.
@@ -35,11 +38,13 @@ class Conduction(NamedTuple):
 
     per_cell: Floats
     """σ in e²/h, times the cell's length, area or volume."""
-    leaked: Floats
-    """An estimate of the part of that from bands which only the smoothing brings to the energy."""
+    error: Floats
+    """An estimate of its error from MIN_WIDTH, and from bands that the smoothing brings near."""
     speed_density: Floats
     width: Floats
     """The mean half width that the defects give to the states, in eV."""
+    shift: Floats
+    """The mean shift of their energies, in eV. It is 0 in Boltzmann's limit."""
     green: Complexes
     """The medium's Green's function between the scatterer states."""
     is_infinite: Flags
@@ -50,14 +55,12 @@ def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) ->
     z, is_sharp = solution.z, solution.z.imag <= MIN_WIDTH
     dilution = np.ones(len(z))
     if medium.is_dilute and is_sharp.all():
-        sizes = np.maximum(
-            norms(imaginary_part(solution.self_energy)), 1e-3 * norms(solution.self_energy)
-        )
+        whole, imaginary = norms(solution.self_energy), norms(imaginary_part(solution.self_energy))
+        sizes = np.sqrt(whole * np.maximum(imaginary, _MIN_IMAGINARY_SHARE * whole))
         dilution = _BOLTZMANN_WIDTH / np.where(sizes, sizes, _BOLTZMANN_WIDTH)
-        meshes, has_retarded_ladder = solution.meshes, False
-    else:
-        meshes = medium.dressed_meshes(solution)
+        has_retarded_ladder = False
     sigma = dilution[:, None, None] * solution.self_energy
+    meshes = medium.dressed_meshes(replace(solution, self_energy=sigma))
     response = medium.zone.current_response(solution.stage, z, sigma, meshes, has_retarded_ladder)
 
     around = medium.environment(solution)
@@ -75,14 +78,17 @@ def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) ->
 
     per_cell = advanced - retarded
     per_cell[is_empty | (np.abs(per_cell) < _ROUNDING * np.abs(advanced))] = 0
-    scattered = np.einsum(
-        "eij,eji->e", imaginary_part(solution.self_energy), imaginary_part(response.green)
-    ).real
+    densities = -np.pi * np.abs(response.density) - np.finfo(float).tiny
+    means = (
+        np.einsum("eij,eji->e", solution.self_energy, imaginary_part(response.green)) / densities
+    )
     return Conduction(
         per_cell=dilution * per_cell,
-        leaked=dilution * np.abs(response.leaked),
+        error=dilution
+        * (np.abs(response.leaked) + is_sharp * ~is_empty * np.abs(response.unscattered)),
         speed_density=response.speed_density,
-        width=scattered / (np.pi * np.abs(response.density) + np.finfo(float).tiny),
+        width=-means.imag,
+        shift=dilution * means.real * ~is_empty,
         green=response.green,
         is_infinite=is_sharp
         & (response.unscattered > _MAX_UNSCATTERED * np.abs(advanced) + np.abs(response.leaked)),

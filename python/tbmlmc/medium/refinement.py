@@ -26,7 +26,8 @@ _SAFETY, _EARLIER_SHARE = 1.3, 0.25
 # With only the first stage, the error is this share of the sum of the terms' sizes.
 _FIRST_ERROR = 0.5
 # A result with fewer values than this needs three stages, since no other value would show a chance
-# agreement of two.
+# agreement of two. If each value has a single node, which may lie beside a van Hove singularity,
+# then all three must agree.
 _FEW_VALUES = 20
 # No mesh is begun whose points times the cube of the orbitals exceed this, which takes minutes, or
 # that has more points than this.
@@ -225,7 +226,9 @@ class Refinement:
         weights, sizes = tangent @ weights, abs(tangent @ weights)
 
         stages = np.array([node.stage for node in self._nodes])
-        is_known = (stages >= (2 if shown.size < _FEW_VALUES else 1))[:, None]
+        has_few = shown.size < _FEW_VALUES
+        earlier_share = 1 if has_few and len(values) <= len(shown) else _EARLIER_SHARE
+        is_known = (stages >= (2 if has_few else 1))[:, None]
         is_known &= ~np.array([node.is_unreliable for node in self._nodes])[:, None]
         # The errors of one stage vary smoothly with the energy, and may cancel in a sum. Those of
         # different stages are taken as independent.
@@ -233,13 +236,13 @@ class Refinement:
         for stage in np.unique(stages):
             is_counted = is_known & (stages == stage)[:, None]
             change = _SAFETY * (weights @ (is_counted * (values - last))).real
-            before = _EARLIER_SHARE * (weights @ (is_counted * (last - earlier))).real
+            before = earlier_share * (weights @ (is_counted * (last - earlier))).real
             squares += np.maximum(change**2, before**2)
         guesses = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
         guesses += np.array([node.error for node in self._nodes])[:, None]
         mesh_errors = np.sqrt(squares) + sizes @ guesses
         changes = np.maximum(
-            _SAFETY * np.abs(values - last), _EARLIER_SHARE * np.abs(last - earlier)
+            _SAFETY * np.abs(values - last), earlier_share * np.abs(last - earlier)
         )
         rule_errors = abs(tangent) @ self._integral.rule_error(values)
         scale = mesh_errors.max() or 1

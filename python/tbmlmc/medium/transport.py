@@ -8,7 +8,13 @@ from .integral import EnergyIntegral, EnergyRule, NodeValues
 from .kubo import conduction
 from .self_energy import MIN_WIDTH, Medium, Solution
 from .thermal_panels import ThermalPanels
-from .validity import NOT_SELF_CONSISTENT, lacks_self_consistency, transport_doubts
+from .validity import (
+    NOT_SELF_CONSISTENT,
+    SHIFTED_BANDS,
+    lacks_self_consistency,
+    shifts_carriers,
+    transport_doubts,
+)
 
 # The carrier density behind a chemical potential may err by this share of the tolerance.
 _DENSITY_SHARE = 0.1
@@ -40,13 +46,16 @@ class TransportIntegral(EnergyIntegral):
         found = conduction(medium, solution, medium.is_dilute or lattice.blocks.has_overlap)
         sigma = found.per_cell / lattice.cell_area
         doubts = transport_doubts(lattice, sigma, found.speed_density, found.width, broadening)
+        doubts[SHIFTED_BANDS] = shifts_carriers(
+            found.shift, self._request.filling_scales(solution.z.real)
+        )
         if medium.is_dilute and broadening:
             doubts[NOT_SELF_CONSISTENT] = lacks_self_consistency(medium, solution, found.green)
         return NodeValues(
             sigma[:, None].astype(complex),
             doubts,
             found.is_infinite,
-            found.leaked / lattice.cell_area,
+            found.error / lattice.cell_area,
         )
 
     def rule_error(self, values: Complexes) -> Floats:

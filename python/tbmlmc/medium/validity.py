@@ -27,6 +27,10 @@ NOT_SELF_CONSISTENT = (
     "the defects change the states that they scatter into, as near a band edge or a bound state, "
     "so they are not dilute"
 )
+SHIFTED_BANDS = (
+    "the defects shift the bands so far that the clean crystal's chemical potential gives another "
+    'carrier density, which approximation="dilute" with a broadening of 0 avoids'
+)
 MAX_DILUTE_CONCENTRATION = 0.02
 """The dilute limit errs in proportion to p, so from this p on it errs by percents in any case."""
 # The Ioffe–Regel criterion: the Fermi wave number times the mean free path must exceed this.
@@ -35,6 +39,13 @@ _MIN_PHASE = 2 * math.pi
 _MIN_DEFECT_WIDTH = 0.2
 # The dilute limit fails if the next order would change Σ by this share of the states' width.
 _MAX_NEXT_ORDER = 0.2
+# A shift of the bands may change the carrier density by this share.
+_MAX_DENSITY_CHANGE = 0.1
+
+
+def shifts_carriers(shifts: Floats, filling_scales: Floats) -> Flags:
+    """Flag where the defects' shift of the bands changes a carrier density that was asked for."""
+    return np.abs(shifts) > _MAX_DENSITY_CHANGE * filling_scales
 
 
 def lacks_self_consistency(medium: Medium, solution: Solution, dressed: Complexes) -> Flags:

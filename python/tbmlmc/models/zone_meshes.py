@@ -19,11 +19,13 @@ from .lattice import Lattice
 # and how many times as many points a refined grid may have.
 _FIRST_GRID = (32, 12, 8)
 _POINTS_PER_REFINEMENT = (16, 12, 27)
-# The fields of `_core.MeshRule` at stage 0, and what each further stage adds to them.
-# With more dimensions, the errors of more k-points average out, so that less smoothing will do.
-_REACH, _REACH_STEP = 0.7, 0.12
-_SMOOTHING, _SMOOTHING_STEP = (0.6, 0.4, 0.3), (0.04, 0.03, 0.01)
-_CUTOFF, _CUTOFF_STEP, _MAX_CUTOFF = 4.2, 0.2, 7.0
+# The fields of `_core.MeshRule` at stage 0 in each dimension, and their growth from stage to stage.
+# Each of them leaves an error of its own, which must fall to half or less at every stage, or the
+# change between two stages would understate it. Those of the reach and of the cutoff fall as their
+# fourth and seventh power. With more dimensions, the errors of more k-points average out.
+_REACH, _REACH_FACTOR = (1.5, 0.7, 0.7), (1.5, 1.27, 1.2)
+_SMOOTHING, _SMOOTHING_STEP = (0.8, 0.4, 0.3), (0.06, 0.06, 0.05)
+_CUTOFF, _CUTOFF_FACTOR = (5.0, 4.2, 4.2), (1.2, 1.1, 1.1)
 _REFINEMENTS, _REFINEMENTS_STEP = 10, 1
 # The odd part of the smoothing kernel has this size, and changes its sign from stage to stage.
 _SKEW = 0.02
@@ -71,11 +73,11 @@ class ZoneMeshes:
     def rule(self, stage: int) -> _core.MeshRule:
         index = self._dimension - 1
         return _core.MeshRule(
-            reach=_REACH + _REACH_STEP * stage,
+            reach=_REACH[index] * _REACH_FACTOR[index] ** stage,
             smoothing=_SMOOTHING[index] + _SMOOTHING_STEP[index] * stage,
             kernel=_core.SmoothingKernel(
                 skew=math.copysign(_SKEW, (-1) ** stage),
-                cutoff=min(_CUTOFF + _CUTOFF_STEP * stage, _MAX_CUTOFF),
+                cutoff=_CUTOFF[index] * _CUTOFF_FACTOR[index] ** stage,
             ),
             max_points=self.max_points(stage),
             max_refinements=_REFINEMENTS + _REFINEMENTS_STEP * stage,

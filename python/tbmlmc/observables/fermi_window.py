@@ -74,6 +74,10 @@ class FermiWindowRequest(Request):
     def fermi_windows(self, accuracy: float = math.inf) -> FermiWindows:
         """Return the integrals. A chemical potential may err by `accuracy` times the density."""
 
+    def filling_scales(self, energies: Floats) -> Floats:
+        """Return the shift of the states at each energy that would double a given density."""
+        return np.full(len(energies), np.inf)
+
     @cached_property
     def edges(self) -> BandEdges:
         """The band edges of the clean crystal."""

@@ -38,7 +38,8 @@ class Mobility(request.Observable):
         mobility = degeneracy · σ / (e |n|)
 
     The clean crystal's bands set the chemical potential, so the defects neither donate nor trap
-    carriers. `result.energies` holds the densities. A magnetic field is refused.
+    carriers, and must shift the bands by far less than kT or the Fermi energy. `result.energies`
+    holds the densities. A magnetic field is refused.
 
     Parameters
     ----------
@@ -141,6 +142,13 @@ class MobilityRequest(FermiWindowRequest):
             )
         factors = np.tile(self._factors, (len(self._temperatures), 1))
         return FermiWindows(known[key], self._temperatures, factors)
+
+    def filling_scales(self, energies: Floats) -> Floats:
+        full, orbitals = self._filling, self._disorder_model.lattice.orbitals
+        edges = [self.edges.bottom(math.floor(full))] if full < orbitals else []
+        edges += [self.edges.top(math.ceil(full) - 1)] if full else []
+        distances = np.abs(energies[:, None] - edges).min(axis=1)
+        return np.maximum(distances, BOLTZMANN * self._temperatures.min())
 
     def _check_carriers(self, densities: Floats, unit: str) -> None:
         """Refuse densities that the bands cannot hold, and warn of a filling inside the bands."""
