@@ -133,7 +133,7 @@ def test_an_overlap_that_fails_between_the_checked_points_is_caught_by_the_core(
         (lambda: tb.Problem(tb.graphene, tb.Vacancies(0.1), IDOS), "model must be"),
         (lambda: tb.IDoS([0, np.nan]), "NaN"),
         (lambda: tb.IDoS([]), "energies"),
-        (lambda: tb.IDoS([0], smoothing=0), "smoothing must be positive"),
+        (lambda: tb.IDoS([0], smoothing=-1), "smoothing must"),
         (lambda: tb.IDoS([0], per="atom"), "'cell', 'area'"),
         (lambda: plain.small_problem(solver="desne"), "Did you mean 'dense'"),
         (lambda: plain.small_problem(model=tb.graphene(s=0.4)), r"definite at k = \(0, 0\).*-0.20"),

@@ -34,6 +34,8 @@ _GAUSSIAN_HEIGHT = 1.5
 # Nodes at one height are interpolated from this many points of a grid, if the grid has fewer points
 # in all. The interpolation errs by this factor times (spacing / height) to that power.
 _STENCIL, _STENCIL_ERROR = 8, 43.0
+# Nodes within this share of the smoothing count as one.
+_SAME_PLACE = 1e-9
 
 Kernel = Callable[[Complexes], Complexes]
 
@@ -77,7 +79,12 @@ def contour_terms(
         # A count is half of all states, plus what the paths give.
         far = np.full((len(energies), 1), energies.mean() + 1j * _VERY_FAR * span)
         parts.append(_terms(far, 0.5j * far.imag, 0))
-    return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+    terms = Terms(*map(np.concatenate, zip(*parts, strict=True)))
+    if kernel != "cubic":
+        return terms
+    # The right side of one rectangle is often the left side of another, but for rounding.
+    unit = _SAME_PLACE * width
+    return terms._replace(nodes=np.rint(terms.nodes.real / unit) * unit + 1j * terms.nodes.imag)
 
 
 def _terms(nodes: Complexes, weights: Complexes, error: float) -> Terms:
