@@ -56,6 +56,7 @@ nav:
       - Disorder: disorder.md
       - Magnetic fields: field.md
       - Conductivity: conductivity.md
+      - Mobility, resistivity and lifetimes: effective-medium.md
       - Bands, images and localisation: experiments.md
       - Projected DoS: observables.md
       - Job files: jobs.md

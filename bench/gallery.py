@@ -66,6 +66,11 @@ def rewired_graphene(result: tb.Result, size: int = 20, samples: int = 200) -> s
     return f"at 0.48 eV on {size} × {size} cells {ours}, against {theirs}"
 
 
+def boltzmann_mobility(result: tb.Result) -> str:
+    dilute = tb.effective_medium(result.problem, 0.02, approximation="dilute")
+    return f"at ∓1e12 per cm² {at(result, -1e12, 1e12)}; by Boltzmann {at(dilute, -1e12, 1e12)}"
+
+
 def first_landau_level(names: dict[str, Any]) -> str:
     last, e, hbar = names["last"], scipy.constants.e, scipy.constants.hbar
     level = 2.7 * 2.46e-10 * np.sqrt(3) / 2 * np.sqrt(2 * e * last.field / hbar)
@@ -119,6 +124,10 @@ CHECKS = {
     "mos2_orbitals.toml": orbital_counts,
     "stone_wales.toml": rewired_graphene,
     "graphene_dc.toml": lambda r: f"{at(r, 0)}, against 2/π = {2 / np.pi:.4f}",
+    "mos2_mobility.toml": boltzmann_mobility,
+    "graphene_two_routes.toml": lambda r: (
+        f"at 0.3 eV {at(r, 0.3)}, and {at(tb.effective_medium(r.problem), 0.3)} by the CPA"
+    ),
     "graphene_conductivity.toml": lambda r: f"{at(r, 1.0, 1.5)}, against π/4 = {np.pi / 4:.4f}",
     "haldane_hall.toml": lambda r: f"{at(r.channels['0 K'], 0)}, against a Chern number of ±1",
     "landau_fan.py": first_landau_level,

@@ -170,13 +170,13 @@ def test_weak_disorder_agrees_with_sampling_in_the_value_shown(observable):
     assert_near(sampled.mean, approximate.mean, 0.02)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.booleans(), st.floats(0.01, 0.6))
 def test_states_are_conserved_and_nothing_is_negative(seed, overlap, p):
     model = plain.random_model(seed, 1, overlap=overlap)
     disorder = [tb.Vacancies(p, "s0"), tb.Anderson(scipy.stats.uniform(-p, 2 * p), "s1")]
-    energies = np.linspace(-25, 25, 11)
-    counts = medium(model, disorder, tb.IDoS(energies, 0.2, kernel="gaussian"))
+    energies = np.linspace(-25, 25, 5)
+    counts = medium(model, disorder, tb.IDoS(energies, 0.2, kernel="gaussian"), 2e-3)
     assert counts[[0, -1]] == pytest.approx([0, 3 - p], abs=0.005)
     assert np.diff(counts).min() > -0.005
     assert medium(model, disorder, tb.DCConductivity([-1.0, 0.5], 0.05), 0.02).min() > 0

@@ -8,6 +8,7 @@ import scipy.stats
 
 import plain
 import tbmlmc as tb
+from tbmlmc.cli import main
 
 GRAPHENE, BOX = tb.graphene(t=-2.7, s=0), scipy.stats.uniform(-1, 2)
 DC, DOS = tb.DCConductivity([0.8, 1.0], 0.1), tb.DoS([0.8, 1.0], 0.2)
@@ -194,3 +195,54 @@ def test_densities_and_units():
 def test_bad_input_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+JOB = """
+model = {{ kind = "graphene", s = 0 }}
+disorder = {{ kind = "{kind}", {amount} }}
+observable = {{ kind = "resistivity", fermi_energies = 1.0, degeneracy = 2, broadening = 0.2 }}
+estimator = {{ {estimator} }}
+{more}
+"""
+
+
+def run_job(folder, *flags, kind="vacancies", amount="Density = 1e12", more="", **given):
+    estimator = given.get("estimator", 'kind = "effective_medium"')
+    job = JOB.format(kind=kind, amount=amount, estimator=estimator, more=more)
+    (folder / "job.toml").write_text(job)
+    return main(["run", str(folder / "job.toml"), "--quiet", *(flags or ["--out", str(folder)])])
+
+
+def test_a_job_takes_a_density_and_gives_the_number_of_the_call(tmp_path, capsys):
+    assert run_job(tmp_path, "--dry-run") == 0
+    assert NAME in capsys.readouterr().out
+    assert run_job(tmp_path) == 0
+    model, resistivity = tb.graphene(s=0), tb.Resistivity(1.0, degeneracy=2, broadening=0.2)
+    direct = tb.Problem(model, tb.Vacancies(model.concentration(1e12)), resistivity)
+    assert tb.load(tmp_path / "result.npz").mean == pytest.approx(tb.effective_medium(direct).mean)
+    assert main(["show", str(tmp_path)]) == 0
+    assert "NOT EXACT" in capsys.readouterr().out
+
+
+def test_a_job_sweeps_the_density_and_draws_both_routes(tmp_path):
+    more = (
+        'effective_medium = true\nsweep = { parameter = "disorder.density", values = [1e12, 1e13] }'
+    )
+    sampling = 'kind = "monte_carlo", size = 12, samples = 8, seed = 1'
+    assert run_job(tmp_path, amount='sites = "A"', more=more, estimator=sampling) == 0
+    assert len(list(tmp_path.glob("density=*/result.png"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"amount": "density = 1e12, p = 0.1"}, "one of p and density"),
+        ({"amount": "density = 1e17"}, "density"),
+        ({"amount": 'density = "many"'}, "density"),
+        ({"kind": "anderson"}, "with a density"),
+        ({"more": "effective_medium = true"}, "the effective medium already"),
+    ],
+)
+def test_a_bad_job_is_refused(options, message, tmp_path, capsys):
+    assert run_job(tmp_path, **options) == 2
+    assert message in capsys.readouterr().err

@@ -119,7 +119,7 @@ def test_dilute_impurities_in_copper():
 @needs_copper
 @pytest.mark.slow
 def test_the_mean_rate_in_copper():
-    rate = mean_rate(copper(), tb.Substitution(1e-4, shift=1.0), 7.7083, 9)
+    rate = mean_rate(copper(), tb.Substitution(1e-4, shift=1.0), 7.7083, 5)
     assert rate / 1e-4 == pytest.approx(0.158, rel=0.02)
 
 

@@ -209,7 +209,6 @@ def test_jobs_checkpoints_files_and_plots(tmp_path):
         ({"fermi_energies": []}, "fermi_energies"),
         ({"temperature": [4, -1]}, "negative"),
         ({"temperature": [4, 4.0]}, "twice"),
-        ({"temperature": 1e9}, "too many"),
         ({"broadening": 1e-12}, "broadening"),
         ({"component": "xw"}, "component"),
         ({"kernel": "cubic"}, "kernel"),
@@ -224,3 +223,9 @@ def test_jobs_checkpoints_files_and_plots(tmp_path):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         tb.Problem(tb.graphene(), None, tb.DCConductivity(**{"fermi_energies": [0, 1]} | options))
+
+
+def test_sampling_refuses_a_temperature_that_needs_too_many_energies():
+    problem = tb.Problem(tb.graphene(), None, tb.DCConductivity([0, 1], temperature=1e9))
+    with pytest.raises(ValueError, match="too many"):
+        tb.monte_carlo(problem, 2, 2)

@@ -68,4 +68,43 @@ def bloch_matrices_and_absorption():
     ]
 
 
-PARTS = [first_steps, spins_and_periodic_directions, bloch_matrices_and_absorption]
+def laboratory_quantities():
+    chain = tb.Model([[1.0]]).add_site("A", 0).add_hopping("A", "A", 1, -1.0)
+    impurities = tb.Substitution(chain.concentration(density=1e5, sites="A"), shift=0.5)
+    observables = [
+        tb.Resistivity(fermi_energies=0.5, degeneracy=2, temperature=0, broadening=0.1, axis="x"),
+        tb.Mobility(
+            carrier_densities=5e7, filling=0, degeneracy=2, temperature=0, broadening=0.1, axis="x"
+        ),
+        tb.Seebeck(fermi_energies=1.5, temperature=300, broadening=0.1, axis="x"),
+        tb.ScatteringRate(k=[[0.2]], bands=0, broadening=0.1),
+        tb.DCConductivity([0.5], 0.1, unit="S·cm"),
+    ]
+    results = [
+        tb.effective_medium(
+            problem=tb.Problem(chain, impurities, observable),
+            tolerance=0.01,
+            relative=True,
+            approximation="cpa",
+            max_seconds=100,
+            threads=1,
+            progress=False,
+        )
+        for observable in observables
+    ]
+    assert {result.approximation for result in results} == {"cpa"}
+    sampled = tb.monte_carlo(results[-1].problem, 8, 4, seed=1)
+    sampled.plot("both.png", effective_medium=True)
+    tb.plots.plot_result(sampled, "both.png", effective_medium=True)
+    assert tb.Conductivity([1.0], unit="S").unit == tb.OpticalConductivity([1.0], unit="S").unit
+    command("init scattering_rate rates.toml")
+    command("run rates.toml --out rates")
+    return [*(result.mean for result in results), tb.load("rates/result.npz").mean]
+
+
+PARTS = [
+    first_steps,
+    spins_and_periodic_directions,
+    bloch_matrices_and_absorption,
+    laboratory_quantities,
+]

@@ -69,6 +69,13 @@ def test_each_format_still_opens_and_its_seed_still_means_the_same(version, tmp_
     stored.plot(tmp_path / "old.png")
 
 
+def test_an_effective_medium_of_format_3_still_opens(tmp_path):
+    stored = tb.load(DATA / "result-v3.npz")
+    assert (stored.approximation, stored.unit, stored.converged) == ("cpa", "Ω", True)
+    np.testing.assert_allclose(stored.mean, tb.effective_medium(stored.problem).mean, rtol=0.02)
+    stored.plot(tmp_path / "old.png")
+
+
 def test_bad_files_are_refused(result, tmp_path):
     result.save(tmp_path / "good")
     (tmp_path / "cut").write_bytes((tmp_path / "good").read_bytes()[:-200])

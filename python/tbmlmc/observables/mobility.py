@@ -69,8 +69,8 @@ class Mobility(request.Observable):
     >>> vacancies = tb.Vacancies(mos2.concentration(1e12, "X"), "X")
     >>> mobility = tb.Mobility(-1e13, filling=7, degeneracy=2, temperature=0)
     >>> result = tb.effective_medium(tb.Problem(mos2, vacancies, mobility), 0.05)
-    >>> print(f"{result.mean[0]:.0e} {result.unit}")
-    2e+04 cm²/Vs
+    >>> print(f"{result.mean[0]:.1e} {result.unit}")
+    1.2e+03 cm²/Vs
     """
 
     carrier_densities: Floats

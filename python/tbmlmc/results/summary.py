@@ -126,7 +126,8 @@ def _phrase(part: Any) -> str:
     if isinstance(part, list):
         return (" and " if isinstance(part[0], dict) else " ").join(map(_phrase, part))
     if not isinstance(part, dict):
-        return str(part)
+        # A concentration that comes from a density has more digits than anybody reads.
+        return str(float(f"{part:.6g}") if isinstance(part, float) else part)
     if part["kind"] in ("model", "code"):
         return part["name"]
     if part["kind"] == "table":
