@@ -50,7 +50,8 @@ def plot_result(
     title : str, optional
         The title. By default it names the model, the disorder and any field.
     effective_medium : bool, default False
-        Whether to compute `effective_medium` for the same problem, and draw it beside the result.
+        Whether to compute `effective_medium` for the same problem, and draw it beside the result in
+        place of the pristine crystal.
     threads : int, optional
         The threads for the pristine curves, which are computed by this call. The default is that of
         the estimators.
@@ -87,7 +88,7 @@ def plot_result(
                 raise ValueError("this result is an effective medium already.")
             approximate = medium.effective_medium(result.problem, threads=threads)
             both = {"sampled": result, _label(approximate): approximate}
-            figure = _panel_per_curve(both, path, step, title, threads)
+            figure = _panel_per_curve(both, path, step, title, threads, has_pristine=False)
         elif has_one_panel:
             figure = _single_panel(result, path, step, title, threads)
         else:
@@ -182,6 +183,7 @@ def _panel_per_curve(
     step: float | None,
     title: str,
     threads: int | None,
+    has_pristine: bool = True,
 ) -> Figure:
     """Draw the results over each other, with a panel for each of their curves, or as maps."""
     first = next(iter(results.values()))
@@ -191,7 +193,7 @@ def _panel_per_curve(
         return map_figure(results, path, title)
     curves = curves_of(first, step)
     figure, axes = new_figure(path, title, (8, 1 + 2.8 * len(curves)), rows=len(curves))
-    if all(_same_crystal(first, result) for result in results.values()):
+    if has_pristine and all(_same_crystal(first, result) for result in results.values()):
         order = np.argsort(curves[0].energies)
         for panel, values in zip(axes, _pristine(first, step, threads), strict=False):
             panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
