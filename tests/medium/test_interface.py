@@ -71,8 +71,8 @@ def test_one_call_draws_it_beside_a_sampled_result(no_figures):
         (lambda: problem(tb.Conductivity([0.5], 0.0)), {}, "only at zero frequency"),
         (lambda: problem(tb.DCConductivity([0.5], 0.1, component="xy")), {}, "only a longitudinal"),
         (lambda: problem(tb.DCConductivity([0.5], 0.1, kernel="gaussian")), {}, "lorentzian"),
-        (lambda: problem(disorder=tb.Puddles(0.1, BOX, 2.0)), {}, "cannot do Puddles"),
-        (lambda: problem(disorder=tb.RandomHoppings(BOX)), {}, "cannot do RandomHoppings"),
+        (lambda: problem(disorder=tb.Puddles(0.1, BOX, 2.0)), {}, "support Puddles"),
+        (lambda: problem(disorder=tb.RandomHoppings(BOX)), {}, "support RandomHoppings"),
         (lambda: problem(disorder=tb.Anderson(BOX)), {"approximation": "dilute"}, "Anderson"),
         (
             lambda: problem(disorder=tb.Clusters(0.01, ["A", "B"])),
@@ -135,6 +135,9 @@ def test_sampling_refuses_a_width_of_zero_and_names_the_effective_medium(observa
             "cpa",
             "gives another carrier density",
         ),
+        (lambda: problem(tb.ScatteringRate([[0.33, 0.33]], bands=1)), "dilute", "not dilute"),
+        (lambda: problem(tb.Resistivity(9.0, degeneracy=2)), "cpa", "conductivity is zero"),
+        (lambda: problem(tb.Seebeck(14.0)), "cpa", "conductivity is zero"),
         (lambda: problem(tb.DoS([2.0], 1.0), tb.Vacancies(0.05)), "dilute", "is not small"),
     ],
 )
@@ -156,6 +159,26 @@ def test_a_tolerance_that_is_not_met_is_not_converged():
     result = tb.effective_medium(problem(tb.DCConductivity([2.69], 0)), 1e-9, max_seconds=0.2)
     assert not result.converged
     assert "max_seconds" in str(result)
+
+
+def test_a_huge_resistivity_does_not_spoil_the_others():
+    alone, both = (
+        tb.effective_medium(problem(tb.Resistivity(energies, degeneracy=2, broadening=0.01)))
+        for energies in ([1.0], [1.0, 9.0])
+    )
+    assert both.mean[1] > 1e4 * both.mean[0]
+    assert both.stderr[0] < 0.015 * both.mean[0]
+    assert both.mean[0] == pytest.approx(alone.mean[0], rel=0.015)
+
+
+def test_a_conductivity_that_jumps_at_the_band_edge_has_a_thermopower():
+    """This band's bottom at 1 eV is flat along lines in k, and a first parabola goes negative."""
+    model = tb.Model(2 * np.eye(2)).add_site("A", (0, 0), 1.0).add_site("B", (1, 1), -1.0)
+    for cell in [(0, 0), (-1, 0), (0, -1), (-1, -1)]:
+        model.add_hopping("A", "B", cell, -1.0)
+    seebeck = tb.Problem(model, tb.Substitution(1e-3, shift=0.3), tb.Seebeck(0.7))
+    # Below a band, S is about -(k/e) (E_c - μ)/kT = -1,000 µV/K, less a few k/e.
+    assert -1300 < tb.effective_medium(seebeck, 0.2, max_seconds=5).mean[0] < -900
 
 
 def test_auto_takes_the_dilute_limit_where_the_cpa_cannot_go():
@@ -187,6 +210,8 @@ def test_densities_and_units():
         (lambda: problem(tb.Mobility(1e12, filling=3, degeneracy=2)), "a cell has 2 states"),
         (lambda: problem(tb.Resistivity(0.5, degeneracy=2, axis="z")), "not periodic along z"),
         (lambda: problem(tb.Seebeck(0.5, broadening=0.1), field=5.0), "whole conductivity tensor"),
+        (lambda: problem(tb.Mobility(1e12, filling=0.5, degeneracy=2)), "no gap or neutrality"),
+        (lambda: problem(tb.ScatteringRate([[0, 0]]), tb.Vacancies(1)), "infinite rate"),
         (lambda: tb.Seebeck(0.5, temperature=0), "above 0"),
         (lambda: tb.Resistivity(0.5, degeneracy=2, broadening=-1), "broadening"),
         (lambda: problem(tb.ScatteringRate([[0, 0]], bands=2)), "no band 2"),
@@ -224,6 +249,25 @@ def test_a_job_takes_a_density_and_gives_the_number_of_the_call(tmp_path, capsys
     assert "NOT EXACT" in capsys.readouterr().out
 
 
+def test_a_job_overwrites_no_other_result(tmp_path, capsys):
+    sampling = 'kind = "monte_carlo", size = 4, samples = 4'
+    first, second = tmp_path / "medium", tmp_path / "sampled"
+    for folder, options in [(first, {}), (first, {}), (second, {"estimator": sampling})]:
+        assert run_job(tmp_path, "--out", str(folder), **options) == 0
+    for options in ({}, {"estimator": sampling}):
+        assert run_job(tmp_path, "--out", str(first), amount="p = 0.01", **options) == 2
+        assert "another problem (disorder.p" in capsys.readouterr().err
+    assert run_job(tmp_path, "--out", str(second)) == 2
+    assert "a sampled run" in capsys.readouterr().err
+
+
+def test_a_sweep_of_the_effective_medium_makes_its_folders(tmp_path):
+    more = 'sweep = { parameter = "disorder.p", values = [1e-4, 1e-3] }'
+    assert run_job(tmp_path, amount="p = 0", more=more) == 0
+    assert len(list(tmp_path.glob("p=*/result.npz"))) == 2
+    assert (tmp_path / "comparison.png").exists()
+
+
 def test_a_job_sweeps_the_density_and_draws_both_routes(tmp_path):
     more = (
         'effective_medium = true\nsweep = { parameter = "disorder.density", values = [1e12, 1e13] }'
@@ -236,7 +280,7 @@ def test_a_job_sweeps_the_density_and_draws_both_routes(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"amount": "density = 1e12, p = 0.1"}, "one of p and density"),
+        ({"amount": "density = 1e12, p = 0.1"}, "either p or density"),
         ({"amount": "density = 1e17"}, "density"),
         ({"amount": 'density = "many"'}, "density"),
         ({"kind": "anderson"}, "with a density"),

@@ -6,7 +6,10 @@ import tbmlmc as tb
 
 # Only the library makes these.
 _RETURNED = ("Configuration", "Result")
-_INTERNAL = ("Problem.sampler", "Problem.request",)
+_INTERNAL = (
+    "Problem.sampler",
+    "Problem.request",
+)
 
 
 def signatures():

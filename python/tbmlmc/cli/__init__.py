@@ -40,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _print_error(_message_of(error))
         return _BAD_INPUT if isinstance(error, ValueError) else _FAILED
     except (KeyboardInterrupt, Terminated) as stop:
-        _print_error("interrupted. The same command goes on from the last checkpoint.")
+        _print_error(
+            "interrupted. The same command goes on from the last checkpoint, if the run has one."
+        )
         return int(stop.code or 0) if isinstance(stop, Terminated) else _INTERRUPTED
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from ..results import Result
+from ..medium import EffectiveMedium
+from ..results import Result, load
 from ..running import CHECKPOINT_NAME, task_threads
-from ..support import activity, locks, machine, warn
+from ..sampling import description_of
+from ..support import activity, differences, locks, machine, warn
 from .job.reader import Job, read_jobs
 
 FOLDER_LOCK = ".lock"
@@ -35,6 +37,8 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None) -> bo
         estimators = [job.estimator(task_threads(threads, scheduler)) for job in jobs]
     with locks.exclusive(out / FOLDER_LOCK, f"the folder {out}"), _cluster(scheduler) as client:
         _require_same_kind(out, is_sweep=bool(jobs[0].label))
+        for job, estimator in zip(jobs, estimators, strict=True):
+            _require_same_result(out / job.label, job, isinstance(estimator, EffectiveMedium))
         for job in jobs:
             _print_heading(job)
             folder = out / job.label
@@ -74,8 +78,27 @@ def _require_same_kind(out: Path, is_sweep: bool) -> None:
         raise ValueError(f"the folder {out} holds the checkpoint of {found}. Choose another.")
 
 
+def _require_same_result(folder: Path, job: Job, is_approximate: bool) -> None:
+    """Protect what a folder holds where no checkpoint does, as an effective medium has none."""
+    if is_approximate and (folder / CHECKPOINT_NAME).exists():
+        raise ValueError(f"the folder {folder} holds a sampled run. Choose another.")
+    if (folder / CHECKPOINT_NAME).exists() or not (folder / RESULT_NAME).exists():
+        return
+    try:
+        stored = load(folder / RESULT_NAME)
+    except ValueError:
+        # A damaged file holds nothing to protect.
+        return
+    if is_approximate and not stored.approximation:
+        raise ValueError(f"the folder {folder} holds a sampled result. Choose another.")
+    changes = differences(stored.details.description, description_of(job.problem))
+    if stored.approximation and (change := next(changes, None)):
+        raise ValueError(f"the folder {folder} holds another problem ({change}). Choose another.")
+
+
 def _write_output(job: Job, result: Result, folder: Path, threads: int | None) -> None:
     """Write the result's files and figures, and print its summary."""
+    folder.mkdir(exist_ok=True)
     result.save(folder / RESULT_NAME)
     result.to_csv(folder / "result.csv", job.dos_step)
     print(result)

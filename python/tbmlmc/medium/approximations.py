@@ -60,7 +60,7 @@ def _defects_of(
     defects = isolated_defects(component, disorder_model.additions.lattice)
     if defects is None:
         raise _Unsuited(
-            f"the effective medium cannot do {component.input_class.__name__}, whose random "
+            f"the effective medium does not support {component.input_class.__name__}, whose random "
             "changes are neither separate defects nor confined to one site"
         )
     return [d for d in defects if d.probability and (d.removed or d.changes)]
@@ -70,7 +70,7 @@ def _dilute_scatterers(disorder_model: DisorderModel) -> list[Scatterer]:
     scatterers, orbitals = [], disorder_model.lattice.orbitals
     for component in disorder_model.components:
         if isinstance(component, AndersonComponent):
-            raise _Unsuited("the dilute limit cannot do Anderson, which changes every chosen site")
+            raise _Unsuited("the dilute limit does not support Anderson, which has no rare defects")
         for defect in _defects_of(component, disorder_model):
             states = states_of(defect, orbitals)
             scatterers.append(Scatterer(states, [occupant_of(defect, states, orbitals)]))
@@ -97,7 +97,7 @@ def _site_scatterers(disorder_model: DisorderModel) -> list[Scatterer]:
             if isinstance(component, Placement) and component.replaces_elements:
                 if site in replaced:
                     raise _Unsuited(
-                        "the CPA cannot do two Defects that set the same on-site energy"
+                        "the CPA does not support two Defects that set one on-site energy"
                     )
                 replaced.add(site)
             is_exclusive = isinstance(component, SubstitutionComponent)
@@ -128,8 +128,8 @@ def _on_one_site(
     adds_bonds = len(of_host) < len(touched) and not isinstance(component, AdatomComponent)
     if len(places) != 1 or adds_bonds:
         raise _Unsuited(
-            f"the CPA cannot do this {component.input_class.__name__}, which is not confined to "
-            "one site of the crystal"
+            f"the CPA does not support {component.input_class.__name__} disorder that is not "
+            "confined to one site of the crystal"
         )
 
     def moved(orbital: Orbital) -> Orbital:

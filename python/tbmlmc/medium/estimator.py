@@ -67,7 +67,8 @@ def effective_medium(
     tolerance : float, default 0.01
         The RMS error that the integration may have.
     relative : bool, default True
-        Whether `tolerance` is a share of the curve's RMS. Otherwise it is in the observable's unit.
+        Whether `tolerance` is a fraction of the curve's RMS, or else in the observable's unit. For
+        a resistivity, the RMS of the values' own relative errors must then meet it too.
     approximation : {"auto", "cpa", "dilute"}, default "auto"
         "cpa" is the coherent-potential approximation. It takes vacancies, on-site impurities,
         adatoms and random on-site energies, at any concentration. "dilute" is of first order in the
@@ -85,7 +86,8 @@ def effective_medium(
     -------
     Result
         Its `approximation` names the one that was used, `stderr` estimates each value's error of
-        integration, and `converged` says whether those meet the tolerance. It has no `levels`.
+        integration, and `converged` says whether those meet the tolerance. It has no Monte
+        Carlo `levels`.
 
     Raises
     ------
@@ -152,8 +154,8 @@ class EffectiveMedium(Estimator):
         self._problem, self._request = problem, problem.request()
         lattice = self._request.disorder_model.lattice
         self._approximation = approximation_for(self._request.disorder_model, name)
-        # An absolute tolerance says nothing of the relative error that it needs, so the energy
-        # rules then start from that of the default.
+        # The quadrature over the energy needs a relative error to start from. With an absolute
+        # tolerance it assumes 1%.
         self._integral = integral = _integral_for(self._request, tolerance if relative else 0.01)
         scatterers = self._approximation.scatterers
         zone = Zone(lattice, scatterers, threads, integral.current_axis, integral.resolves_orbitals)
@@ -181,18 +183,25 @@ class EffectiveMedium(Estimator):
         try:
             # The idle threads of NumPy's BLAS would spin, and take the cores from ours.
             with threadpool_limits(1, "blas"):
-                obstacle = refinement.run(self._tolerance, self._relative, started + self._seconds)
+                stop_reason = refinement.run(
+                    self._tolerance, self._relative, started + self._seconds
+                )
         except OutOfTime:
-            obstacle = "max_seconds ran out."
+            stop_reason = "max_seconds ran out."
         except KeyboardInterrupt:
             if refinement.estimate is None:
                 raise
-            obstacle, self.was_interrupted = "the run was interrupted.", True
+            stop_reason, self.was_interrupted = "the run was interrupted.", True
         finally:
             self._medium.zone.forget_bands()
         estimate = refinement.estimate
         assert estimate is not None
         warnings = [*self._concentration_warnings(), *refinement.warnings]
+        if count := int(np.sum(~np.isfinite(estimate.values))):
+            warnings.append(
+                f"the conductivity is zero at {count:,} of the Fermi energies, as in a gap. The "
+                "result is not finite there, and a plot leaves it out."
+            )
         for warning in warnings:
             warn(warning)
         return approximate_result(
@@ -201,7 +210,7 @@ class EffectiveMedium(Estimator):
             self._approximation.name,
             values=estimate.values,
             errors=estimate.errors,
-            budget=self._budget(estimate, obstacle, warnings),
+            budget=self._budget(estimate, stop_reason, warnings),
             seconds=time.monotonic() - started,
         )
 
@@ -209,27 +218,26 @@ class EffectiveMedium(Estimator):
         zone, nodes = self._medium.zone, len(self._integral.rule.nodes)
         return (
             f"  The {APPROXIMATIONS[self._approximation.name]}, with a self-energy on {zone.size} "
-            f"states, at {nodes:,} energies to begin with.\n  It draws no samples. Its k-meshes "
-            "are refined as it goes, so its time is not known beforehand; max_seconds limits it."
+            f"states. Complex energies to begin with: {nodes:,}.\n  It draws no samples. "
+            "Its k-meshes are refined as it goes, so only max_seconds limits its time."
         )
 
     def _concentration_warnings(self) -> list[str]:
         scatterers = self._approximation.scatterers if self._medium.is_dilute else []
+        # A dilute scatterer has its defect as its only occupant.
         largest = max((s.occupants[0].probability for s in scatterers), default=0)
         if largest <= MAX_DILUTE_CONCENTRATION:
             return []
         return [f"the dilute limit is of first order in p, and p = {largest:g} is not small."]
 
-    def _budget(self, estimate: Estimate, obstacle: str, warnings: list[str]) -> ErrorBudget:
+    def _budget(self, estimate: Estimate, stop_reason: str, warnings: list[str]) -> ErrorBudget:
         total, allowed = (
             rms(estimate.errors),
             allowed_error(estimate, self._tolerance, self._relative),
         )
-        remarks = [obstacle or "the error of the integration is within the tolerance."]
-        if not obstacle and allowed == estimate.resolution > 0:
+        remarks = [stop_reason or "the error of the integration is within the tolerance."]
+        if not stop_reason and allowed == estimate.resolution > 0:
             remarks.append(f"The values are zero, to within {allowed:.1e}.")
-        if count := int(np.sum(~np.isfinite(estimate.values))):
-            remarks.append(f"Nothing conducts at {count:,} of the values, which are not finite.")
         return ErrorBudget(
             tolerance=allowed,
             confidence=math.nan,
@@ -237,6 +245,7 @@ class EffectiveMedium(Estimator):
             statistical=0.0,
             cell_bias=0.0,
             kgrid_bias=rms(estimate.mesh_errors),
+            # The quadrature over the energy stands where a sampled result has its solver.
             solver_bias=rms(estimate.rule_errors),
             converged=total <= allowed,
             message="\n".join([*remarks, *warnings]),

@@ -2,8 +2,9 @@
 
     σ = (⟨Tr v G v G†⟩ - Re ⟨Tr v G v G⟩) / A
 
-Each average sums the ladder of repeated scattering: B. Velický, Phys. Rev. 184, 614 (1969). For
-dilute defects without a broadening that is Boltzmann's equation, with the exact T-matrix.
+"Advanced" and "retarded" name the second Green's function, G† or G. Each average sums the ladder of
+repeated scattering: B. Velický, Phys. Rev. 184, 614 (1969). For dilute defects without a broadening
+that is Boltzmann's equation, with the exact T-matrix.
 """
 
 from dataclasses import replace
@@ -41,6 +42,7 @@ class Conduction(NamedTuple):
     error: Floats
     """An estimate of its error from MIN_WIDTH, and from bands that the smoothing brings near."""
     speed_density: Floats
+    """The DoS per cell, with each state weighted by ħ|v| in eV·Å."""
     width: Floats
     """The mean half width that the defects give to the states, in eV."""
     shift: Floats
@@ -52,14 +54,14 @@ class Conduction(NamedTuple):
 
 def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) -> Conduction:
     """Evaluate the Kubo formula. The ladder of G with G vanishes for orthogonal, single sites."""
-    z, is_sharp = solution.z, solution.z.imag <= MIN_WIDTH
-    dilution = np.ones(len(z))
-    if medium.is_dilute and is_sharp.all():
+    z, is_unbroadened = solution.z, solution.z.imag <= MIN_WIDTH
+    p_scale = np.ones(len(z))
+    if medium.is_dilute and is_unbroadened.all():
         whole, imaginary = norms(solution.self_energy), norms(imaginary_part(solution.self_energy))
         sizes = np.sqrt(whole * np.maximum(imaginary, _MIN_IMAGINARY_SHARE * whole))
-        dilution = _BOLTZMANN_WIDTH / np.where(sizes, sizes, _BOLTZMANN_WIDTH)
+        p_scale = _BOLTZMANN_WIDTH / np.where(sizes, sizes, _BOLTZMANN_WIDTH)
         has_retarded_ladder = False
-    sigma = dilution[:, None, None] * solution.self_energy
+    sigma = p_scale[:, None, None] * solution.self_energy
     meshes = medium.dressed_meshes(replace(solution, self_energy=sigma))
     response = medium.zone.current_response(solution.stage, z, sigma, meshes, has_retarded_ladder)
 
@@ -67,48 +69,50 @@ def conduction(medium: Medium, solution: Solution, has_retarded_ladder: bool) ->
     if not medium.is_dilute:
         around = around._replace(green=response.green)
     advanced, retarded = response.advanced.bubble.real.copy(), response.retarded.bubble.real.copy()
-    is_empty = is_sharp & solution.is_in_gap
-    for index in np.flatnonzero(~is_empty) if medium.scatterers else ():
+    has_no_states = is_unbroadened & solution.is_in_gap
+    for index in np.flatnonzero(~has_no_states) if medium.scatterers else ():
         at = around.part(slice(index, index + 1), slice(None))
         products = Products(*(x[index] for x in response.advanced))
-        advanced[index] += _ladder_sum(medium, at, products, dilution[index], is_advanced=True)
+        advanced[index] += _ladder_sum(medium, at, products, p_scale[index], is_advanced=True)
         if has_retarded_ladder:
             products = Products(*(x[index] for x in response.retarded))
             retarded[index] += _ladder_sum(medium, at, products, 1.0, is_advanced=False)
 
     per_cell = advanced - retarded
-    per_cell[is_empty | (np.abs(per_cell) < _ROUNDING * np.abs(advanced))] = 0
+    per_cell[has_no_states | (np.abs(per_cell) < _ROUNDING * np.abs(advanced))] = 0
     densities = -np.pi * np.abs(response.density) - np.finfo(float).tiny
     means = (
         np.einsum("eij,eji->e", solution.self_energy, imaginary_part(response.green)) / densities
     )
     return Conduction(
-        per_cell=dilution * per_cell,
-        error=dilution
-        * (np.abs(response.leaked) + is_sharp * ~is_empty * np.abs(response.unscattered)),
+        per_cell=p_scale * per_cell,
+        error=p_scale
+        * (
+            np.abs(response.leaked) + is_unbroadened * ~has_no_states * np.abs(response.unscattered)
+        ),
         speed_density=response.speed_density,
         width=-means.imag,
-        shift=dilution * means.real * ~is_empty,
+        shift=p_scale * means.real * ~has_no_states,
         green=response.green,
-        is_infinite=is_sharp
+        is_infinite=is_unbroadened
         & (response.unscattered > _MAX_UNSCATTERED * np.abs(advanced) + np.abs(response.leaked)),
     )
 
 
 def _ladder_sum(
-    medium: Medium, around: Environment, products: Products, dilution: float, is_advanced: bool
+    medium: Medium, around: Environment, products: Products, p_scale: float, is_advanced: bool
 ) -> float:
     """Return what the vertex corrections add to one average, at a single energy."""
     parts = [around.part(slice(None), block) for block in medium.zone.blocks]
     vertices = (
         s.vertex(part, is_advanced) for s, part in zip(medium.scatterers, parts, strict=True)
     )
-    vertex, propagation = dilution * scipy.linalg.block_diag(*vertices), products.ladder
+    vertex, propagation = p_scale * scipy.linalg.block_diag(*vertices), products.ladder
     if not medium.is_dilute:
         # A site's T-matrix holds all repeated scattering there, so the next rung is elsewhere.
         greens = (part.green[0] for part in parts)
-        returns = (np.kron(g, g.conj() if is_advanced else g.T) for g in greens)
-        propagation = propagation - scipy.linalg.block_diag(*returns)
+        on_site = (np.kron(g, g.conj() if is_advanced else g.T) for g in greens)
+        propagation = propagation - scipy.linalg.block_diag(*on_site)
     damping = _DAMPING * _DAMPING_FACTOR**around.stage
     system = (1 + damping) * np.eye(len(vertex)) - vertex @ propagation
     factors = scipy.linalg.lu_factor(system, check_finite=False)

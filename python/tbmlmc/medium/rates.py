@@ -8,6 +8,7 @@ from ..support import Integers
 from .integral import EnergyIntegral, EnergyRule, NodeValues
 from .mixing import norms
 from .self_energy import MIN_WIDTH, Medium, Solution
+from .validity import NOT_SELF_CONSISTENT, lacks_self_consistency
 
 # A rate below this share of Σ is rounding error, as for a state that symmetry protects.
 _ROUNDING = 1e-12
@@ -38,4 +39,9 @@ class RateIntegral(EnergyIntegral):
             scattered = solution.self_energy[:, block, block] @ amplitudes
             means += np.einsum("en,ein,ein->e", self._shares[nodes], amplitudes.conj(), scattered)
         means[np.abs(means.imag) < _ROUNDING * norms(solution.self_energy)] = 0
-        return NodeValues(means[:, None], {})
+        doubts = {}
+        if medium.is_dilute:
+            state = solution.stage, solution.z, solution.self_energy
+            dressed = medium.zone.green(*state, medium.dressed_meshes(solution))
+            doubts[NOT_SELF_CONSISTENT] = lacks_self_consistency(medium, solution, dressed)
+        return NodeValues(means[:, None], doubts)

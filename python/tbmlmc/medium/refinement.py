@@ -1,7 +1,8 @@
 """Refines an observable's k-meshes and its rule in energy, until their error is within a tolerance.
 
-Each node is at its own stage of `ZoneMeshes`. The change of a value from the stage before estimates
-its error, and the nodes that cause most of the observable's error go on to their next stage.
+The "rule" is the quadrature rule over the energy, and its "nodes" are complex energies. Each node
+has its own k-mesh, which is one "stage" of `ZoneMeshes`. The change of a value from the stage
+before estimates its error, and the nodes that cause most of the observable's error are refined.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from .. import _core
-from ..protocol import FunctionOfAverages
+from ..protocol import FunctionOfAverages, Reciprocal
 from ..support import Complexes, Flags, Floats, Integers, Progress
 from .integral import EnergyIntegral
 from .selection import largest_contributions
@@ -32,7 +33,7 @@ _FEW_VALUES = 20
 # No mesh is begun whose points times the cube of the orbitals exceed this, which takes minutes, or
 # that has more points than this.
 _MAX_WORK, _MAX_POINTS = 3e9, 6e6
-# A conductivity that is infinite at this many stages in a row is so in truth.
+# A conductivity that is infinite at this many stages in a row really is infinite.
 _INFINITE_STAGES = 4
 # A batch of nodes has at most this many nodes, k-points and elements of ladders. The limits are
 # guesses that keep the threads busy, and the memory at some 100 MB.
@@ -71,7 +72,7 @@ class Estimate(NamedTuple):
     node_shares: Floats
     """What each node adds to the square of the error of the meshes."""
     row_shares: Floats
-    """What an error of 1 in each row of the rule would add to the square of the rule's error."""
+    """For each integral over the energy, how strongly the total quadrature error depends on it."""
 
     @property
     def errors(self) -> Floats:
@@ -111,6 +112,15 @@ class Refinement:
 
         Once there is an estimate, this raises OutOfTime at the `deadline` of the monotonic clock.
         """
+        # One resistivity near a gap may dwarf all others, which must be accurate all the same.
+        is_per_value = relative and isinstance(self._function, Reciprocal)
+        reason = self._refined(tolerance, relative, deadline, is_per_value) if is_per_value else ""
+        return reason or self._refined(tolerance, relative, deadline, is_per_value=False)
+
+    def _refined(
+        self, tolerance: float, relative: bool, deadline: float, is_per_value: bool
+    ) -> str:
+        """Do the work of `run`. With `is_per_value`, each error is relative to its own value."""
         while True:
             self._advance(np.array([node.stage < 0 for node in self._nodes]))
             values = self._values(0)
@@ -119,6 +129,8 @@ class Refinement:
                 continue
             self.estimate = estimate = self._estimated()
             self.warnings, self.progress.deadline = self._doubts(), deadline
+            if is_per_value:
+                estimate = self._estimated(is_per_value=True)
             allowed = allowed_error(estimate, tolerance, relative)
             if rms(estimate.errors) <= allowed:
                 return ""
@@ -134,14 +146,15 @@ class Refinement:
             if (
                 stuck_share > 0.5 and math.sqrt(stuck_share) * rms(estimate.mesh_errors) > allowed
             ) or stuck_share == 1:
-                return self._obstacle(int(np.argmax(shares * is_stuck)))
+                return self._stop_reason(int(np.argmax(shares * is_stuck)))
             costs = 2.0 ** np.array([node.stage for node in self._nodes])
+            # This is the fraction of the meshes' squared error that has to go.
             excess = (1 - (allowed / rms(estimate.errors)) ** 2) * (
                 rms(estimate.errors) / rms(estimate.mesh_errors)
             ) ** 2
             self._advance(largest_contributions(shares * ~is_stuck, costs, excess))
 
-    def _obstacle(self, index: int) -> str:
+    def _stop_reason(self, index: int) -> str:
         node, energy = self._nodes[index], self._energies[index].real
         if node.infinite_stages:
             raise ValueError(
@@ -181,6 +194,7 @@ class Refinement:
                     self._solve_within_memory(stage, batch)
 
     def _solve_within_memory(self, stage: int, batch: Integers, is_fresh: bool = False) -> None:
+        """Halve the batch while it does not fit. `is_fresh` says that no bands are stored yet."""
         try:
             self._solve(stage, batch)
         except _core.SolverLimit as limit:
@@ -214,16 +228,22 @@ class Refinement:
         """Return each node's values of so many stages ago, or else its oldest."""
         return np.array([node.values[min(age, len(node.values) - 1)] for node in self._nodes])
 
-    def _estimated(self) -> Estimate:
+    def _estimated(self, is_per_value: bool = False) -> Estimate:
         weights, (values, last, earlier) = self._integral.rule.weights, map(self._values, range(3))
         shown = (weights @ values).real
-        tangent = scipy.sparse.csr_array(scipy.sparse.identity(len(shown)))
+        jacobian = scipy.sparse.csr_array(scipy.sparse.identity(len(shown)))
         if self._function:
-            tangent = scipy.sparse.csr_array(self._function.jacobian(shown[:, 0]))
-            shown = self._function.value(shown[:, 0])[:, None]
+            # A conductivity that a coarse rule has made negative must be refined like any other.
+            averages, count = shown[:, 0], len(self._function.value(shown[:, 0]))
+            averages[:count] = np.abs(averages[:count])
+            jacobian = scipy.sparse.csr_array(self._function.jacobian(averages))
+            shown = self._function.value(averages)[:, None]
             # An infinite resistivity in a gap has no error, and must not decide the refinement.
-            tangent = scipy.sparse.csr_array(tangent * np.isfinite(shown))
-        weights, sizes = tangent @ weights, abs(tangent @ weights)
+            factors = np.isfinite(shown) / (shown if is_per_value else 1)
+            jacobian = scipy.sparse.csr_array(jacobian * factors)
+            if is_per_value:
+                shown = np.where(np.isfinite(shown), 1.0, shown)
+        weights, absolute_weights = jacobian @ weights, abs(jacobian @ weights)
 
         stages = np.array([node.stage for node in self._nodes])
         has_few = shown.size < _FEW_VALUES
@@ -232,29 +252,30 @@ class Refinement:
         is_known &= ~np.array([node.is_unreliable for node in self._nodes])[:, None]
         # The errors of one stage vary smoothly with the energy, and may cancel in a sum. Those of
         # different stages are taken as independent.
-        squares = np.zeros_like(shown)
+        squares = np.zeros(shown.shape)
         for stage in np.unique(stages):
             is_counted = is_known & (stages == stage)[:, None]
             change = _SAFETY * (weights @ (is_counted * (values - last))).real
             before = earlier_share * (weights @ (is_counted * (last - earlier))).real
             squares += np.maximum(change**2, before**2)
-        guesses = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
-        guesses += np.array([node.error for node in self._nodes])[:, None]
-        mesh_errors = np.sqrt(squares) + sizes @ guesses
+        fallback_errors = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
+        fallback_errors += np.array([node.error for node in self._nodes])[:, None]
+        mesh_errors = np.sqrt(squares) + absolute_weights @ fallback_errors
         changes = np.maximum(
             _SAFETY * np.abs(values - last), earlier_share * np.abs(last - earlier)
         )
-        rule_errors = abs(tangent) @ self._integral.rule_error(values)
+        rule_errors = abs(jacobian) @ self._integral.rule_error(values)
         scale = mesh_errors.max() or 1
         return Estimate(
             values=shown.T.ravel(),
             mesh_errors=mesh_errors.T.ravel(),
             rule_errors=rule_errors.T.ravel(),
-            resolution=self._integral.resolution * rms((sizes @ np.abs(values)).ravel()),
+            resolution=self._integral.resolution * rms((absolute_weights @ np.abs(values)).ravel()),
             node_shares=np.sum(
-                sizes.T @ (mesh_errors / scale) * (changes * is_known + guesses), axis=1
+                absolute_weights.T @ (mesh_errors / scale) * (changes * is_known + fallback_errors),
+                axis=1,
             ),
-            row_shares=np.sum(abs(tangent).T @ rule_errors, axis=1),
+            row_shares=np.sum(abs(jacobian).T @ rule_errors, axis=1),
         )
 
     def _doubts(self) -> list[str]:
@@ -262,18 +283,21 @@ class Refinement:
         if self._function:
             # The first averages are the conductivities themselves.
             weights = weights[: len(self._function.value(np.ones(self._function.width)))]
-        totals, sizes = np.abs((weights @ values).real), abs(weights)
+        totals, absolute_weights = np.abs((weights @ values).real), abs(weights)
         is_visible = totals > (0 if self._function else _VISIBLE_SHARE * rms(totals.ravel()))
         # The real part of a trace says nothing of where the states are.
         amounts = np.abs(values.imag if values.imag.any() else values.real)
         sentences = []
         for doubt in sorted(frozenset().union(*(node.doubts for node in self._nodes))):
             flags = np.array([doubt in node.doubts for node in self._nodes])[:, None]
-            is_doubtful = sizes @ (amounts * flags) > _DOUBTFUL_SHARE * (sizes @ amounts)
+            is_doubtful = absolute_weights @ (amounts * flags) > _DOUBTFUL_SHARE * (
+                absolute_weights @ amounts
+            )
             if count := int(np.sum(is_doubtful & is_visible)):
+                where = f"at {count:,} of the {totals.size:,} values" if totals.size > 1 else "here"
                 sentences.append(
-                    f"the approximation is known to fail at {count:,} of the {totals.size:,} "
-                    f"values: {doubt}. Compare it with tb.estimate."
+                    f"the approximation is known to fail {where}: {doubt}. Sampling with a "
+                    "broadening above 0 has no such error."
                 )
         return sentences
 

@@ -128,7 +128,7 @@ class Medium:
         return Solution(stage, z, sigma, meshes, green, is_converged, is_in_gap)
 
     def _step(self, around: Environment) -> Complexes:
-        """Return ⟨t⟩ (1 + g ⟨t⟩)⁻¹ on each site, which is what the medium still lacks there."""
+        """Return ⟨t⟩ (1 + g ⟨t⟩)⁻¹ on each site, which is the CPA's update of Σ."""
         step = self.mean_t_matrix(around)
         for block in self.zone.blocks:
             t, green = step[:, block, block], around.green[:, block, block]
@@ -150,10 +150,12 @@ class Medium:
 
 
 def _slacks(meshes: list[_core.ZoneMesh]) -> Floats:
+    """Return how far Σ may change, in eV, before each energy needs a new mesh."""
     return np.array([mesh.slack for mesh in meshes])
 
 
 def _gap_widths(self_energy: Complexes, meshes: list[_core.ZoneMesh]) -> Floats:
     """Return the width below which each energy counts as lying in a gap."""
+    # A mesh smooths only the poles that it cannot resolve.
     is_resolved = np.array([not mesh.smoothing for mesh in meshes])
     return _GAP_SHARE * is_resolved * np.minimum(norms(self_energy), _slacks(meshes))

@@ -29,7 +29,7 @@ NOT_SELF_CONSISTENT = (
 )
 SHIFTED_BANDS = (
     "the defects shift the bands so far that the clean crystal's chemical potential gives another "
-    'carrier density, which approximation="dilute" with a broadening of 0 avoids'
+    'carrier density. With approximation="dilute" and a broadening of 0 there is no such shift'
 )
 MAX_DILUTE_CONCENTRATION = 0.02
 """The dilute limit errs in proportion to p, so from this p on it errs by percents in any case."""

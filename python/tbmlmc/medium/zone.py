@@ -1,4 +1,7 @@
-"""The core's integrals over the Brillouin zone, as arrays with a leading axis for the energies."""
+"""The C++ integrals over the Brillouin zone, as arrays with a leading axis for the energies.
+
+"Scatterer states" are the local orbitals, or combinations of them, on which the self-energy acts.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -155,10 +158,15 @@ class Zone:
         return self._at(0).traces_at(z, self_energy, in_3d(k).tolist(), self._threads, self.report)
 
     def current_response(
-        self, stage: int, z: Complexes, self_energy: Complexes, meshes: Meshes, is_whole: bool
+        self,
+        stage: int,
+        z: Complexes,
+        self_energy: Complexes,
+        meshes: Meshes,
+        has_retarded_ladder: bool,
     ) -> CurrentResponse:
-        """Return the response. Only if `is_whole` do the retarded products have a ladder."""
-        arguments = z, self_energy, meshes, is_whole, self._threads, self.report
+        """Return the response. The ladder of G with G is zero unless it is asked for."""
+        arguments = z, self_energy, meshes, has_retarded_ladder, self._threads, self.report
         rows = self._at(stage).current_responses(*arguments)
         scalars, green, products = np.hsplit(rows, [4, 4 + self.size**2])
         density, speed_density, unscattered, leaked = scalars.real.T

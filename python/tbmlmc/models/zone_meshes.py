@@ -4,7 +4,7 @@ The core refines a uniform grid around the Fermi surface; see `cpp/src/medium`. 
 finely, for each "stage" 0, 1, 2, ... A stage has about twice the k-points of the one before, and
 the change of a result between two stages estimates its error.
 
-The numbers here were chosen on the closed forms of `tests/medium` and on `bench/medium.py`.
+The numbers here were chosen on the analytic results of `tests/medium` and on `bench/medium.py`.
 """
 
 import math
@@ -20,6 +20,8 @@ from .lattice import Lattice
 _FIRST_GRID = (32, 12, 8)
 _POINTS_PER_REFINEMENT = (16, 12, 27)
 # The fields of `_core.MeshRule` at stage 0 in each dimension, and their growth from stage to stage.
+# A "step" is the change of a band between neighbouring k-points. A grid is refined within "reach"
+# steps of a pole. Unresolved poles are smoothed over "smoothing" steps, out to "cutoff" widths.
 # Each of them leaves an error of its own, which must fall to half or less at every stage, or the
 # change between two stages would understate it. Those of the reach and of the cutoff fall as their
 # fourth and seventh power. With more dimensions, the errors of more k-points average out.
@@ -27,7 +29,8 @@ _REACH, _REACH_FACTOR = (1.5, 0.7, 0.7), (1.5, 1.27, 1.2)
 _SMOOTHING, _SMOOTHING_STEP = (0.8, 0.4, 0.3), (0.06, 0.06, 0.05)
 _CUTOFF, _CUTOFF_FACTOR = (5.0, 4.2, 4.2), (1.2, 1.1, 1.1)
 _REFINEMENTS, _REFINEMENTS_STEP = 10, 1
-# The odd part of the smoothing kernel has this size, and changes its sign from stage to stage.
+# The odd part of the smoothing kernel has this size. It changes its sign from stage to stage, so
+# that two stages differ at a band edge, where an even kernel would always give half of the step.
 _SKEW = 0.02
 # The first grid has this many points for each cell that the hoppings span. Those with less than
 # this share of Σ |H(R)|² R², which measures the velocity, do not count.
@@ -55,9 +58,9 @@ class ZoneMeshes:
         ranges = np.abs(blocks.cells).max(axis=1)
         squares = np.sum(np.abs(blocks.hamiltonian) ** 2, axis=(1, 2)) * ranges**2
         tails = np.cumsum(np.bincount(ranges, squares)[::-1])[::-1]
-        reach = int(np.sum(tails > _NEGLIGIBLE_HOPPINGS * tails[0])) - 1
+        hopping_range = int(np.sum(tails > _NEGLIGIBLE_HOPPINGS * tails[0])) - 1
         self._first_grid = max(
-            _FIRST_GRID[self._dimension - 1], _POINTS_PER_RANGE * max(reach, extent)
+            _FIRST_GRID[self._dimension - 1], _POINTS_PER_RANGE * max(hopping_range, extent)
         )
 
     def grid(self, stage: int) -> int:

@@ -136,7 +136,7 @@ class FermiWindowRequest(Request):
         if np.abs(vectors[:, self.axes[0]]).max() < _MIN_PERIODIC_SHARE * np.abs(vectors).max():
             raise ValueError(
                 f"the model is not periodic along {'xyz'[self.axes[0]]}, so it has no {name} "
-                "there. Choose another axis."
+                f'there. Give axis="{"xyz"[np.abs(vectors).max(axis=0).argmax()]}".'
             )
 
     def _warn_of_double_spin(self, degeneracy: int) -> None:

@@ -25,6 +25,8 @@ from .thermal import BOLTZMANN
 
 # Fewer carriers per cell than this are taken for a density that was given in another unit.
 _MIN_CARRIERS = 1e-14
+# A filling at which the bands hold this many times the carriers asked for is taken for a mistake.
+_MAX_INTRINSIC = 3
 # A problem builds its request for every run, so the chemical potentials are kept with its lattice.
 _POTENTIALS: weakref.WeakKeyDictionary[Lattice, dict[Any, Floats]] = weakref.WeakKeyDictionary()
 
@@ -54,8 +56,8 @@ class Mobility(request.Observable):
         The temperature in K. It widens the Fermi edge, and adds no phonons. A list gives one of
         `result.channels` for each temperature.
     broadening : float, default 0
-        The half width in eV that each state has from other causes than the defects. Only
-        `effective_medium` takes 0. The tails of the broadened states conduct too, so a chemical
+        The half width in eV that each state has from other causes than the defects. Sampling
+        needs one above 0. The tails of the broadened states conduct too, so a chemical
         potential in the gap needs a broadening far below kT.
     axis : {"x", "y", "z"}, default "x"
         The direction of the current.
@@ -151,7 +153,7 @@ class MobilityRequest(FermiWindowRequest):
         return np.maximum(distances, BOLTZMANN * self._temperatures.min())
 
     def _check_carriers(self, densities: Floats, unit: str) -> None:
-        """Refuse densities that the bands cannot hold, and warn of a filling inside the bands."""
+        """Refuse densities that the bands cannot hold, and a filling far inside the bands."""
         orbitals, states = self._disorder_model.lattice.orbitals, self._filling + self._carriers
         if self._filling > orbitals:
             raise ValueError(f"filling is {self._filling:g}, but a cell has {orbitals} states.")
@@ -163,14 +165,19 @@ class MobilityRequest(FermiWindowRequest):
                 first = int(is_wrong.argmax())
                 raise ValueError(
                     f"a carrier density of {densities[first]:g} is {self._carriers[first]:.3g} "
-                    f"states per cell beside the filling of {self._filling:g}, which is {fault}. "
-                    f"The densities are in {unit}."
+                    f"states per cell in addition to the filling of {self._filling:g}, which is "
+                    f"{fault}. The densities are in {unit}."
                 )
         levels, full = self.bands.levels_by_k, math.floor(self._filling)
         overlaps = 0 < full < orbitals and levels[:, full - 1].max() > levels[:, full].min()
         if overlaps or full != self._filling:
-            warn(
+            message = (
                 f"the model has no gap or neutrality point at a filling of {self._filling:g}, so "
                 "more carriers conduct than the density counts. The filling is the number of the "
                 "model's own states per cell below the gap, with both spins if it has them."
             )
+            neutral = self.bands.levels[min(round(self._filling * len(levels)), levels.size - 1)]
+            intrinsic = np.sum(levels[:, full:] < neutral) / len(levels)
+            if intrinsic > _MAX_INTRINSIC * np.abs(self._carriers).max():
+                raise ValueError(message)
+            warn(message)

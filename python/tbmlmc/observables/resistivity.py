@@ -31,7 +31,8 @@ class Resistivity(request.Observable):
         ρ = 1 / (degeneracy · σ)
 
     That is the element of the resistivity tensor if `axis` is a principal axis and there is no Hall
-    effect, so a magnetic field is refused. The tolerance and the error bars are for ρ itself.
+    effect, so a magnetic field is refused. The tolerance and the error bars are for ρ itself. Where
+    nothing conducts, ρ is infinite.
 
     Parameters
     ----------
@@ -43,8 +44,8 @@ class Resistivity(request.Observable):
         The temperature in K. It widens the Fermi edge, and adds no phonons. A list gives one of
         `result.channels` for each temperature.
     broadening : float, default 0
-        The half width in eV that each state has from other causes than the defects. Only
-        `effective_medium` takes 0.
+        The half width in eV that each state has from other causes than the defects. Sampling
+        needs one above 0.
     axis : {"x", "y", "z"}, default "x"
         The direction of the current.
 

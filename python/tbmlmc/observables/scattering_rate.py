@@ -36,9 +36,10 @@ class ScatteringRate(Observable):
 
         ħ/τ = -2 Im ⟨n, k|Σ(E_n(k) + i·broadening)|n, k⟩
 
-    This is the full width of the state's line, without the broadening itself. A rate of 1 meV is a
-    lifetime of 658 fs. Degenerate bands each get their mean. A result's `mean` reshapes to (nk,
-    bands), and so do its `energies`, which are those of the bands.
+    This is the quantum rate, and not the transport rate: the full width of the state's line,
+    without the broadening itself. ħ/τ = 1 meV means τ = 658 fs. The rate is averaged over
+    degenerate bands. A result's `mean` reshapes to (nk, bands), and so do its `energies`, which are
+    those of the bands.
 
     Parameters
     ----------
@@ -47,8 +48,8 @@ class ScatteringRate(Observable):
     bands : int or sequence of int, optional
         The bands, counted from 0 in ascending order at each k. The default is all of them.
     broadening : float, default 0
-        The half width in eV that each state has from other causes than the defects. Only
-        `effective_medium` takes 0.
+        The half width in eV that each state has from other causes than the defects. Sampling
+        needs one above 0.
 
     Examples
     --------
@@ -90,6 +91,10 @@ class ScatteringRateRequest(Request):
         self._disorder_model, lattice = disorder_model, disorder_model.lattice
         if disorder_model.field.tesla:
             raise ValueError("in a magnetic field there are no Bloch states to have a rate.")
+        if np.max(disorder_model.vacancy_rates, initial=0) == 1:
+            raise ValueError(
+                "a site that is always vacant gives the Bloch states an infinite rate."
+            )
         k, orbitals = wavevector_rows(observable.k, lattice), lattice.orbitals
         bands = list(observable.bands or range(orbitals))
         if max(bands) >= orbitals:

@@ -28,7 +28,8 @@ class Seebeck(request.Observable):
 
         S = -L_1 / (e T L_0),    L_n = ∫ σ(E) (E - μ)ⁿ (-∂f/∂E) dE
 
-    The tolerance and the error bars are for S itself. A magnetic field is refused.
+    The tolerance and the error bars are for S itself. Where nothing conducts, S is NaN. A magnetic
+    field is refused.
 
     Parameters
     ----------
@@ -38,8 +39,8 @@ class Seebeck(request.Observable):
         The temperature in K, above 0. It adds no phonons. A list gives one of `result.channels` for
         each temperature.
     broadening : float, default 0
-        The half width in eV that each state has from other causes than the defects. Only
-        `effective_medium` takes 0.
+        The half width in eV that each state has from other causes than the defects. Sampling
+        needs one above 0.
     axis : {"x", "y", "z"}, default "x"
         The direction of the gradient and of the voltage.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results import APPROXIMATIONS, Curve
+from ..results import APPROXIMATIONS, Curve, Result
 from ..support import Figure, FilePath, Floats, archive
 
 Z_95 = 1.96
@@ -46,18 +46,22 @@ def finish(figure: Figure, path: FilePath | None) -> Figure:
     return figure
 
 
-def draw_curve(panel: Any, curve: Curve, label: str, approximation: str | None = None) -> Any:
-    """Draw a curve with its pointwise 95% band, and return its line.
+def draw_curve(panel: Any, curve: Curve, label: str, result: Result) -> Any:
+    """Draw a result's curve with its pointwise 95% band, and return its line.
 
-    An `approximation` is dashed, and its band is the error of its integration.
+    An approximation is dashed, and its band is the error of its integration.
     """
-    order = np.argsort(curve.energies)
+    order, approximation = np.argsort(curve.energies), result.approximation
     # An infinite resistivity is left out.
     mean = np.where(np.isfinite(curve.mean), curve.mean, np.nan)[order]
     x, error = curve.energies[order], error_bars(curve.stderr, approximation)[order]
     note = "error unknown" if np.isnan(error).any() else "95% band"
     if approximation:
         note = f"{APPROXIMATIONS[approximation]}; band: integration error only"
+    if result.details.axis == "carrier density" and x[0] < 0 < x[-1]:
+        # No line joins the holes to the electrons.
+        middle = np.searchsorted(x, 0)
+        x, mean, error = (np.insert(a, middle, b) for a, b in [(x, 0), (mean, np.nan), (error, 0)])
     style = ("." if len(x) < _FEW_POINTS else "") + ("--" if approximation else "-")
     (line,) = panel.plot(x, mean, style, lw=1, label=f"{label} ({note})")
     panel.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.3, lw=0)

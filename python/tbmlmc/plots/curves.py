@@ -199,10 +199,12 @@ def _panel_per_curve(
             panel.plot(curves[0].energies[order], values[order], "0.65", lw=0.7, label="pristine")
     for label, result in results.items():
         for panel, curve in zip(axes, curves_of(result, step), strict=False):
-            draw_curve(panel, curve, literal(str(label)), result.approximation)
+            draw_curve(panel, curve, literal(str(label)), result)
     names = ", ".join(dict.fromkeys(result.name for result in results.values()))
     for panel, curve in zip(axes, curves, strict=True):
         name = names if curve is first else curve.name
+        if first.details.channels and first.details.axis != "energy":
+            name = f"{names} at {curve.name}"
         panel.set_xlabel(first.details.axis_label)
         panel.set_ylabel(literal(name + (f" ({curve.unit})" if curve.unit else "")))
     _add_legend(axes[0])
@@ -221,13 +223,15 @@ def _single_panel(
     pristines = _pristine(result, None, threads)
     for curve, pristine in itertools.zip_longest(curves_of(result, step), pristines):
         line, order = (
-            draw_curve(panel, curve, literal(curve.name), result.approximation),
+            draw_curve(panel, curve, literal(curve.name), result),
             np.argsort(curve.energies),
         )
         if pristine is not None:
             panel.plot(curve.energies[order], pristine[order], ":", color=line.get_color(), lw=1)
     if pristines:
         panel.plot([], [], "k:", lw=1, label="pristine")
+    if result.approximation and not result.converged:
+        panel.plot([], [], " ", label="not converged")
     panel.set(xlabel=result.details.axis_label, ylabel=f"{result.name} ({result.unit})")
     _add_legend(panel)
     return figure

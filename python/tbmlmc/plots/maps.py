@@ -109,7 +109,7 @@ def _draw_cuts(panel: Any, result: Result, along: Floats, axis: str, name: str) 
     factor = error_bars(np.ones(1), result.approximation)
     for label, mean, error in zip(labels, values, errors, strict=True):
         curve = Curve(name=label, unit=result.unit, energies=x, mean=mean, stderr=error / factor)
-        draw_curve(panel, curve, label, result.approximation)
+        draw_curve(panel, curve, label, result)
     panel.set(xlabel=axis, ylabel=name)
     panel.legend(fontsize="small")
 

@@ -19,7 +19,7 @@ from ..support import Complexes, Floats
 
 # Logarithms are clipped here, so that the exponential and its square stay far from overflow.
 _MAX_LOGARITHM = 100
-# A divisor is raised to this, so that the square of a slope stays far from overflow too.
+# A smaller divisor counts as zero, so that the square of a slope stays far from overflow too.
 _MIN_DIVISOR = 1e-60
 
 
@@ -94,7 +94,7 @@ class Reciprocal(FunctionOfAverages):
         return self.count
 
     def value(self, averages: Floats) -> Floats:
-        return np.where(averages > 0, self.factor / _positive(averages), np.inf)
+        return np.where(averages > _MIN_DIVISOR, self.factor / _positive(averages), np.inf)
 
     def jacobian(self, averages: Floats) -> Any:
         slopes = -self.factor / _positive(averages) ** 2
@@ -115,7 +115,7 @@ class Quotient(FunctionOfAverages):
 
     def value(self, averages: Floats) -> Floats:
         x, y = np.split(averages, 2)
-        return np.where(x > 0, self.factor * y / _positive(x), np.nan)
+        return np.where(x > _MIN_DIVISOR, self.factor * y / _positive(x), np.nan)
 
     def jacobian(self, averages: Floats) -> Any:
         x, y = np.split(averages, 2)

@@ -203,7 +203,7 @@ def all_levels(result: ResultFields) -> tuple[Level, ...]:
 def sampled_levels(result: ResultFields) -> tuple[Level, ...]:
     """Return the levels of the sum, or raise a ValueError if the result was not sampled."""
     if result.details.approximation:
-        raise ValueError("this needs a sampled result. One of the effective medium has no levels.")
+        raise ValueError("this needs a sampled result. An effective medium has no supercells.")
     return result.levels
 
 

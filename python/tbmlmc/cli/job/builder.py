@@ -51,7 +51,7 @@ class Builder:
         if not keys:
             return self.build("disorder", table, kinds)
         if len(keys) > 1 or spelling(table, "p") in table:
-            raise ValueError("[disorder] takes one of p and density, and only once.")
+            raise ValueError("[disorder] takes either p or density, and only one of them.")
         rest = {key: value for key, value in table.items() if key not in keys}
         with_p = {
             kind: row
