@@ -18,6 +18,7 @@ import tbmlmc as tb
 from common import processor, seconds
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
+import plain
 from plain_medium import Cpa
 
 FERMI_ENERGY = 7.7083
@@ -74,11 +75,11 @@ def alloy() -> None:
     for count in (40, 64, 80):
         found: list[float] = []
 
-        def plain(count: int = count, found: list[float] = found) -> None:
+        def by_numpy(count: int = count, found: list[float] = found) -> None:
             cpa = Cpa(model, {0: [(0.95, 0.0), (0.05, 2.0)]}, count)
             found.append(cpa.conductivity(FERMI_ENERGY + 0.01j, precision=1e-3))
 
-        compare(f"{count}³", seconds(plain), ours, abs(found[0] / reference - 1))
+        compare(f"{count}³", seconds(by_numpy), ours, abs(found[0] / reference - 1))
 
 
 def mobility() -> None:
@@ -97,7 +98,48 @@ def spectral() -> None:
     timed(tb.Problem(model, tb.Vacancies(0.01, "X"), observable), 0.002)
 
 
-JOBS = {job.__name__: job for job in (resistivity, alloy, mobility, spectral)}
+def random_problem(seed: int) -> tb.Problem:
+    random = np.random.default_rng(seed)
+    dimension, is_real, has_overlap = 1 + (seed % 4 > 0), *random.integers(2, size=2)
+    model = plain.random_model(seed, dimension, real=is_real, overlap=has_overlap)
+    p = 10 ** random.uniform(-6, -1)
+    disorder = [
+        tb.Vacancies(p),
+        tb.Substitution(p, shift=random.normal()),
+        [tb.Adatoms(p, random.normal(), 1.0, "s0"), tb.Vacancies(p, "s1")],
+        tb.Substitution(p / 10, shift=0.5, hopping_scale=0.7),
+    ][random.integers(4)]
+    k = random.random((random.choice([1, 30]), dimension))
+    energies, width = model.bands(k)[:, random.integers(3)], random.choice([0, 0.01])
+    observable = [
+        tb.DoS(energies, width),
+        tb.DCConductivity(energies, width),
+        tb.Resistivity(energies[:1], degeneracy=2, temperature=300, broadening=width),
+        tb.ScatteringRate(k, bands=1, broadening=width),
+    ][random.integers(4)]
+    return tb.Problem(model, disorder, observable)
+
+
+def errors() -> None:
+    """Random problems in one and two dimensions to 3%, against runs to 0.5%."""
+    ratios, unconverged = [], 0
+    for seed in range(80):
+        problem = random_problem(seed)
+        result = tb.effective_medium(problem, 0.03, max_seconds=10)
+        reference = tb.effective_medium(problem, 0.005, max_seconds=10)
+        if not result.converged or rms(reference.stderr) > 0.01 * rms(reference.mean):
+            unconverged += 1
+            continue
+        ratios.append(rms(result.mean - reference.mean) / (0.03 * rms(reference.mean)))
+        if ratios[-1] > 1:
+            print(f"  problem {seed} errs by {ratios[-1]:.2f} tolerances", flush=True)
+    print(
+        f"  {unconverged} ran out of time; of the other {len(ratios)}, {sum(r <= 1 for r in ratios)} "
+        f"are within the tolerance, with a median error of {np.median(ratios):.2f} of it"
+    )
+
+
+JOBS = {job.__name__: job for job in (resistivity, alloy, mobility, spectral, errors)}
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the approximation is known to fail")

@@ -126,8 +126,9 @@ def test_the_mean_rate_in_copper():
 @needs_copper
 @pytest.mark.slow
 def test_a_copper_alloy():
+    """The plain CPA of `bench/medium.py` gives 16.0 on 80³ k-points, and 15.6 on only 40³."""
     alloy, dc = tb.Substitution(0.05, shift=2.0), tb.DCConductivity([7.7083], 0.01)
-    assert medium(copper(), alloy, dc, 0.002) == pytest.approx(15.7, rel=0.02)
+    assert medium(copper(), alloy, dc, 0.005) == pytest.approx(16.0, rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,10 @@ from .integral import EnergyIntegral
 from .selection import largest_contributions
 from .self_energy import Medium
 
-# The first three were chosen on the closed forms of `tests/medium`, where they keep the true error
+# The first three were chosen on `tests/medium` and `bench/medium.py`, where they keep the true error
 # below the estimate. The error is this many times the last change of a value, and at least this
 # share of the change before it, since two stages may agree by chance.
-_SAFETY, _EARLIER_SHARE = 1.3, 0.25
+_SAFETY, _EARLIER_SHARE = 1.7, 0.25
 # With only the first stage, the error is this share of the sum of the terms' sizes.
 _FIRST_ERROR = 0.5
 # A result with fewer values than this needs three stages, since no other value would show a chance
