@@ -134,8 +134,9 @@ def errors() -> None:
         if ratios[-1] > 1:
             print(f"  problem {seed} errs by {ratios[-1]:.2f} tolerances", flush=True)
     print(
-        f"  {unconverged} ran out of time; of the other {len(ratios)}, {sum(r <= 1 for r in ratios)} "
-        f"are within the tolerance, with a median error of {np.median(ratios):.2f} of it"
+        f"  {unconverged} ran out of time. Of the other {len(ratios)}, "
+        f"{sum(r <= 1 for r in ratios)} are within the tolerance; the median error is "
+        f"{np.median(ratios):.2f} of it, and the largest {max(ratios):.2f}."
     )
 
 

@@ -180,3 +180,12 @@ def test_states_are_conserved_and_nothing_is_negative(seed, overlap, p):
     assert counts[[0, -1]] == pytest.approx([0, 3 - p], abs=0.005)
     assert np.diff(counts).min() > -0.005
     assert medium(model, disorder, tb.DCConductivity([-1.0, 0.5], 0.05), 0.02).min() > 0
+
+
+@pytest.mark.slow
+def test_a_band_edge_within_the_smoothing_does_not_fool_the_error_estimate():
+    """The DoS of this model steps up by a quarter 0.02 eV higher. Coarse meshes give the mean."""
+    model, energy = plain.random_model(65, 2, real=False, overlap=False), 1.8338
+    levels = model.bands(np.random.default_rng(0).random((400_000, 2)))
+    below = np.sum((levels > energy - 0.09) & (levels < energy + 0.01)) / 400_000 / 0.1
+    assert_near(medium(model, tb.Vacancies(1e-6), tb.DoS([energy], 0), 0.03), [below], 0.035)

@@ -178,8 +178,8 @@ class EffectiveMedium(Estimator):
             )
         started, request = time.monotonic() - self._setup_seconds, self._request
         function = None if isinstance(self._integral, RateIntegral) else request.quantity.function
-        orbitals = request.disorder_model.lattice.orbitals
-        refinement = Refinement(self._medium, self._integral, function, orbitals)
+        lattice = request.disorder_model.lattice
+        refinement = Refinement(self._medium, self._integral, function, lattice)
         try:
             # The idle threads of NumPy's BLAS would spin, and take the cores from ours.
             with threadpool_limits(1, "blas"):

@@ -50,6 +50,10 @@ class EnergyIntegral(ABC):
     def evaluate(self, medium: Medium, solution: Solution, nodes: Integers) -> NodeValues:
         """Return the values at the nodes with these indices, where the medium has been solved."""
 
+    def sensitivity(self, solution: Solution) -> Floats | float:
+        """Return the relative error of a value, over that of the zone integrals behind it."""
+        return 1.0
+
     def rule_error(self, values: Complexes) -> Floats:
         """Estimate the error of `rule`, with a row for each average and a column for each curve."""
         return np.zeros((self.rule.weights.shape[0], values.shape[1]))

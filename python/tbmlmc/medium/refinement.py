@@ -14,16 +14,18 @@ import numpy as np
 import scipy.sparse
 
 from .. import _core
+from ..models import Lattice
 from ..protocol import FunctionOfAverages, Reciprocal
 from ..support import Complexes, Flags, Floats, Integers, Progress
 from .integral import EnergyIntegral
 from .selection import largest_contributions
 from .self_energy import Medium
+from .van_hove import VanHoveErrors
 
-# The first three were chosen on `tests/medium` and `bench/medium.py`, where they keep the true error
-# below the estimate. The error is this many times the last change of a value, and at least this
+# The first three were chosen on `tests/medium` and `bench/medium.py`, where they keep the true
+# error below the estimate. That is this many times the last change of a value, and at least this
 # share of the change before it, since two stages may agree by chance.
-_SAFETY, _EARLIER_SHARE = 1.7, 0.25
+_SAFETY, _EARLIER_SHARE = 1.5, 0.25
 # With only the first stage, the error is this share of the sum of the terms' sizes.
 _FIRST_ERROR = 0.5
 # A result with fewer values than this needs three stages, since no other value would show a chance
@@ -50,6 +52,8 @@ class Node:
     self_energy: Complexes
     values: list[Complexes] = field(default_factory=list)
     """Those of its last three stages, with the newest first."""
+    van_hove_error: float = 0.0
+    """The relative error of its newest values that a nearby van Hove singularity causes."""
     stage: int = -1
     is_unreliable: bool = False
     """Whether its medium did not converge, or its value seems infinite."""
@@ -95,10 +99,11 @@ class Refinement:
         medium: Medium,
         integral: EnergyIntegral,
         function: FunctionOfAverages | None,
-        orbitals: int,
+        lattice: Lattice,
     ) -> None:
         self._medium, self._integral, self._function = medium, integral, function
-        self._max_points = min(_MAX_WORK / orbitals**3, _MAX_POINTS)
+        self._max_points = min(_MAX_WORK / lattice.orbitals**3, _MAX_POINTS)
+        self._van_hove = VanHoveErrors(lattice, medium)
         self.progress = Progress()
         self._nodes = [Node(medium.first_guess) for _ in integral.rule.nodes]
         self._energies = integral.rule.nodes
@@ -212,11 +217,19 @@ class Refinement:
         guess = np.array([node.self_energy for node in nodes])
         solution = self._medium.solve(stage, self._energies[batch], guess)
         found = self._integral.evaluate(self._medium, solution, batch)
+        # An integral over the energy is not changed by a smoothing in energy.
+        is_sharp = len(self._nodes) <= self._integral.rule.weights.shape[0]
+        van_hove_errors = np.zeros(len(nodes))
+        if stage and is_sharp:
+            van_hove_errors = self._van_hove.relative_errors(solution) * self._integral.sensitivity(
+                solution
+            )
         is_last = stage >= 2 and self._medium.zone.stages.max_points(stage + 1) > self._max_points
         for index, node in enumerate(nodes):
             is_infinite = found.is_infinite is not None and found.is_infinite[index]
             node.stage, node.self_energy = stage, solution.self_energy[index].copy()
             node.values = [found.values[index].copy(), *node.values[:2]]
+            node.van_hove_error = van_hove_errors[index]
             node.is_unreliable = is_infinite or not solution.is_converged[index]
             node.infinite_stages = node.infinite_stages + 1 if is_infinite else 0
             node.error = 0.0 if found.errors is None else float(found.errors[index])
@@ -250,20 +263,18 @@ class Refinement:
         earlier_share = 1 if has_few and len(values) <= len(shown) else _EARLIER_SHARE
         is_known = (stages >= (2 if has_few else 1))[:, None]
         is_known &= ~np.array([node.is_unreliable for node in self._nodes])[:, None]
+        biases = values * np.array([node.van_hove_error for node in self._nodes])[:, None]
+        differences = _SAFETY * (values - last), earlier_share * (last - earlier), biases
         # The errors of one stage vary smoothly with the energy, and may cancel in a sum. Those of
         # different stages are taken as independent.
         squares = np.zeros(shown.shape)
         for stage in np.unique(stages):
             is_counted = is_known & (stages == stage)[:, None]
-            change = _SAFETY * (weights @ (is_counted * (values - last))).real
-            before = earlier_share * (weights @ (is_counted * (last - earlier))).real
-            squares += np.maximum(change**2, before**2)
+            squares += np.max([(weights @ (is_counted * d)).real ** 2 for d in differences], axis=0)
         fallback_errors = _FIRST_ERROR * np.maximum(np.abs(values), np.abs(last)) * ~is_known
         fallback_errors += np.array([node.error for node in self._nodes])[:, None]
         mesh_errors = np.sqrt(squares) + absolute_weights @ fallback_errors
-        changes = np.maximum(
-            _SAFETY * np.abs(values - last), earlier_share * np.abs(last - earlier)
-        )
+        changes = np.max([np.abs(difference) for difference in differences], axis=0)
         rule_errors = abs(jacobian) @ self._integral.rule_error(values)
         scale = mesh_errors.max() or 1
         return Estimate(

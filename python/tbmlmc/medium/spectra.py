@@ -55,6 +55,14 @@ class SpectralIntegral(EnergyIntegral):
         values = np.column_stack([traces[:, list(channel)].sum(axis=1) for channel in channels])
         return NodeValues(values, doubts if primitive.is_density else {})
 
+    def sensitivity(self, solution: Solution) -> Floats | float:
+        if not isinstance(self._primitive, SpectralWeights):
+            return 1.0
+        # A spectral function needs the zone only for Σ, which gives a part of each line's width.
+        traces = np.trace(solution.self_energy, axis1=1, axis2=2)
+        widths = np.abs(traces.imag) / self._request.disorder_model.lattice.orbitals
+        return np.asarray(widths / (widths + solution.z.imag))
+
     def rule_error(self, values: Complexes) -> Floats:
         return self._errors @ np.abs(values)
 
