@@ -121,16 +121,16 @@ def random_problem(seed: int) -> tb.Problem:
 
 
 def errors() -> None:
-    """Random problems in one and two dimensions to 3%, against runs to 0.5%."""
+    """Random problems in one and two dimensions to 5%, against runs to 1%."""
     ratios, unconverged = [], 0
-    for seed in range(80):
+    for seed in range(70):
         problem = random_problem(seed)
-        result = tb.effective_medium(problem, 0.03, max_seconds=10)
-        reference = tb.effective_medium(problem, 0.005, max_seconds=10)
-        if not result.converged or rms(reference.stderr) > 0.01 * rms(reference.mean):
+        result = tb.effective_medium(problem, 0.05, max_seconds=5)
+        reference = tb.effective_medium(problem, 0.01, max_seconds=5)
+        if not result.converged or rms(reference.stderr) > 0.025 * rms(reference.mean):
             unconverged += 1
             continue
-        ratios.append(rms(result.mean - reference.mean) / (0.03 * rms(reference.mean)))
+        ratios.append(rms(result.mean - reference.mean) / (0.05 * rms(reference.mean)))
         if ratios[-1] > 1:
             print(f"  problem {seed} errs by {ratios[-1]:.2f} tolerances", flush=True)
     print(

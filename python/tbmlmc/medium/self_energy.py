@@ -20,10 +20,10 @@ MIN_WIDTH = 1e-13
 """In eV. A broadening of 0 is replaced by this, which is just above the rounding of the levels."""
 # The iteration starts from a medium whose states have this share of the bandwidth as their width.
 # From any such start it tends to the physical solution. The value is a guess that keeps it cheap.
-_FIRST_WIDTH_SHARE = 0.03
+_FIRST_WIDTH_SHARE = 0.01
 # The iteration ends once a step is this share of the states' width, at stage 0 and at each further
 # stage relative to the one before. That keeps its error well below that of the k-meshes.
-_STEP_TOLERANCE, _TOLERANCE_FACTOR = 4e-3, 0.5
+_STEP_TOLERANCE, _TOLERANCE_FACTOR = 1e-2, 0.4
 # Below this share of Σ, a step is rounding error.
 _ROUNDING = 1e-13
 # A medium has no states at an energy if Im Σ is below this share of both Σ and the distance to the
