@@ -247,7 +247,7 @@ class EffectiveMedium(Estimator):
             kgrid_bias=rms(estimate.mesh_errors),
             # The quadrature over the energy stands where a sampled result has its solver.
             solver_bias=rms(estimate.rule_errors),
-            converged=total <= allowed,
+            converged=not stop_reason and total <= allowed,
             message="\n".join([*remarks, *warnings]),
             total=total,
             relative=self._tolerance if self._relative else None,

@@ -21,6 +21,12 @@ class EnergyRule(NamedTuple):
     weights: scipy.sparse.csr_array
     """With a row for each average of one curve, and a column for each node."""
 
+    @property
+    def sharp_nodes(self) -> Integers:
+        """The indices of the nodes that give an average all by themselves, with no integral."""
+        starts = self.weights.indptr
+        return np.asarray(self.weights.indices[starts[:-1][np.diff(starts) == 1]])
+
 
 class NodeValues(NamedTuple):
     """What an observable takes from the medium at some nodes."""

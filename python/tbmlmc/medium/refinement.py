@@ -29,7 +29,7 @@ _SAFETY, _EARLIER_SHARE = 1.5, 0.25
 # With only the first stage, the error is this share of the sum of the terms' sizes.
 _FIRST_ERROR = 0.5
 # A result with fewer values than this needs three stages, since no other value would show a chance
-# agreement of two. If each value has a single node, which may lie beside a van Hove singularity,
+# agreement of two. If a value has a single node, which may lie beside a van Hove singularity,
 # then all three must agree.
 _FEW_VALUES = 20
 # No mesh is begun whose points times the cube of the orbitals exceed this, which takes minutes, or
@@ -218,12 +218,11 @@ class Refinement:
         solution = self._medium.solve(stage, self._energies[batch], guess)
         found = self._integral.evaluate(self._medium, solution, batch)
         # An integral over the energy is not changed by a smoothing in energy.
-        is_sharp = len(self._nodes) <= self._integral.rule.weights.shape[0]
+        is_sharp = np.isin(batch, self._integral.rule.sharp_nodes)
         van_hove_errors = np.zeros(len(nodes))
-        if stage and is_sharp:
-            van_hove_errors = self._van_hove.relative_errors(solution) * self._integral.sensitivity(
-                solution
-            )
+        if stage and is_sharp.any():
+            factors = is_sharp * self._integral.sensitivity(solution)
+            van_hove_errors = factors * self._van_hove.relative_errors(solution)
         is_last = stage >= 2 and self._medium.zone.stages.max_points(stage + 1) > self._max_points
         for index, node in enumerate(nodes):
             is_infinite = found.is_infinite is not None and found.is_infinite[index]
@@ -260,7 +259,7 @@ class Refinement:
 
         stages = np.array([node.stage for node in self._nodes])
         has_few = shown.size < _FEW_VALUES
-        earlier_share = 1 if has_few and len(values) <= len(shown) else _EARLIER_SHARE
+        earlier_share = 1 if has_few and self._integral.rule.sharp_nodes.size else _EARLIER_SHARE
         is_known = (stages >= (2 if has_few else 1))[:, None]
         is_known &= ~np.array([node.is_unreliable for node in self._nodes])[:, None]
         biases = values * np.array([node.van_hove_error for node in self._nodes])[:, None]
