@@ -45,7 +45,7 @@ void check_eigenpairs(const SmallMatrix& h) {
 }
 
 void random_matrices() {
-  std::mt19937 random(1); // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  std::mt19937 random(1); // NOLINT(bugprone-random-generator-seed)
   for (int rows = 1; rows <= 50; ++rows) {
     for (const int period : {1, 2, 3, rows}) {
       check_eigenpairs(random_hermitian(rows, period, random));
@@ -61,7 +61,7 @@ void degenerate_matrices() {
 }
 
 void inverses() {
-  std::mt19937 random(2); // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  std::mt19937 random(2); // NOLINT(bugprone-random-generator-seed)
   for (int rows = 1; rows <= 20; ++rows) {
     SmallMatrix a = random_hermitian(rows, 1, random);
     for (int i = 0; i < rows; ++i) {

@@ -11,7 +11,7 @@ from tbmlmc.results import Curve, ErrorBudget
 # Users get objects of these classes from public ones, but never make them.
 RETURNED_CLASSES = Site, Level, Curve, ErrorBudget
 # By these the library's own layers reach a public object; see "Not public" in docs/api.md.
-_INTERNAL = {"tbmlmc.Problem.sampler"}
+_INTERNAL = {"tbmlmc.Problem.sampler", "tbmlmc.Problem.request"}
 
 
 def public_names():

@@ -1,6 +1,7 @@
 #include "current_response.hpp"
 
 #include <numbers>
+#include <stdexcept>
 
 namespace tbmlmc::medium {
 namespace {
@@ -85,7 +86,11 @@ void CurrentResponse::add(const BandPoint& point, double weight, DressedPoint& d
 
 void CurrentResponse::add_densities(const BandPoint& point, double weight,
                                     const SmallMatrix& green) {
-  const auto& vectors = table_.settings().current.value().geometry.lattice_vectors;
+  const std::optional<CurrentAxis>& current = table_.settings().current;
+  if (!current) {
+    throw std::invalid_argument("a current response needs the direction of its current");
+  }
+  const auto& vectors = current->geometry.lattice_vectors;
   for (int n = 0; n < green.rows(); ++n) {
     double square = 0;
     for (int axis = 0; axis < 3; ++axis) {

@@ -16,7 +16,7 @@ namespace {
 /// the rounding, so it does not depend on the threads.
 constexpr std::size_t mesh_points_per_task = 1024;
 /// The keys of a three-dimensional grid have room for no more points along a direction.
-constexpr int max_grid = 1 << 21;
+constexpr int max_grid = 1U << 21U;
 
 void require(bool holds, const char* message) {
   if (!holds) {

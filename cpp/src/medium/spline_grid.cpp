@@ -10,7 +10,7 @@ constexpr std::array<double, 3> spline_values{0.125, 0.75, 0.125};
 constexpr std::array<double, 4> spline_parts{0.125, 0.375, 0.375, 0.125};
 /// The bits for one index of a key in one, two and three dimensions. A double could not tell the
 /// points of a much finer chain apart.
-constexpr std::array<int, 3> index_bits{44, 31, 21};
+constexpr std::array<unsigned, 3> index_bits{44, 31, 21};
 
 } // namespace
 
@@ -36,7 +36,7 @@ Wavevector SplineGrid::wavevector(std::uint64_t key) const {
 }
 
 bool SplineGrid::can_refine(int direction) const {
-  return 2 * points_[direction] <= std::int64_t{1} << bits_;
+  return static_cast<std::uint64_t>(2 * points_[direction]) <= std::uint64_t{1} << bits_;
 }
 
 PointSet SplineGrid::all_splines() const {
@@ -85,7 +85,8 @@ PointSet SplineGrid::spread(const PointSet& points, int direction, int stride,
       std::int64_t moved = stride * old + static_cast<std::int64_t>(share) - 1;
       moved += moved < 0 ? period : (moved >= period ? -period : 0);
       const std::uint64_t key =
-          point.key ^ (static_cast<std::uint64_t>(old ^ moved) << shift(direction));
+          point.key ^ ((static_cast<std::uint64_t>(old) ^ static_cast<std::uint64_t>(moved))
+                       << shift(direction));
       result.push_back(
           {halves_zone_ ? std::min(key, last - key) : key, point.weight * shares[share]});
     }

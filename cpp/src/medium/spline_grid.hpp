@@ -52,13 +52,15 @@ public:
 
 private:
   [[nodiscard]] std::int64_t index(std::uint64_t key, int direction) const;
-  [[nodiscard]] int shift(int direction) const { return bits_ * (dimension_ - 1 - direction); }
+  [[nodiscard]] unsigned shift(int direction) const {
+    return bits_ * static_cast<unsigned>(dimension_ - 1 - direction);
+  }
   /// Gives each point's weight, times the `shares`, to the points from `stride` * index - 1 on.
   [[nodiscard]] PointSet spread(const PointSet& points, int direction, int stride,
                                 std::span<const double> shares) const;
 
   int dimension_;
-  int bits_;
+  unsigned bits_;
   bool halves_zone_;
   std::array<std::int64_t, 3> points_{1, 1, 1};
 };
