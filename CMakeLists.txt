@@ -24,7 +24,7 @@ include(cmake/Lapack.cmake)
 
 # A new source is found by itself. The vector kernels have their own flags; see Kernels.cmake.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/simd/kernels\\.cpp$")
+list(FILTER sources EXCLUDE REGEX "/simd/(fft_)?kernels\\.cpp$")
 add_library(tbmlmc STATIC ${sources})
 add_library(tbmlmc::tbmlmc ALIAS tbmlmc)
 set_target_properties(tbmlmc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)

@@ -21,8 +21,8 @@ CORE_LAYERS = [
     "simd",
     "linalg",
     "lattice smoothing",
-    "parallel",
-    "dense green chebyshev medium",
+    "parallel fft",
+    "dense green chebyshev medium iterative",
     "vectors",
 ]
 HEIGHT = {folder: n for n, layer in enumerate(CORE_LAYERS) for folder in layer.split()}

@@ -8,6 +8,7 @@
 #include <chrono>
 #include <vector>
 
+#include "tbmlmc/batch.hpp"
 #include "tbmlmc/cancellation.hpp"
 #include "tbmlmc/execution.hpp"
 
@@ -62,6 +63,15 @@ template <class Work> auto run_released(int threads, const py::object& progress,
   return work(execution);
 }
 
+/// Runs a solver without the GIL, and returns its table with one row for each configuration.
+template <class Work>
+Array<double> table_of(const Batch& batch, int threads, const py::object& progress, Work work) {
+  auto table = run_released(threads, progress, work);
+  const std::size_t rows = batch.configuration_count();
+  const std::size_t columns = table.size() / std::max<std::size_t>(rows, 1);
+  return to_array(std::move(table), rows, columns);
+}
+
 void bind_model(py::module_& module);
 void bind_idos(py::module_& module);
 void bind_symmetry(py::module_& module);
@@ -69,5 +79,6 @@ void bind_vectors(py::module_& module);
 void bind_transport(py::module_& module);
 void bind_resolved(py::module_& module);
 void bind_medium(py::module_& module);
+void bind_iterative(py::module_& module);
 
 } // namespace tbmlmc::bindings

@@ -76,6 +76,8 @@ void bind_idos(py::module_& module) {
       },
       py::arg("model"), py::arg("batch"), py::arg("smoothing"), py::arg("settings"),
       py::arg("threads"), py::arg("progress"));
+  module.def("ffts_are_cheaper", &ffts_are_cheaper, py::arg("dimension"), py::arg("size"),
+             py::arg("orbitals"), py::arg("bonds"), py::arg("varying_bonds"));
   module.def("overlap_maps_energies", &overlap_maps_energies, py::arg("model"));
   module.def("float_meets_accuracy", &float_meets_accuracy, py::arg("model"), py::arg("accuracy"));
   module.def("chebyshev_resolution", &chebyshev_resolution, py::arg("kernel"), py::arg("measure"),

@@ -14,6 +14,9 @@ void bind_tuning(const pybind11::module_& tuning) {
   tuning.attr("nodes_per_task") = tbmlmc::tuning::nodes_per_task;
   tuning.attr("max_configurations_per_table") = tbmlmc::tuning::max_configurations_per_table;
   tuning.attr("curves_per_task") = tbmlmc::tuning::curves_per_task;
+  tuning.attr("iterative_nodes_per_task") = tbmlmc::tuning::iterative_nodes_per_task;
+  tuning.attr("fft_lanes") = tbmlmc::tuning::fft_lanes;
+  tuning.attr("max_table_entries_per_bond") = tbmlmc::tuning::max_table_entries_per_bond;
   tuning.attr("max_moments") = tbmlmc::tuning::max_moments;
   tuning.attr("max_functions_per_pass") = tbmlmc::tuning::max_functions_per_pass;
 }
@@ -35,4 +38,5 @@ PYBIND11_MODULE(_core, module) {
   tbmlmc::bindings::bind_transport(module);
   tbmlmc::bindings::bind_resolved(module);
   tbmlmc::bindings::bind_medium(module);
+  tbmlmc::bindings::bind_iterative(module);
 }

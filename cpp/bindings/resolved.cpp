@@ -8,15 +8,6 @@
 namespace tbmlmc::bindings {
 namespace {
 
-/// Runs a solver without the GIL, and returns its table with one row for each configuration.
-template <class Work>
-Array<double> table_of(const Batch& batch, int threads, const py::object& progress, Work work) {
-  auto table = run_released(threads, progress, work);
-  const std::size_t rows = batch.configuration_count();
-  const std::size_t columns = table.size() / std::max<std::size_t>(rows, 1);
-  return to_array(std::move(table), rows, columns);
-}
-
 /// Binds one solver of the local DoS. It takes its `Settings`, if any, between the smoothing and
 /// the execution, and `names` are their keywords in Python.
 template <class... Settings, class Solve, class... Names>

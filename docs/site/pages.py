@@ -76,7 +76,7 @@ def _reference() -> str:
 def _members(item: Any) -> list[str]:
     """Leaves out those by which the library's own layers reach a public object."""
     internal = _text("docs/api.md").partition("## Not public")[2]
-    hidden = ["^_", *(f"^{name}$" for name in re.findall(rf"`{item.__name__}\.(\w+)`", internal))]
+    hidden = ["^_", *(f"^{name}" for name in re.findall(rf"`{item.__name__}\.(\w+)`", internal))]
     filters = ", ".join(f'"!{pattern}"' for pattern in hidden)
     return [f"    options: {{ filters: [{filters}], inherited_members: true }}"]
 

@@ -19,6 +19,9 @@ class _Tuning:
     nodes_per_task: int
     max_configurations_per_table: int
     curves_per_task: int
+    iterative_nodes_per_task: int
+    fft_lanes: int
+    max_table_entries_per_bond: float
     max_moments: float
     max_functions_per_pass: int
 
@@ -265,6 +268,9 @@ def spectral_function_by_t_matrix(
     progress: _Report,
 ) -> Floats: ...
 def count_twists(wavevectors: ArrayLike, size: int, merges: bool) -> int: ...
+def ffts_are_cheaper(
+    dimension: int, size: int, orbitals: int, bonds: int, varying_bonds: int
+) -> bool: ...
 def overlap_maps_energies(model: Model) -> bool: ...
 def float_meets_accuracy(model: Model, accuracy: float) -> bool: ...
 def chebyshev_resolution(kernel: Kernel, measure: Measure, squared_error: float) -> float: ...
@@ -366,3 +372,57 @@ class ZoneIntegrator:
         threads: int,
         progress: _Report,
     ) -> Complexes: ...
+
+class IterativeSettings:
+    def __init__(self, accuracy: float, random_vectors: int, precise_share: float) -> None: ...
+
+def dc_conductivity_by_iteration(
+    model: Model,
+    currents: Currents,
+    batch: Batch,
+    rule: BastinRule,
+    settings: IterativeSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def dos_by_iteration(
+    model: Model,
+    batch: Batch,
+    smoothing: Smoothing,
+    settings: IterativeSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def spectral_function_by_iteration(
+    model: Model,
+    batch: Batch,
+    points: Sequence[tuple[Sequence[float], complex]],
+    settings: IterativeSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+def t_matrices_by_iteration(
+    model: Model,
+    batch: Batch,
+    points: Sequence[tuple[Sequence[float], complex]],
+    settings: IterativeSettings,
+    threads: int,
+    progress: _Report,
+) -> Floats: ...
+
+class RoughMedium:
+    @property
+    def half_widths(self) -> list[float]: ...
+
+def rough_medium(model: Model, batch: Batch, rule: BastinRule, threads: int) -> RoughMedium: ...
+def medium_conductivity_at_twists(
+    model: Model,
+    currents: Currents,
+    rule: BastinRule,
+    medium: RoughMedium,
+    has_hall_part: bool,
+    size: int,
+    twists: Sequence[Sequence[float]],
+    threads: int,
+    progress: _Report,
+) -> Floats: ...

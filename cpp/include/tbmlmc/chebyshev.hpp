@@ -55,12 +55,17 @@ struct ChebyshevResult {
 /// S = 1 + r (H - e). An eigenvalue x of H then gives the level x / (1 + r (x - e)).
 [[nodiscard]] bool overlap_maps_energies(const Model& model);
 
+/// Tells whether H is applied by FFTs, and not bond by bond, to a set of coupled orbitals with so
+/// many bonds in a cell, of which `varying_bonds` lie off the diagonal and differ between cells. A
+/// magnetic field rules that out, and an overlap that does not map the energies requires it.
+[[nodiscard]] bool ffts_are_cheaper(int dimension, int size, int orbitals, std::size_t bonds,
+                                    std::size_t varying_bonds);
+
 /// Tells whether the rounding of single precision stays well below this accuracy.
 [[nodiscard]] bool float_meets_accuracy(const Model& model, double accuracy);
 
-/// Returns the IDoS or the DoS of each configuration. Throws std::invalid_argument unless the
-/// overlap has the form of overlap_maps_energies in all of them, and SolverLimit if the series
-/// would be too long or the overlap may be singular.
+/// Returns the IDoS or the DoS of each configuration. Throws SolverLimit if the series would be
+/// too long or the overlap may be singular.
 [[nodiscard]] ChebyshevResult idos_by_chebyshev(const Model& model, const Batch& batch,
                                                 const Smoothing& smoothing,
                                                 const ChebyshevSettings& settings,

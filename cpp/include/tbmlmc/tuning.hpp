@@ -34,4 +34,19 @@ constexpr double max_moments = 4e6;
 /// further passes of the recurrence, which bounds the memory.
 constexpr int max_functions_per_pass = 96;
 
+/// A task of the iterative solver takes this many energies, beside which its tables cost little.
+constexpr std::size_t iterative_nodes_per_task = 8;
+
+/// A product by FFTs takes as long as the stencil needs for this many bonds of each orbital, and
+/// this many more for each orbital of the cell. A bond that the disorder changes is applied apart,
+/// at this many times its cost in the stencil. `bench/fft_crossover.py` measures all three.
+constexpr double fft_bonds_per_row = 40;
+constexpr double fft_bonds_per_entry = 2;
+constexpr double fft_bonds_per_varying_bond = 12;
+/// The cells along one axis come in packs of up to this many, and a last pack is padded.
+constexpr int fft_lanes = 8;
+/// With a general overlap, a crystal is listed bond by bond if its Bloch matrices have more than
+/// this many entries for each bond.
+constexpr double max_table_entries_per_bond = 8;
+
 } // namespace tbmlmc::tuning

@@ -103,13 +103,19 @@ public:
     }
   }
 
-  /// Transforms the points `first[j * stride]`, of which there must be at least two.
-  void in_place(Pack* first, std::size_t stride) const {
-    const Line line{first, stride};
-    if (count_ == 1) {
-      combine(stages_[0], 1, line, line);
+  /// Transforms the points `first[j * stride]`.
+  void in_place(Pack* first, std::size_t stride) const { apply(first, stride, first, stride); }
+
+  /// Writes the transform of the points `in[j * in_stride]` to `out`, which may be the same.
+  void apply(const Pack* in, std::size_t in_stride, Pack* out, std::size_t out_stride) const {
+    // One type of view serves for reading and for writing, and `from` is only read.
+    const Line from{const_cast<Pack*>(in), in_stride};
+    if (count_ > 1) {
+      transform(count_ - 1, from, line_, {out, out_stride});
+    } else if (count_ == 1) {
+      combine(stages_[0], 1, from, {out, out_stride});
     } else {
-      transform(count_ - 1, line, line_, line);
+      *out = *in;
     }
   }
 

@@ -41,6 +41,7 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       Sites<float>::kernels,
                       Sites<double>::kernels,
                       {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches,
-                       project_on_waves, project_by_elimination}};
+                       project_on_waves, project_by_elimination},
+                      &TBMLMC_FFT_VARIANT::fft_kernels};
 
 } // namespace tbmlmc::simd::TBMLMC_VARIANT

@@ -11,6 +11,7 @@
 #include <cstddef>
 
 #include "counting_tasks.hpp"
+#include "fft_tasks.hpp"
 #include "scattering_tasks.hpp"
 
 #include "tbmlmc/tuning.hpp"
@@ -360,6 +361,7 @@ struct Kernels {
   SiteKernels<float> float_sites;
   SiteKernels<double> double_sites;
   ScatteringKernels scattering;
+  const FftKernelPair* fft;
 };
 
 /// Returns the fastest kernels that this CPU has, or those that TBMLMC_SIMD names.

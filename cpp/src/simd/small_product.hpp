@@ -54,7 +54,7 @@ TBMLMC_INLINE void tile_at(const SmallProductTask& task, int row, int column) {
     Values sum{};
     TBMLMC_UNROLL
     for (int i = 0; i < 2 * Count; ++i) {
-      swapped[i] = by_imaginary[j][piece][i ^ 1];
+      swapped[i] = by_imaginary[j][piece][i % 2 == 0 ? i + 1 : i - 1];
     }
     if (task.adds) {
       __builtin_memcpy(&sum, c, sizeof sum);

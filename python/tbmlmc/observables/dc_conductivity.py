@@ -69,6 +69,10 @@ class DCConductivity(Observable):
     unit : {"S/cm", "S", "S·cm"}, optional
         Gives the value and the tolerance in siemens: per cm in 3D, as it is in 2D, and times cm in
         1D. There is still no spin factor.
+    antisymmetric : bool, default False
+        Gives the Hall part (σ_ab - σ_ba)/2 alone, with both terms from the same samples. In a metal
+        the symmetric part is far noisier, even where its average is zero. With an `operator`, the
+        first current of both terms carries it.
 
     References
     ----------
@@ -95,6 +99,7 @@ class DCConductivity(Observable):
     operator: str | Complexes | None
     orbital_order: str | None
     unit: str | None
+    antisymmetric: bool
 
     def __init__(
         self,
@@ -107,6 +112,7 @@ class DCConductivity(Observable):
         orbital_order: str | None = None,
         *,
         unit: str | None = None,
+        antisymmetric: bool = False,
     ) -> None:
         self.fermi_energies = axis("fermi_energies", fermi_energies)
         self.broadening = checked_broadening(broadening)
@@ -119,6 +125,12 @@ class DCConductivity(Observable):
             self.operator = None if operator is None else _checked_matrix(operator)
         self.orbital_order = checked_order(orbital_order)
         self.unit = units.checked_conductivity_unit(unit)
+        self.antisymmetric = checks.flag("antisymmetric", antisymmetric)
+        if self.antisymmetric and self.component[0] == self.component[1]:
+            raise ValueError(
+                f"the antisymmetric part of σ_{self.component} is zero. Give a component with two "
+                'different axes, such as "xy".'
+            )
 
 
 class DCConductivityRequest(FermiWindowRequest):
@@ -133,8 +145,12 @@ class DCConductivityRequest(FermiWindowRequest):
         )
         lattice, name = disorder_model.lattice, f"σ_{observable.component}"
         self.kernel, self._energies = observable.kernel, observable.fermi_energies
+        self.is_antisymmetric = observable.antisymmetric
+        if observable.antisymmetric:
+            name = f"({name} - σ_{observable.component[::-1]})/2"
         if observable.operator is not None:
-            self.operator = _operator(observable, disorder_model, self.axes)
+            carrying_axes = self.axes if observable.antisymmetric else self.axes[:1]
+            self.operator = _operator(observable, disorder_model, carrying_axes)
             if isinstance(observable.operator, str):
                 name += f" of {observable.operator}"
             else:
@@ -182,12 +198,12 @@ def _operator(
 ) -> Complexes:
     """Return the checked operator as a matrix over all orbitals, including the added ones.
 
-    The user may leave out the added sites if the first current does not flow through them.
+    The user may leave out the added sites if no current along these `axes` flows through them.
     """
     with_added, operator = disorder_model.additions.lattice, observable.operator
     assert operator is not None
     covers_added = not isinstance(operator, str) and len(operator) == with_added.orbitals
-    needs_added = covers_added or disorder_model.additions.carry_current(axes[:1])
+    needs_added = covers_added or disorder_model.additions.carry_current(axes)
     lattice = with_added if needs_added else disorder_model.lattice
     matrix = spin_matrix(lattice, operator[1]) if isinstance(operator, str) else operator
     if len(matrix) != lattice.orbitals:

@@ -59,6 +59,7 @@ class FermiWindowRequest(Request):
     kernel = "lorentzian"
     operator: Complexes | None = None
     """The matrix of what the first current carries, or None for the charge."""
+    is_antisymmetric = False
 
     def __init__(
         self, disorder_model: DisorderModel, component: str, width: float, temperature: Temperature
@@ -91,6 +92,7 @@ class FermiWindowRequest(Request):
             axes=self.axes,
             operator=self.operator,
             energies=self._quadrature[0],
+            is_antisymmetric=self.is_antisymmetric,
         )
 
     def require_sampling(self) -> None:

@@ -4,7 +4,7 @@ Values are per primitive cell. Where there are several curves, they follow each 
 its energies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -26,6 +26,10 @@ class Primitive:
     """Whether it belongs to given wave vectors, so that there is no integral over the zone."""
     is_linear: ClassVar[bool] = True
     """Whether its value on several k-points is the mean of its values on each."""
+
+    def terms(self) -> list[tuple[float, "Primitive"]]:
+        """Return the primitives that a solver computes for this one, each with its factor."""
+        return [(1.0, self)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,4 +169,13 @@ class BastinTrace(TwoCurrents):
 
     energies: Floats
     """The Fermi energies in eV, ascending and distinct."""
+    is_antisymmetric: bool = False
+    """Whether (σ_ab - σ_ba)/2 is wanted. For two charge currents, that is their Hall part."""
     label = "DC conductivity"
+
+    def terms(self) -> list[tuple[float, Primitive]]:
+        """With an operator, σ_ba has other currents than σ_ab, and is a trace of its own."""
+        if not self.is_antisymmetric or self.operator is None:
+            return super().terms()
+        plain = replace(self, is_antisymmetric=False)
+        return [(0.5, plain), (-0.5, replace(plain, axes=self.axes[::-1]))]

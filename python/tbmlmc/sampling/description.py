@@ -19,6 +19,9 @@ from ..support import Floats, Input
 from . import distributions
 from .fingerprint import fingerprint, shallow_digest
 
+# Options that came after the first release, with their defaults.
+_LATER_DEFAULTS = {"orbital_order": None, "unit": None, "antisymmetric": False}
+
 
 def _classes() -> dict[str, Any]:
     """Return the public input classes, by their names in stored files."""
@@ -47,9 +50,11 @@ def fields_of(item: Any) -> dict[str, Any]:
 def description_of(problem: Any) -> dict[str, Any]:
     """Return the description of a `Problem`."""
     description = fields_of(problem)
+    # Stored problems may lack these keys at their defaults, and must still compare as equal.
     if not problem.field:
-        # Stored problems without a field may lack this key, and must still compare as equal.
         del description["field"]
+    if description["observable"].get("antisymmetric") is False:
+        del description["observable"]["antisymmetric"]
     return description
 
 
@@ -114,7 +119,7 @@ def _as_data(item: Any) -> Any:
         return {
             name: value
             for name, value in _arguments(item).items()
-            if name not in ("orbital_order", "unit") or value is not None
+            if name not in _LATER_DEFAULTS or value is not _LATER_DEFAULTS[name]
         }
     if isinstance(item, Configuration):
         return {name: value for name, value in vars(item).items() if name != "_disorder_model"}

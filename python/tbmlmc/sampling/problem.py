@@ -68,11 +68,13 @@ class Problem(Input):
         - "green" uses the crystal's Green's functions, and suits dilute defects.
         - "chebyshev" is the kernel polynomial method (KPM), and suits dense disorder and large
           supercells.
+        - "iterative" solves for the Green's function with FFTs. It suits a conductivity or a
+          spectrum at few energies, in large supercells and with hoppings of any range.
         - "auto" picks a solver for each size, from a model of the costs.
     accuracy : float, default 1e-4
-        The RMS error that "green" and "chebyshev" may add to a sample, beyond the noise that the
-        error bars show. It is in states per cell, in states per eV and cell, or in the unit of a
-        conductivity.
+        The RMS error that "green", "chebyshev" and "iterative" may add to a sample, beyond the
+        noise that the error bars show. It is in states per cell, in states per eV and cell, in the
+        unit of a conductivity, or in eV for a scattering rate.
     field : float, default 0
         A magnetic field along z, in tesla. It enters by Peierls phases, with no Zeeman term. The
         supercell of a sheet must hold whole flux quanta, so `estimate` changes the field by up to

@@ -13,11 +13,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..disorder import RandomVariables
+from ..observables import BastinTrace
 from ..protocol import Method, Report
 from ..solvers import Draws, Operations, Solvers, Workload, operations
 from ..support import Floats
 from .crystal_control import CrystalControl
 from .evaluator import SolverEvaluator
+from .medium_control import MediumControl
 from .streams import Address
 
 # A second partition into blocks divides the variance of Q - Q^CV by roughly this factor. It gains
@@ -33,7 +35,12 @@ class TwistEvaluator(SolverEvaluator):
 
     def __init__(self, solvers: Solvers, threads: int) -> None:
         super().__init__(solvers, threads)
-        self._crystal = CrystalControl(solvers, threads)
+        primitive = solvers.request.primitive
+        self._crystal = (
+            MediumControl(solvers, primitive, threads)
+            if isinstance(primitive, BastinTrace)
+            else CrystalControl(solvers, threads)
+        )
 
     def load(self, size: int) -> Workload:
         return Workload(

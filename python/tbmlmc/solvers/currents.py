@@ -57,8 +57,8 @@ class BastinQuadrature:
             )
 
     def has_symmetric_part(self, load: Workload) -> bool:
-        """Return False where symmetry forbids that part on average, so that it is only noise."""
-        return not (load.is_twisted and self._is_forbidden)
+        """Return False if that part is not wanted, or is only noise since symmetry forbids it."""
+        return not (self._trace.is_antisymmetric or (load.is_twisted and self._is_forbidden))
 
     def is_zero(self, load: Workload) -> bool:
         """Return whether symmetry leaves no part at all, so that the core has nothing to sum."""

@@ -14,6 +14,7 @@ from .base import Accuracy, Solver
 from .batch_parts import BatchPart
 from .dense.diagonalisation import MATRICES_FOR_EIGENVECTORS
 from .setup import Draws, Setup, Workload
+from .sums import solver_for
 from .table import SOLVERS
 
 # A sample counts as very slow from this time on the reference core. It is a round choice. If a
@@ -56,7 +57,8 @@ class Solvers:
             truncation /= 2
         named = [s for s in SOLVERS if (s.is_automatic if name == "auto" else s.name == name)]
         self._given = given = self.setup, primitive, Accuracy(accuracy, truncation)
-        offering = [solver(*given) for solver in named if type(primitive) in solver.offers]
+        kinds = [kind for kind in named if type(primitive) in kind.offers]
+        offering = [solver_for(kind, *given) for kind in kinds]
         self._candidates = [solver for solver in offering if not solver.refusal()]
         self._refused = [solver for solver in offering if solver not in self._candidates]
         if not self._candidates:
@@ -65,7 +67,11 @@ class Solvers:
                 f'the {name} solver cannot do this problem: {refusal}. Use solver="auto".'
             )
         finer = Accuracy(_FALLBACK_ACCURACY * accuracy, _FALLBACK_ACCURACY * truncation)
-        self._fallbacks = [type(s)(self.setup, primitive, finer) for s in self._candidates]
+        self._fallbacks = [
+            solver_for(kind, self.setup, primitive, finer)
+            for kind, solver in zip(kinds, offering, strict=True)
+            if solver in self._candidates
+        ]
 
     def slowness(self, size: int) -> str | None:
         """Return why a sample of that size takes very long, if a solver's refusal is the cause."""
@@ -102,7 +108,9 @@ class Solvers:
     def min_seconds(self, load: Workload) -> float:
         """Return the time of the quickest automatic solver, whichever solver was asked for."""
         kind = type(self.request.primitive)
-        solvers = (s(*self._given) for s in SOLVERS if s.is_automatic and kind in s.offers)
+        solvers = (
+            solver_for(s, *self._given) for s in SOLVERS if s.is_automatic and kind in s.offers
+        )
         return min(s.seconds(load) for s in solvers if not s.refusal() and s.serves(load))
 
     def threads(self, load: Workload, wanted: int) -> int:
@@ -171,8 +179,10 @@ class Solvers:
         )
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
-        defects = self.disorder_model.defects_of(configuration)
-        defects = defects._replace(vacant=defects.vacant[None, None])
+        arrays: list[Any] = [
+            x if x is None else x[None, None] for x in self.disorder_model.defects_of(configuration)
+        ]
+        defects = Defects(*arrays)
         values = self.solve(defects, kpoints[None], load, threads, report)[0, 0]
         return self.request.quantity.values_of(values)
 
@@ -202,7 +212,9 @@ class Solvers:
     def _memory_advice(self, solver: Solver[Any], load: Workload) -> str:
         """Name the input that takes the memory. That is the size, if a single cell would fit."""
         single, usable = replace(load, size=1), machine.usable_memory()
-        others = [s(*self._given) for s in SOLVERS if type(self.request.primitive) in s.offers]
+        others = [
+            solver_for(s, *self._given) for s in SOLVERS if type(self.request.primitive) in s.offers
+        ]
         if fitting := self._ranked([s for s in others if not s.refusal()], load):
             way_out = f' The {fitting[0].name} solver would fit, and solver="auto" finds it.'
         else:

@@ -59,7 +59,7 @@ class Setup:
     """The model as the core takes it, with the facts about it that the solvers ask for."""
 
     def __init__(self, disorder_model: DisorderModel) -> None:
-        self._disorder_model = disorder_model
+        self.disorder_model = disorder_model
         self.host = disorder_model.lattice
         self.additions = disorder_model.additions
         self.lattice = lattice = self.additions.lattice
@@ -173,7 +173,7 @@ class Setup:
     @property
     def pristine_levels(self) -> Floats:
         """Sorted eigenvalues of the crystal from all over the zone."""
-        return self._disorder_model.pristine_levels
+        return self.disorder_model.pristine_levels
 
     @cached_property
     def flat_weight(self) -> float:

@@ -13,6 +13,8 @@ from .green.band_t_matrices import GreenTMatrices
 from .green.dc_conductivity import GreenDC
 from .green.diagonal_elements import GreenElements
 from .green.eigenvalue_counts import Green
+from .iterative.dc_conductivity import IterativeDC
+from .iterative.spectra import IterativeDoS, IterativeSpectralFunction, IterativeTMatrices
 
 SOLVERS: list[type[Solver[Any]]] = [
     Zhegvd,
@@ -29,4 +31,8 @@ SOLVERS: list[type[Solver[Any]]] = [
     ChebyshevElements,
     ChebyshevDC,
     ChebyshevOptical,
+    IterativeDC,
+    IterativeDoS,
+    IterativeSpectralFunction,
+    IterativeTMatrices,
 ]

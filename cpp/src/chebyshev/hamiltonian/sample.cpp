@@ -12,8 +12,6 @@ namespace {
 /// An outlier lies at least this many times its coupling from the energies of interest and from its
 /// own pristine energy, so that second-order perturbation theory holds. It is a cautious guess.
 constexpr double min_outlier_separation = 10;
-/// A sample is refused if S may fall below this within its likely bounds. It is a cautious guess.
-constexpr double min_likely_overlap = 0.05;
 
 /// Gershgorin's disc of a row: its diagonal element, and the summed magnitudes of the others.
 struct Disc {
@@ -51,10 +49,12 @@ std::vector<Disc> pristine_discs(const Sector& sector) {
   return discs;
 }
 
-/// Returns the discs of the disorder alone. The same pass sets the sample's `varies` and `is_real`.
+/// Returns the discs of the disorder alone. The same pass sets the sample's `varies`, `is_real` and
+/// `largest_overlap_change`.
 std::vector<Disc> scan_changes(Sample& sample) {
   const Sector& sector = *sample.sector;
   std::vector<Disc> discs(static_cast<std::size_t>(sample.grid.count()) * sector.orbitals);
+  std::vector<double> of_overlap(sector.has_general_overlap ? discs.size() : 0);
   sample.varies.resize(sector.bonds.size());
   for (const Change& change : sample.configuration->changes) {
     const int b = sector.bond_of[change.bond];
@@ -67,6 +67,11 @@ std::vector<Disc> scan_changes(Sample& sample) {
     } else {
       disc.radius += std::sqrt(std::norm(change.hamiltonian));
     }
+    if (sector.has_general_overlap) {
+      double& radius = of_overlap[sample.row(change.cell, sector.bonds[b].row)];
+      radius += std::abs(change.overlap);
+      sample.largest_overlap_change = std::max(sample.largest_overlap_change, radius);
+    }
     sample.varies[b][0] |= change.hamiltonian.real() != 0;
     sample.varies[b][1] |= change.hamiltonian.imag() != 0;
   }
@@ -74,16 +79,6 @@ std::vector<Disc> scan_changes(Sample& sample) {
     sample.is_real &= sector.bonds[b].hamiltonian.imag() == 0 && !sample.varies[b][1];
   }
   return discs;
-}
-
-void remove_vacancies(Sample& sample) {
-  const Sector& sector = *sample.sector;
-  const int model_orbitals = static_cast<int>(sector.local.size());
-  for (const int removed : sample.configuration->removed) {
-    if (const int orbital = sector.local[removed % model_orbitals]; orbital >= 0) {
-      sample.is_absent[sample.row(removed / model_orbitals, orbital)] = true;
-    }
-  }
 }
 
 /// Takes outliers out, the farthest first, until the allowed norm is used up. To second order, each
@@ -148,6 +143,7 @@ void bound_remaining_rows(Sample& sample, const Discs& discs) {
         .pristine = sector.pristine, .inner = point, .likely = point, .certain = point};
     return;
   }
+  sample.disorder_discs = disorder;
   // Weyl's inequality is only "likely" to hold, since the mesh may have missed a band edge.
   const Range weyl{std::max(sector.pristine.low + disorder.low, certain.low),
                    std::min(sector.pristine.high + disorder.high, certain.high)};
@@ -171,8 +167,7 @@ Sample make_sample(const Sector& sector, const Batch& batch, const Configuration
                 .grid = {sector.dimension, batch.size},
                 .flux = {batch.flux_quanta, batch.size}};
   const Discs discs{.pristine = pristine_discs(sector), .changes = scan_changes(sample)};
-  sample.is_absent.resize(discs.changes.size());
-  remove_vacancies(sample);
+  sample.is_absent = sector.vacant_rows(configuration, sample.grid.count());
   // The estimate of an outlier's effect needs S = 1, and a bipartite sector has no on-site
   // disorder.
   if (sector.overlap_ratio == 0 && !sector.has_general_overlap && !sector.is_bipartite()) {

@@ -15,6 +15,9 @@
 
 namespace tbmlmc::chebyshev {
 
+/// A sample is refused if S may fall below this within its likely bounds. It is a cautious guess.
+constexpr double min_likely_overlap = 0.05;
+
 /// Says which on-site outliers to take out of H. Those are orbitals so far from all others in
 /// energy that each is an eigenstate by itself. If the disorder has heavy tails, they would widen
 /// the spectral bounds without limit.
@@ -51,6 +54,9 @@ struct Sample {
   SpectralBounds bounds{};
   /// The range of Gershgorin's discs for the crystal without disorder.
   Range pristine_discs{};
+  /// The same for the change of H alone, and the largest radius of a disc of the change of S.
+  Range disorder_discs{};
+  double largest_overlap_change = 0;
 
   /// Returns the number of cells along each periodic axis.
   [[nodiscard]] int size() const { return grid.extent()[0]; }

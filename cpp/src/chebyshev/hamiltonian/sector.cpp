@@ -4,8 +4,6 @@
 #include <cmath>
 #include <limits>
 #include <map>
-#include <span>
-#include <tuple>
 
 #include "lattice/pieces.hpp"
 #include "lattice/structure.hpp"
@@ -51,15 +49,16 @@ bool changes_keep_ratio(const Sector& sector, double ratio, const Batch& batch) 
   });
 }
 
-/// Returns the range of the crystal's eigenvalues of H on a mesh of k-points. It is infinite for a
-/// cell that is too large to diagonalise, which leaves the bounds to Gershgorin's discs.
-Range band_range(const Model& model) {
+/// Sets the sector's `pristine` and `lowest_overlap` from a mesh of k-points. The range is infinite
+/// for a cell that is too large to diagonalise, which leaves the bounds to Gershgorin's discs.
+void find_band_range(Sector& sector, const Model& model) {
   constexpr double infinity = std::numeric_limits<double>::infinity();
   const double point_cost = std::pow(model.orbitals(), 3) +
                             operations_per_element * static_cast<double>(model.elements().size());
   const double affordable = std::pow(band_search_operations / point_cost, 1.0 / model.dimension());
+  sector.pristine = {-infinity, infinity};
   if (affordable < min_mesh) {
-    return {-infinity, infinity};
+    return;
   }
   int steps = min_mesh;
   if (affordable >= fine_mesh && model.dimension() < 3) {
@@ -77,34 +76,20 @@ Range band_range(const Model& model) {
     std::ranges::transform(mesh.cell(point), k.begin(), [=](double i) { return i / steps; });
     for (const Piece& piece : pieces) {
       auto h = piece.at<Complex>(&Element::hamiltonian, k);
+      if (sector.has_general_overlap && piece.has_overlap()) {
+        auto s = piece.at<Complex>(&Element::overlap, k);
+        auto copy = s;
+        sector.lowest_overlap = std::min(sector.lowest_overlap, lapack::eigenvalues(copy).front());
+        if (sector.lowest_overlap < overlap_floor) {
+          return;
+        }
+        lapack::absorb_overlap(h, s);
+      }
       const std::vector<double> levels = lapack::eigenvalues(h);
       range = {std::min(range.low, levels.front()), std::max(range.high, levels.back())};
     }
   }
-  return range;
-}
-
-/// Fills the sector's `bonds` and `bond_of`.
-void list_bonds(Sector& sector, const Model& model, std::span<const Bond> stencil) {
-  std::map<std::tuple<int, int, Cell>, int> known;
-  const auto index_of = [&](int row, int column, const Cell& offset) {
-    const auto [entry, is_new] = known.try_emplace({row, column, offset}, sector.bonds.size());
-    if (is_new) {
-      sector.bonds.push_back({offset, row, column, 0.0, 0.0});
-    }
-    return entry->second;
-  };
-  for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
-    index_of(orbital, orbital, {});
-  }
-  for (const Element& e : model.elements()) {
-    const int index = index_of(e.row, e.column, e.offset);
-    sector.bonds[index] = e;
-  }
-  for (const Bond& bond : stencil) {
-    const int row = sector.local[bond.row];
-    sector.bond_of.push_back(row < 0 ? -1 : index_of(row, sector.local[bond.column], bond.offset));
-  }
+  sector.pristine = range;
 }
 
 /// Returns the sublattice of each orbital, or nothing unless every configuration is bipartite.
@@ -121,15 +106,7 @@ std::vector<int> find_sublattices(const Sector& sector, const Model& model) {
 }
 
 Sector make_sector(const Component& component, const Model& model, const Batch& batch) {
-  Sector sector;
-  sector.dimension = model.dimension();
-  sector.orbitals = component.model.orbitals();
-  sector.global = component.orbitals;
-  sector.local.assign(model.orbitals(), -1);
-  for (int orbital = 0; orbital < sector.orbitals; ++orbital) {
-    sector.local[component.orbitals[orbital]] = orbital;
-  }
-  list_bonds(sector, component.model, batch.stencil);
+  Sector sector(component, model.orbitals(), batch.stencil);
   sector.onsite = common_onsite_energy(component.model).value_or(0);
   const double ratio = overlap_ratio(component.model).value_or(0);
   sector.has_general_overlap =
@@ -144,7 +121,9 @@ Sector make_sector(const Component& component, const Model& model, const Batch& 
       sector.probed.push_back(orbital);
     }
   }
-  sector.pristine = band_range(component.model);
+  sector.varying_bonds =
+      std::ranges::count_if(sector.bond_of, [&](int bond) { return bond >= sector.orbitals; });
+  find_band_range(sector, component.model);
   return sector;
 }
 

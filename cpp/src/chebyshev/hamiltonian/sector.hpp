@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "chebyshev/bounds/spectral_bounds.hpp"
+#include "lattice/bond_list.hpp"
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/model.hpp"
 
@@ -12,18 +13,8 @@ namespace tbmlmc::chebyshev {
 
 /// A set of orbitals of the primitive cell that neither the crystal nor the disorder couples to the
 /// others. It holds what all configurations of a batch have in common.
-struct Sector {
-  int dimension = 1;
-  int orbitals = 0;
-  /// For each orbital of the whole model, its index in the sector, or -1.
-  std::vector<int> local;
-  /// For each orbital of the sector, its index in the whole model.
-  std::vector<int> global;
-  /// First the diagonal, in the order of the orbitals, and then each hopping that is non-zero in
-  /// the crystal or that the disorder may change.
-  std::vector<Element> bonds;
-  /// For each bond of the batch's stencil, its index in `bonds`, or -1.
-  std::vector<int> bond_of;
+struct Sector : BondList {
+  using BondList::BondList;
 
   /// If S = 1 + overlap_ratio * (H - onsite), then H and S have the same eigenvectors. The solver
   /// then expands in H alone, and maps its eigenvalues to the levels.
@@ -43,8 +34,13 @@ struct Sector {
   bool is_mirrored = false;
   /// The channels of a projected DoS that the trace over the probed orbitals adds to.
   std::vector<std::size_t> channels{0};
-  /// The eigenvalues of the pristine H, as far as a mesh of k-points shows them.
+  /// The eigenvalues of the pristine H, as far as a mesh of k-points shows them. With a general
+  /// overlap, they are those of S^(-1) H.
   Range pristine;
+  /// With a general overlap, the lowest eigenvalue of the pristine S on that mesh.
+  double lowest_overlap = 1;
+  /// The number of bonds off the diagonal that the disorder may change.
+  std::size_t varying_bonds = 0;
 
   /// Returns the level E of H u = E S u that belongs to an eigenvalue of H.
   [[nodiscard]] double level(double eigenvalue) const;

@@ -22,8 +22,9 @@ from ..currents import BastinQuadrature, core_currents, core_settings, has_hall_
 from ..operations import Operations, operations, saturating
 from ..sample_variance import twist_share
 from ..setup import Setup, Workload
+from .fft_operator import FftOperator
 from .onsite_outliers import OnsiteOutliers
-from .recurrence import MAX_MOMENTS, overlap_refusal, real_terms_per_row
+from .recurrence import MAX_MOMENTS, real_terms_per_row
 
 Trace = TypeVar("Trace", bound=TwoCurrents)
 
@@ -50,6 +51,8 @@ _LARGE_VECTOR_BYTES = 3e7
 # In each cell: for an element of H and the currents that varies, and for the indices of the halo.
 _BYTES_PER_VARYING_ELEMENT = 100
 _BYTES_PER_CELL = 60
+# The matrices are H and two currents.
+_MATRICES = 3
 # A generous allowance for the small arrays.
 _OTHER_BYTES = 3e7
 # Even the widest broadening gets about this many moments.
@@ -97,6 +100,7 @@ class ChebyshevConductivity(Solver[Trace]):
     def __init__(self, setup: Setup, primitive: Trace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
+        self._fft = FftOperator(setup)
         self._responses: dict[Workload, _core.ChebyshevConductivity] = {}
 
     @abstractmethod
@@ -108,9 +112,6 @@ class ChebyshevConductivity(Solver[Trace]):
 
     def setting(self) -> str:
         return f"chebyshev to {self._accuracy.truncation:g}"
-
-    def refusal(self) -> str | None:
-        return overlap_refusal(self._setup)
 
     def period(self, load: Workload) -> int:
         """Return how many cells apart the entries of one random vector lie.
@@ -138,6 +139,19 @@ class ChebyshevConductivity(Solver[Trace]):
         return 1 / (exact_share + (1 - exact_share) * of_twist)
 
     def operations(self, load: Workload) -> Operations:
+        count = self._by_ffts if self._fft.is_used(load) else self._by_stencil
+        kpoints = load.kpoints if self._has_hall_part else self._setup.merged_kpoints(load)
+        return kpoints * count(load).summed()
+
+    def _by_ffts(self, load: Workload) -> Operations:
+        """Count the operations at one k-point. Each vector makes its own matrices, at most."""
+        series = self._series_size(load)
+        per_vector = series.products * self._fft.product(load, series.vectors, self._in_float(load))
+        per_vector += self._fft.sums(load, series.dot_products) + self._fft.making(load, _MATRICES)
+        return self._random_vectors(load) * per_vector
+
+    def _by_stencil(self, load: Workload) -> Operations:
+        """Count the operations at one k-point."""
         setup, series, cells = self._setup, self._series_size(load), self._setup.cells(load)
         orbitals, terms = setup.per_component(), real_terms_per_row(setup)
         per_row = operations(
@@ -158,8 +172,7 @@ class ChebyshevConductivity(Solver[Trace]):
             chebyshev_current_matrix_per_call=1,
             chebyshev_current_matrix_hopping=terms * orbitals * cells,
         )
-        kpoints = load.kpoints if self._has_hall_part else setup.merged_kpoints(load)
-        return kpoints * (self._random_vectors(load) * per_vector + matrices).summed()
+        return self._random_vectors(load) * per_vector + matrices
 
     def longest_step(self, load: Workload) -> float:
         products = self._series_size(load).products
@@ -167,6 +180,9 @@ class ChebyshevConductivity(Solver[Trace]):
 
     def memory(self, load: Workload) -> float:
         setup, series, changes = self._setup, self._series_size(load), self._setup.changes
+        if self._fft.is_used(load):
+            arrays = self._fft.memory(load, _MATRICES, series.vectors)
+            return arrays + series.coefficient_bytes + _OTHER_BYTES
         vectors = series.vectors * (8 if self._in_float(load) else 16) * setup.per_component().max()
         are_bonds_fixed = (not changes or changes.stay_on_site) and not setup.field.flux_per_cell
         varying = setup.varying_elements if are_bonds_fixed else setup.elements

@@ -21,7 +21,6 @@ from .recurrence import (
     MIN_MOMENTS,
     ChebyshevRecurrence,
     resolution_for,
-    vectors_per_pack,
 )
 
 # A site that is cut off gets the floor of the logarithm, which is too low by about this much.
@@ -58,7 +57,7 @@ class ChebyshevElements(ChebyshevRecurrence):
     def refusal(self) -> str | None:
         if self._has_jumps:
             return 'single elements need a smooth kernel, "lorentzian" or "gaussian"'
-        return super().refusal()
+        return None
 
     def is_random(self, load: Workload) -> bool:
         """Return whether a few sites, drawn at random, stand for all sites in the typical DoS."""
@@ -72,14 +71,14 @@ class ChebyshevElements(ChebyshevRecurrence):
         elements, curves = self._elements, self._curves(load)
         vectors = elements.vectors(curves) * (1 if elements.k else elements.twists(load))
         # The vectors of each sublattice fill packs of their own.
-        per_pack = vectors_per_pack(self._in_float(load))
+        per_pack = self._vectors_per_pack(load)
         packs = np.ceil(vectors * self._row_share / per_pack) / self._row_share
         per_curve = operations(
             chebyshev_elements_per_curve=1,
             chebyshev_elements_per_moment=self._moments(load, self._radius(load)),
         ).times("chebyshev_wave_series" if elements.k else "chebyshev_site_series")
         series = curves * per_curve + operations(chebyshev_elements_per_call=1)
-        total = self._recurrences(load, packs, self._setup.per_component())
+        total = self._recurrences(load, packs, np.arange(len(packs)))
         total += float(np.count_nonzero(vectors)) * series
         return total.times("chebyshev_logarithms_with_trace") if self.is_random(load) else total
 

@@ -14,11 +14,12 @@ import numpy as np
 
 from ... import _core
 from ...observables import Smoothed
-from ...support import Floats, reproducible
+from ...support import Floats, Integers, reproducible
 from ..base import measure
 from ..operations import Operations, operations, saturating
 from ..setup import Setup, Workload
 from ..smoothed import SmoothedSolver
+from .fft_operator import FftOperator
 from .onsite_outliers import OnsiteOutliers
 
 MAX_MOMENTS = _core.tuning.max_moments
@@ -42,38 +43,18 @@ _MAX_HALO_BONDS = 8
 _PADDING_CELLS = 16
 # Each orbital holds two packs of vectors, and a mask for vacancies.
 _BYTES_PER_ORBITAL = 2 * 8 * _LANES + 8
+# With FFTs, a recurrence holds this many vectors.
+_FFT_VECTORS = 4
 # A generous allowance for the moments, the coefficients of the series and other small arrays.
 _OTHER_BYTES = 5e7
 
 _resolution = functools.lru_cache(maxsize=256)(_core.chebyshev_resolution)
 
 
-def overlap_refusal(setup: Setup) -> str | None:
-    """Return why the overlap cannot be turned into a mapping of the energies, if so."""
-    if not setup.has_overlap:
-        return None
-    if not _core.overlap_maps_energies(setup.core_model):
-        return (
-            "it handles an overlap only in graphene's form: one on-site energy, and overlaps "
-            "that are proportional to the hoppings"
-        )
-    if setup.changes and not setup.changes.only_stretch:
-        return (
-            "with an overlap it handles only vacancies and displacements, since other "
-            "disorder breaks the proportion between overlaps and hoppings"
-        )
-    return None
-
-
 def resolution_for(primitive: Smoothed, squared_error: float) -> float:
     """Return the resolution at which the cut series of one level has this squared error."""
     kernel = getattr(_core.Kernel, primitive.kernel)
     return _resolution(kernel, measure(primitive), reproducible(squared_error))
-
-
-def vectors_per_pack(in_float: bool) -> float:
-    """Return how many complex vectors one SIMD pack holds."""
-    return _LANES if in_float else _LANES / 2
 
 
 def real_terms_per_row(setup: Setup) -> float:
@@ -92,9 +73,6 @@ class ChebyshevRecurrence(SmoothedSolver):
     def setting(self) -> str:
         return f"chebyshev to {self._accuracy.truncation:g}"
 
-    def refusal(self) -> str | None:
-        return overlap_refusal(self._setup)
-
     def serves(self, load: Workload) -> bool:
         """Return whether even the rarest sample of a long run stays within the core's limit."""
         rarest = 0.0
@@ -103,6 +81,8 @@ class ChebyshevRecurrence(SmoothedSolver):
         return self._moments(load, self._bandwidth / 2 + rarest) < MAX_MOMENTS
 
     def memory(self, load: Workload) -> float:
+        if self._fft.is_used(load):
+            return self._fft.memory(load, matrices=1, vectors=_FFT_VECTORS) + _OTHER_BYTES
         setup, reach = self._setup, self._setup.reach
         halo = np.clip(_MAX_HALO_SHARE * load.size, reach, _MAX_HALO_BONDS * reach)
         extents = load.size + 2 * halo
@@ -118,8 +98,34 @@ class ChebyshevRecurrence(SmoothedSolver):
     def _outlier_effects(self, shifts: Floats) -> Floats:
         """Return how the result moves if each cell loses a site that shifted levels so far."""
 
-    def _recurrences(self, load: Workload, packs: Floats, orbitals: Floats) -> Operations:
-        """Count the steps of several recurrences, each on so many packs and orbitals of a cell."""
+    @abstractmethod
+    def _in_float(self, load: Workload) -> bool:
+        """Return whether single precision is enough."""
+
+    def _vectors_per_pack(self, load: Workload) -> float:
+        """Return how many complex vectors one recurrence takes. FFTs take a single one."""
+        if self._fft.is_used(load):
+            return 1
+        return _LANES if self._in_float(load) else _LANES / 2
+
+    def _recurrences(self, load: Workload, packs: Floats, components: Integers) -> Operations:
+        """Count the steps of several recurrences, each on so many packs of one component."""
+        # Each step gives two moments.
+        steps = self._moments(load, self._radius(load)) / 2 + _STEPS_FOR_STARTING
+        if not self._fft.is_used(load):
+            orbitals = self._setup.per_component()[components]
+            return steps * (packs * self._stencil_step(load, orbitals)).summed()
+        step = self._fft.product(load, _FFT_VECTORS, self._in_float(load))
+        # With a general overlap, a step gives only one.
+        each = steps * (2 if self._fft.has_general_overlap else 1) * step + self._fft.making(
+            load, 1
+        )
+        return (
+            each * np.bincount(components, packs, len(self._setup.bands)).astype(float)
+        ).summed()
+
+    def _stencil_step(self, load: Workload, orbitals: Floats) -> Operations:
+        """Count one step on a pack of vectors, for each of these numbers of a cell's orbitals."""
         setup, terms = self._setup, real_terms_per_row(self._setup)
         is_short = terms <= _MAX_TERMS_OF_SHORT_ROW and setup.is_real
         row = operations(chebyshev_short_row=1) if is_short else operations(chebyshev_row=1)
@@ -139,10 +145,7 @@ class ChebyshevRecurrence(SmoothedSolver):
         # The kernel takes the cells along the last axis in whole blocks, which it pads.
         padding = math.ceil(load.size / _LANES) * _LANES / load.size - 1
         step = rows * row.with_extra("chebyshev_padding_extra", padding)
-        step += operations(chebyshev_step=1)
-        # Each step gives two moments.
-        steps = self._moments(load, self._radius(load)) / 2 + _STEPS_FOR_STARTING
-        return steps * (packs * step).summed()
+        return step + operations(chebyshev_step=1)
 
     def _radius(self, load: Workload) -> float:
         """Return half the width of a typical sample's spectrum, in eV."""
@@ -157,7 +160,11 @@ class ChebyshevRecurrence(SmoothedSolver):
     @cached_property
     def _row_share(self) -> float:
         """The share of the rows that a step touches: a half for two sublattices."""
-        return max(self._setup.row_share(1), 0.5)
+        return 1 if self._fft.has_general_overlap else max(self._setup.row_share(1), 0.5)
+
+    @cached_property
+    def _fft(self) -> FftOperator:
+        return FftOperator(self._setup)
 
     @property
     def _is_bipartite(self) -> bool:

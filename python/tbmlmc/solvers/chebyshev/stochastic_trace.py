@@ -18,11 +18,11 @@ import numpy as np
 from ... import _core
 from ...observables import ProjectedDensities, StateCounts, TotalDensities
 from ...protocol import Report
-from ...support import Floats, reproducible
+from ...support import Floats, Integers, reproducible
 from ..operations import Operations, operations
 from ..sample_variance import defect_rows
 from ..setup import Workload
-from .recurrence import MIN_MOMENTS, ChebyshevRecurrence, resolution_for, vectors_per_pack
+from .recurrence import MIN_MOMENTS, ChebyshevRecurrence, resolution_for
 
 # By dimension, the period in cells that was measured to give the least variance per second.
 _BEST_PERIODS = (32, 4, 4)
@@ -88,10 +88,10 @@ class Probing(NamedTuple):
 
 
 class _TraceOrbitals(NamedTuple):
-    """For each trace, how many orbitals of a cell it sums over, and how many H acts on."""
+    """For each trace, how many orbitals of a cell it sums over, and the component of those."""
 
     summed: Floats
-    acted_on: Floats
+    components: Integers
 
 
 class Chebyshev(ChebyshevRecurrence):
@@ -128,7 +128,7 @@ class Chebyshev(ChebyshevRecurrence):
             chebyshev_trace_per_moment=self._moments(load, self._radius(load)),
             chebyshev_trace_per_cell=self._setup.cells(load),
         )
-        recurrences = self._recurrences(load, packs, orbitals=self._traces.acted_on)
+        recurrences = self._recurrences(load, packs, self._traces.components)
         return len(packs) * per_trace + self._setup.merged_kpoints(load) * recurrences
 
     def run(
@@ -190,8 +190,10 @@ class Chebyshev(ChebyshevRecurrence):
     def _packs(self, load: Workload, probing: Probing) -> Floats:
         """Return the SIMD packs of random vectors that each trace takes."""
         classes = 1 if load.cells_are_alike else probing.cell_classes(self._setup.lattice.dimension)
-        in_float = _core.float_meets_accuracy(self._setup.core_model, self.bias(load))
-        return np.ceil(self._traces.summed * classes / vectors_per_pack(in_float))
+        return np.ceil(self._traces.summed * classes / self._vectors_per_pack(load))
+
+    def _in_float(self, load: Workload) -> bool:
+        return _core.float_meets_accuracy(self._setup.core_model, self.bias(load))
 
     @property
     def _channels(self) -> list[list[int]]:
@@ -202,11 +204,13 @@ class Chebyshev(ChebyshevRecurrence):
         """The separate traces. Coupled orbitals that belong to the same channels share one."""
         setup, orbitals = self._setup, self._setup.per_component()
         if not self._channels:
-            return _TraceOrbitals(summed=orbitals * self._row_share, acted_on=orbitals)
+            return _TraceOrbitals(
+                summed=orbitals * self._row_share, components=np.arange(len(orbitals))
+            )
         is_member = [np.isin(np.arange(setup.lattice.orbitals), c) for c in self._channels]
         kinds = np.column_stack([setup.component_of, *is_member])[np.any(is_member, axis=0)]
         kinds, summed = np.unique(kinds, axis=0, return_counts=True)
-        return _TraceOrbitals(summed=summed.astype(float), acted_on=orbitals[kinds[:, 0]])
+        return _TraceOrbitals(summed=summed.astype(float), components=kinds[:, 0])
 
     def _independent_level_variance(self, load: Workload) -> float:
         """Return the variance that a density would have if its levels did not repel each other."""

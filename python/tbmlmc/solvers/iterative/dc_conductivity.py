@@ -1,0 +1,101 @@
+"""The DC conductivity by the Kubo–Bastin formula, from iterative solves on a random vector."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ... import _core
+from ...observables import BastinTrace, bond_sums
+from ...protocol import Report
+from ...support import Floats
+from ..base import Accuracy
+from ..currents import BastinQuadrature, core_currents, has_hall_part
+from ..operations import Operations, operations
+from ..sample_variance import twist_share
+from ..setup import Setup, Workload
+from .solves import Iterative, Work
+
+# The quadrature over the Fermi sea gets this share of the accuracy, within these relative limits.
+_QUADRATURE_SHARE = 0.1
+_MIN_TOLERANCE, _MAX_TOLERANCE = 1e-12, 1e-3
+# The variance from the random vector, over that from the disorder and the twist: without and with
+# a Hall part. `bench/iterative.py` measures it.
+_TRACE_VARIANCE = 5
+_HALL_TRACE_VARIANCE = 30
+# The vectors of the formula, of a current that carries an operator, and of the random start.
+_VECTORS = 13
+
+
+class IterativeDC(Iterative[BastinTrace]):
+    """The longitudinal, the Hall and the spin Hall conductivity with a Lorentzian broadening."""
+
+    offers = (BastinTrace,)
+
+    def __init__(self, setup: Setup, primitive: BastinTrace, accuracy: Accuracy) -> None:
+        super().__init__(setup, primitive, accuracy)
+        self._has_hall_part = has_hall_part(setup, primitive)
+
+    def noise(self, load: Workload) -> float:
+        if not self.is_random(load):
+            return 1.0
+        exact_share = 1 / (1 + (_HALL_TRACE_VARIANCE if self._has_hall_part else _TRACE_VARIANCE))
+        of_twist = twist_share(self._setup, load, self._primitive.broadening)
+        return 1 / (exact_share + (1 - exact_share) * of_twist)
+
+    def operations(self, load: Workload) -> Operations:
+        if self._quadrature.is_zero(load):
+            return operations(iterative_per_task=1)
+        return super().operations(load)
+
+    def run(
+        self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
+    ) -> Floats:
+        setup, rule = self._setup, self._quadrature.core_rule(load)
+        currents, settings = core_currents(setup, self._primitive), self._settings(load)
+        return _core.dc_conductivity_by_iteration(
+            setup.core_model, currents, batch, rule, settings, threads, report
+        )
+
+    @cached_property
+    def _quadrature(self) -> BastinQuadrature:
+        """The Fermi sea is at most about the squared length of a bond for each orbital."""
+        lattice, trace = self._setup.lattice, self._primitive
+        total, moment = bond_sums(lattice, trace.axes)
+        largest = 2 * math.pi * lattice.orbitals * trace.operator_norm * moment / (total or 1)
+        share = _QUADRATURE_SHARE * self._accuracy.truncation * self._unit / (largest or 1)
+        # A power of two, so that the last bits of a sum cannot change it.
+        tolerance = np.clip(2.0 ** math.floor(math.log2(share)), _MIN_TOLERANCE, _MAX_TOLERANCE)
+        return BastinQuadrature(self._setup, trace, self._has_hall_part, float(tolerance))
+
+    @cached_property
+    def _work(self) -> Work:
+        trace, sea = self._primitive, self._quadrature.path.energies
+        at_surface = 4 if self._setup.has_overlap else 2 if trace.are_equal else 3
+        counts = len(trace.energies), len(sea)
+        per_current = (2 if self._setup.has_overlap else 1) * (1 if trace.operator is None else 1.5)
+        return Work(
+            energies=np.asarray(np.append(trace.energies, sea) + 1j * trace.broadening),
+            solves=np.repeat([at_surface, 4.0], counts),
+            products=1 + per_current * np.repeat([at_surface - 1, 4.0], counts),
+            tables=1 if trace.are_equal else 2,
+            vectors=_VECTORS,
+        )
+
+    @property
+    def _unit(self) -> float:
+        return self._setup.lattice.cell_area
+
+    def _kpoints(self, load: Workload) -> float:
+        return load.kpoints if self._has_hall_part else super()._kpoints(load)
+
+    def _largest_value(self) -> float:
+        return self._ballistic_value
+
+    @cached_property
+    def _ballistic_value(self) -> float:
+        """The conductivity of states that move freely for the time of the broadening."""
+        setup, trace = self._setup, self._primitive
+        squared_speed = bond_sums(setup.lattice, trace.axes, 2)[1] * trace.operator_norm
+        bandwidth = float(np.ptp(setup.pristine_levels)) + trace.broadening
+        return math.pi * setup.lattice.orbitals * squared_speed / (bandwidth * trace.broadening)

@@ -1,0 +1,183 @@
+"""What the iterative solver's observables share: its settings, and the cost of its solves.
+
+Each solve gives G·b for one vector b. Its number of products grows with the scattering rate over
+the broadening, and each product takes two FFTs. docs/method.md describes the method.
+"""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ... import _core
+from ...observables import Primitive
+from ...support import Complexes, Floats
+from ..base import Solver
+from ..fft_products import (
+    BYTES_PER_LISTED_ELEMENT,
+    fft_bytes,
+    hopping_changes,
+    table_inversion,
+    table_making,
+    table_product,
+)
+from ..level_widths import level_widths
+from ..operations import Operations, operations
+from ..setup import Workload
+
+Offered = TypeVar("Offered", bound=Primitive)
+
+# The share of the samples that is solved precisely as well as roughly. A precise solve takes about
+# five times as long, so these add a sixth to the time.
+_PRECISE_SHARE = 1 / 32
+# The powers of e by which the residual falls in a rough solve, and in a precise one, where that
+# comes on top of the powers that the accuracy asks for.
+_ROUGH_DIGITS = 6.5
+_PRECISE_DIGITS = 7
+# For each power of e, a solve takes this many products, and this many more for each time that the
+# broadening goes into the width from the disorder. Both were read from copper, iron and graphene.
+_PRODUCTS_PER_DIGIT = 1.3
+_PRODUCTS_PER_DIGIT_AND_RATIO = 2.2
+# In a small cell, a solve ends after about this many products for each state within that width.
+_PRODUCTS_PER_STATE = 8
+_MIN_PRODUCTS = 3
+# Beyond this ratio of the width to the broadening, solves may stall, and "auto" does not try them.
+_MAX_RATIO = 1000
+# Fitting the medium takes about this many inversions of a whole table.
+_INVERSIONS_FOR_FITTING = 1.5
+# The vectors of BiCGStab and of the sites' T-matrices, and the bytes of each row's changes.
+_SOLVER_VECTORS = 8
+_BYTES_PER_ROW = 24
+# The rounding of double in a solve, as a share of the value's scale.
+_ROUNDING = 1e-11
+# A generous allowance for the small arrays.
+_OTHER_BYTES = 3e7
+
+
+class Work(NamedTuple):
+    """What an observable needs besides the medium."""
+
+    energies: Complexes
+    """The energy of each node, with the broadening as its imaginary part."""
+    solves: Floats | float
+    """The solves for one start vector at each node."""
+    products: Floats | float
+    """The further products with a table that go with them."""
+    tables: int
+    """The further matrices of the supercell that it holds."""
+    vectors: int
+    tasks: int = 0
+    """The number of pieces of work that each make their own tables, if the nodes do not tell."""
+
+
+class Iterative(Solver[Offered]):
+    """The settings, the time and the memory, whichever Green's functions are wanted."""
+
+    name = "iterative"
+    _is_trace = True
+    """Whether it sums over start vectors and k-points, and does not have its own plane waves."""
+
+    @property
+    @abstractmethod
+    def _work(self) -> Work: ...
+
+    @abstractmethod
+    def _largest_value(self) -> float:
+        """Return about the largest value that one start vector can give, in the core's unit."""
+
+    def setting(self) -> str:
+        return f"iterative to {self._accuracy.truncation:g}"
+
+    def refusal(self) -> str | None:
+        if self._setup.field.tesla:
+            return "it works with plane waves, which a magnetic field does not allow"
+        if getattr(self._primitive, "kernel", "lorentzian") != "lorentzian":
+            return 'it applies a Green\'s function, which needs kernel="lorentzian"'
+        return None
+
+    def serves(self, load: Workload) -> bool:
+        return bool(np.all(self._widths[0] < _MAX_RATIO * self._work.energies.imag))
+
+    def is_random(self, load: Workload) -> bool:
+        return self._is_trace and load.has_error_bar
+
+    def bias(self, load: Workload) -> float:
+        return max(self._accuracy.truncation, _ROUNDING * self._largest_value() / self._unit)
+
+    def operations(self, load: Workload) -> Operations:
+        digits = _PRECISE_DIGITS + math.log1p(self._largest_value() / self.bias(load) / self._unit)
+        precise = self._pass(load, self._start_vectors(load), digits).times("fft_double")
+        total = self._pass(load, 1.0, _ROUGH_DIGITS) + self._precise_share(load) * precise
+        return (self._kpoints(load) if self._is_trace else 1) * total.summed()
+
+    def longest_step(self, load: Workload) -> float:
+        return table_making(self._setup, load).seconds
+
+    def memory(self, load: Workload) -> float:
+        setup, work = self._setup, self._work
+        matrices = (1 + work.tables) * (2 if setup.has_overlap else 1)
+        listed = hopping_changes(setup, load)
+        if setup.changes and setup.changes.move_sites:
+            listed += setup.elements
+        per_cell = BYTES_PER_LISTED_ELEMENT * matrices * listed
+        per_cell += _BYTES_PER_ROW * setup.lattice.orbitals
+        arrays = fft_bytes(setup, load, matrices + 1, _SOLVER_VECTORS + work.vectors)
+        return arrays + setup.cells(load) * per_cell + _OTHER_BYTES
+
+    @property
+    def _unit(self) -> float:
+        """The unit of the accuracy, in that of the core's values."""
+        return 1.0
+
+    def _kpoints(self, load: Workload) -> float:
+        return self._setup.merged_kpoints(load)
+
+    def _settings(self, load: Workload) -> _core.IterativeSettings:
+        return _core.IterativeSettings(
+            accuracy=self.bias(load) * self._unit,
+            random_vectors=1 if self.is_random(load) else 0,
+            precise_share=self._precise_share(load),
+        )
+
+    def _precise_share(self, load: Workload) -> float:
+        return _PRECISE_SHARE if self.is_random(load) else 1.0
+
+    def _start_vectors(self, load: Workload) -> Floats | float:
+        """Return their number for each component. Without an error bar they form a whole basis."""
+        if self.is_random(load) or not self._is_trace:
+            return 1.0
+        return self._setup.per_component() * (
+            1 if load.cells_are_alike else self._setup.cells(load)
+        )
+
+    @cached_property
+    def _widths(self) -> tuple[Floats, Floats]:
+        energies = self._work.energies
+        return level_widths(self._setup, energies.real, float(energies.imag.min()))
+
+    def _products(self, load: Workload, digits: float) -> Floats:
+        """Return the products of one solve at each node."""
+        (widths, densities), heights = self._widths, self._work.energies.imag
+        per_digit = _PRODUCTS_PER_DIGIT + _PRODUCTS_PER_DIGIT_AND_RATIO * widths / heights
+        states = math.pi * densities * widths * self._setup.cells(load)
+        of_small_cell = digits * _PRODUCTS_PER_DIGIT + _PRODUCTS_PER_STATE * states
+        has_defects = bool(load.concentrations.rank.any())
+        return _MIN_PRODUCTS + has_defects * np.minimum(digits * per_digit, of_small_cell)
+
+    def _pass(self, load: Workload, start_vectors: Floats | float, digits: float) -> Operations:
+        """Count the work for all nodes, in float."""
+        setup, work = self._setup, self._work
+        rows, nodes = setup.cells(load) * setup.per_component(), len(work.energies)
+        listed = hopping_changes(setup, load) * rows / setup.lattice.orbitals
+        product = table_product(setup, load, _SOLVER_VECTORS)
+        product += operations(iterative_row_of_product=rows, fft_listed_element=listed)
+        products = float(np.sum(work.solves * self._products(load, digits) + work.products))
+        per_node = (1 + _INVERSIONS_FOR_FITTING) * table_inversion(setup, load)
+        per_node += operations(iterative_per_node=1, iterative_row_of_node=rows)
+        tables = (1 + work.tables) * (2 if setup.has_overlap else 1)
+        per_task = table_making(setup, load) + operations(fft_new_listed_element=listed)
+        per_task = tables * per_task + operations(iterative_per_task=1, iterative_row_of_task=rows)
+        tasks = work.tasks or math.ceil(nodes / _core.tuning.iterative_nodes_per_task)
+        return start_vectors * products * product + nodes * per_node + tasks * per_task
