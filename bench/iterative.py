@@ -1,7 +1,7 @@
 """The iterative solver and the Chebyshev solver's FFTs, against the same methods in plain NumPy.
 
 Each ratio is that of seconds × variance of a sample, on one core. The baselines are timed on their
-solves or steps alone, and we on the whole `monte_carlo` call.
+solves or steps alone, and we on whole samples.
 
 Usage: python bench/iterative.py FOLDER [copper graphene dos estimates scaling control]
 
@@ -55,7 +55,7 @@ def dirty_graphene(**options: str) -> tb.Problem:
 def report(title: str, values: np.ndarray, seconds: float, ours: tb.Result, samples: int) -> None:
     """The variance of a curve is the mean over its energies."""
     variances = np.mean(np.var(values, axis=0, ddof=1)), np.mean(ours.stderr**2) * samples
-    times = seconds / len(values), ours.seconds / samples
+    times = seconds / len(values), ours.levels[0].seconds / samples
     means = np.mean(values), np.mean(ours.mean)
     print(f"{title}: {variances[0] * times[0] / (variances[1] * times[1]):.1f} times ahead")
     for name, count, *row in zip(
@@ -132,7 +132,7 @@ def _time_and_memory(folder: Path, dimension: int, size: int) -> tuple[float, fl
     problem = copper_alloy(folder, **options) if dimension == 3 else dirty_graphene(**options)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     result = tb.monte_carlo(problem, size, 2, seed=1, threads=1, controls=False)
-    return result.seconds / 2, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    return result.levels[0].seconds / 2, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
 
 
 def scaling(folder: Path) -> None:

@@ -55,7 +55,7 @@ Grid::Grid(int dimension, int size, int orbitals, bool in_float)
     roots_.push_back(std::polar(1.0, 2 * std::numbers::pi * j / size));
   }
   float_roots_.assign(roots_.begin(), roots_.end());
-  between_ = allocated(points_ * orbitals);
+  between_ = allocated((points_ + side) * orbitals);
   lines_ = allocated((2 * static_cast<std::size_t>(orbitals) + 3) * side);
   const void* roots = in_float ? static_cast<const void*>(float_roots_.data()) : roots_.data();
   plan_ = {dimension, size, orbitals, roots, between_.data(), lines_.data()};
@@ -158,6 +158,17 @@ Table Grid::table(std::span<const CrystalElement> elements) const {
   return made;
 }
 
+void Grid::compress(Table& out, const Table& table) const {
+  const std::size_t packs = vector_packs() * plan_.orbitals;
+  if (!in_float_) {
+    throw std::invalid_argument("only a table of floats can be compressed");
+  }
+  if (!out) {
+    out = {allocated(packs / 2 + 1), true};
+  }
+  kernels_.compress(table.values.data(), out.values.data(), packs);
+}
+
 void Grid::multiply(Vector& out, const Table& table, const Vector& in, bool is_adjoint) const {
   stop_if_cancelled();
   if (!table) {
@@ -166,6 +177,7 @@ void Grid::multiply(Vector& out, const Table& table, const Vector& in, bool is_a
   kernels_.convolve(plan_, {.in = data_of(&in),
                             .table = table.values.data(),
                             .is_adjoint = is_adjoint,
+                            .is_compressed = table.is_compressed,
                             .out = out.values.data()});
 }
 

@@ -23,6 +23,8 @@ struct Vector {
 /// never made stands for zero.
 struct Table {
   simd::PackBuffer values;
+  /// Whether it has only 16 bits a number, and so serves for nothing but products.
+  bool is_compressed = false;
 
   explicit operator bool() const { return values.data() != nullptr; }
 };
@@ -107,6 +109,8 @@ public:
 
   /// Returns the Bloch matrices of these elements, or no table if there are none.
   [[nodiscard]] Table table(std::span<const CrystalElement> elements) const;
+  /// Sets `out` to a table of floats with half the bits, whose relative error is 2e-3.
+  void compress(Table& out, const Table& table) const;
   /// Sets out = M in, or M^+ in, for the matrix M with this table. `out` may be `in`.
   void multiply(Vector& out, const Table& table, const Vector& in, bool is_adjoint = false) const;
   /// Sets `out` to the inverse of diagonal + first + second. With a `step` above 1, only that

@@ -1,6 +1,7 @@
 #include "twisted_supercell.hpp"
 
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "lattice/bloch.hpp"
@@ -21,8 +22,19 @@ TwistedSupercell::TwistedSupercell(const BondList& bonds, const Configuration& c
     : bonds_(bonds), configuration_(configuration), cells_(bonds.dimension, size),
       is_absent_(is_absent), k_{twist[0] / size, twist[1] / size, twist[2] / size} {
   bond_phases_.reserve(bonds.bonds.size());
+  // A long-ranged model has many bonds, but few distinct steps along each axis.
+  std::array<std::map<int, Complex>, 3> of_steps;
   for (const Element& bond : bonds.bonds) {
-    bond_phases_.push_back(phase(bond.offset));
+    Complex& product = bond_phases_.emplace_back(1);
+    for (int axis = 0; axis < bonds.dimension; ++axis) {
+      const auto [entry, is_new] = of_steps[axis].try_emplace(bond.offset[axis]);
+      if (is_new) {
+        Cell step{};
+        step[axis] = bond.offset[axis];
+        entry->second = phase(step);
+      }
+      product = times(product, entry->second);
+    }
   }
 }
 
@@ -54,6 +66,7 @@ void TwistedSupercell::add_if_present(std::vector<SparseElement>& list,
 
 MatrixParts TwistedSupercell::matrix(Which which) const {
   MatrixParts parts;
+  parts.crystal.reserve(which == Which::hamiltonian ? bonds_.bonds.size() : 0);
   for (std::size_t b = 0; b < bonds_.bonds.size(); ++b) {
     if (const Complex value = in_crystal(which, b); value != 0.0) {
       const Element& e = bonds_.bonds[b];

@@ -17,11 +17,23 @@ namespace {
 
 /// A value takes up to this many solves in a row, whose errors add.
 constexpr double solves_per_value = 4;
-/// The relative noise of a sample is about one over the root of the number of k-points that matter.
-/// The rough solves stop at this multiple of that noise, times the root of the precise share. Their
-/// rare corrections then add a few per cent to the variance, as `bench/iterative.py` measures.
-constexpr double rough_per_noise = 0.5;
-constexpr double max_rough_tolerance = 1e-2;
+/// The rough solves may add an error of about this share of a sample's noise, times the root of the
+/// share that is corrected. The rare corrections then add at most a tenth to the variance. It was
+/// fitted to copper, iron, graphene and MoS2.
+constexpr double rough_share_of_noise = 0.17;
+constexpr double max_rough_tolerance = 0.015;
+
+/// Returns the factor by which the residual of a rough solve must fall.
+double rough_tolerance(const GreenFunction& green, double corrected_share) {
+  const fft::TableMeans& means = green.medium_means();
+  const double collisions =
+      1 + half_width(green.self_energy(), means.diagonal) / green.energy().imag();
+  const double points = means.participation * green.grid().cells().count();
+  const double allowed = rough_share_of_noise * std::sqrt(corrected_share / collisions);
+  // To first order the error is random, and falls with the number of k-points that matter as the
+  // noise does. To second order it is systematic.
+  return std::min({allowed, std::sqrt(allowed / std::sqrt(points)), max_rough_tolerance});
+}
 
 /// Some nodes of one component of one configuration, at one twist.
 struct Task {
@@ -38,7 +50,7 @@ struct Task {
   std::size_t end_node;
 };
 
-/// Runs one task: first roughly, and then precisely if its configuration is drawn for that.
+/// Runs one task: first roughly, and then more finely if its configuration is drawn for that.
 class TaskRun {
 public:
   TaskRun(const Task& task, const Batch& batch, const Formula& formula,
@@ -52,14 +64,26 @@ public:
 
   /// Returns what the task adds to its row.
   std::vector<double> row() {
-    const double share = settings_.random_vectors == 0 ? 1 : settings_.precise_share;
-    std::vector<Contribution> found = pass(true, {});
-    if (is_drawn(task_.configuration->random_vectors, share)) {
-      const std::vector<Contribution> precise = pass(false, found);
-      for (std::size_t n = 0; n < found.size(); ++n) {
-        std::ranges::transform(found[n].values, precise[n].values, found[n].values.begin(),
-                               [=](double a, double b) { return std::lerp(a, b, 1 / share); });
+    const double precise_share = settings_.random_vectors == 0 ? 1 : settings_.precise_share;
+    // With a pass in between, the first can be rougher, and the last is needed more rarely.
+    std::vector<double> shares{std::sqrt(precise_share), precise_share};
+    shares.resize(precise_share < 1 ? 2 : 1);
+    std::vector<Contribution> last = pass(shares[0]);
+    std::vector<Contribution> found = last;
+    for (std::size_t level = 0; level < shares.size(); ++level) {
+      if (!is_drawn(task_.configuration->random_vectors, shares[level])) {
+        break;
       }
+      const std::vector<Contribution> finer =
+          level + 1 < shares.size() ? pass(shares[level + 1]) : nodes(false, {.rough = &last});
+      for (std::size_t n = 0; n < found.size(); ++n) {
+        for (std::size_t i = 0; i < found[n].values.size(); ++i) {
+          double& value = found[n].values[i];
+          const double correction = (finer[n].values[i] - last[n].values[i]) / shares[level];
+          value = precise_share < 1 ? value + correction : finer[n].values[i];
+        }
+      }
+      last = finer;
     }
     std::vector<double> row(formula_.width);
     for (std::size_t node = task_.first_node; node < task_.end_node; ++node) {
@@ -75,41 +99,40 @@ public:
   }
 
 private:
-  /// Returns the contributions of all nodes: rough ones, or precise ones if `rough` is given. The
-  /// rough pass falls back on double precision where float stalls.
-  std::vector<Contribution> pass(bool in_float, const std::vector<Contribution>& rough) {
+  /// A pass is either precise, and takes the sizes of its values from a `rough` one, or else it is
+  /// itself rough, and is corrected by a finer one in the share `next_share` of the samples.
+  struct Aim {
+    const std::vector<Contribution>* rough = nullptr;
+    double next_share = 1;
+  };
+
+  /// Runs a rough pass. It falls back on double precision where float stalls.
+  std::vector<Contribution> pass(double next_share) {
     try {
-      return nodes(in_float, rough);
+      return nodes(true, {.next_share = next_share});
     } catch (const SolverLimit&) {
-      if (!in_float) {
-        throw;
-      }
+      return nodes(false, {.next_share = next_share});
     }
-    return nodes(false, rough);
   }
 
-  std::vector<Contribution> nodes(bool in_float, const std::vector<Contribution>& rough) {
+  std::vector<Contribution> nodes(bool in_float, const Aim& aim) {
     GreenFunction green(scatterers_, in_float);
     const std::unique_ptr<Evaluation> evaluation = formula_.evaluation(green);
     noise_.clear();
-    self_energies_.resize(task_.end_node - task_.first_node);
     std::vector<Contribution> found;
-    for (std::size_t n = 0; n < self_energies_.size(); ++n) {
-      const std::size_t node = task_.first_node + n;
-      // Both passes must have the same medium, since the random vectors depend on it.
-      if (rough.empty()) {
-        self_energies_[n] = green.fitted_self_energy(formula_.energies[node]);
+    for (std::size_t node = task_.first_node, n = 0; node < task_.end_node; ++node, ++n) {
+      // All passes must have the same medium, since the random vectors depend on it.
+      if (self_energies_.size() == n) {
+        self_energies_.push_back(green.fitted_self_energy(formula_.energies[node]));
       }
       green.set_energy(formula_.energies[node], self_energies_[n]);
-      if (rough.empty()) {
-        const double points = green.medium_means().participation * green.grid().cells().count();
-        const double tolerance = rough_per_noise * std::sqrt(settings_.precise_share / points);
-        green.set_tolerance({std::min(tolerance, max_rough_tolerance), false});
+      if (aim.rough == nullptr) {
+        green.set_tolerance({rough_tolerance(green, aim.next_share), false});
       } else {
-        const double error = solves_per_value * rough[n].scale;
+        const double error = solves_per_value * (*aim.rough)[n].scale;
         green.set_tolerance({accuracy_ / std::max(error, accuracy_ / max_rough_tolerance), true});
       }
-      found.push_back(at_node(green, *evaluation, node, !rough.empty()));
+      found.push_back(at_node(green, *evaluation, node, aim.rough != nullptr));
     }
     return found;
   }

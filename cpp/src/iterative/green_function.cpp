@@ -25,6 +25,10 @@ constexpr double max_patience = 5000;
 constexpr double float_breakdown = 1e-7;
 constexpr double double_breakdown = 1e-14;
 
+/// From this size on, a product mostly waits for its table, which then pays to compress.
+constexpr int min_compressed_rows = 4;
+constexpr double min_compressed_entries = 1e6;
+
 /// Returns a matrix without its diagonal, which the T-matrices hold instead.
 fft::MatrixParts off_diagonal(const fft::MatrixParts& parts) {
   return {parts.crystal, {}, parts.sparse};
@@ -56,6 +60,11 @@ void GreenFunction::set_energy(Complex energy, std::vector<Complex> self_energy)
   self_energy_ = std::move(self_energy);
   const CrystalTables crystal{&grid_, &hamiltonian_.crystal(), &overlap_.crystal()};
   means_ = crystal.invert(medium_, energy, self_energy_);
+  const double entries = std::pow(grid_.orbitals(), 2) * grid_.cells().count();
+  if (grid_.in_float() && grid_.orbitals() >= min_compressed_rows &&
+      entries > min_compressed_entries) {
+    grid_.compress(compressed_medium_, medium_);
+  }
   const std::vector<double>& of_h = scatterers_.hamiltonian.diagonal;
   const std::vector<double>& of_s = scatterers_.overlap.diagonal;
   const std::vector<bool>& is_absent = supercell().is_absent();
@@ -92,7 +101,7 @@ fft::Sums GreenFunction::scatter(fft::Vector& x, const fft::Vector& u, const fft
 
 fft::Sums GreenFunction::multiply(fft::Vector& out, const fft::Vector& u,
                                   const fft::Vector& partner) {
-  grid_.multiply(out, medium_, u, is_adjoint_);
+  grid_.multiply(out, compressed_medium_ ? compressed_medium_ : medium_, u, is_adjoint_);
   return scatter(out, u, &partner);
 }
 

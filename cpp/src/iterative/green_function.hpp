@@ -86,6 +86,8 @@ private:
   Complex energy_;
   std::vector<Complex> self_energy_;
   fft::Table medium_;
+  /// If this is there, BiCGStab uses it instead. The residual is then checked with the full table.
+  fft::Table compressed_medium_;
   fft::TableMeans means_;
   fft::Vector t_;
 

@@ -68,9 +68,39 @@ template <class Pack> TBMLMC_INLINE Pack zero_pack() {
   return {typename Pack::Vector{}, typename Pack::Vector{}};
 }
 
+/// A pack of floats in the format bfloat16. Each lane has the real part in its upper half.
+struct CompressedPack {
+  using Bits [[gnu::vector_size(8 * lanes), gnu::may_alias]] = std::uint32_t;
+  static constexpr std::uint32_t half = 16;
+  static constexpr std::uint32_t upper_half = 0xffff0000U;
+
+  Bits bits;
+};
+
+inline void compress(const void* in, void* out, std::size_t packs) {
+  using Bits = CompressedPack::Bits;
+  const auto rounded = [](VectorOf<float> x) {
+    return (__builtin_bit_cast(Bits, x) + (1U << (CompressedPack::half - 1))) &
+           CompressedPack::upper_half;
+  };
+  for (std::size_t i = 0; i < packs; ++i) {
+    const PackOf<float> pack = static_cast<const PackOf<float>*>(in)[i];
+    static_cast<Bits*>(out)[i] = rounded(pack.re) | rounded(pack.im) >> CompressedPack::half;
+  }
+}
+
+template <class Real> TBMLMC_INLINE const PackOf<Real>& expanded(const PackOf<Real>& pack) {
+  return pack;
+}
+
+TBMLMC_INLINE PackOf<float> expanded(const CompressedPack& pack) {
+  return {__builtin_bit_cast(VectorOf<float>, pack.bits & CompressedPack::upper_half),
+          __builtin_bit_cast(VectorOf<float>, pack.bits << CompressedPack::half)};
+}
+
 /// Sets y = M x or y = M^+ x, for a row-major matrix and vectors whose entries lie `stride` apart.
-template <bool IsAdjoint, class Pack>
-TBMLMC_INLINE void multiply_by_matrix(std::size_t rows, const Pack* matrix, const Pack* x, Pack* y,
+template <bool IsAdjoint, class Entry, class Pack>
+TBMLMC_INLINE void multiply_by_matrix(std::size_t rows, const Entry* matrix, const Pack* x, Pack* y,
                                       std::size_t stride) {
   const std::size_t down = IsAdjoint ? 1 : rows;
   const std::size_t across = IsAdjoint ? rows : 1;
@@ -82,7 +112,7 @@ TBMLMC_INLINE void multiply_by_matrix(std::size_t rows, const Pack* matrix, cons
     for (std::size_t column = 0; column < rows; ++column) {
       TBMLMC_UNROLL
       for (std::size_t r = 0; r < together; ++r) {
-        add_product<IsAdjoint>(sums[r], matrix[(row + r) * down + column * across],
+        add_product<IsAdjoint>(sums[r], expanded(matrix[(row + r) * down + column * across]),
                                x[column * stride]);
       }
     }
@@ -94,7 +124,8 @@ TBMLMC_INLINE void multiply_by_matrix(std::size_t rows, const Pack* matrix, cons
   for (; row < rows; ++row) {
     Pack sum = zero_pack<Pack>();
     for (std::size_t column = 0; column < rows; ++column) {
-      add_product<IsAdjoint>(sum, matrix[row * down + column * across], x[column * stride]);
+      add_product<IsAdjoint>(sum, expanded(matrix[row * down + column * across]),
+                             x[column * stride]);
     }
     y[row * stride] = sum;
   }
@@ -125,9 +156,10 @@ private:
   explicit Convolution(const FftPlan& plan)
       : dimension_(plan.dimension), size_(plan.size), orbitals_(plan.orbitals),
         packs_((size_ + width - 1) / width), sheet_(packs_ * size_),
-        length_(dimension_ == 1 ? 1 : size_), columns_(dimension_ == 3 ? sheet_ : packs_),
-        between_(static_cast<Pack*>(plan.between)), line_(static_cast<Pack*>(plan.lines)),
-        gathered_(line_ + 3 * size_), product_(gathered_ + orbitals_ * size_),
+        pitch_(sheet_ + 1 - sheet_ % 2), length_(dimension_ == 1 ? 1 : size_),
+        columns_(dimension_ == 3 ? sheet_ : packs_), between_(static_cast<Pack*>(plan.between)),
+        line_(static_cast<Pack*>(plan.lines)), gathered_(line_ + 3 * size_),
+        product_(gathered_ + orbitals_ * size_),
         fourier_(plan.size, static_cast<const Real*>(plan.roots), line_ + size_) {}
 
   /// Transposes a tile, of which so many packs are read and so many written. The rest counts as 0.
@@ -178,13 +210,17 @@ private:
     return orbitals_ * (dimension_ == 3 ? size_ : 1);
   }
 
+  [[nodiscard]] std::size_t orbital_pitch() const {
+    return dimension_ == 1 ? packs_ : pitch_ * (dimension_ == 3 ? size_ : 1);
+  }
+
   /// Fills `between_` with the transform along all axes but that of the columns.
   void transform_sheets(const Pack* in) const {
     if (dimension_ == 1) {
       return transform_chain(in, between_);
     }
     for (std::size_t s = 0; s < sheet_count(); ++s) {
-      Pack* sheet = between_ + s * sheet_;
+      Pack* sheet = between_ + s * pitch_;
       for (std::size_t p = 0; p < packs_; ++p) {
         fourier_.apply(in + s * sheet_ + p * size_, 1, line_, 1);
         for (std::size_t q = 0; q < packs_; ++q) {
@@ -206,7 +242,7 @@ private:
       return conjugate(out, orbitals_ * packs_, 1);
     }
     for (std::size_t s = 0; s < sheet_count(); ++s) {
-      Pack* sheet = between_ + s * sheet_;
+      Pack* sheet = between_ + s * pitch_;
       for (std::size_t q = 0; dimension_ == 3 && q < packs_; ++q) {
         fourier_.apply(sheet + q * size_, 1, sheet + q * size_, 1);
       }
@@ -229,10 +265,10 @@ private:
   }
 
   void process_column(const ConvolutionTask& task, std::size_t column) const {
-    const std::size_t stride = dimension_ == 3 ? sheet_ : 1;
+    const std::size_t stride = dimension_ == 3 ? pitch_ : 1;
     const std::size_t first_point = column * length_;
     const auto line_of = [&](std::size_t orbital) {
-      return between_ + orbital * columns_ * length_ + (dimension_ == 3 ? column : first_point);
+      return between_ + orbital * orbital_pitch() + (dimension_ == 3 ? column : first_point);
     };
     for (std::size_t orbital = 0; orbital < orbitals_; ++orbital) {
       Pack* line = gathered_ + orbital * length_;
@@ -244,10 +280,12 @@ private:
       }
     }
     Pack* result = task.table == nullptr ? gathered_ : product_;
-    if (task.table != nullptr) {
-      const Pack* matrices = static_cast<const Pack*>(task.table);
-      matrices += first_point * orbitals_ * orbitals_;
-      task.is_adjoint ? multiply_column<true>(matrices) : multiply_column<false>(matrices);
+    if (task.table != nullptr && !task.is_compressed) {
+      multiply_column<Pack>(task, column);
+    } else if constexpr (sizeof(Real) == sizeof(float)) {
+      if (task.table != nullptr) {
+        multiply_column<CompressedPack>(task, column);
+      }
     }
     const double cells = static_cast<double>(size_ * length_ * (dimension_ == 3 ? size_ : 1));
     for (std::size_t orbital = 0; orbital < orbitals_; ++orbital) {
@@ -272,10 +310,26 @@ private:
     }
   }
 
-  template <bool IsAdjoint> void multiply_column(const Pack* matrices) const {
-    for (std::size_t j = 0; j < length_; ++j) {
-      multiply_by_matrix<IsAdjoint>(orbitals_, matrices + j * orbitals_ * orbitals_, gathered_ + j,
-                                    product_ + j, length_);
+  template <class Entry>
+  void multiply_column(const ConvolutionTask& task, std::size_t column) const {
+    constexpr std::size_t cache_line = 64;
+    const std::size_t entries = orbitals_ * orbitals_;
+    const Entry* matrix = static_cast<const Entry*>(task.table) + column * length_ * entries;
+    const bool has_next = column + 1 < columns_;
+    for (std::size_t j = 0; j < length_; ++j, matrix += entries) {
+      // In 3D the points of the next column lie far apart, where the processor does not look ahead.
+      for (std::size_t o = 0; dimension_ == 3 && has_next && o < orbitals_; ++o) {
+        __builtin_prefetch(between_ + (o * size_ + j) * pitch_ + column + 1, 1, 2);
+      }
+      // The adjoint reads each matrix out of order, so the next is asked for in order.
+      for (std::size_t byte = 0; has_next && byte < entries * sizeof(Entry); byte += cache_line) {
+        __builtin_prefetch(reinterpret_cast<const char*>(matrix + entries) + byte, 0, 0);
+      }
+      if (task.is_adjoint) {
+        multiply_by_matrix<true>(orbitals_, matrix, gathered_ + j, product_ + j, length_);
+      } else {
+        multiply_by_matrix<false>(orbitals_, matrix, gathered_ + j, product_ + j, length_);
+      }
     }
   }
 
@@ -285,6 +339,9 @@ private:
   /// The packs along the last axis, and those of a sheet.
   std::size_t packs_;
   std::size_t sheet_;
+  /// The distance between two sheets of `between_`. It is odd, so that the points of a column do
+  /// not all compete for the same places in the cache.
+  std::size_t pitch_;
   /// The packs that a column has for each orbital, and the number of columns.
   std::size_t length_;
   std::size_t columns_;

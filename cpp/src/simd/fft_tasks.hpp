@@ -27,7 +27,7 @@ struct FftPlan {
   int orbitals;
   /// exp(2 pi i j / size) for j below `size`, as pairs of a real and an imaginary part.
   const void* roots;
-  /// Room for one vector.
+  /// Room for one vector, and for orbitals * size more packs.
   void* between;
   /// Room for (2 * orbitals + 3) * size packs.
   void* lines;
@@ -39,6 +39,8 @@ struct ConvolutionTask {
   const void* in = nullptr;
   const void* table = nullptr;
   bool is_adjoint = false;
+  /// Whether the table was made by `compress`.
+  bool is_compressed = false;
   /// It may be the same as `in` if both are in real space.
   void* out = nullptr;
   /// If one of these is not 0, that vector is in k-space, as [pack][orbital] with this many packs
@@ -146,6 +148,9 @@ struct FftKernels {
   VectorSums (*scatter)(const SiteScatteringTask&);
   void (*add_local_product)(const LocalProductTask&);
   void (*invert)(const InversionTask&);
+  /// Rounds so many packs of floats to 16 bits a number, which halves their size. It is null for
+  /// double precision.
+  void (*compress)(const void* in, void* out, std::size_t packs);
   void (*add_bubbles)(const BubbleTask&);
   /// At each k, gives the component of a k-space vector along the dominant right singular vector of
   /// the table this modulus, and keeps its phase. `work` has room for two packs for each row.

@@ -120,7 +120,11 @@ class CrystalControl:
         if not self._crystal.pick(crystal_load).serves(crystal_load):
             return None
 
-        residual = _DISORDER_VARIANCE * (1 - beta) ** 2 + _MIN_VARIANCE
+        # The quickest solver counts, whichever is used, so that all solvers get the same control
+        # variate and give the same result for one seed.
+        quickest = self._solvers.quickest(load)
+        sample_seconds = quickest.seconds(load)
+        residual = (_DISORDER_VARIANCE * (1 - beta) ** 2 + _MIN_VARIANCE) * quickest.noise(load)
         # The variance of P_fine is modelled as falling with this power of the refinement.
         power = self._dimension if primitive.is_density else self._dimension + 1
         choices = [
@@ -133,10 +137,6 @@ class CrystalControl:
             for factor in _REFINEMENTS
             if factor * load.size <= max(finest, _REFINEMENTS[0] * load.size)
         ]
-        # This is the time of the quickest solver, whichever is used, so that all solvers get the
-        # same control variate and give the same result for one seed.
-        sample_seconds = self._solvers.min_seconds(load)
-
         def net_gain(settings: ControlSettings) -> float:
             if settings.cost < _MAX_COST * sample_seconds:
                 return settings.gain / (1 + settings.cost / sample_seconds)

@@ -89,7 +89,8 @@ class MediumControl:
             return None
         # This is the time of the quickest solver, whichever is used, so that all solvers get the
         # same control variate and give the same result for one seed.
-        allowed = max(_SAMPLES_FOR_GRID * self._solvers.min_seconds(load), _SECONDS_FOR_GRID)
+        sample_seconds = self._solvers.quickest(load).seconds(load)
+        allowed = max(_SAMPLES_FOR_GRID * sample_seconds, _SECONDS_FOR_GRID)
         max_twists = min(allowed / medium.seconds(load), _MAX_GRID_VALUES / energies)
         wanted = math.ceil(_FREE_PATHS * self._free_path / load.size)
         windings = min(wanted, int(max_twists ** (1 / self._dimension) - 1) // 2)

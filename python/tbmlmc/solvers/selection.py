@@ -105,13 +105,14 @@ class Solvers:
             self._picks[load] = (kept or ranked or [min(able, key=lambda s: s.memory(load))])[0]
         return self._picks[load]
 
-    def min_seconds(self, load: Workload) -> float:
-        """Return the time of the quickest automatic solver, whichever solver was asked for."""
+    def quickest(self, load: Workload) -> Solver[Any]:
+        """Return the automatic solver with the shortest sample, whichever was asked for."""
         kind = type(self.request.primitive)
         solvers = (
             solver_for(s, *self._given) for s in SOLVERS if s.is_automatic and kind in s.offers
         )
-        return min(s.seconds(load) for s in solvers if not s.refusal() and s.serves(load))
+        able = (s for s in solvers if not s.refusal() and s.serves(load))
+        return min(able, key=lambda s: s.seconds(load))
 
     def threads(self, load: Workload, wanted: int) -> int:
         """Return as many threads as memory allows, or raise a ValueError if not even one fits."""

@@ -29,13 +29,12 @@ from ..setup import Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
 
-# The share of the samples that is solved precisely as well as roughly. A precise solve takes about
-# five times as long, so these add a sixth to the time.
-_PRECISE_SHARE = 1 / 32
-# The powers of e by which the residual falls in a rough solve, and in a precise one, where that
-# comes on top of the powers that the accuracy asks for.
-_ROUGH_DIGITS = 6.5
-_PRECISE_DIGITS = 7
+# The share of the samples that is solved precisely. The root of it is solved again at a middling
+# accuracy, and the two together add a tenth to the time.
+_PRECISE_SHARE = 1 / 1024
+# The powers of e by which the residual falls in a rough solve, in a middling one, and in a precise
+# one, where that comes on top of the powers that the accuracy asks for.
+_ROUGH_DIGITS, _MIDDLING_DIGITS, _PRECISE_DIGITS = 4.5, 6.2, 7
 # For each power of e, a solve takes this many products, and this many more for each time that the
 # broadening goes into the width from the disorder. Both were read from copper, iron and graphene.
 _PRODUCTS_PER_DIGIT = 1.3
@@ -110,6 +109,8 @@ class Iterative(Solver[Offered]):
         digits = _PRECISE_DIGITS + math.log1p(self._largest_value() / self.bias(load) / self._unit)
         precise = self._pass(load, self._start_vectors(load), digits).times("fft_double")
         total = self._pass(load, 1.0, _ROUGH_DIGITS) + self._precise_share(load) * precise
+        if self.is_random(load):
+            total += math.sqrt(_PRECISE_SHARE) * self._pass(load, 1.0, _MIDDLING_DIGITS)
         return (self._kpoints(load) if self._is_trace else 1) * total.summed()
 
     def longest_step(self, load: Workload) -> float:
