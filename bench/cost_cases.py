@@ -32,7 +32,7 @@ MODELS = {
     "long-ranged": plain.long_ranged(1, reach=(3, 3, 3)),
 }
 # The share of the cases that each solver gets.
-SOLVERS = {"zhegvd": 0.1, "dense": 0.25, "green": 0.35, "chebyshev": 0.3}
+SOLVERS = {"zhegvd": 0.1, "dense": 0.2, "green": 0.3, "chebyshev": 0.25, "iterative": 0.15}
 SIZES = sorted(size for n in range(14) for size in (2**n, 3 * 2**n))
 # On the reference core: the range of the time of one sample, and the time of a batch.
 SAMPLE_SECONDS = 0.002, 0.6

@@ -39,7 +39,7 @@ constexpr std::size_t iterative_nodes_per_task = 8;
 
 /// A product by FFTs takes as long as the stencil needs for this many bonds of each orbital, and
 /// this many more for each orbital of the cell. A bond that the disorder changes is applied apart,
-/// at this many times its cost in the stencil. `bench/fft_crossover.py` measures all three.
+/// at this many times its cost in the stencil. All three follow from solvers/costs.toml.
 constexpr double fft_bonds_per_row = 40;
 constexpr double fft_bonds_per_entry = 2;
 constexpr double fft_bonds_per_varying_bond = 12;

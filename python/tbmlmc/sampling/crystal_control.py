@@ -59,6 +59,9 @@ _MAX_COST = 1.5
 _DEFECT_CELLS = 4
 # The second-order part of Σ is taken as this multiple of the golden rule's for a flat DoS.
 _SECOND_ORDER_FACTOR = 4
+# It grows with the mean square of the DoS over its squared mean, in so many bins, once that ratio
+# is above the value that graphene and MoS2 have.
+_DOS_BINS, _USUAL_UNEVENNESS = 40, 1.5
 # Disorder on every site is measured on one trial supercell, which has about this many cells, or
 # fewer if they would hold more than this many changed matrix elements.
 _TRIAL_CELLS = 4096
@@ -195,6 +198,9 @@ class CrystalControl:
         # An extended potential scatters coherently from all the cells that it covers.
         coherent_cells = disorder_model.min_size**self._dimension
         squares = float(np.mean(deviations**2, axis=0).sum()) * coherent_cells
+        # States scatter most where most of them lie, as in the d bands of a metal.
+        counts = np.histogram(self._solvers.setup.pristine_levels, _DOS_BINS)[0]
+        squares *= max(float(np.mean(counts**2) / np.mean(counts) ** 2) / _USUAL_UNEVENNESS, 1)
         first_order = float(np.abs(means).sum())
         return first_order + _SECOND_ORDER_FACTOR * squares / max(vacancy_strength, _TINY_ENERGY)
 

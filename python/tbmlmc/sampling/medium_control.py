@@ -29,17 +29,17 @@ from .streams import Address
 # series holds the paths up to this many free paths, and is not used for longer supercells.
 _FREE_PATHS = 4
 # If that takes too long, it holds fewer, but at least this many.
-_MIN_FREE_PATHS = 2
+_MIN_FREE_PATHS = 1.5
 # The grid may take as long as this many samples, or else this many seconds, and may hold this many
 # values. Summing the series takes this many seconds for each of them.
-_SAMPLES_FOR_GRID, _SECONDS_FOR_GRID = 10, 0.3
+_SAMPLES_FOR_GRID, _SECONDS_FOR_GRID = 30, 0.5
 _MAX_GRID_VALUES = 2e5
 _SECONDS_PER_TERM = 2e-9
-# The control is not used if the disorder widens the levels by more than this many broadenings.
-_MAX_WIDTH_RATIO = 2
-# In units of the variance from the twist, the disorder causes this variance, times the squared
-# ratio of its width to the broadening, and no less than the second number is left in any case.
-_DISORDER_VARIANCE, _MIN_VARIANCE = 1.0, 0.05
+# Let r be the width from the disorder over the broadening. The control is not used above this r.
+_MAX_WIDTH_RATIO = 3
+# A sample follows the medium with the coefficient 1 / (1 + _DAMPING·r). In units of the variance
+# from the twist, _DISORDER_VARIANCE·r + _MIN_VARIANCE is left. All three fit graphene and MoS2.
+_DAMPING, _DISORDER_VARIANCE, _MIN_VARIANCE = 0.9, 1.5, 0.05
 # The medium is fitted to a trial supercell of about this many cells, or fewer if they would hold
 # more than this many changed elements or entries of a Bloch matrix.
 _TRIAL_CELLS, _TRIAL_ELEMENTS = 16_384, 1e6
@@ -100,7 +100,7 @@ class MediumControl:
             return None
         side = 2 * windings + 1
         of_twist = math.exp(-load.size / self._free_path)
-        left = _DISORDER_VARIANCE * ratio**2 + _MIN_VARIANCE
+        left = _DISORDER_VARIANCE * ratio + _MIN_VARIANCE
         return ControlSettings(
             coefficient=1.0,
             points=side * load.size,
@@ -138,4 +138,5 @@ class MediumControl:
         size = max(math.ceil(cells ** (1 / self._dimension)), 1)
         variables = draw_variables(disorder_model, Address(seed=0, size=size, start=0, stop=1))
         widths = self._medium.fit(disorder_model.defects(variables[:, None]), load)
-        return np.ones(len(widths))
+        # It is rounded, so that it does not depend on the last bits of the fit.
+        return np.round(1 / (1 + _DAMPING * widths / self._trace.broadening), 2)

@@ -107,7 +107,7 @@ class Iterative(Solver[Offered]):
 
     def operations(self, load: Workload) -> Operations:
         digits = _PRECISE_DIGITS + math.log1p(self._largest_value() / self.bias(load) / self._unit)
-        precise = self._pass(load, self._start_vectors(load), digits).times("fft_double")
+        precise = self._pass(load, self._start_vectors(load), digits).times("iterative_precise")
         total = self._pass(load, 1.0, _ROUGH_DIGITS) + self._precise_share(load) * precise
         if self.is_random(load):
             total += math.sqrt(_PRECISE_SHARE) * self._pass(load, 1.0, _MIDDLING_DIGITS)
