@@ -12,7 +12,6 @@ from ...support import Floats
 from ..base import Accuracy
 from ..currents import BastinQuadrature, core_currents, has_hall_part
 from ..operations import Operations, operations
-from ..sample_variance import twist_share
 from ..setup import Setup, Workload
 from .solves import Iterative, Work
 
@@ -20,9 +19,9 @@ from .solves import Iterative, Work
 _QUADRATURE_SHARE = 0.1
 _MIN_TOLERANCE, _MAX_TOLERANCE = 1e-12, 1e-3
 # The variance from the random vector, over that from the disorder and the twist: without and with
-# a Hall part. `bench/iterative.py` measures it.
-_TRACE_VARIANCE = 5
-_HALL_TRACE_VARIANCE = 30
+# a Hall part. Both are rough figures from graphene and Haldane's model.
+_TRACE_VARIANCE = 10
+_HALL_TRACE_VARIANCE = 60
 # The vectors of the formula, of a current that carries an operator, and of the random start.
 _VECTORS = 13
 
@@ -35,13 +34,7 @@ class IterativeDC(Iterative[BastinTrace]):
     def __init__(self, setup: Setup, primitive: BastinTrace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
-
-    def noise(self, load: Workload) -> float:
-        if not self.is_random(load):
-            return 1.0
-        exact_share = 1 / (1 + (_HALL_TRACE_VARIANCE if self._has_hall_part else _TRACE_VARIANCE))
-        of_twist = twist_share(self._setup, load, self._primitive.broadening)
-        return 1 / (exact_share + (1 - exact_share) * of_twist)
+        self._trace_variance = _HALL_TRACE_VARIANCE if self._has_hall_part else _TRACE_VARIANCE
 
     def operations(self, load: Workload) -> Operations:
         if self._quadrature.is_zero(load):

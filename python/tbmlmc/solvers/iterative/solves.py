@@ -25,6 +25,7 @@ from ..fft_products import (
 )
 from ..level_widths import level_widths
 from ..operations import Operations, operations
+from ..sample_variance import twist_share
 from ..setup import Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
@@ -77,6 +78,8 @@ class Iterative(Solver[Offered]):
     name = "iterative"
     _is_trace = True
     """Whether it sums over start vectors and k-points, and does not have its own plane waves."""
+    _trace_variance: float = 0
+    """The variance from the random vector, over that of a sample with an exact trace."""
 
     @property
     @abstractmethod
@@ -104,6 +107,16 @@ class Iterative(Solver[Offered]):
 
     def bias(self, load: Workload) -> float:
         return max(self._accuracy.truncation, _ROUNDING * self._largest_value() / self._unit)
+
+    def noise(self, load: Workload) -> float:
+        """Return the geometric mean of that for a sample, and for a correction between two sizes.
+
+        The twist's share of the variance hides the random vector's only in the first.
+        """
+        if not self.is_random(load):
+            return 1.0
+        of_twist = twist_share(self._setup, load, float(self._work.energies.imag.min()))
+        return (1 + self._trace_variance) / math.sqrt(1 + self._trace_variance * of_twist)
 
     def operations(self, load: Workload) -> Operations:
         digits = _PRECISE_DIGITS + math.log1p(self._largest_value() / self.bias(load) / self._unit)

@@ -10,13 +10,13 @@ from ...observables import BandTMatrices, SpectralWeights, TotalDensities
 from ...protocol import Report
 from ...support import Complexes, Floats, in_3d
 from ..base import core_smoothing
-from ..sample_variance import twist_share
 from ..setup import Workload
 from .solves import Iterative, Work
 
 # The variance of a DoS from the random vector, over that from the disorder and the twist. It is a
-# rough figure from graphene and MoS2.
-_TRACE_VARIANCE = 10
+# rough figure from graphene.
+_TRACE_VARIANCE = 15
+# The vectors of the formula and of the start.
 _VECTORS = 5
 
 
@@ -24,13 +24,7 @@ class IterativeDoS(Iterative[TotalDensities]):
     """The Lorentzian DoS, with one solve on a random vector for each energy."""
 
     offers = (TotalDensities,)
-
-    def noise(self, load: Workload) -> float:
-        if not self.is_random(load):
-            return 1.0
-        exact_share = 1 / (1 + _TRACE_VARIANCE)
-        of_twist = twist_share(self._setup, load, self._primitive.width)
-        return 1 / (exact_share + (1 - exact_share) * of_twist)
+    _trace_variance = _TRACE_VARIANCE
 
     def run(
         self, batch: _core.Batch, load: Workload, threads: int, report: Report | None
