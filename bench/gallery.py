@@ -128,6 +128,10 @@ CHECKS = {
     "graphene_two_routes.toml": lambda r: (
         f"at 0.3 eV {at(r, 0.3)}, and {at(tb.effective_medium(r.problem), 0.3)} by the CPA"
     ),
+    "alloy_resistivity.py": lambda n: ", ".join(
+        f"{one.mean[0]:.2f} ± {one.stderr[0]:.2f} against {other.mean[0]:.2f}"
+        for one, other in zip(n["sampled"], n["medium"][2::4], strict=True)
+    ),
     "graphene_conductivity.toml": lambda r: f"{at(r, 1.0, 1.5)}, against π/4 = {np.pi / 4:.4f}",
     "haldane_hall.toml": lambda r: f"{at(r.channels['0 K'], 0)}, against a Chern number of ±1",
     "landau_fan.py": first_landau_level,

@@ -132,7 +132,9 @@ def _time_and_memory(folder: Path, dimension: int, size: int) -> tuple[float, fl
     problem = copper_alloy(folder, **options) if dimension == 3 else dirty_graphene(**options)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     result = tb.monte_carlo(problem, size, 2, seed=1, threads=1, controls=False)
-    return result.levels[0].seconds / 2, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    return result.levels[0].seconds / 2, 1024 * (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    )
 
 
 def scaling(folder: Path) -> None:

@@ -5,8 +5,10 @@ run. A tolerance is drawn from 0.5% to 15% of the curve, or a tenth of that for 
 widened where it would be less than four times the error of that reference.
 
 Usage: python bench/random_problems.py FOLDER [COUNT [FIRST]]. The folder keeps the references.
+From number 1,000 on, `estimate` must use the iterative solver, and the reference does not.
 """
 
+import dataclasses
 import functools
 import math
 import multiprocessing
@@ -27,6 +29,7 @@ from tbmlmc.protocol import SamplerOptions, Term
 
 NORMS = {"rms": lambda x: np.sqrt(np.mean(x**2)), "max": lambda x: np.abs(x).max()}
 OBSERVABLES = ("DoS", "IDoS", "projected", "spectral", "local", "typical", "DC", "optical")
+FIRST_ITERATIVE, ITERATIVE_OBSERVABLES = 1000, ("DC", "DoS", "DC", "spectral")
 # In 1, 2 and 3 dimensions. They share no large factor with the sizes that `estimate` takes.
 REFERENCE_SIZES = {"local": (701, 90, 22), "DC": (1501, 110, 22), "optical": (1501, 110, 22)}
 USUAL_REFERENCE_SIZES = (3001, 210, 36)
@@ -126,10 +129,14 @@ class Task(NamedTuple):
 
 
 def task(number: int) -> Task:
-    random, name = np.random.default_rng([2026, number]), OBSERVABLES[number % len(OBSERVABLES)]
+    names = OBSERVABLES if number < FIRST_ITERATIVE else ITERATIVE_OBSERVABLES
+    random, name = np.random.default_rng([2026, number]), names[number % len(names)]
     d = int(random.choice([1, 2, 3], p=[0.4, 0.45, 0.15]))
     model = random_model(random, d)
     problem = tb.Problem(model, random_disorder(random, d), random_observable(random, name, model))
+    if number >= FIRST_ITERATIVE:
+        lorentzian = dataclasses.replace(problem.observable, kernel="lorentzian")
+        problem = dataclasses.replace(problem, observable=lorentzian, solver="iterative")
     norm = "max" if random.random() < 0.2 else "rms"
     share = log_uniform(random, 0.005, 0.15) / (10 if name == "IDoS" else 1)
     return Task(name, problem, share, norm, bool(random.random() < 0.5))
@@ -140,9 +147,12 @@ def reference(given: Task, path: Path) -> tb.Result:
         size = REFERENCE_SIZES.get(given.name, USUAL_REFERENCE_SIZES)[
             given.problem.model.dimension - 1
         ]
-        cost = given.problem.sampler(1, SamplerOptions()).method(Term(size)).cost
+        problem = given.problem
+        if problem.solver == "iterative":
+            problem = dataclasses.replace(problem, solver="chebyshev")
+        cost = problem.sampler(1, SamplerOptions()).method(Term(size)).cost
         samples = int(np.clip(MODELLED_REFERENCE_SECONDS / cost, 10, 20_000))
-        tb.monte_carlo(given.problem, size, samples, seed=10**6, threads=1).save(path)
+        tb.monte_carlo(problem, size, samples, seed=10**6, threads=1).save(path)
     return tb.load(path)
 
 

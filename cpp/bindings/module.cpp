@@ -15,6 +15,7 @@ void bind_tuning(const pybind11::module_& tuning) {
   tuning.attr("max_configurations_per_table") = tbmlmc::tuning::max_configurations_per_table;
   tuning.attr("curves_per_task") = tbmlmc::tuning::curves_per_task;
   tuning.attr("iterative_nodes_per_task") = tbmlmc::tuning::iterative_nodes_per_task;
+  tuning.attr("hall_vectors") = tbmlmc::tuning::hall_vectors;
   tuning.attr("fft_lanes") = tbmlmc::tuning::fft_lanes;
   tuning.attr("max_table_entries_per_bond") = tbmlmc::tuning::max_table_entries_per_bond;
   tuning.attr("max_moments") = tbmlmc::tuning::max_moments;

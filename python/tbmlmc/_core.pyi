@@ -20,6 +20,7 @@ class _Tuning:
     max_configurations_per_table: int
     curves_per_task: int
     iterative_nodes_per_task: int
+    hall_vectors: int
     fft_lanes: int
     max_table_entries_per_bond: float
     max_moments: float

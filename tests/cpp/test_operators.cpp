@@ -1,6 +1,7 @@
 // Toy implementations of the Chebyshev solver's operator, which run through its real algorithms.
 #include <atomic>
 
+#include "chebyshev/fourier/fft_operator.hpp"
 #include "chebyshev/hamiltonian/cell_coefficients.hpp"
 #include "chebyshev/operators/elementary_operator.hpp"
 #include "operator_checks.hpp"
@@ -60,6 +61,8 @@ protected:
 };
 
 void a_list_of_elements_matches_the_stencil() { check_against_stencil(factory_of<ListOperator>()); }
+
+void ffts_match_the_stencil() { check_against_stencil(factory_of<FftOperator>()); }
 
 /// Claims that the spectrum is half as wide as it is, and counts how often the bounds are tried.
 class OptimisticOperator final : public ListOperator {
@@ -164,9 +167,9 @@ public:
 };
 
 /// The stencil cannot serve as the reference here, so the trace is complete and eigenvectors do.
-void a_general_overlap_matches_the_eigenvectors() {
+template <class Implementation> void a_general_overlap_matches_the_eigenvectors() {
   auto random = seeded(3);
-  const OperatorFactory toy = factory_of<OverlapOperator>();
+  const OperatorFactory toy = factory_of<Implementation>();
   // Graphene's overlap only becomes general through the change of one on-site energy.
   for (const Model& model : {random_model(2, 2, false, true, random), honeycomb(-1, 0.1)}) {
     Batch batch = batch_with_vacancies(model, 2, random);
@@ -202,7 +205,10 @@ void a_general_overlap_matches_the_eigenvectors() {
 } // namespace
 
 int main() {
-  return run({{"list of elements", a_list_of_elements_matches_the_stencil},
-              {"retries", bounds_that_are_too_narrow_are_widened},
-              {"general overlap", a_general_overlap_matches_the_eigenvectors}});
+  return run(
+      {{"list of elements", a_list_of_elements_matches_the_stencil},
+       {"retries", bounds_that_are_too_narrow_are_widened},
+       {"general overlap", a_general_overlap_matches_the_eigenvectors<OverlapOperator>},
+       {"FFTs", ffts_match_the_stencil},
+       {"general overlap by FFTs", a_general_overlap_matches_the_eigenvectors<FftOperator>}});
 }

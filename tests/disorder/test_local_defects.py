@@ -82,7 +82,7 @@ def test_conductivities_match_a_list_of_bonds(seed, size, component):
             )
 
 
-def test_a_defect_may_change_the_overlap_for_the_dense_solver():
+def test_a_defect_may_change_the_overlap():
     hoppings = [
         ("A", "B", -2.0, 0.2),
         ("new", ("A", (1, 0)), -1.0, 0.1j),
@@ -97,9 +97,10 @@ def test_a_defect_may_change_the_overlap_for_the_dense_solver():
     configuration = problem.configuration(3, seed=1)
     expected = Supercell(problem, configuration).idos(IDOS, 2)
     np.testing.assert_allclose(problem.evaluate(configuration), expected, atol=1e-11)
-    for solver in ("green", "chebyshev"):
-        with pytest.raises(ValueError, match="overlap"):
-            dataclasses.replace(problem, solver=solver)
+    series = dataclasses.replace(problem, solver="chebyshev")
+    np.testing.assert_allclose(series.evaluate(configuration), expected, atol=3e-4)
+    with pytest.raises(ValueError, match="overlap"):
+        dataclasses.replace(problem, solver="green")
 
 
 def test_overlapping_defects_share_a_value_and_add_their_shifts():

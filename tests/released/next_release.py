@@ -78,7 +78,7 @@ def laboratory_quantities():
         ),
         tb.Seebeck(fermi_energies=1.5, temperature=300, broadening=0.1, axis="x"),
         tb.ScatteringRate(k=[[0.2]], bands=0, broadening=0.1),
-        tb.DCConductivity([0.5], 0.1, unit="S·cm"),
+        tb.DCConductivity([0.5], 0.1, unit="S·cm", antisymmetric=False),
     ]
     results = [
         tb.effective_medium(

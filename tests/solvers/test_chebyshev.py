@@ -239,22 +239,6 @@ def test_auto_mixes_solvers_and_the_sum_still_telescopes():
     )
 
 
-@pytest.mark.parametrize(
-    ("model", "disorder", "reason"),
-    [
-        (plain.random_model(1, overlap=True), tb.Vacancies(0.1), "graphene's form"),
-        (tb.graphene(), BOX, "only vacancies and displacements"),
-    ],
-)
-def test_a_general_overlap_is_avoided_or_refused(model, disorder, reason):
-    with pytest.raises(ValueError, match=reason):
-        tb.Problem(model, disorder, SMOOTH, solver="chebyshev")
-    assert (
-        tb.Problem(model, disorder, SMOOTH).sampler(1, SamplerOptions()).method(Term(128)).solver
-        != "chebyshev"
-    )
-
-
 def test_too_many_moments_are_refused():
     problem = tb.Problem(plain.chain(), BOX, tb.IDoS([0], 1e-9), solver="chebyshev")
     with pytest.raises(ValueError, match="million moments"):

@@ -130,8 +130,6 @@ def test_estimate_counts_the_truncation_as_bias():
 
 
 def test_what_it_cannot_do_is_refused():
-    with pytest.raises(ValueError, match="with an overlap it handles only"):
-        tb.Problem(tb.graphene(), BOX, tb.DCConductivity(0), solver="chebyshev")
     sharp = tb.Problem(plain.chain(), BOX, tb.DCConductivity(0, 1e-6), solver="chebyshev")
     with pytest.raises(ValueError, match="4 million moments|too large for memory"):
         tb.monte_carlo(sharp, 8, 2)

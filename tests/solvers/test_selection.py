@@ -47,6 +47,8 @@ def test_only_the_failing_configurations_go_to_another_solver(monkeypatch):
         return run(self, *arguments)
 
     monkeypatch.setattr(GreenDC, "run", failing_at_random)
+    # The others are exact, so that the mean must stay the same.
+    monkeypatch.setattr("tbmlmc.solvers.iterative.solves.Iterative.is_automatic", False)
     result = tb.monte_carlo(problem("auto"), 8, 20, seed=1, threads=1)
     assert len(calls) > 8
     np.testing.assert_allclose(result.levels[0].fine_mean, expected.levels[0].fine_mean, rtol=1e-6)
@@ -62,7 +64,7 @@ def test_auto_picks_a_solver_that_fits(gigabytes):
     gigabytes(1000)
     assert picked() == "green"
     gigabytes(0.4)
-    assert picked() == "chebyshev"
+    assert picked() == "iterative"
 
 
 @pytest.mark.parametrize(

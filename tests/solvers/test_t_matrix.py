@@ -138,12 +138,12 @@ def test_auto_picks_among_the_three_and_a_huge_cell_is_refused():
         return problem.sampler(1, SamplerOptions()).method(Term(size)).solver
 
     box = tb.Anderson(scipy.stats.uniform(-1, 2))
-    assert [pick(box, 4), pick(box, 128), pick(tb.Vacancies(0.004), 128)] == [
+    assert [pick(box, 2), pick(box, 128), pick(tb.Vacancies(0.004), 128)] == [
         "dense",
-        "chebyshev",
+        "iterative",
         "green",
     ]
-    for solver in ("green", "chebyshev"):
+    for solver in ("green", "chebyshev", "iterative"):
         with pytest.raises(ValueError, match="too large for memory"):
             tb.monte_carlo(
                 tb.Problem(plain.haldane(), box, tb.DCConductivity(0), solver=solver), 10**5, 2

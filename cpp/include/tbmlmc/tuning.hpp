@@ -37,6 +37,10 @@ constexpr int max_functions_per_pass = 96;
 /// A task of the iterative solver takes this many energies, beside which its tables cost little.
 constexpr std::size_t iterative_nodes_per_task = 8;
 
+/// For a Hall part, it takes this many random vectors at the Fermi energy, and fewer in proportion
+/// to the distance from the real axis. For iron, that is four times better than a single one.
+constexpr int hall_vectors = 10;
+
 /// A product by FFTs takes as long as the stencil needs for this many bonds of each orbital, and
 /// this many more for each orbital of the cell. A bond that the disorder changes is applied apart,
 /// at this many times its cost in the stencil. All three follow from solvers/costs.toml.

@@ -165,11 +165,12 @@ private:
       }
       return sum;
     }
-    const std::size_t count = std::max(settings_.random_vectors, 1);
+    const std::size_t count = std::max(
+        settings_.random_vectors * (formula_.repeats.empty() ? 1 : formula_.repeats[node]), 1);
     for (std::size_t v = 0; v < count; ++v) {
       if (noise_.size() == v) {
         const RandomVectorAddress& address = task_.configuration->random_vectors;
-        noise_.push_back(gaussian_noise(green, address, task_.point * count + v));
+        noise_.push_back(gaussian_noise(green, address, (task_.point << 32U) + v));
       }
       grid.combine(start, {{&noise_[v]}});
       grid.fix_dominant_modulus(start, green.medium());

@@ -37,6 +37,8 @@ struct Formula {
   /// For a formula on plane waves, the wavevector of each node. A trace has none, and takes the
   /// batch's k-points and start vectors instead.
   std::vector<Wavevector> wavevectors{};
+  /// For each node, the factor on its number of random vectors. It may be empty.
+  std::vector<int> repeats{};
   bool uses_time_reversal = false;
   /// The length of a row of the result, and how many nodes may add to one of its entries.
   std::size_t width = 0;

@@ -7,10 +7,12 @@
 // Both ends of these traces are within eta of the Fermi energy, which keeps their noise low. For
 // equal currents and no overlap, a and b are the same, and each term is positive. The integrand of
 // the Fermi sea is -i <r|S G (B G A - A G B) G|r>.
+#include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
 #include "formula.hpp"
+#include "tbmlmc/tuning.hpp"
 
 namespace tbmlmc {
 namespace iterative {
@@ -179,6 +181,12 @@ std::vector<double> dc_conductivity_by_iteration(const Model& model, const Curre
   for (std::size_t n = 0; has_hall_part && n < rule.sea.size(); ++n) {
     formula.energies.push_back(rule.sea[n].energy + Complex(0, rule.broadening));
     ++formula.nodes_per_value;
+  }
+  // The noise of a Hall part comes from the nodes near the real axis, so they take more vectors.
+  for (const Complex energy : formula.energies) {
+    const double wanted = tuning::hall_vectors * rule.broadening / energy.imag();
+    formula.repeats.push_back(has_hall_part ? static_cast<int>(std::lround(std::max(wanted, 1.0)))
+                                            : 1);
   }
   formula.evaluation = [&](iterative::GreenFunction& green) {
     return std::make_unique<iterative::BastinEvaluation>(green, currents, rule, has_hall_part);

@@ -140,6 +140,7 @@ class CrystalControl:
             for factor in _REFINEMENTS
             if factor * load.size <= max(finest, _REFINEMENTS[0] * load.size)
         ]
+
         def net_gain(settings: ControlSettings) -> float:
             if settings.cost < _MAX_COST * sample_seconds:
                 return settings.gain / (1 + settings.cost / sample_seconds)

@@ -32,7 +32,7 @@ _FREE_PATHS = 4
 _MIN_FREE_PATHS = 1.5
 # The grid may take as long as this many samples, or else this many seconds, and may hold this many
 # values. Summing the series takes this many seconds for each of them.
-_SAMPLES_FOR_GRID, _SECONDS_FOR_GRID = 30, 0.5
+_SAMPLES_FOR_GRID, _SECONDS_FOR_GRID = 8, 0.5
 _MAX_GRID_VALUES = 2e5
 _SECONDS_PER_TERM = 2e-9
 # Let r be the width from the disorder over the broadening. The control is not used above this r.
@@ -82,15 +82,18 @@ class MediumControl:
 
     def _best_settings(self, load: Workload) -> ControlSettings | None:
         medium, energies = self._medium, len(self._trace.energies)
-        if self._solvers.setup.field.tesla or medium.is_zero(load):
+        if self._solvers.setup.field.flux_per_cell or medium.is_zero(load):
             return None
         ratio = float(np.median(medium.guessed_widths)) / self._trace.broadening
         if ratio > _MAX_WIDTH_RATIO or load.size > _FREE_PATHS * self._free_path:
             return None
         # This is the time of the quickest solver, whichever is used, so that all solvers get the
         # same control variate and give the same result for one seed.
-        sample_seconds = self._solvers.quickest(load).seconds(load)
-        allowed = max(_SAMPLES_FOR_GRID * sample_seconds, _SECONDS_FOR_GRID)
+        quickest = self._solvers.quickest(load)
+        if medium.has_hall_part and quickest.is_random(load):
+            # The noise of a stochastic trace over the Fermi sea is far above that of the twist.
+            return None
+        allowed = max(_SAMPLES_FOR_GRID * quickest.seconds(load), _SECONDS_FOR_GRID)
         max_twists = min(allowed / medium.seconds(load), _MAX_GRID_VALUES / energies)
         wanted = math.ceil(_FREE_PATHS * self._free_path / load.size)
         windings = min(wanted, int(max_twists ** (1 / self._dimension) - 1) // 2)
@@ -121,6 +124,8 @@ class MediumControl:
         if self._coefficients is None:
             self._coefficients = self._fitted_coefficients(load)
         shape = (side,) * self._dimension
+        if not self._coefficients.any():
+            return np.zeros((*shape, len(self._coefficients)), complex)
         twists = np.indices(shape).reshape(self._dimension, -1).T / side
         values = self._medium.values(load, twists, report).reshape(*shape, -1)
         series = np.fft.fftn(values, axes=range(self._dimension), norm="forward")
@@ -138,5 +143,6 @@ class MediumControl:
         size = max(math.ceil(cells ** (1 / self._dimension)), 1)
         variables = draw_variables(disorder_model, Address(seed=0, size=size, start=0, stop=1))
         widths = self._medium.fit(disorder_model.defects(variables[:, None]), load)
+        ratios = widths / self._trace.broadening
         # It is rounded, so that it does not depend on the last bits of the fit.
-        return np.round(1 / (1 + _DAMPING * widths / self._trace.broadening), 2)
+        return np.where(ratios < _MAX_WIDTH_RATIO, np.round(1 / (1 + _DAMPING * ratios), 2), 0)

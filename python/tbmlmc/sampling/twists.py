@@ -25,6 +25,8 @@ from .streams import Address
 # A second partition into blocks divides the variance of Q - Q^CV by roughly this factor. It gains
 # less than on a k-grid, since it leaves alone the variance that the twist causes.
 _SHIFT_GAIN = 1.2
+# From this factor on the variance, a solver's own noise hides that of the twists. It is a guess.
+_LARGE_NOISE = 4
 
 
 class TwistEvaluator(SolverEvaluator):
@@ -84,7 +86,7 @@ class TwistEvaluator(SolverEvaluator):
     def blocks_cost(self, size: int, blocks: int) -> float:
         load = self.load(size // 2)
         solver = self._solvers.pick(load)
-        if not self.twist_matters(size // 2):
+        if not self._blocks_take_every_twist(size):
             return blocks * solver.seconds(replace(load, is_block=True))
         return blocks * 2**self._dimension * solver.seconds(replace(load, sharing=blocks))
 
@@ -101,7 +103,7 @@ class TwistEvaluator(SolverEvaluator):
         twists, draws = self._twists_and_draws(address, per_sample)
         corners = np.array(list(itertools.product((0, 1), repeat=self._dimension)))
         kpoints = (twists + corners) / 2
-        if self.twist_matters(block_size):
+        if self._blocks_take_every_twist(2 * block_size):
             return self._solve_and_average(blocks, kpoints, draws, report)
 
         # Otherwise each block takes just one of those twists, and so forms a group of its own.
@@ -116,3 +118,14 @@ class TwistEvaluator(SolverEvaluator):
         single_blocks = np.concatenate(blocks)[:, None]
         values = self._solve_and_average(single_blocks, block_twists, block_draws, report)
         return values.reshape(samples, per_sample, -1).mean(axis=1)
+
+    def _blocks_take_every_twist(self, size: int) -> bool:
+        """Return whether that is worth 2^d times the work, for the blocks of a sample this large.
+
+        It is not if the sample's own random vectors cause most of the variance anyway.
+        """
+        load = self.load(size)
+        is_noisy = self._uses_random_vectors(size) and (
+            self._solvers.pick(load).noise(load) > _LARGE_NOISE
+        )
+        return self.twist_matters(size // 2) and not is_noisy

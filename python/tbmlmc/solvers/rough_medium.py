@@ -28,6 +28,7 @@ class RoughMedium:
 
     def __init__(self, setup: Setup, trace: BastinTrace, threads: int) -> None:
         self._setup, self._trace, self._threads = setup, trace, threads
+        self.has_hall_part = has_hall_part(setup, trace)
         self._fitted: _core.RoughMedium | None = None
 
     @cached_property
@@ -38,7 +39,7 @@ class RoughMedium:
     def is_zero(self, load: Workload) -> bool:
         """Return whether symmetry leaves it nothing to compute."""
         quadrature = BastinQuadrature(self._setup, self._trace, needs_sea=False)
-        return not (quadrature.has_symmetric_part(load) or has_hall_part(self._setup, self._trace))
+        return not (quadrature.has_symmetric_part(load) or self.has_hall_part)
 
     def seconds(self, load: Workload) -> float:
         """Return the modelled time for one twist."""
@@ -71,7 +72,7 @@ class RoughMedium:
                 currents=core_currents(setup, trace),
                 rule=BastinQuadrature(setup, trace, needs_sea=False).core_rule(load),
                 medium=self._fitted,
-                has_hall_part=has_hall_part(setup, trace),
+                has_hall_part=self.has_hall_part,
                 size=load.size,
                 twists=in_3d(twists).tolist(),
                 threads=self._threads,

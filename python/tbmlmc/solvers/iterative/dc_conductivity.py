@@ -18,10 +18,9 @@ from .solves import Iterative, Work
 # The quadrature over the Fermi sea gets this share of the accuracy, within these relative limits.
 _QUADRATURE_SHARE = 0.1
 _MIN_TOLERANCE, _MAX_TOLERANCE = 1e-12, 1e-3
-# The variance from the random vector, over that from the disorder and the twist: without and with
-# a Hall part. Both are rough figures from graphene and Haldane's model.
+# The variance from the random vectors, over that from the disorder and the twist. It is a rough
+# figure from graphene, iron and Haldane's model.
 _TRACE_VARIANCE = 10
-_HALL_TRACE_VARIANCE = 60
 # The vectors of the formula, of a current that carries an operator, and of the random start.
 _VECTORS = 13
 
@@ -30,11 +29,11 @@ class IterativeDC(Iterative[BastinTrace]):
     """The longitudinal, the Hall and the spin Hall conductivity with a Lorentzian broadening."""
 
     offers = (BastinTrace,)
+    _trace_variance = _TRACE_VARIANCE
 
     def __init__(self, setup: Setup, primitive: BastinTrace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
-        self._trace_variance = _HALL_TRACE_VARIANCE if self._has_hall_part else _TRACE_VARIANCE
 
     def operations(self, load: Workload) -> Operations:
         if self._quadrature.is_zero(load):
@@ -67,12 +66,15 @@ class IterativeDC(Iterative[BastinTrace]):
         at_surface = 4 if self._setup.has_overlap else 2 if trace.are_equal else 3
         counts = len(trace.energies), len(sea)
         per_current = (2 if self._setup.has_overlap else 1) * (1 if trace.operator is None else 1.5)
+        energies = np.asarray(np.append(trace.energies, sea) + 1j * trace.broadening)
+        most = _core.tuning.hall_vectors if self._has_hall_part else 1
         return Work(
-            energies=np.asarray(np.append(trace.energies, sea) + 1j * trace.broadening),
+            energies=energies,
             solves=np.repeat([at_surface, 4.0], counts),
             products=1 + per_current * np.repeat([at_surface - 1, 4.0], counts),
             tables=1 if trace.are_equal else 2,
-            vectors=_VECTORS,
+            vectors=_VECTORS + most,
+            random_vectors=np.maximum(most * trace.broadening / energies.imag, 1),
         )
 
     @property

@@ -1,7 +1,7 @@
 """What the iterative solver's observables share: its settings, and the cost of its solves.
 
 Each solve gives G·b for one vector b. Its number of products grows with the scattering rate over
-the broadening, and each product takes two FFTs. docs/method.md describes the method.
+the broadening, and each product takes two FFTs. docs/solvers.md describes the method.
 """
 
 import math
@@ -70,6 +70,8 @@ class Work(NamedTuple):
     vectors: int
     tasks: int = 0
     """The number of pieces of work that each make their own tables, if the nodes do not tell."""
+    random_vectors: Floats | float = 1
+    """Their number at each node, in a stochastic trace."""
 
 
 class Iterative(Solver[Offered]):
@@ -93,8 +95,8 @@ class Iterative(Solver[Offered]):
         return f"iterative to {self._accuracy.truncation:g}"
 
     def refusal(self) -> str | None:
-        if self._setup.field.tesla:
-            return "it works with plane waves, which a magnetic field does not allow"
+        if self._setup.field.flux_per_cell:
+            return "it works with plane waves, which a sheet in a magnetic field does not have"
         if getattr(self._primitive, "kernel", "lorentzian") != "lorentzian":
             return 'it applies a Green\'s function, which needs kernel="lorentzian"'
         return None
@@ -187,7 +189,8 @@ class Iterative(Solver[Offered]):
         listed = hopping_changes(setup, load) * rows / setup.lattice.orbitals
         product = table_product(setup, load, _SOLVER_VECTORS)
         product += operations(iterative_row_of_product=rows, fft_listed_element=listed)
-        products = float(np.sum(work.solves * self._products(load, digits) + work.products))
+        per_vector = work.solves * self._products(load, digits) + work.products
+        products = float(np.sum(per_vector * (work.random_vectors if self.is_random(load) else 1)))
         per_node = (1 + _INVERSIONS_FOR_FITTING) * table_inversion(setup, load)
         per_node += operations(iterative_per_node=1, iterative_row_of_node=rows)
         tables = (1 + work.tables) * (2 if setup.has_overlap else 1)
