@@ -42,17 +42,16 @@ void bind_rough_medium(py::module_& module) {
   module.def(
       "medium_conductivity_at_twists",
       [](const Model& model, const Currents& currents, const BastinRule& rule,
-         const RoughMedium& medium, bool has_hall_part, int size,
-         const std::vector<Wavevector>& twists, int threads, const py::object& progress) {
+         const RoughMedium& medium, int size, const std::vector<Wavevector>& twists, int threads,
+         const py::object& progress) {
         auto table = run_released(threads, progress, [&](const Execution& execution) {
-          return medium_conductivity_at_twists(model, currents, rule, medium, has_hall_part, size,
-                                               twists, execution);
+          return medium_conductivity_at_twists(model, currents, rule, medium, size, twists,
+                                               execution);
         });
         return to_array(std::move(table), twists.size(), rule.size());
       },
-      py::arg("model"), py::arg("currents"), py::arg("rule"), py::arg("medium"),
-      py::arg("has_hall_part"), py::arg("size"), py::arg("twists"), py::arg("threads"),
-      py::arg("progress"));
+      py::arg("model"), py::arg("currents"), py::arg("rule"), py::arg("medium"), py::arg("size"),
+      py::arg("twists"), py::arg("threads"), py::arg("progress"));
 }
 
 } // namespace

@@ -421,7 +421,6 @@ def medium_conductivity_at_twists(
     currents: Currents,
     rule: BastinRule,
     medium: RoughMedium,
-    has_hall_part: bool,
     size: int,
     twists: Sequence[Sequence[float]],
     threads: int,

@@ -207,7 +207,7 @@ def test_an_impossible_field_is_refused(model, options, message):
 
 
 def test_a_field_that_only_the_dense_solver_can_serve_is_warned_of():
-    cubic = tb.LocalDoS([0.0], "A", 1.0, 0.1, "cubic")
+    cubic = tb.LocalDoS([0.0], "A", 1.5, 0.1, "cubic")
     with pytest.warns(UserWarning, match="size 89 takes about .* minutes.* smooth kernel"):
         tb.Problem(tb.graphene(), tb.Anderson(BOX), cubic, field=20)
 

@@ -9,7 +9,7 @@ import tbmlmc as tb
 from tbmlmc.protocol import SamplerOptions, Term
 
 WEAK = tb.Anderson(scipy.stats.uniform(-0.1, 0.2))
-SPIN_HALL = tb.DCConductivity([1.3], 0.1, component="xy", operator="sz")
+WEIGHTED = tb.DCConductivity([0.5], 0.05, operator=np.diag([1.0, 0.5, 2.0]))
 
 
 def with_and_without(problem, size, count):
@@ -28,7 +28,7 @@ def with_and_without(problem, size, count):
         (tb.graphene(), WEAK, tb.Resistivity(1.0, degeneracy=2, broadening=0.1), "iterative"),
         (tb.graphene(s=0), WEAK, tb.DCConductivity([1.0, 2.0], 0.1), "chebyshev"),
         (plain.random_model(2), WEAK, tb.DCConductivity([0.5], 0.05, component="xy"), "dense"),
-        (plain.kane_mele(0.1), WEAK, SPIN_HALL, "dense"),
+        (plain.random_model(3), WEAK, WEIGHTED, "dense"),
     ],
 )
 def test_it_lowers_the_variance_and_keeps_the_mean(model, disorder, observable, solver):
@@ -40,8 +40,8 @@ def test_it_lowers_the_variance_and_keeps_the_mean(model, disorder, observable, 
 def test_a_clean_crystal_gets_its_integral_over_the_zone():
     problem = tb.Problem(plain.chain(), None, tb.DCConductivity([0.3], 0.1))
     on, off = with_and_without(problem, 8, 20)
-    np.testing.assert_allclose(on[:, 0], problem.pristine()[0], rtol=0.1)
-    assert np.ptp(off) > problem.pristine()[0]
+    on_error, off_error = (np.abs(x - problem.pristine()[0]).max() for x in (on, off))
+    assert on_error < off_error / 10
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ ENERGIES = [-0.7, 0.4]
 OBSERVABLES = {
     "idos": tb.IDoS(ENERGIES, 0.3, kernel="gaussian"),
     "projected": tb.ProjectedDoS(ENERGIES, 0.3, kernel="gaussian"),
-    "local": tb.LocalDoS(ENERGIES, "s0", 1.0, 0.3, "gaussian"),
+    "local": tb.LocalDoS(ENERGIES, "s0", 2.0, 0.3, "gaussian"),
     "hall": tb.DCConductivity(ENERGIES, 0.5, component="xy", kernel="gaussian"),
     "optical": tb.Conductivity([0.0, 1.0], 0.2, 6000, 0.8, "xy"),
 }

@@ -75,12 +75,12 @@ struct RoughMedium {
 [[nodiscard]] RoughMedium rough_medium(const Model& model, const Batch& batch,
                                        const BastinRule& rule, const Execution& execution = {});
 
-/// Returns the Fermi-surface part of that medium's conductivity without vertex corrections, as a
+/// Returns the symmetric part of that medium's conductivity without vertex corrections, as a
 /// table with a row for each of the `twists` of a supercell of this size. The unit is that of
 /// dc_conductivity.
 [[nodiscard]] std::vector<double>
 medium_conductivity_at_twists(const Model& model, const Currents& currents, const BastinRule& rule,
-                              const RoughMedium& medium, bool has_hall_part, int size,
+                              const RoughMedium& medium, int size,
                               std::span<const Wavevector> twists, const Execution& execution = {});
 
 } // namespace tbmlmc

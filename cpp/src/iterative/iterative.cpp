@@ -43,8 +43,7 @@ std::vector<fft::CrystalElement> current_elements(const fft::TwistedSupercell& c
 
 /// Adds one component's conductivities at one twist to `row`.
 void add_conductivities(const fft::TwistedSupercell& crystal, const Currents& currents,
-                        const BastinRule& rule, const RoughMedium& medium, bool has_hall_part,
-                        std::span<double> row) {
+                        const BastinRule& rule, const RoughMedium& medium, std::span<double> row) {
   const BondList& bonds = crystal.bonds();
   const fft::Grid grid(bonds.dimension, crystal.size(), bonds.orbitals, /*in_float=*/true);
   const fft::Table hamiltonian = grid.table(crystal.matrix(fft::Which::hamiltonian).crystal);
@@ -69,9 +68,7 @@ void add_conductivities(const fft::TwistedSupercell& crystal, const Currents& cu
     const fft::Bubbles forwards = grid.bubbles(first, green, second);
     const fft::Bubbles backwards =
         currents.are_equal() ? forwards : grid.bubbles(second, green, first);
-    const double hall = (forwards.with_adjoint - backwards.with_adjoint) / 2;
-    const double symmetric = forwards.with_adjoint - forwards.without_adjoint - hall;
-    row[n] += (rule.has_symmetric_part ? symmetric : 0) + (has_hall_part ? hall : 0);
+    row[n] += (forwards.with_adjoint + backwards.with_adjoint) / 2 - forwards.without_adjoint;
   }
 }
 
@@ -117,8 +114,7 @@ RoughMedium rough_medium(const Model& model, const Batch& batch, const BastinRul
 
 std::vector<double> medium_conductivity_at_twists(const Model& model, const Currents& currents,
                                                   const BastinRule& rule, const RoughMedium& medium,
-                                                  bool has_hall_part, int size,
-                                                  std::span<const Wavevector> twists,
+                                                  int size, std::span<const Wavevector> twists,
                                                   const Execution& execution) {
   currents.validate(model);
   rule.validate();
@@ -132,7 +128,7 @@ std::vector<double> medium_conductivity_at_twists(const Model& model, const Curr
   run_tasks(twists.size(), execution, [&](std::size_t index) {
     for (const BondList& bonds : components) {
       iterative::add_conductivities({bonds, clean, size, nothing_absent, twists[index]}, currents,
-                                    rule, medium, has_hall_part,
+                                    rule, medium,
                                     std::span(table).subspan(index * rule.size(), rule.size()));
     }
   });

@@ -27,7 +27,7 @@ from .streams import Address
 #
 # A path that winds around the supercell has the weight exp(-its length / the mean free path). The
 # series holds the paths up to this many free paths, and is not used for longer supercells.
-_FREE_PATHS = 4
+_FREE_PATHS = 5
 # If that takes too long, it holds fewer, but at least this many.
 _MIN_FREE_PATHS = 1.5
 # The grid may take as long as this many samples, or else this many seconds, and may hold this many
@@ -90,9 +90,6 @@ class MediumControl:
         # This is the time of the quickest solver, whichever is used, so that all solvers get the
         # same control variate and give the same result for one seed.
         quickest = self._solvers.quickest(load)
-        if medium.has_hall_part and quickest.is_random(load):
-            # The noise of a stochastic trace over the Fermi sea is far above that of the twist.
-            return None
         allowed = max(_SAMPLES_FOR_GRID * quickest.seconds(load), _SECONDS_FOR_GRID)
         max_twists = min(allowed / medium.seconds(load), _MAX_GRID_VALUES / energies)
         wanted = math.ceil(_FREE_PATHS * self._free_path / load.size)

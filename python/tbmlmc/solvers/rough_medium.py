@@ -9,7 +9,7 @@ from ..disorder import Defects
 from ..observables import BastinTrace
 from ..protocol import Report
 from ..support import Floats, in_3d
-from .currents import BastinQuadrature, core_currents, has_hall_part
+from .currents import BastinQuadrature, core_currents
 from .fft_products import fft_bytes, table_inversion, table_making
 from .level_widths import level_widths
 from .operations import operations
@@ -24,11 +24,13 @@ _TABLES, _VECTORS = 5, 10
 
 
 class RoughMedium:
-    """A diagonal self-energy at each Fermi energy, and the Fermi-surface term that it gives."""
+    """A diagonal self-energy at each Fermi energy, and the symmetric part of σ that it gives.
+
+    A Hall part is left out, since its noise at the Fermi surface largely cancels that of the sea.
+    """
 
     def __init__(self, setup: Setup, trace: BastinTrace, threads: int) -> None:
         self._setup, self._trace, self._threads = setup, trace, threads
-        self.has_hall_part = has_hall_part(setup, trace)
         self._fitted: _core.RoughMedium | None = None
 
     @cached_property
@@ -37,9 +39,8 @@ class RoughMedium:
         return level_widths(self._setup, self._trace.energies, self._trace.broadening)[0]
 
     def is_zero(self, load: Workload) -> bool:
-        """Return whether symmetry leaves it nothing to compute."""
-        quadrature = BastinQuadrature(self._setup, self._trace, needs_sea=False)
-        return not (quadrature.has_symmetric_part(load) or self.has_hall_part)
+        """Return whether the samples have no symmetric part."""
+        return not BastinQuadrature(self._setup, self._trace, False).has_symmetric_part(load)
 
     def seconds(self, load: Workload) -> float:
         """Return the modelled time for one twist."""
@@ -47,7 +48,7 @@ class RoughMedium:
         per_energy = (1 + orders * _INVERSIONS_PER_TRACE) * table_inversion(setup, load)
         tables = 1 + orders * (len(self._trace.energies) if setup.has_overlap else 1)
         total = len(self._trace.energies) * per_energy + tables * table_making(setup, load)
-        return len(self._trace.terms()) * (total + operations(fft_per_task=1)).seconds
+        return (total + operations(fft_per_task=1)).seconds
 
     def memory(self, load: Workload) -> float:
         """Return the bytes that each thread needs."""
@@ -64,18 +65,14 @@ class RoughMedium:
     def values(self, load: Workload, twists: Floats, report: Report) -> Floats:
         """Return the primitive of the fitted medium, with a row for each twist."""
         assert self._fitted is not None
-        setup, total = self._setup, np.zeros((len(twists), len(self._trace.energies)))
-        for factor, trace in self._trace.terms():
-            assert isinstance(trace, BastinTrace)
-            total += factor * _core.medium_conductivity_at_twists(
-                model=setup.core_model,
-                currents=core_currents(setup, trace),
-                rule=BastinQuadrature(setup, trace, needs_sea=False).core_rule(load),
-                medium=self._fitted,
-                has_hall_part=self.has_hall_part,
-                size=load.size,
-                twists=in_3d(twists).tolist(),
-                threads=self._threads,
-                progress=report,
-            )
-        return total
+        setup, trace = self._setup, self._trace
+        return _core.medium_conductivity_at_twists(
+            model=setup.core_model,
+            currents=core_currents(setup, trace),
+            rule=BastinQuadrature(setup, trace, needs_sea=False).core_rule(load),
+            medium=self._fitted,
+            size=load.size,
+            twists=in_3d(twists).tolist(),
+            threads=self._threads,
+            progress=report,
+        )
