@@ -6,6 +6,7 @@ The static analyser follows a source that is included from a file named UnifiedS
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -30,7 +31,8 @@ for first, *rest in sorted(groups.values(), key=len, reverse=True):
         joined.write_text("".join(map(line.format, (first, *rest))))
         entry = commands[first]
         commands[joined] = {k: v.replace(entry["file"], str(joined)) for k, v in entry.items()}
-database.write_text(json.dumps([*commands.values()]))
+# Clang does not know the options with which GCC orders the instructions of the FFTs.
+database.write_text(re.sub(r" -fsched[\w-]+", "", json.dumps([*commands.values()])))
 
 
 def check(file: Path) -> int:

@@ -119,7 +119,18 @@ def test_dilute_impurities_in_copper():
 @needs_copper
 @pytest.mark.slow
 def test_the_mean_rate_in_copper():
-    rate = mean_rate(copper(), tb.Substitution(1e-4, shift=1.0), 7.7083, 5)
+    """Each state takes a second or two, so a few stand for the surface, evenly by their speed."""
+    model, energy = copper(), 7.7083
+    points, bands, shares = fermi_surface(model, energy, 30)
+    (band,), steps = set(bands.tolist()), 1e-5 * np.eye(3)
+    slopes = [
+        model.bands(points + step)[:, band] - model.bands(points - step)[:, band] for step in steps
+    ]
+    order = np.argsort(np.linalg.norm(np.transpose(slopes) @ model.vectors, axis=1))
+    quantiles = (np.arange(14) + 0.5) / 14 * shares.sum()
+    chosen = points[order[np.searchsorted(np.cumsum(shares[order]), quantiles)]]
+    rates, impurities = tb.ScatteringRate(chosen, bands=band), tb.Substitution(1e-4, shift=1.0)
+    rate = medium(model, impurities, rates, 0.01, approximation="dilute").mean()
     assert rate / 1e-4 == pytest.approx(0.158, rel=0.02)
 
 

@@ -143,8 +143,8 @@ def test_the_rare_corrections_remove_the_error_of_the_rough_solves(monkeypatch):
     errors = at(1 / 9) - (precise := at(1))
     # Most samples are rough and too low, and the others make up for that.
     rough = np.median(errors)
-    assert rough < -3 * scipy.stats.sem(errors)
-    assert abs(errors.mean()) < 2.5 * scipy.stats.sem(errors)
+    assert rough < -2.5 * scipy.stats.sem(errors)
+    assert abs(errors.mean()) < 2 * scipy.stats.sem(errors)
     assert errors.var() < 0.1 * precise.var()
 
 

@@ -75,7 +75,7 @@ simd::PackBuffer Grid::allocated(std::size_t packs) const {
 }
 
 void* Grid::pack_at(const simd::PackBuffer& buffer, std::size_t pack) const {
-  return buffer.data() + pack * kernels_.pack_bytes / sizeof(double);
+  return reinterpret_cast<std::byte*>(buffer.data()) + pack * kernels_.pack_bytes;
 }
 
 Vector Grid::vector() const {

@@ -29,7 +29,11 @@ double rough_tolerance(const GreenFunction& green, double corrected_share) {
   const double collisions =
       1 + half_width(green.self_energy(), means.diagonal) / green.energy().imag();
   const double points = means.participation * green.grid().cells().count();
-  const double allowed = rough_share_of_noise * std::sqrt(corrected_share / collisions);
+  // A correction is divided by the share. For the rarest, the second limit keeps it within about
+  // the noise of a sample, so that it cannot spoil the error bar of a short run.
+  const double allowed =
+      std::min(rough_share_of_noise * std::sqrt(corrected_share), corrected_share) /
+      std::sqrt(collisions);
   // To first order the error is random, and falls with the number of k-points that matter as the
   // noise does. To second order it is systematic.
   return std::min({allowed, std::sqrt(allowed / std::sqrt(points)), max_rough_tolerance});

@@ -42,7 +42,7 @@ template <class Value> double mean_over_states(const std::vector<Complex>& local
 SiteStatistics::SiteStatistics(const fft::TwistedSupercell& supercell,
                                const fft::MatrixParts& hamiltonian, const fft::MatrixParts& overlap)
     : bins_(supercell.bonds().orbitals) {
-  const std::size_t orbitals = bins_.size();
+  const std::size_t orbitals = std::max<std::size_t>(bins_.size(), 1);
   const double per_cell = 1.0 / supercell.cells().count();
   const std::vector<bool>& is_absent = supercell.is_absent();
   std::vector<Bin> all(std::size_t{1} << (32 - dropped_bits));

@@ -89,9 +89,7 @@ inline void compress(const void* in, void* out, std::size_t packs) {
   }
 }
 
-template <class Real> TBMLMC_INLINE const PackOf<Real>& expanded(const PackOf<Real>& pack) {
-  return pack;
-}
+template <class Real> TBMLMC_INLINE PackOf<Real> expanded(const PackOf<Real>& pack) { return pack; }
 
 TBMLMC_INLINE PackOf<float> expanded(const CompressedPack& pack) {
   return {__builtin_bit_cast(VectorOf<float>, pack.bits & CompressedPack::upper_half),

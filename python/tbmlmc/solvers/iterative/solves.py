@@ -35,7 +35,7 @@ Offered = TypeVar("Offered", bound=Primitive)
 _PRECISE_SHARE = 1 / 1024
 # The powers of e by which the residual falls in a rough solve, in a middling one, and in a precise
 # one, where that comes on top of the powers that the accuracy asks for.
-_ROUGH_DIGITS, _MIDDLING_DIGITS, _PRECISE_DIGITS = 4.5, 6.2, 7
+_ROUGH_DIGITS, _MIDDLING_DIGITS, _PRECISE_DIGITS = 4.5, 8, 7
 # For each power of e, a solve takes this many products, and this many more for each time that the
 # broadening goes into the width from the disorder. Both were read from copper, iron and graphene.
 _PRODUCTS_PER_DIGIT = 1.3
