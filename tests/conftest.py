@@ -32,5 +32,11 @@ def empty_images(monkeypatch):
 
 
 @pytest.fixture
+def no_medium_control(monkeypatch):
+    """The releases lack this control variate, which changes the noise of a seed but no mean."""
+    monkeypatch.setattr("tbmlmc.sampling.medium_control.MediumControl.settings", lambda *_: None)
+
+
+@pytest.fixture
 def no_crystal_control(monkeypatch):
     monkeypatch.setattr("tbmlmc.sampling.crystal_control.CrystalControl.settings", lambda *_: None)

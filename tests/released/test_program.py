@@ -21,6 +21,7 @@ LARGEST_GROWTH = 1.25
 FLOAT_ROUNDING = 1e-5
 
 
+@pytest.mark.usefixtures("no_medium_control")
 @pytest.mark.parametrize("part", program.PARTS_OF[NEWEST])
 def test_the_program_gives_the_numbers_of_each_release(part, tmp_path, monkeypatch, request):
     if part is not program.figures:

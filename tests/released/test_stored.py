@@ -99,7 +99,7 @@ def test_a_half_finished_checkpoint_goes_on_with_its_samples(
     release, name, drawn, tmp_path, monkeypatch, request
 ):
     """With the release's own noise, so that the result must be the release's."""
-    monkeypatch.setattr("tbmlmc.sampling.medium_control.MediumControl.settings", lambda *_: None)
+    request.getfixturevalue("no_medium_control")
     if release == FIRST:
         request.getfixturevalue("no_crystal_control")
         monkeypatch.setattr("tbmlmc.solvers.green.eigenvalue_counts.Green._in_float", False)

@@ -85,7 +85,10 @@ class Evaluator(ABC):
         return method
 
     def crystal_control_values(self, address: Address, report: Report) -> Floats | None:
-        """Return values of mean zero to add to the samples, if any; see `CrystalControl`."""
+        """Return values of mean zero to add to the samples, if any.
+
+        They are those of `CrystalControl` for a DoS, and of `MediumControl` for a conductivity.
+        """
         return None
 
     def flag_mutable_state(self, observable: dict[str, Any]) -> None:

@@ -41,8 +41,9 @@ _MAX_WIDTH_RATIO = 3
 # from the twist, _DISORDER_VARIANCE·r + _MIN_VARIANCE is left. All three fit graphene and MoS2.
 _DAMPING, _DISORDER_VARIANCE, _MIN_VARIANCE = 0.9, 1.5, 0.05
 # The medium is fitted to a trial supercell of about this many cells, or fewer if they would hold
-# more than this many changed elements or entries of a Bloch matrix.
-_TRIAL_CELLS, _TRIAL_ELEMENTS = 16_384, 1e6
+# more than this many changed elements or entries of a Bloch matrix. Beyond this many energies, each
+# of which has its own fit, that second limit falls in proportion.
+_TRIAL_CELLS, _TRIAL_ELEMENTS, _TRIAL_ENERGIES = 16_384, 1e6, 8
 
 
 class MediumControl:
@@ -136,7 +137,8 @@ class MediumControl:
         """
         disorder_model, setup = self._solvers.disorder_model, self._solvers.setup
         per_cell = setup.varying_elements + setup.lattice.orbitals**2
-        cells = min(max(_TRIAL_ELEMENTS / per_cell, 1), _TRIAL_CELLS)
+        repeats = max(len(self._trace.energies) / _TRIAL_ENERGIES, 1)
+        cells = min(max(_TRIAL_ELEMENTS / per_cell / repeats, 1), _TRIAL_CELLS)
         size = max(math.ceil(cells ** (1 / self._dimension)), 1)
         variables = draw_variables(disorder_model, Address(seed=0, size=size, start=0, stop=1))
         widths = self._medium.fit(disorder_model.defects(variables[:, None]), load)
