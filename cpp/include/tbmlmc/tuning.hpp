@@ -38,7 +38,7 @@ constexpr int max_functions_per_pass = 96;
 constexpr std::size_t iterative_nodes_per_task = 8;
 
 /// For a Hall part, it takes this many random vectors at the Fermi energy, and fewer in proportion
-/// to the distance from the real axis. For iron, that is four times better than a single one.
+/// to the distance from the real axis. The number was tried on iron.
 constexpr int hall_vectors = 10;
 
 /// A product by FFTs takes as long as the stencil needs for this many bonds of each orbital, and
