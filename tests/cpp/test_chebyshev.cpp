@@ -59,11 +59,12 @@ void a_large_crystal_leaves_the_random_vectors_no_noise() {
   }
 }
 
-void a_general_overlap_is_refused() {
+void a_general_overlap_is_inverted() {
   const Model model = honeycomb(-3, 0.1, 1);
   check(!overlap_maps_energies(model), "a gap should break the mapping");
-  check_throws<std::invalid_argument>(
-      [&] { return idos_by_chebyshev(model, {2, {{{KPoint{}}, {{}}}}}, smooth(1), {}); });
+  const Batch batch{2, {{{KPoint{}}, {{}}}}};
+  check_close(idos_by_chebyshev(model, batch, smooth(1), {.period = 2}).table,
+              idos_by_diagonalisation(model, batch, smooth(1), Diagonaliser::zhegvd), 1e-3);
 }
 
 } // namespace
@@ -71,5 +72,5 @@ void a_general_overlap_is_refused() {
 int main() {
   return run({{"complete set of vectors", a_complete_set_of_vectors_matches_zhegvd},
               {"tiles", a_large_crystal_leaves_the_random_vectors_no_noise},
-              {"overlap", a_general_overlap_is_refused}});
+              {"overlap", a_general_overlap_is_inverted}});
 }

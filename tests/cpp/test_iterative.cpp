@@ -16,7 +16,8 @@ void densities_in_each_dimension() {
   const Smoothing lorentzian({-0.4, 0.7}, 0.3, Kernel::lorentzian, Measure::density);
   for (const auto& [dimension, size] : {std::pair{1, 1}, {1, 13}, {2, 5}, {3, 3}}) {
     const Model model = random_model(dimension, 2, false, true, random);
-    const Batch batch = batch_with_vacancies(model, size, random);
+    Batch batch = batch_with_vacancies(model, size, random);
+    batch.groups[0].configurations[0].orbital_ranges.clear();
     check_close(dos_by_iteration(model, batch, lorentzian, whole_basis),
                 idos_by_diagonalisation(model, batch, lorentzian, Diagonaliser::zhegvd), 1e-8);
   }
