@@ -132,7 +132,7 @@ def test_the_random_vectors_cause_no_bias(model, observable):
     assert np.all(error < 0.06 * np.abs(exact.mean(axis=0)))
 
 
-def test_the_rare_corrections_remove_the_error_of_the_rough_solves(monkeypatch):
+def test_the_rare_corrections_remove_the_error_of_the_loose_solves(monkeypatch):
     disorder, dc = tb.Anderson(scipy.stats.uniform(-3, 6)), tb.DCConductivity([2.5], 0.15)
     problem = tb.Problem(tb.graphene(s=0), disorder, dc, solver="iterative")
 
@@ -141,7 +141,7 @@ def test_the_rare_corrections_remove_the_error_of_the_rough_solves(monkeypatch):
         return samples(problem, 40, 400)[:, 0]
 
     errors = at(1 / 9) - (precise := at(1))
-    # Most samples are rough and too low, and the others make up for that.
+    # Most samples are solved loosely and are too low, and the others make up for that.
     rough = np.median(errors)
     assert rough < -2.5 * scipy.stats.sem(errors)
     assert abs(errors.mean()) < 2 * scipy.stats.sem(errors)

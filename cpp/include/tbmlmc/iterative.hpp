@@ -2,10 +2,10 @@
 // vectors by solving for the multiple scattering of its sites in an effective medium, with FFTs.
 // Its cost depends neither on the range of the hoppings, nor on the overlap or the bandwidth.
 //
-// Each value is first computed roughly, in single precision. A random share of the samples is then
-// computed again more finely, and a share of those to the full accuracy. Each correction is divided
-// by its share, so the mean is that of the precise values:
-// C.-H. Rhee and P. W. Glynn, Operations Research 63, 1026 (2015).
+// Each value is first computed to a loose tolerance, in single precision. A random share of the
+// samples is then computed again more finely, and a share of those to the full accuracy. Each
+// correction is divided by its share, so the mean is that of the precise values: C.-H. Rhee and P.
+// W. Glynn, Operations Research 63, 1026 (2015).
 //
 // All functions throw std::invalid_argument for a magnetic flux or a line shape other than a
 // Lorentzian, and SolverLimit if a solve stalls.

@@ -14,8 +14,8 @@ double uniform_from(std::uint64_t bits) {
   return (static_cast<std::uint32_t>(bits) + 0.5) * 0x1p-32;
 }
 
-} // namespace
-
+/// Returns complex Gaussian noise of variance 1. A block that was cut from a larger supercell gets
+/// its part of that one's noise. Different values of `stream` give independent vectors.
 fft::Vector gaussian_noise(const GreenFunction& green, const RandomVectorAddress& address,
                            std::uint64_t stream) {
   const fft::TwistedSupercell& supercell = green.supercell();
@@ -38,6 +38,47 @@ fft::Vector gaussian_noise(const GreenFunction& green, const RandomVectorAddress
     }
   }
   return noise;
+}
+
+void add_term(Contribution& sum, const Contribution& term, double weight) {
+  sum.values.resize(term.values.size());
+  std::ranges::transform(sum.values, term.values, sum.values.begin(),
+                         [=](double a, double b) { return a + weight * b; });
+  sum.scale += weight * term.scale;
+}
+
+} // namespace
+
+Contribution exact_trace(const GreenFunction& green, Evaluation& evaluation, std::size_t node,
+                         bool cells_are_alike) {
+  const fft::Grid& grid = green.grid();
+  const int cells = cells_are_alike ? 1 : grid.cells().count();
+  fft::Vector start = grid.vector();
+  Contribution sum;
+  for (int row = 0; row < cells * grid.orbitals(); ++row) {
+    // A vector on an absent row adds nothing, but the first gives the sum its length.
+    if (row == 0 || !green.supercell().is_absent()[row]) {
+      grid.clear(start);
+      grid.set(start, grid.place(row / grid.orbitals(), row % grid.orbitals()), 1);
+      add_term(sum, evaluation.at(node, start), static_cast<double>(grid.cells().count()) / cells);
+    }
+  }
+  return sum;
+}
+
+Contribution RandomTrace::of(Evaluation& evaluation, std::size_t node, std::size_t count) {
+  const fft::Grid& grid = green_.grid();
+  fft::Vector start = grid.vector();
+  Contribution sum;
+  for (std::size_t v = 0; v < count; ++v) {
+    if (noise_.size() == v) {
+      noise_.push_back(gaussian_noise(green_, address_, (point_ << 32U) + v));
+    }
+    grid.combine(start, {{&noise_[v]}});
+    grid.fix_dominant_modulus(start, green_.medium());
+    add_term(sum, evaluation.at(node, start), 1.0 / static_cast<double>(count));
+  }
+  return sum;
 }
 
 bool is_drawn(const RandomVectorAddress& address, double share) {

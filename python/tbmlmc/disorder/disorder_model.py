@@ -6,6 +6,7 @@ size. This is what makes the multilevel Monte Carlo sum telescope; see docs/meth
 """
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -190,6 +191,14 @@ class DisorderModel(VariableLayout):
         potentials = np.minimum(self.additions.hopping_squares() / (cap or 1), cap)
         added = float(placed[self.additions.columns] @ potentials**2) / self.lattice.orbitals
         return shift, squares + added
+
+    def level_half_width(self, density: Floats, mean_square: float) -> Floats:
+        """Estimate a level's half width in eV: the Born rate, but at most the unitary limit.
+
+        `density` is the DoS per cell and eV, and `mean_square` comes from `scattering_moments`.
+        """
+        born = math.pi * density * mean_square / self.lattice.orbitals
+        return np.minimum(born, float(self.concentrations.rank.sum()) / (math.pi * density))
 
     def concentrations_in(self, configuration: Configuration) -> DefectConcentrations:
         """Return the concentrations of the defects in one configuration."""

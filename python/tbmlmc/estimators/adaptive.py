@@ -218,7 +218,7 @@ class Adaptive(Estimator):
             else:
                 message = reason + planner.advice()
             explored = [error_model.level(term) for term in error_model.hierarchy.levels]
-        warnings = list(diagnostics.failed_telescoping(explored))
+        warnings = list(diagnostics.failed_telescoping(explored, run.sampler.min_size))
         for warning in warnings:
             warn(warning)
         message = "\n".join([message, *run.sampler.remarks, *warnings])

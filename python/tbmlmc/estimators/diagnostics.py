@@ -13,12 +13,14 @@ _STANDARD_ERRORS = 4
 _ROUNDING = 1e-10
 
 
-def failed_telescoping(levels: Sequence[Level]) -> Iterator[str]:
+def failed_telescoping(levels: Sequence[Level], min_size: int) -> Iterator[str]:
     """Yield a warning for each level whose Q^CV lacks the mean of Q at the size below.
 
-    The multilevel sum telescopes only if those two means agree, within their noise.
+    The multilevel sum telescopes only if those two means agree, within their noise. Sizes below
+    `min_size` are not compared. They have less than a few states within the broadening, so rare
+    peaks rule their values, and a few samples understate their noise.
     """
-    for below, level in itertools.pairwise(levels):
+    for below, level in itertools.pairwise(lv for lv in levels if lv.size >= min_size):
         coarse_mean = level.fine_mean - level.mean
         gap = np.sqrt(np.mean((coarse_mean - below.fine_mean) ** 2))
         rows = np.vstack([level.fine_deviations, level.deviations, below.fine_deviations])

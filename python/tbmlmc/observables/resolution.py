@@ -155,9 +155,7 @@ class Resolution:
     def _scattering_rate(self, centres: Floats) -> Floats:
         """Return a level's half width in eV: the Born rate, capped at the unitary limit."""
         density = self._bands.states(centres, self._half_widths) / (2 * self._half_widths)
-        born = math.pi * density * self._mean_square / self._disorder_model.lattice.orbitals
-        unitary = float(self._disorder_model.concentrations.rank.sum()) / (math.pi * density)
-        return _RATE_SAFETY * np.minimum(born, unitary)
+        return _RATE_SAFETY * self._disorder_model.level_half_width(density, self._mean_square)
 
     def _path_lengths(self, centres: Floats, speeds: Floats, half_widths: Floats) -> Floats:
         """Return how many cells a state travels in its lifetime, along each lattice direction.

@@ -13,10 +13,10 @@ from scipy.special import roots_legendre
 
 from ..support import Complexes, Floats, Integers
 
-# Poles of fourth order cost about this many powers of e in accuracy.
-_DIGITS_FOR_POLES = 3
-# The far end of a descent is so smooth in 1/height that each node gains this many powers of e.
-_DIGITS_PER_FAR_NODE = 5
+# Poles of fourth order cost about this many e-folds of accuracy.
+_E_FOLDS_FOR_POLES = 3
+# The far end of a descent is so smooth in 1/height that each node gains this many e-folds.
+_E_FOLDS_PER_FAR_NODE = 5
 # The gaps between Fermi energies are rounded up to this many steps an octave, to share their work.
 _STEPS_PER_OCTAVE = 8
 # The Bernstein ellipses that are tried for a Gaussian, which has no pole to set one.
@@ -44,13 +44,13 @@ def sea_path(
     nodes. No level may lie as far as `farthest` from an energy. `tolerance` is relative to what one
     pair of levels contributes.
     """
-    digits = -math.log(tolerance) + _DIGITS_FOR_POLES
-    heights, descent = _descent(broadening, 2 * farthest, digits)
+    e_folds = -math.log(tolerance) + _E_FOLDS_FOR_POLES
+    heights, descent = _descent(broadening, 2 * farthest, e_folds)
     gaps = np.diff(energies, prepend=-np.inf)
     steps = np.ceil(_STEPS_PER_OCTAVE * np.log2(gaps[1:] / broadening))
     distinct, which = np.unique(steps, return_inverse=True)
     lengths = 2 ** (distinct / _STEPS_PER_OCTAVE)
-    counts = np.append(np.inf, _nodes_on_real_axis(lengths, kernel, digits)[which])
+    counts = np.append(np.inf, _nodes_on_real_axis(lengths, kernel, e_folds)[which])
     starts = np.flatnonzero(counts >= len(heights))
     ends = np.append(starts, len(energies))[np.searchsorted(starts, range(len(energies)), "right")]
     nodes, weights = [], []
@@ -66,25 +66,25 @@ def sea_path(
     return SeaPath(np.concatenate(nodes), np.concatenate(weights), ranges)
 
 
-def _descent(broadening: float, top: float, digits: float) -> tuple[Floats, Floats]:
+def _descent(broadening: float, top: float, e_folds: float) -> tuple[Floats, Floats]:
     """Return the heights of the nodes on a vertical line from 0 to ∞, and their weights.
 
     Up to `top` we integrate over the logarithm of the height, and beyond it over 1/height.
     """
     length = math.log(top / broadening + 2)
-    x, w = _gauss(math.ceil(digits / (2 * math.asinh(math.pi / length))))
+    x, w = _gauss(math.ceil(e_folds / (2 * math.asinh(math.pi / length))))
     near = broadening * np.exp(length * x)
-    u, v = _gauss(math.ceil(digits / _DIGITS_PER_FAR_NODE))
+    u, v = _gauss(math.ceil(e_folds / _E_FOLDS_PER_FAR_NODE))
     far = broadening * math.exp(length) / u
     return np.append(near, far) - broadening, np.append(length * w * near, v * far / u)
 
 
-def _nodes_on_real_axis(lengths: Floats, kernel: str, digits: float) -> Floats:
+def _nodes_on_real_axis(lengths: Floats, kernel: str, e_folds: float) -> Floats:
     """Return the numbers of nodes for pieces of the real axis, with lengths in broadenings."""
     if kernel == "lorentzian":
-        return np.ceil(digits / (2 * np.arcsinh(2 / lengths)))
+        return np.ceil(e_folds / (2 * np.arcsinh(2 / lengths)))
     growth = (lengths[:, None] * (_ELLIPSES - 1 / _ELLIPSES) / 4) ** 2
-    return np.ceil(np.min((digits + growth) / (2 * np.log(_ELLIPSES)), axis=1))
+    return np.ceil(np.min((e_folds + growth) / (2 * np.log(_ELLIPSES)), axis=1))
 
 
 @functools.cache

@@ -21,13 +21,12 @@ def level_widths(setup: Setup, energies: Floats, broadening: float) -> tuple[Flo
     levels, disorder_model = setup.pristine_levels, setup.disorder_model
     bandwidth = float(np.ptp(levels)) + 2 * broadening
     shift, mean_square = disorder_model.scattering_moments(bandwidth / math.pi)
-    rank, widths = float(disorder_model.concentrations.rank.sum()), np.zeros(len(energies))
+    widths = np.zeros(len(energies))
     for _ in range(_STEPS):
         window = _MIN_WINDOW * bandwidth + broadening + widths
         ends = np.searchsorted(levels, [energies - shift - window, energies - shift + window])
         # In a gap, only the tails of the Lorentzians are left.
         shares = (ends[1] - ends[0]) / len(levels) / (2 * window) + broadening / bandwidth**2
         density = setup.host.orbitals * shares
-        unitary = np.minimum(rank / (math.pi * density), bandwidth)
-        widths = np.minimum(math.pi * shares * mean_square, unitary)
+        widths = np.minimum(disorder_model.level_half_width(density, mean_square), bandwidth)
     return widths, density

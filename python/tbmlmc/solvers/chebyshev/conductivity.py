@@ -69,9 +69,10 @@ _DC_ROUNDING_PER_MOMENT = 2e-8
 
 # The optical series. It takes about this many time steps for each unit of radius × duration.
 _TIME_STEPS = 0.8
-# The evolution over one time step takes this many products with H, and so many more for each digit.
+# The evolution over one time step takes this many products with H, and so many more for each e-fold
+# by which its error falls.
 _PRODUCTS_PER_TIME_STEP = 5
-_PRODUCTS_PER_DIGIT = 0.4
+_PRODUCTS_PER_E_FOLD = 0.4
 _OPTICAL_VECTORS = 10
 _OPTICAL_BYTES_PER_COEFFICIENT = 60
 # The measured rounding of float, for each time step.
@@ -254,7 +255,7 @@ class ChebyshevConductivity(Solver[Trace]):
         share = allowed / max(self._largest_value(load), allowed)
         return float(np.clip(2.0 ** math.floor(math.log2(share)), _MIN_TOLERANCE, _MAX_TOLERANCE))
 
-    def _digits(self, load: Workload) -> float:
+    def _e_folds(self, load: Workload) -> float:
         """Return the tolerance in powers of e."""
         return -math.log(self._tolerance(load))
 
@@ -284,21 +285,25 @@ class ChebyshevDC(ChebyshevConductivity[BastinTrace]):
         return quadrature.core_rule(load)
 
     def _series_size(self, load: Workload) -> SeriesSize:
-        trace, digits, energies = self._primitive, self._digits(load), len(self._primitive.energies)
-        resolution = digits
+        trace, e_folds, energies = (
+            self._primitive,
+            self._e_folds(load),
+            len(self._primitive.energies),
+        )
+        resolution = e_folds
         if trace.kernel == "gaussian":
-            resolution = math.sqrt(2 * digits) - _GAUSSIAN_SHORTENING
+            resolution = math.sqrt(2 * e_folds) - _GAUSSIAN_SHORTENING
         radius = self._radius(self._setup.cells(load))
         moments = resolution * radius / trace.broadening + _MIN_MOMENTS
 
         # Fermi energies that lie close together share their functions of H.
-        for_one_energy = 2 * digits if self._has_hall_part else 1
+        for_one_energy = 2 * e_folds if self._has_hall_part else 1
         for_each_gap = np.diff(trace.energies) * resolution / (math.pi * trace.broadening)
         functions = for_one_energy + np.minimum(for_each_gap, for_one_energy).sum()
-        functions = min(functions + (digits / 2 if energies > 1 else 0), moments)
+        functions = min(functions + (e_folds / 2 if energies > 1 else 0), moments)
         if self._has_hall_part:
             dot_products = 2 * functions + min(functions, energies)
-            terms = energies + digits * (functions + 8)
+            terms = energies + e_folds * (functions + 8)
         else:
             functions = min(functions, energies)
             dot_products, terms = 2 * functions, energies
@@ -333,18 +338,18 @@ class ChebyshevOptical(ChebyshevConductivity[VelocityTrace]):
         return max(usual, _INDIRECT_TRACE_VARIANCE / exact)
 
     def _series_size(self, load: Workload) -> SeriesSize:
-        trace, digits = self._primitive, self._digits(load)
+        trace, e_folds = self._primitive, self._e_folds(load)
         radius = self._radius(self._setup.cells(load))
-        duration = math.sqrt(2 * digits) if trace.kernel == "gaussian" else digits
-        time_steps = _TIME_STEPS * radius * duration / trace.broadening + 2 * digits
+        duration = math.sqrt(2 * e_folds) if trace.kernel == "gaussian" else e_folds
+        time_steps = _TIME_STEPS * radius * duration / trace.broadening + 2 * e_folds
         if not trace.are_equal and not self._has_hall_part:
             # The two orders of the currents are averaged.
             time_steps *= 2
         # The series of the Fermi function converges as its poles at ±iπkT allow.
-        fermi_moments = (digits + 2) * radius / (math.pi * trace.thermal_energy) + _MIN_MOMENTS
+        fermi_moments = (e_folds + 2) * radius / (math.pi * trace.thermal_energy) + _MIN_MOMENTS
         evolved = 3 if len(trace.chemical_potentials) > 1 else 2
         evolved *= 2 if self._setup.has_overlap else 1
-        per_step = _PRODUCTS_PER_TIME_STEP + _PRODUCTS_PER_DIGIT * digits
+        per_step = _PRODUCTS_PER_TIME_STEP + _PRODUCTS_PER_E_FOLD * e_folds
         coefficients = min(time_steps, MAX_MOMENTS) * len(trace.photon_energies)
         coefficients += min(fermi_moments, MAX_MOMENTS) * len(trace.chemical_potentials)
         return SeriesSize(

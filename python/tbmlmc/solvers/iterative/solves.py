@@ -30,16 +30,16 @@ from ..setup import Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
 
-# The share of the samples that is solved precisely. The root of it is solved again at a middling
-# accuracy, and the two together add a tenth to the time.
+# The share of the samples that is solved precisely. The square root of it is solved again to an
+# intermediate tolerance, and the two together add a tenth to the time.
 _PRECISE_SHARE = 1 / 1024
-# The powers of e by which the residual falls in a rough solve, in a middling one, and in a precise
-# one, where that comes on top of the powers that the accuracy asks for.
-_ROUGH_DIGITS, _MIDDLING_DIGITS, _PRECISE_DIGITS = 4.5, 8, 7
-# For each power of e, a solve takes this many products, and this many more for each time that the
+# The number of e-folds by which the residual falls in a loose solve, in an intermediate one, and in
+# a precise one, where they come on top of those that the accuracy asks for.
+_LOOSE_E_FOLDS, _INTERMEDIATE_E_FOLDS, _PRECISE_E_FOLDS = 4.5, 8, 7
+# For each e-fold, a solve takes this many products, and this many more for each time that the
 # broadening goes into the width from the disorder. Both were read from copper, iron and graphene.
-_PRODUCTS_PER_DIGIT = 1.3
-_PRODUCTS_PER_DIGIT_AND_RATIO = 2.2
+_PRODUCTS_PER_E_FOLD = 1.3
+_PRODUCTS_PER_E_FOLD_AND_RATIO = 2.2
 # In a small cell, a solve ends after about this many products for each state within that width.
 _PRODUCTS_PER_STATE = 8
 _MIN_PRODUCTS = 3
@@ -121,11 +121,15 @@ class Iterative(Solver[Offered]):
         return (1 + self._trace_variance) / math.sqrt(1 + self._trace_variance * of_twist)
 
     def operations(self, load: Workload) -> Operations:
-        digits = _PRECISE_DIGITS + math.log1p(self._largest_value() / self.bias(load) / self._unit)
-        precise = self._pass(load, self._start_vectors(load), digits).times("iterative_precise")
-        total = self._pass(load, 1.0, _ROUGH_DIGITS) + self._precise_share(load) * precise
+        e_folds = _PRECISE_E_FOLDS + math.log1p(
+            self._largest_value() / self.bias(load) / self._unit
+        )
+        precise = self._all_nodes(load, self._start_vectors(load), e_folds).times(
+            "iterative_precise"
+        )
+        total = self._all_nodes(load, 1.0, _LOOSE_E_FOLDS) + self._precise_share(load) * precise
         if self.is_random(load):
-            total += math.sqrt(_PRECISE_SHARE) * self._pass(load, 1.0, _MIDDLING_DIGITS)
+            total += math.sqrt(_PRECISE_SHARE) * self._all_nodes(load, 1.0, _INTERMEDIATE_E_FOLDS)
         return (self._kpoints(load) if self._is_trace else 1) * total.summed()
 
     def longest_step(self, load: Workload) -> float:
@@ -173,23 +177,25 @@ class Iterative(Solver[Offered]):
         energies = self._work.energies
         return level_widths(self._setup, energies.real, float(energies.imag.min()))
 
-    def _products(self, load: Workload, digits: float) -> Floats:
+    def _products(self, load: Workload, e_folds: float) -> Floats:
         """Return the products of one solve at each node."""
         (widths, densities), heights = self._widths, self._work.energies.imag
-        per_digit = _PRODUCTS_PER_DIGIT + _PRODUCTS_PER_DIGIT_AND_RATIO * widths / heights
+        per_e_fold = _PRODUCTS_PER_E_FOLD + _PRODUCTS_PER_E_FOLD_AND_RATIO * widths / heights
         states = math.pi * densities * widths * self._setup.cells(load)
-        of_small_cell = digits * _PRODUCTS_PER_DIGIT + _PRODUCTS_PER_STATE * states
+        of_small_cell = e_folds * _PRODUCTS_PER_E_FOLD + _PRODUCTS_PER_STATE * states
         has_defects = bool(load.concentrations.rank.any())
-        return _MIN_PRODUCTS + has_defects * np.minimum(digits * per_digit, of_small_cell)
+        return _MIN_PRODUCTS + has_defects * np.minimum(e_folds * per_e_fold, of_small_cell)
 
-    def _pass(self, load: Workload, start_vectors: Floats | float, digits: float) -> Operations:
+    def _all_nodes(
+        self, load: Workload, start_vectors: Floats | float, e_folds: float
+    ) -> Operations:
         """Count the work for all nodes, in float."""
         setup, work = self._setup, self._work
         rows, nodes = setup.cells(load) * setup.per_component(), len(work.energies)
         listed = hopping_changes(setup, load) * rows / setup.lattice.orbitals
         product = table_product(setup, load, _SOLVER_VECTORS)
         product += operations(iterative_row_of_product=rows, fft_listed_element=listed)
-        per_vector = work.solves * self._products(load, digits) + work.products
+        per_vector = work.solves * self._products(load, e_folds) + work.products
         products = float(np.sum(per_vector * (work.random_vectors if self.is_random(load) else 1)))
         per_node = (1 + _INVERSIONS_FOR_FITTING) * table_inversion(setup, load)
         per_node += operations(iterative_per_node=1, iterative_row_of_node=rows)
