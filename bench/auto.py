@@ -36,7 +36,7 @@ OBSERVABLES = {
 }
 MATERIALS = {"graphene": (tb.graphene(s=0), None), "MoS2": (tb.tmd("MoS2"), "X")}
 RATES = (0.0005, 0.005, 0.05, 0.3)
-SOLVERS = ("dense", "green", "chebyshev")
+SOLVERS = ("dense", "green", "chebyshev", "iterative")
 SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import tbmlmc as tb
-from tbmlmc.plots.canvas import draw_curve
+from tbmlmc.plots import PlotOptions
+from tbmlmc.plots.lines import draw_curve
 
 BROADENING = 0.1
 # The model and its disorder, the grid, the samples, the Fermi level and the range of the DC curve.
@@ -35,7 +36,7 @@ for model, disorder, nk, counts, fermi_level, span in CASES:
                 flush=True,
             )
         panel = next(panels)
-        draw_curve(panel, result, f"N = {max(counts)}")
+        draw_curve(panel, result, f"N = {max(counts)}", result, PlotOptions())
         panel.set(
             title=f"{model.name}, {name}",
             xlabel=f"{result.details.axis} (eV)",

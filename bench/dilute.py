@@ -9,6 +9,8 @@ import tbmlmc as tb
 
 CONCENTRATIONS = (1e-3, 1e-4, 1e-5, 1e-6)
 SEEDS = range(3)
+# A case whose run takes longer than this gets a single seed.
+LONG_SECONDS = 10
 MOS2, SHEET, GAP = tb.tmd("MoS2"), tb.graphene(t=-2.7, s=0), np.linspace(0.6, 1.6, 51)
 BANDS = tb.SpectralFunction(tb.KPath(points=13), np.linspace(-3, 3, 31), 0.05)
 # The model, the vacant sites, the observable, the tolerance and whether that is relative.
@@ -22,6 +24,13 @@ CASES = {
         0.05,
         True,
     ),
+    "The same with a Gaussian": (
+        MOS2,
+        "X",
+        tb.SpectralFunction([[1 / 3, 1 / 3]], GAP, 0.02, kernel="gaussian"),
+        0.05,
+        True,
+    ),
     "Graphene, A(k, E) along a path, to 5%": (SHEET, None, BANDS, 0.05, True),
 }
 
@@ -30,7 +39,10 @@ for name, (model, sites, observable, tolerance, relative) in CASES.items():
     times = []
     for p in CONCENTRATIONS:
         problem = tb.Problem(model, tb.Vacancies(p, sites), observable)
-        runs = [tb.estimate(problem, tolerance, relative=relative, seed=seed) for seed in SEEDS]
+        runs: list[tb.Result] = []
+        for seed in SEEDS:
+            if not runs or runs[0].seconds < LONG_SECONDS:
+                runs.append(tb.estimate(problem, tolerance, relative=relative, seed=seed))
         assert all(run.converged for run in runs)
         times.append(np.mean([run.seconds for run in runs]))
     cells = " | ".join(f"{seconds:.2g} s" for seconds in times)

@@ -3,7 +3,7 @@
 Each ratio is that of seconds × variance of a sample, on one core. The baselines are timed on their
 solves or steps alone, and we on whole samples.
 
-Usage: python bench/iterative.py FOLDER [copper graphene dos estimates scaling control]
+Usage: python bench/iterative.py FOLDER [STUDY ...], where `STUDIES` below has the names.
 
 FOLDER holds the Wannier90 runs cu/cu and fe/fe, which come with WannierTools' examples.
 """
@@ -57,7 +57,11 @@ def report(title: str, values: np.ndarray, seconds: float, ours: tb.Result, samp
     variances = np.mean(np.var(values, axis=0, ddof=1)), np.mean(ours.stderr**2) * samples
     times = seconds / len(values), ours.levels[0].seconds / samples
     means = np.mean(values), np.mean(ours.mean)
-    print(f"{title}: {variances[0] * times[0] / (variances[1] * times[1]):.1f} times ahead")
+    ratio = variances[0] * times[0] / (variances[1] * times[1])
+    # The uncertainty of the two variances follows from the scatter of the squared deviations.
+    squares = np.reshape((values - values.mean(axis=0)) ** 2, (len(values), -1)).mean(axis=1)
+    error = ratio * squares.std() / squares.mean() * np.sqrt(1 / len(values) + 1 / samples)
+    print(f"{title}: {ratio:.1f} ± {error:.1f} times ahead")
     for name, count, *row in zip(
         ("NumPy", "tbmlmc"), (len(values), samples), means, times, variances, strict=True
     ):
@@ -89,7 +93,7 @@ def copper_conductivity(folder: Path) -> None:
 
 def graphene_conductivity(_: Path) -> None:
     problem = dirty_graphene(solver="iterative")
-    against_plain("Graphene, 256²", problem, 256, lambda r, s: r.uniform(-1.5, 1.5, s), 80)
+    against_plain("Graphene, 256²", problem, 256, lambda r, s: r.uniform(-1.5, 1.5, s), 160)
 
 
 def copper_dos(folder: Path, size: int = 8, samples: int = 24, width: float = 0.1) -> None:
@@ -118,11 +122,14 @@ def copper_dos(folder: Path, size: int = 8, samples: int = 24, width: float = 0.
     report(f"Copper's DoS, {size}³", np.array(values), seconds, ours, 4 * samples)
 
 
-def estimates(folder: Path) -> None:
+def copper_estimate(folder: Path) -> None:
+    print(tb.estimate(copper_alloy(folder), 0.03, relative=True, seed=1, threads=2))
+
+
+def iron_estimate(folder: Path) -> None:
     iron = metal(folder, "fe", 1.435 * np.array([[1, 1, -1], [-1, 1, 1], [1, -1, 1]]), 16)
     hall = tb.DCConductivity([IRON_FERMI], 0.1, component="xy", unit="S/cm", antisymmetric=True)
     alloy = tb.Problem(iron, tb.Anderson(scipy.stats.norm(0, 0.3)), hall)
-    print(tb.estimate(copper_alloy(folder), 0.03, relative=True, seed=1, threads=2), flush=True)
     print(tb.estimate(alloy, 50, seed=1, threads=2))
 
 
@@ -174,7 +181,8 @@ STUDIES = {
     "copper": copper_conductivity,
     "graphene": graphene_conductivity,
     "dos": copper_dos,
-    "estimates": estimates,
+    "copper_estimate": copper_estimate,
+    "iron_estimate": iron_estimate,
     "scaling": scaling,
     "control": control,
 }

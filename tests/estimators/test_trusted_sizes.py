@@ -126,6 +126,7 @@ def test_a_clear_rate_is_followed_and_a_slow_one_is_not_sped_up():
     assert bias(0.3, damping=1) > 4 * bias(1, damping=1)
 
 
+@pytest.mark.filterwarnings("ignore:the telescoping check")
 def test_the_bias_of_a_typical_dos_is_bounded_in_its_logarithm():
     class Tiny(PowerLaws):
         """The logarithm is -200 / N, so the value is 1e-11 at N = 8, and its limit is 1."""

@@ -11,7 +11,7 @@ from ..medium import EffectiveMedium
 from ..results import Result, load
 from ..running import CHECKPOINT_NAME, task_threads
 from ..sampling import description_of
-from ..support import activity, differences, locks, machine, warn
+from ..support import Figure, activity, differences, locks, machine, warn
 from .job.reader import Job, read_jobs
 
 FOLDER_LOCK = ".lock"
@@ -53,14 +53,16 @@ def run(path: Path, out: Path, threads: int | None, scheduler: str | None) -> bo
                 raise KeyboardInterrupt
         if jobs[0].label:
             with _warning_on_failure("comparison"):
-                plots.plot_comparison(
+                figure = plots.plot_comparison(
                     results,
-                    out / "comparison.png",
+                    out / f"comparison.{job.figures.formats[0]}",
                     step=job.dos_step,
                     title=job.title,
                     threads=threads,
+                    **job.figures.options,
                 )
-                print(f"Wrote comparison.png to {out}")
+                names = _in_all_formats(figure, out / "comparison", job)
+                print(f"Wrote {' and '.join(names)} to {out}")
     return all(result.converged is not False for result in results.values())
 
 
@@ -102,23 +104,39 @@ def _write_output(job: Job, result: Result, folder: Path, threads: int | None) -
     result.save(folder / RESULT_NAME)
     result.to_csv(folder / "result.csv", job.dos_step)
     print(result)
-    plots.plot_result(
-        result,
-        folder / "result.png",
-        step=job.dos_step,
-        title=job.title,
-        effective_medium=job.plots_effective_medium,
-        threads=threads,
-    )
+    suffix, options = job.figures.formats[0], job.figures.options
+    figures = {
+        "result": plots.plot_result(
+            result,
+            folder / f"result.{suffix}",
+            step=job.dos_step,
+            title=job.title,
+            effective_medium=job.plots_effective_medium,
+            threads=threads,
+            **options,
+        )
+    }
     if result.levels:
-        plots.plot_levels(result, folder / "levels.png", job.title)
-    plots.plot_bands(job.problem.model, folder / "bands.png")
-    levels = ", levels.png" if result.levels else ""
-    print(f"\nWrote result.npz, result.csv, result.png{levels} and bands.png to {folder}")
+        figures["levels"] = plots.plot_levels(result, folder / f"levels.{suffix}", job.title)
+    figures["bands"] = plots.plot_bands(
+        job.problem.model, folder / f"bands.{suffix}", energy_zero=options.get("energy_zero", 0)
+    )
+    names = [RESULT_NAME, "result.csv"]
+    for stem, figure in figures.items():
+        names += _in_all_formats(figure, folder / stem, job)
+    print(f"\nWrote {', '.join(names[:-1])} and {names[-1]} to {folder}")
     if job.filling is not None:
         with _warning_on_failure("figure for this filling"):
             print("Fermi level: {:.4f} ± {:.4f} eV".format(*result.fermi_level(job.filling)))
             print("Band energy: {:.4f} ± {:.4f} eV".format(*result.band_energy(job.filling)))
+
+
+def _in_all_formats(figure: Figure, stem: Path, job: Job) -> list[str]:
+    """Save a figure in the job's formats after the first, and return the names of all its files."""
+    paths = [stem.with_suffix(f".{suffix}") for suffix in job.figures.formats]
+    for path in paths[1:]:
+        plots.save_figure(figure, path)
+    return [path.name for path in paths]
 
 
 @contextlib.contextmanager

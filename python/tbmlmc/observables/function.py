@@ -31,6 +31,12 @@ class Function(Input):
     ignore : str or sequence of str, optional
         A checkpoint compares the function's code and the variables that it uses. This names the
         variables that do not affect the values, such as a scratch folder.
+    random_k : bool, default False
+        If true, the function is called as `function(configuration, k)`, with a random k for each
+        sample. It is uniform in the supercell's Brillouin zone, in reduced coordinates from 0 to 1,
+        as `Configuration.hamiltonian` takes it. A code that solves at this one k-point then has no
+        bias from a k-grid. `Problem.evaluate` and `Problem.pristine` average over a grid instead,
+        which takes up to some thousands of calls.
 
     Examples
     --------
@@ -45,23 +51,35 @@ class Function(Input):
     >>> problem = tb.Problem(chain, tb.Vacancies(0.2), tb.Function(intact_bonds, unit="1/cell"))
     >>> print(f"{tb.monte_carlo(problem, 4, 'all').mean[0]:.2f}")
     0.64
+
+    With a random k, a cell of two sites gives the band energy of the half-filled infinite chain,
+    which is -2/π eV per site. At k = 0 alone it would give -1.
+
+    >>> def band_energy(configuration, k):
+    ...     return np.linalg.eigvalsh(configuration.hamiltonian(k).toarray())[0] / 2
+    >>> problem = tb.Problem(chain, None, tb.Function(band_energy, random_k=True))
+    >>> print(f"{tb.monte_carlo(problem, 2, 100, seed=1).mean[0]:.1f}")
+    -0.6
     """
 
-    function: Callable[[Configuration], ArrayLike]
+    function: Callable[..., ArrayLike]
     name: str
     unit: str
     energies: Floats | None
     seconds: Callable[[int], float] | None
     ignore: tuple[str, ...]
+    random_k: bool
 
     def __init__(
         self,
-        function: Callable[[Configuration], ArrayLike],
+        function: Callable[..., ArrayLike],
         name: str | None = None,
         unit: str = "",
         energies: ArrayLike | None = None,
         seconds: Callable[[int], float] | None = None,
         ignore: str | Sequence[str] = (),
+        *,
+        random_k: bool = False,
     ) -> None:
         if not callable(function) or not (seconds is None or callable(seconds)):
             raise ValueError("function and seconds must be functions.")
@@ -71,11 +89,12 @@ class Function(Input):
         self.function, self.seconds = function, seconds
         names = checks.sequence("ignore", [ignore] if isinstance(ignore, str) else ignore)
         self.ignore = tuple(checks.text("a name in ignore", name) for name in names)
+        self.random_k = checks.flag("random_k", random_k)
 
 
-def checked_call(observable: Function, configuration: Configuration) -> Floats:
+def checked_call(observable: Function, configuration: Configuration, k: Floats | None) -> Floats:
     """Call the user's function, and return its values as a flat array of finite numbers."""
-    returned = observable.function(configuration)
+    returned = observable.function(configuration, *([] if k is None else [k.copy()]))
     values = checks.array(f"what {observable.name} returns", returned).ravel()
     if len(values) == 0:
         raise ValueError(f"{observable.name} returned no value.")

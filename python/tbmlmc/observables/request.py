@@ -44,6 +44,8 @@ class Request(Row, ABC):
     """Whether it counts states, so that its result has a DoS, a Fermi level and a band energy."""
     is_band_resolved: ClassVar[bool] = False
     """Whether it has a value for each k and band, whose abscissa is that state's own energy."""
+    is_signed: ClassVar[bool] = False
+    """Whether it can be negative. An off-diagonal component of a tensor can be in any case."""
     _disorder_model: DisorderModel
     quantity: Quantity
     primitive: Primitive

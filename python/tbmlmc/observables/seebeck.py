@@ -83,6 +83,7 @@ class SeebeckRequest(FermiWindowRequest):
     """Averages the two transport integrals, and divides the averages."""
 
     input_class = Seebeck
+    is_signed = True
     forms = {"fermi_energies": "range", "temperature": "range"}
 
     def __init__(self, observable: Seebeck, disorder_model: DisorderModel) -> None:

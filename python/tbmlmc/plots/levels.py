@@ -1,17 +1,29 @@
 """The convergence plot of multilevel Monte Carlo: variance, correction and cost against size."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..analysis import fit_rates
-from ..results import Result, all_levels, default_title
+from ..results import Result, all_levels
 from ..support import Figure, FilePath, Floats, activity
-from .canvas import finish, literal, new_figure
+from .canvas import Canvas, literal
+from .options import Limits, PlotOptions
+from .titles import short_title
 
 
 @activity("plotting the levels")
-def plot_levels(result: Result, path: FilePath | None = None, title: str | None = None) -> Figure:
+def plot_levels(
+    result: Result,
+    path: FilePath | None = None,
+    title: str | None = None,
+    *,
+    axes: Any = None,
+    log: bool = True,
+    xlim: Limits | None = None,
+    ylim: Limits | Sequence[Limits | None] | None = None,
+) -> Figure:
     """Plot the variance, the mean correction and the cost of a sample against the supercell size.
 
     These show how well multilevel Monte Carlo works on a problem. Q is the observable on a
@@ -30,7 +42,16 @@ def plot_levels(result: Result, path: FilePath | None = None, title: str | None 
         A file to save the figure to, whose suffix gives the format. Without one, the figure is made
         through pyplot, so that `pyplot.show()` shows it.
     title : str, optional
-        The title. By default it names the model, the disorder and any field.
+        The title, which may be empty. By default a new figure names the model, the disorder and
+        any field.
+    axes : list or array of three matplotlib Axes, optional
+        Your own axes to draw into. None in the list leaves a panel out.
+    log : bool, default True
+        Whether the vertical axes are logarithmic.
+    xlim : pair of float, optional
+        The limits of the size. None leaves one end automatic.
+    ylim : pair of float, or a list with a pair for each panel, optional
+        The limits of the vertical axis. A single pair serves the first panel.
 
     Returns
     -------
@@ -58,8 +79,9 @@ def plot_levels(result: Result, path: FilePath | None = None, title: str | None 
     rates, levels = fit_rates(result), all_levels(result)
     corrections = levels[1:]
     sampled = [level for level in levels if not level.exact]
-    figure, axes = new_figure(path, title or default_title(result), (11, 3.8), columns=3)
-    variance_panel, mean_panel, cost_panel = axes
+    canvas = Canvas(path, title, axes, PlotOptions(log, xlim, ylim))
+    panels = canvas.panels(short_title(result), (11, 3.8), (1, 3))
+    variance_panel, mean_panel, cost_panel = panels
 
     variances = {level.size: level.fine_variance.mean() for level in levels}
     _draw(variance_panel, variances, f"Q, S = {rates.S}")
@@ -77,20 +99,23 @@ def plot_levels(result: Result, path: FilePath | None = None, title: str | None 
     unit = literal(result.unit or "1")
     labels = f"variance (({unit})²)", f"RMS of mean Q − control ({unit})", "time per sample (s)"
     sizes = [level.size for level in levels]
-    for panel, label in zip(axes, labels, strict=True):
+    for panel, label in zip(panels, labels, strict=True):
+        if panel is None:
+            continue
         panel.set(xscale="log", xlabel="supercell size N", ylabel=label)
         panel.set_xticks(sizes, labels=map(str, sizes))
         panel.set_xticks([], minor=True)
         if panel.lines:
+            panel.set_yscale("log" if log else "linear")
             panel.legend(fontsize="small")
-    return finish(figure, path)
+    return canvas.finish()
 
 
 def _draw(panel: Any, by_size: dict[int, float], label: str) -> None:
-    """Draw values against size on logarithmic axes, leaving out those that are zero or unknown."""
+    """Draw values against size, leaving out those that are zero or unknown."""
     shown = {size: value for size, value in by_size.items() if value > 0}
-    if shown:
-        panel.loglog(list(shown), list(shown.values()), "o-", label=label)
+    if shown and panel is not None:
+        panel.plot(list(shown), list(shown.values()), "o-", label=label)
 
 
 def _rms(values: Floats) -> float:

@@ -8,8 +8,10 @@ import numpy as np
 from ..models import KPath, distances, route_through
 from ..results import APPROXIMATIONS, Curve, Result
 from ..sampling import rebuild
-from ..support import Figure, FilePath, Floats
-from .canvas import draw_curve, error_bars, literal, new_figure
+from ..support import Floats
+from .canvas import Canvas, literal, make_logarithmic, require_positive
+from .lines import draw_curve, error_bars
+from .options import PlotOptions
 from .structure import mark_corners
 
 # All these numbers are chosen by eye. A local DoS is shown at this many energies at most.
@@ -23,31 +25,55 @@ _FAINTEST = 1e-3
 _SLICE_THICKNESS = 0.5
 
 
-def map_figure(results: Mapping[str, Result], path: FilePath | None, title: str) -> Figure:
-    """Draw a row of panels for each result. The last panel of a map shows its error."""
-    first, rows = next(iter(results.values())), len(results)
-    is_spectral = first.k is not None
-    columns = max(map(_panel_count, results.values()))
+def draw_maps(canvas: Canvas, results: Mapping[str, Result], title: str) -> None:
+    """Draw a row of panels for each result. The last panel of a map may show its error."""
+    first, rows, options = next(iter(results.values())), len(results), canvas.options
+    is_spectral, images = first.k is not None, max(map(_image_count, results.values()))
+    has_errors = options.error_panel and canvas.given_count != rows * images
+    columns = images + (has_errors and not all(map(_is_drawn_as_curves, results.values())))
+    if canvas.given_count not in (None, rows * columns, rows * images):
+        needed = f"{rows * images} axes" + f", or {rows * columns} with its errors" * (
+            columns > images
+        )
+        raise ValueError(f"this plot needs {needed}, but axes has {canvas.given_count}.")
     panel_width, panel_height = (5.4, 4.4) if is_spectral else (4.2, 3.6)
-    size = max(panel_width * columns, 8), 0.4 + panel_height * rows
+    size = max(panel_width * columns, 6), 0.4 + panel_height * rows
+    panels = canvas.panels(title, size, (rows, columns))
     draw = _draw_spectral_function if is_spectral else _draw_local_dos
-    figure, axes = new_figure(path, title, size, rows, columns)
-    for (label, result), panels in zip(results.items(), axes.reshape(rows, -1), strict=True):
-        for unused in panels[_panel_count(result) :]:
-            unused.remove()
+    for row, (label, result) in enumerate(results.items()):
         prefix = f"{literal(str(label))}: " if rows > 1 else ""
         if result.approximation:
             prefix += f"{APPROXIMATIONS[result.approximation]}: "
-        draw(figure, panels, result, prefix)
-    return figure
+        own = panels[row * columns : (row + 1) * columns]
+        draw(own[: _image_count(result) + columns - images], result, prefix, options)
+        for panel in own:
+            if canvas.given_count is None and not panel.has_data():
+                panel.remove()
 
 
-def _panel_count(result: Result) -> int:
-    """Return the number of images plus one for the error, or 1 if the result is drawn as curves."""
-    if result.k is None:
-        return len(_shown_energies(result)) + 1
-    _, values, _ = _grids(result)
-    return 2 if min(values.shape) >= _MIN_MAP_POINTS else 1
+def _image_count(result: Result) -> int:
+    return len(_shown_energies(result)) if result.k is None else 1
+
+
+def _is_drawn_as_curves(result: Result) -> bool:
+    return result.k is not None and min(_grids(result)[1].shape) < _MIN_MAP_POINTS
+
+
+def _colour_scale(values: Floats, options: PlotOptions, default: str) -> tuple[Any, Floats]:
+    """Return the norm of a map's colours, and the values to show with it.
+
+    `default` is "log" or "sqrt", and counts if the user has chosen no scale.
+    """
+    from matplotlib.colors import LogNorm, Normalize, PowerNorm
+
+    low, high = options.clim
+    scale = default if options.log is None else "log" if options.log else "linear"
+    if scale != "log":
+        return PowerNorm(0.5, low, high) if scale == "sqrt" else Normalize(low, high), values
+    require_positive("clim", options.clim)
+    high = high or max(float(values.max()), 1e-300, 2 * (low or 0))
+    low = low or _FAINTEST * high
+    return LogNorm(low, high), np.maximum(values, low)
 
 
 def _grids(result: Result) -> tuple[Floats, Floats, Floats]:
@@ -58,10 +84,10 @@ def _grids(result: Result) -> tuple[Floats, Floats, Floats]:
     return energies, result.mean.reshape(shape)[:, order], errors[:, order]
 
 
-def _draw_spectral_function(figure: Figure, panels: Any, result: Result, prefix: str) -> None:
-    """Draw A(k, E) under the pristine bands in one panel, and its error in the other."""
-    from matplotlib.colors import LogNorm
-
+def _draw_spectral_function(
+    panels: list[Any], result: Result, prefix: str, options: PlotOptions
+) -> None:
+    """Draw A(k, E) under the pristine bands in one panel, and its error in any other."""
     (energies, values, errors), k = _grids(result), result.details.points
     assert k is not None
     model, observable = (
@@ -70,48 +96,55 @@ def _draw_spectral_function(figure: Figure, panels: Any, result: Result, prefix:
     along, name = distances(k, model.lattice), f"A(k, E) ({result.unit})"
     has_lengths = "vectors" not in model.lattice.missing
     axis = "distance along the path" + (" (1/Å)" if has_lengths else "")
-    if _panel_count(result) == 1:
-        _draw_cuts(panels[0], result, along, axis, name)
-        panels[0].set_title(prefix.removesuffix(": "))
+    if _is_drawn_as_curves(result):
+        if panels[0] is not None:
+            _draw_cuts(panels[0], result, along, axis, name, options)
+            panels[0].set_title(prefix.removesuffix(": "))
         return
-    top = max(float(values.max()), 1e-300)
-    for panel, table, label in zip(
-        panels, (values, errors), (name, _error_label(result)), strict=True
-    ):
-        scale = LogNorm(_FAINTEST * top, top) if table is values else None
-        shown = np.maximum(table, _FAINTEST * top) if scale else table
-        mesh = panel.pcolormesh(along, energies, shown.T, norm=scale, cmap="magma", rasterized=True)
-        figure.colorbar(mesh, ax=panel, label=label)
-        panel.set(ylabel="energy (eV)", xlim=along[[0, -1]] if along[-1] else None)
+    energies = energies - options.energy_zero
+    route = isinstance(observable.k, KPath) and route_through(k, observable.k, model.lattice)
+    images = (*_colour_scale(values, options, "log"), name), (None, errors, _error_label(result))
+    for panel, (norm, table, label) in zip(panels, images, strict=False):
+        if panel is None:
+            continue
+        mesh = panel.pcolormesh(along, energies, table.T, norm=norm, cmap="magma", rasterized=True)
+        panel.figure.colorbar(mesh, ax=panel, label=label)
+        panel.set(ylabel=options.energy_label(), xlim=along[[0, -1]] if along[-1] else None)
         panel.set_ylim(energies[0], energies[-1])
-        if isinstance(observable.k, KPath) and (
-            route := route_through(k, observable.k, model.lattice)
-        ):
+        if route:
             mark_corners(panel, route)
         else:
             panel.set_xlabel(axis)
-    if not result.field:
-        lines = panels[0].plot(along, model.bands(k), color="c", lw=0.6, ls="--")
-        panels[0].legend(lines[:1], ["pristine bands"], fontsize="small", loc="upper right")
-    panels[0].set_title(prefix.removesuffix(": "))
+    if (first := panels[0]) is None:
+        return
+    if options.pristine and not result.field:
+        lines = first.plot(along, model.bands(k) - options.energy_zero, color="c", lw=0.6, ls="--")
+        first.legend(lines[:1], ["pristine bands"], fontsize="small", loc="upper right")
+    if prefix:
+        first.set_title(prefix.removesuffix(": "))
 
 
-def _draw_cuts(panel: Any, result: Result, along: Floats, axis: str, name: str) -> None:
+def _draw_cuts(
+    panel: Any, result: Result, along: Floats, axis: str, name: str, options: PlotOptions
+) -> None:
     """Draw a curve against energy for each of a few k, or along the path for a few energies."""
     (energies, values, errors), k = _grids(result), result.details.points
     assert k is not None
     if len(k) <= len(energies):
         labels = ["k = (" + ", ".join(f"{x:.3g}" for x in point) + ")" for point in k]
-        x, axis = energies, "energy (eV)"
+        x, axis = energies, options.energy_label()
     else:
-        labels, values, errors = [f"{energy:g} eV" for energy in energies], values.T, errors.T
-        x = along
+        labels = [f"{energy - options.energy_zero:.4g} eV" for energy in energies]
+        # `draw_curve` subtracts the zero of energy from its abscissae, which here are distances.
+        x, values, errors = along + options.energy_zero, values.T, errors.T
     factor = error_bars(np.ones(1), result.approximation)
     for label, mean, error in zip(labels, values, errors, strict=True):
         curve = Curve(name=label, unit=result.unit, energies=x, mean=mean, stderr=error / factor)
-        draw_curve(panel, curve, label, result)
+        draw_curve(panel, curve, label, result, options)
     panel.set(xlabel=axis, ylabel=name)
     panel.legend(fontsize="small")
+    if options.log:
+        make_logarithmic(panel)
 
 
 def _shown_energies(result: Result) -> list[int]:
@@ -124,7 +157,7 @@ def _shown_energies(result: Result) -> list[int]:
     return [int(part[np.ptp(values[:, part], axis=0).argmax()]) for part in parts]
 
 
-def _draw_local_dos(figure: Figure, panels: Any, result: Result, prefix: str) -> None:
+def _draw_local_dos(panels: list[Any], result: Result, prefix: str, options: PlotOptions) -> None:
     """Draw the atoms coloured by their local DoS at a few energies, and by its largest error."""
     from matplotlib.collections import EllipseCollection
     from matplotlib.colors import PowerNorm
@@ -142,17 +175,26 @@ def _draw_local_dos(figure: Figure, panels: Any, result: Result, prefix: str) ->
     neighbour_distances, _ = KDTree(distinct).query(distinct, k=2)
     spacing = neighbour_distances[:, 1].min()
     diameter = 0.95 * spacing if np.isfinite(spacing) else 1.0
-    images = [(f"{prefix}{energies[e]:.4g} eV", values[:, e], result.unit) for e in shown]
-    images += [("", errors[:, shown].max(axis=1), _error_label(result))]
+    # A square-root scale brings out faint oscillations beside the bright sites at the defect.
+    images = [
+        (
+            f"{prefix}{energies[e] - options.energy_zero:.4g} eV",
+            *_colour_scale(values[order, e], options, "sqrt"),
+            result.unit,
+        )
+        for e in shown
+    ]
+    images += [("", PowerNorm(0.5), errors[order][:, shown].max(axis=1), _error_label(result))]
     reach = np.abs(flat).max() + diameter
-    for panel, (title, colours, label) in zip(panels, images, strict=False):
+    for panel, (title, norm, colours, label) in zip(panels, images, strict=False):
+        if panel is None:
+            continue
         places = {"offsets": flat, "offset_transform": panel.transData}
         atoms = EllipseCollection(diameter, diameter, 0, units="xy", cmap="magma", **places)
-        # A square-root scale brings out faint oscillations beside the bright sites at the defect.
-        atoms.set(array=colours[order], norm=PowerNorm(0.5))
+        atoms.set(array=colours, norm=norm)
         panel.add_collection(atoms)
         panel.plot(0, 0, "+", color="c")
-        figure.colorbar(atoms, ax=panel, label=label, shrink=0.85)
+        panel.figure.colorbar(atoms, ax=panel, label=label, shrink=0.85)
         panel.set(aspect="equal", xlabel="x (Å)", ylabel="y (Å)", title=title, facecolor="0.6")
         panel.set(xlim=(-reach, reach), ylim=(-reach, reach))
 

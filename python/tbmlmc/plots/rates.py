@@ -2,31 +2,35 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..results import APPROXIMATIONS, Result
-from ..support import Figure, FilePath
-from .canvas import error_bars, literal, new_figure
+from .canvas import Canvas, literal, make_logarithmic
+from .lines import error_bars, interval
 
 # Markers shrink from this number of states on, which is chosen by eye.
 _MANY_STATES = 100
 
 
-def rate_figure(results: Mapping[str, Result], path: FilePath | None, title: str) -> Figure:
+def draw_rates(canvas: Canvas, results: Mapping[str, Result], title: str) -> None:
     """Draw each state's rate against its energy. States of one energy may differ in their rates."""
-    figure, (panel,) = new_figure(path, title, (8, 4.5))
+    (panel,), options = canvas.panels(title, (8, 4.5), (1, 1)), canvas.options
     for label, result in results.items():
+        low, high = interval(result.mean, error_bars(result.stderr, result.approximation), result)
         note = "95% error bars"
         if result.approximation:
             note = f"{APPROXIMATIONS[result.approximation]}; bars: integration error only"
         panel.errorbar(
-            result.energies,
+            result.energies - options.energy_zero,
             result.mean,
-            error_bars(result.stderr, result.approximation),
+            np.maximum([result.mean - low, high - result.mean], 0),
             fmt="x" if result.approximation else "o",
             markersize=5 if len(result.mean) < _MANY_STATES else 2.5,
             elinewidth=0.7,
             # The space keeps matplotlib from hiding a label that starts with an underscore.
             label=f" {literal(str(label))} ({note})",
         )
-    panel.set(xlabel="band energy (eV)", ylabel="scattering rate ħ/τ (eV)")
+    panel.set(xlabel=options.energy_label("band energy"), ylabel="scattering rate ħ/τ (eV)")
     panel.legend(fontsize="small")
-    return figure
+    if options.log:
+        make_logarithmic(panel)

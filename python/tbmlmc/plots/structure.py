@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from ..disorder import checked_pattern
 from ..models import KPath, Model, Route, distances
 from ..support import Figure, FilePath, Floats, activity, checks
-from .canvas import finish, literal, new_figure
+from .canvas import Canvas, literal
+from .options import Limits, PlotOptions
+from .titles import shortened
 
 # These numbers are chosen by eye. The bands look smooth with this many k-points.
 _BAND_POINTS = 400
@@ -27,6 +29,12 @@ def plot_bands(
     model: Model,
     path: FilePath | None = None,
     route: KPath | Sequence[str | tuple[str, ArrayLike]] | None = None,
+    *,
+    title: str | None = None,
+    axes: Any = None,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    energy_zero: float = 0,
 ) -> Figure:
     """Plot the band structure of the pristine crystal along a path in the Brillouin zone.
 
@@ -41,6 +49,14 @@ def plot_bands(
         The path in k: a `KPath`, or the list of its corners. A corner is the label of a
         high-symmetry point, or a pair of a label and a reduced k. The default is a usual path for
         the lattice.
+    title : str, optional
+        The title, which may be empty. By default a new figure names the model.
+    axes : matplotlib Axes, optional
+        Your own axes to draw into.
+    xlim, ylim : pair of float, optional
+        The limits of the two axes, as they are drawn. None leaves one end automatic.
+    energy_zero : float, default 0
+        The energy in eV that is drawn as zero, such as the Fermi energy.
 
     Returns
     -------
@@ -64,13 +80,16 @@ def plot_bands(
     """
     checks.instance("model", model, Model, "tb.graphene()")
     line = Route(route if isinstance(route, KPath) else KPath(route, _BAND_POINTS), model.lattice)
-    figure, (panel,) = new_figure(path, model.name, (5.5, 4.5))
-    panel.plot(distances(line.k, model.lattice), model.bands(line.k), color="C0", lw=1)
+    options = PlotOptions(xlim=xlim, ylim=ylim, energy_zero=energy_zero)
+    canvas = Canvas(path, title, axes, options)
+    (panel,) = canvas.panels(shortened(model.name), (5.5, 4.5), (1, 1))
+    bands = model.bands(line.k) - options.energy_zero
+    panel.plot(distances(line.k, model.lattice), bands, color="C0", lw=1)
     mark_corners(panel, line)
     panel.grid(axis="x")
     panel.margins(x=0)
-    panel.set_ylabel("energy (eV)")
-    return finish(figure, path)
+    panel.set_ylabel(options.energy_label())
+    return canvas.finish()
 
 
 def mark_corners(panel: Any, route: Route) -> None:
@@ -79,7 +98,16 @@ def mark_corners(panel: Any, route: Route) -> None:
 
 
 @activity("plotting the supercell")
-def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None) -> Figure:
+def plot_supercell(
+    model: Model,
+    vacant: ArrayLike,
+    path: FilePath | None = None,
+    *,
+    title: str | None = None,
+    axes: Any = None,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+) -> Figure:
     """Plot the sites and vacancies of a supercell, seen along z.
 
     Dashed lines show the blocks of half the size into which multilevel Monte Carlo cuts the
@@ -95,6 +123,12 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     path : str or path-like, optional
         A file to save the figure to, whose suffix gives the format. Without one, the figure is made
         through pyplot, so that `pyplot.show()` shows it.
+    title : str, optional
+        The title, which may be empty. By default a new figure names the model.
+    axes : matplotlib Axes, optional
+        Your own axes to draw into.
+    xlim, ylim : pair of float, optional
+        The limits of the two axes, as they are drawn. None leaves one end automatic.
 
     Returns
     -------
@@ -124,7 +158,8 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     size = len(flags)
     basis = model.lattice.positions
     positions = model.lattice.supercell_positions(size)
-    figure, (panel,) = new_figure(path, f"{model.name}, N = {size}", (8, 5))
+    canvas = Canvas(path, title, axes, PlotOptions(xlim=xlim, ylim=ylim))
+    (panel,) = canvas.panels(f"{shortened(model.name)}, N = {size}", (8, 5), (1, 1))
     area = min(_MAX_MARKER_AREA, _TOTAL_MARKER_AREA / flags.size)
 
     panel.add_collection(LineCollection(_bonds(positions[~flags]), colors="0.75", zorder=0))
@@ -144,8 +179,11 @@ def plot_supercell(model: Model, vacant: ArrayLike, path: FilePath | None = None
     panel.add_collection(lines)
     panel.autoscale()
     panel.set(aspect="equal", xlabel="x (Å)", ylabel="y (Å)")
-    figure.legend(loc="outside right center")
-    return finish(figure, path)
+    if axes is None:
+        panel.figure.legend(loc="outside right center")
+    else:
+        panel.legend(fontsize="small")
+    return canvas.finish()
 
 
 def _bonds(points: Floats) -> list[Floats]:

@@ -4,4 +4,3 @@ from .assembly import approximate_result, result_of
 from .contents import APPROXIMATIONS, Curve, ErrorBudget, all_levels, sampled_levels
 from .derivative import FiniteDifference
 from .result import Result, curves_of, load
-from .summary import default_title

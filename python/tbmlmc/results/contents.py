@@ -149,6 +149,19 @@ class Details:
         return bool(self.request_class and self.request_class.is_band_resolved)
 
     @property
+    def is_map(self) -> bool:
+        """Whether there is a curve against energy for each k-point or site."""
+        return self.points is not None and not self.is_band_resolved
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the quantity cannot be negative, as a DoS or a longitudinal conductivity."""
+        observable = self.description["observable"]
+        first, second = observable.get("component", "xx")
+        is_diagonal = first == second and observable.get("operator") is None
+        return bool(self.request_class and not self.request_class.is_signed and is_diagonal)
+
+    @property
     def curve_count(self) -> int:
         """The number of curves that follow each other in the result's arrays."""
         return len(self.channels if self.points is None else self.points) or 1

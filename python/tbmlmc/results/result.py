@@ -6,6 +6,7 @@ For the method, see M. B. Giles, Acta Numerica 24, 259 (2015), and `docs/method.
 import base64
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..sampling import Problem, rebuild, with_stored_k
 from ..support import Figure, FilePath, Floats, activity, warn
 from . import storage
 from .contents import Curve, ResultFields
+from .dataset import dataset_of
 from .density import dos_from_idos
 from .filling import Filling, Value
 from .summary import html_summary, summary
@@ -383,6 +385,40 @@ class Result(ResultFields):
         """
         storage.write_csv(curves_of(self, step), self.details, path)
 
+    def to_xarray(self) -> Any:
+        """Return the result as an xarray Dataset, whose axes have names and units.
+
+        The variables `value` and `stderr` hold `mean` and `stderr`. A `TypicalDoS` also has
+        `ordinary_dos` and `ordinary_dos_stderr`. The last dimension is `energy`, `fermi_energy`,
+        `chemical_potential`, `photon_energy`, `carrier_density`, `band`, or `index` for a function
+        without energies. Several curves add one dimension before it:
+
+        - `channel` for a `ProjectedDoS`, and `temperature` for a list of temperatures;
+        - `k`, with the reduced coordinates `k1`, `k2`, `k3` and the `distance` along the path;
+        - `site` for a `LocalDoS`, with the coordinates `x`, `y` and `z`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A copy of the values. Each unit is in the attribute `units`. The Dataset's own
+            attributes give the problem, the seed, any approximation, and whether it converged.
+
+        Raises
+        ------
+        ImportError
+            If xarray is not installed. It comes with `pip install "tbmlmc[xarray]"`.
+
+        Examples
+        --------
+        >>> import tbmlmc as tb
+        >>> spectral = tb.SpectralFunction([[0, 0], [0.5, 0]], [-3.0, 0.0, 3.0], smoothing=0.5)
+        >>> problem = tb.Problem(tb.graphene(), tb.Vacancies(0.1), spectral)
+        >>> data = tb.monte_carlo(problem, size=4, samples=8, seed=1).to_xarray()
+        >>> print(dict(data.value.sizes), data.value.units, data.energy.units)
+        {'k': 2, 'energy': 3} 1/eV eV
+        """
+        return dataset_of(self)
+
     def plot(
         self,
         path: FilePath | None = None,
@@ -391,11 +427,12 @@ class Result(ResultFields):
         effective_medium: bool = False,
         threads: int | None = None,
         progress: bool | None = None,
+        **options: Any,
     ) -> Figure:
         """Plot the curves with their 95% bands, beside those of the pristine crystal.
 
-        This is `plots.plot_result` with the default title. A spectral function or a local DoS is
-        drawn as a map beside its error.
+        This is `plots.plot_result`. A spectral function or a local DoS is drawn as a map beside its
+        error.
 
         Parameters
         ----------
@@ -411,6 +448,9 @@ class Result(ResultFields):
             that of the estimators.
         progress : bool, optional
             Whether to show progress. By default it shows on a terminal and in a notebook.
+        **options
+            The other keywords of `plots.plot_result`: `title`, `axes`, `log`, `xlim`, `ylim`,
+            `clim`, `energy_zero`, `error_panel` and `pristine`.
 
         Returns
         -------
@@ -429,7 +469,13 @@ class Result(ResultFields):
         from ..plots import plot_result
 
         return plot_result(
-            self, path, step, effective_medium=effective_medium, threads=threads, progress=progress
+            self,
+            path,
+            step,
+            effective_medium=effective_medium,
+            threads=threads,
+            progress=progress,
+            **options,
         )
 
     def __repr__(self) -> str:

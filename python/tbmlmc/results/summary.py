@@ -11,6 +11,8 @@ from .contents import APPROXIMATIONS, ResultFields
 
 _COLUMNS = "size", "samples", "solver", "RMS mean", "variance", "seconds"
 _ROW = "{:>6} {:>10} {:>10} {:>10} {:>10} {:>9}"
+# A longer list, such as one of sites, is cut short. The number is chosen by eye.
+_MAX_LISTED = 8
 
 
 def summary(result: ResultFields) -> str:
@@ -45,7 +47,7 @@ def _problem_lines(result: ResultFields) -> list[str]:
     """Return the title, and then the lines that say what was computed."""
     details, problem = result.details, result.details.description
     unit = f", in {result.unit}" if result.unit else ""
-    lines = [f"{result.name} of {default_title(result)}{unit}"]
+    lines = [f"{result.name} of {problem_in_words(result)}{unit}"]
     if details.has_energies:
         curves = 1 if details.is_band_resolved else details.curve_count
         energies = result.energies.reshape(curves, -1)[0]
@@ -113,7 +115,7 @@ def _error_lines(result: ResultFields) -> list[str]:
     return lines
 
 
-def default_title(result: ResultFields) -> str:
+def problem_in_words(result: ResultFields) -> str:
     """Return the model, its disorder and any magnetic field in words."""
     problem = result.details.description
     disorder = f"with {_phrase(problem['disorder'])}" if problem["disorder"] else "without disorder"
@@ -124,6 +126,8 @@ def default_title(result: ResultFields) -> str:
 def _phrase(part: Any) -> str:
     """Put a part of a problem's description into words, such as "vacancies (p = 0.1)"."""
     if isinstance(part, list):
+        if len(part) > _MAX_LISTED and not isinstance(part[0], dict):
+            return f"{_phrase(part[: _MAX_LISTED - 1])} and {len(part) - _MAX_LISTED + 1} more"
         return (" and " if isinstance(part[0], dict) else " ").join(map(_phrase, part))
     if not isinstance(part, dict):
         # A concentration that comes from a density has more digits than anybody reads.

@@ -14,6 +14,7 @@ from .description import flag_mutable_state
 from .evaluator import Evaluator
 from .rare_defects import RareDefects
 from .streams import Address
+from .twists import twists_of_blocks
 
 # Unless the user states the cost of a call, we guess a fixed time plus one that grows with the
 # square of the number of cells.
@@ -31,6 +32,7 @@ class FunctionEvaluator(Evaluator):
     def __init__(self, function: Function, disorder_model: DisorderModel) -> None:
         super().__init__(disorder_model)
         self._function = function
+        self.is_twisted = function.random_k
         self._cache = ValueCache()
         # Without energies, only the first call shows how many values the function returns.
         self._knows_width = function.energies is not None
@@ -52,29 +54,53 @@ class FunctionEvaluator(Evaluator):
     def flag_mutable_state(self, observable: dict[str, Any]) -> None:
         flag_mutable_state(observable, self._function)
 
+    def twist_matters(self, size: int) -> bool:
+        return self.is_twisted
+
+    def canonical(self, variables: RandomVariables) -> RandomVariables:
+        if self.is_twisted:
+            raise ValueError('"all" cannot list the outcomes of a random k. Give a sample count.')
+        return variables
+
     def block_means(self, blocks: RandomVariables, address: Address, report: Report) -> Floats:
         per_sample = blocks.shape[1]
         variables = blocks.reshape(-1, *blocks.shape[2:])
+        twists = self._twists(address, per_sample)
 
         def compute(rows: list[int]) -> Iterator[Floats]:
             for done, row in enumerate(rows):
                 report(done / len(rows))
                 try:
-                    yield self._call(variables[row])
+                    yield self._call(variables[row], twists[row])
                 except Exception as error:
                     block = f"block {row % per_sample} of " if per_sample > 1 else ""
+                    k = "" if twists[row] is None else f" and k = {twists[row].tolist()}"
                     raise ValueError(
                         f"{self._function.name} failed on {block}sample "
                         f"{address.start + row // per_sample} of the level of size {address.size}, "
-                        f"with seed {address.seed}: {type(error).__name__}: {error}"
+                        f"with seed {address.seed}{k}: {type(error).__name__}: {error}"
                         + self._rare_defect_note(variables[row])
                     ) from error
 
-        if self.disorder_model.is_continuous.any():
-            # Continuous disorder cannot be cached as a pattern of bits.
+        if self.is_twisted or self.disorder_model.is_continuous.any():
+            # A random k and continuous disorder cannot be cached as a pattern of bits.
             every_row = list(range(len(variables)))
             return group_means(list(compute(every_row)), per_sample)
         return group_means(self._cache.values(variables, compute), per_sample)
+
+    def _twists(self, address: Address, per_sample: int) -> list[Any]:
+        """Return the k of each supercell or block, or None for each if the function takes no k.
+
+        Each block of a partition takes one of the twists that unfold to the sample's k-points. The
+        blocks are alike in distribution, so their mean is unbiased, and the clean crystal cancels
+        in Q - Q^CV.
+        """
+        if not self.is_twisted:
+            return [None] * ((address.stop - address.start) * per_sample)
+        twists = address.twists(self._dimension)[0][:, None]
+        if per_sample > 1:
+            twists = np.tile(twists_of_blocks(twists), (1, per_sample // 2**self._dimension, 1))
+        return list(np.concatenate(twists))
 
     def _rare_defect_note(self, variables: RandomVariables) -> str:
         """Say where the defects are, if `Problem.configuration` may not give this supercell."""
@@ -92,9 +118,9 @@ class FunctionEvaluator(Evaluator):
     def _guessed_seconds(self, size: int) -> float:
         return _CALL_SECONDS + _CELL_PAIR_SECONDS * float(size) ** (2 * self._dimension)
 
-    def _call(self, variables: RandomVariables) -> Floats:
+    def _call(self, variables: RandomVariables, k: Floats | None) -> Floats:
         """Return the function's values for one supercell, and check that their number is right."""
-        values = checked_call(self._function, self.disorder_model.configuration(variables))
+        values = checked_call(self._function, self.disorder_model.configuration(variables), k)
         if not self._knows_width:
             self.quantity = self.quantity.with_width(len(values))
             self._knows_width = True

@@ -20,7 +20,7 @@ from . import distributions
 from .fingerprint import fingerprint, shallow_digest
 
 # Options that came after the first release, with their defaults.
-_LATER_DEFAULTS = {"orbital_order": None, "unit": None, "antisymmetric": False}
+_LATER_DEFAULTS = {"orbital_order": None, "unit": None, "antisymmetric": False, "random_k": False}
 
 
 def _classes() -> dict[str, Any]:
@@ -53,8 +53,9 @@ def description_of(problem: Any) -> dict[str, Any]:
     # Stored problems may lack these keys at their defaults, and must still compare as equal.
     if not problem.field:
         del description["field"]
-    if description["observable"].get("antisymmetric") is False:
-        del description["observable"]["antisymmetric"]
+    for option in ("antisymmetric", "random_k"):
+        if description["observable"].get(option) is False:
+            del description["observable"][option]
     return description
 
 

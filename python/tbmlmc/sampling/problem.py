@@ -157,7 +157,8 @@ class Problem(Input):
                 warn(f"the model {model.name!r} has no hoppings.")
         elif self.solver != "auto" or self._grid:
             raise ValueError(
-                "kpoints and solver have no effect on your own function; leave them out."
+                "kpoints and solver have no effect on your own function; leave them out. "
+                "With Function(..., random_k=True) it gets a random k."
             )
 
     @activity("drawing a supercell")
@@ -248,9 +249,12 @@ class Problem(Input):
         size = len(checked_pattern(self.model.lattice, pattern))
         disorder_model = self._disorder_model_for(size)
         configuration = disorder_model.checked(vacant)
-        if isinstance(self.observable, Function):
-            return checked_call(self.observable, configuration)
+        if isinstance(self.observable, Function) and not self.observable.random_k:
+            return checked_call(self.observable, configuration, k=None)
         grid = self._grid or evaluation_grid(self.model.lattice, size)
+        if isinstance(self.observable, Function):
+            values = [checked_call(self.observable, configuration, k) for k in grid.points(size)]
+            return np.mean(values, axis=0)
         return self._solvers(disorder_model).evaluate(configuration, grid.points(size), threads)
 
     @activity("computing the pristine curve")

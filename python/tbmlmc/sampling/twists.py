@@ -29,6 +29,15 @@ _SHIFT_GAIN = 1.2
 _LARGE_NOISE = 4
 
 
+def twists_of_blocks(twists: Floats) -> Floats:
+    """Return the 2^d twists of a block that unfold to the same k-points as a sample's own twist.
+
+    The twists have the shape (samples, 1, d), and the result (samples, 2^d, d).
+    """
+    corners = np.array(list(itertools.product((0, 1), repeat=twists.shape[-1])))
+    return (twists + corners) / 2
+
+
 class TwistEvaluator(SolverEvaluator):
     """The evaluator for `RandomK`, which gives each sample its own twist."""
 
@@ -101,13 +110,12 @@ class TwistEvaluator(SolverEvaluator):
         """
         samples, per_sample, block_size = blocks.shape[:3]
         twists, draws = self._twists_and_draws(address, per_sample)
-        corners = np.array(list(itertools.product((0, 1), repeat=self._dimension)))
-        kpoints = (twists + corners) / 2
+        kpoints = twists_of_blocks(twists)
         if self._blocks_take_every_twist(2 * block_size):
             return self._solve_and_average(blocks, kpoints, draws, report)
 
         # Otherwise each block takes just one of those twists, and so forms a group of its own.
-        partitions = per_sample // len(corners)
+        partitions = per_sample // kpoints.shape[1]
         block_twists = np.concatenate(np.tile(kpoints, (1, partitions, 1)))[:, None]
         block_draws = Draws(
             node_offsets=None,

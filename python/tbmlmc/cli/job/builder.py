@@ -136,10 +136,16 @@ class Builder:
         unit: str = "",
         energies: Any = None,
         ignore: Any = (),
+        random_k: bool = False,
     ) -> Function:
         """Return a function in the user's Python file as an observable."""
         return Function(
-            _load(file, function, arguments), name or function, unit, energies, ignore=ignore
+            _load(file, function, arguments),
+            name or function,
+            unit,
+            energies,
+            ignore=ignore,
+            random_k=random_k,
         )
 
     def _cut(self, model: Model, below: float) -> Model:

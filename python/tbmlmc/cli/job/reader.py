@@ -17,6 +17,7 @@ from ...observables import OBSERVABLES
 from ...sampling import Problem
 from ...support import activity, checks, read_text, tomllib, undecoded
 from .builder import Builder
+from .figures import Figures, read_figures
 from .sweep import variations
 from .tables import defaults_of, known_keys, select, spelling
 
@@ -32,7 +33,7 @@ _SETTINGS = (
     "filling",
     "effective_medium",
 )
-_KEYS = (*_REQUIRED, *_SETTINGS, "kpoints", "estimator", "sweep")
+_KEYS = (*_REQUIRED, *_SETTINGS, "kpoints", "estimator", "plot", "sweep")
 # The signature of each public function gives the keys of [estimator] and their defaults. The job
 # builds the internal estimator behind it, which can also be checked and forecast without running.
 _ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
@@ -67,6 +68,7 @@ class Job:
     filling: float | None
     plots_effective_medium: bool
     """Whether the plot of a sampled result also shows the effective medium."""
+    figures: Figures
     notes: list[str]
 
     def estimator(self, threads: int) -> Estimator:
@@ -173,6 +175,7 @@ def _job(label: str, top: dict[str, Any], folder: Path) -> Job:
         dos_step=checks.positive("dos_step", top["dos_step"]) if "dos_step" in top else None,
         filling=checks.positive("filling", top["filling"]) if "filling" in top else None,
         plots_effective_medium=checks.flag("effective_medium", top.get("effective_medium", False)),
+        figures=read_figures(top.get("plot", {}), problem),
         notes=builder.notes,
     )
 
