@@ -45,33 +45,59 @@ markdown_extensions:
 
 nav:
   - Home: index.md
-  - Start:
-      - Install: install.md
-      - Gallery: gallery.md
-      - Tutorial: tutorial.md
-      - From Wannier90, in a notebook: notebook.md
-      - Coming from pybinding or KITE: peers.md
-  - Guide:
-      - Models: materials.md
-      - Disorder: disorder.md
-      - Magnetic fields: field.md
-      - Conductivity: conductivity.md
-      - Mobility, resistivity and lifetimes: effective-medium.md
-      - Bands, images and localisation: experiments.md
-      - Projected DoS: observables.md
-      - Job files: jobs.md
-      - Checkpoints and clusters: long-runs.md
+  - Install: install.md
+  - Gallery: gallery.md
+  - Tutorials:
+      - Your first density of states: tutorials/first-density-of-states.md
+      - The multilevel method, step by step: tutorials/multilevel-monte-carlo.md
+      - From Wannier90 to a mobility: tutorials/wannier90-to-mobility.md
+      - A notebook for a Wannier model: tutorials/wannier90-notebook.md
+  - How-to guides:
+      - Which estimator, solver and broadening?: how-to/choose-a-method.md
+      - Build a model: how-to/build-a-model.md
+      - Read a Wannier90 model: how-to/read-wannier90.md
+      - Add disorder: how-to/add-disorder.md
+      - Apply a magnetic field: how-to/magnetic-field.md
+      - Resolve the DoS by orbital: how-to/projected-density-of-states.md
+      - Compute broadened bands: how-to/spectral-function.md
+      - Image a single defect: how-to/local-density-of-states.md
+      - Test for localisation: how-to/localisation.md
+      - Compute a conductivity: how-to/conductivity.md
+      - Compute a mobility or a lifetime: how-to/mobility-and-resistivity.md
+      - Average another code's result: how-to/use-another-code.md
+      - Choose your own supercells: how-to/fixed-supercells.md
+      - Make figures for a paper: how-to/make-figures.md
+      - Save and export a result: how-to/save-and-export.md
+      - Resume a run, or use a cluster: how-to/checkpoints-and-clusters.md
+      - Coming from pybinding or KITE: how-to/coming-from-pybinding-or-kite.md
+  - Explanation:
+      - Supercells and multilevel Monte Carlo: explanation/supercells-and-multilevel-monte-carlo.md
+      - What the error bars mean: explanation/error-bars.md
+      - How estimate works: explanation/how-estimate-works.md
+      - Variance reduction: explanation/variance-reduction.md
+      - The Kubo formulas: explanation/kubo-formulas.md
+      - The effective medium: explanation/effective-medium.md
+      - The experiments of the paper: explanation/experiments-of-the-paper.md
+      - Inside the solvers:
+          - How a solver is chosen: explanation/solvers/choice-of-solver.md
+          - dense: explanation/solvers/dense.md
+          - green: explanation/solvers/green.md
+          - chebyshev: explanation/solvers/chebyshev.md
+          - iterative: explanation/solvers/iterative.md
+      - The architecture of the code: explanation/architecture.md
   - Reference:
+      - Glossary: reference/glossary.md
+      - Units and conventions: reference/units-and-conventions.md
       - API at a glance: api.md
-      - API in full: reference.md
-      - Method: method.md
-      - Solvers: solvers.md
-      - Architecture: architecture.md
+      - API in full: api-in-full.md
+      - Job files: reference/job-files.md
+      - Wannier90 files: reference/wannier90-files.md
+      - Threads and memory: reference/threads-and-memory.md
+      - Are the error bars true?: reference/coverage-of-error-bars.md
+      - Benchmarks:
+          - The density of states: reference/benchmarks-density-of-states.md
+          - Transport and spectra: reference/benchmarks-transport-and-spectra.md
+          - Solvers, workers and memory: reference/benchmarks-solvers-and-memory.md
       - Contributing: contributing.md
       - Changelog: changelog.md
       - Notices: notice.md
-  - Evidence:
-      - Benchmarks: benchmarks.md
-      - Of the other observables: benchmarks-observables.md
-      - Are the error bars true?: coverage.md
-      - The paper's experiments: paper.md

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md that ruff and import-linter cannot check."""
+"""The rules of docs/explanation/architecture.md that ruff and import-linter cannot check."""
 
 import ast
 import dataclasses
@@ -80,7 +80,7 @@ def test_a_folder_of_the_core_includes_only_from_those_below_it():
 
 @pytest.mark.parametrize("table", [DISORDERS, OBSERVABLES])
 def test_each_row_of_a_table_is_exported_and_documented(table):
-    jobs = (ROOT / "docs" / "jobs.md").read_text("utf-8")
+    jobs = (ROOT / "docs/reference/job-files.md").read_text("utf-8")
     for kind, row in table.items():
         name = row.input_class.__name__
         assert name in tb.__all__

@@ -13,7 +13,7 @@ import numpy as np
 
 import tbmlmc as tb
 
-PAGE = (Path(__file__).parents[2] / "docs" / "long-runs.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/checkpoints-and-clusters.md").read_text("utf-8")
 (RECIPE,) = re.findall(r"^```py\n(from dask_jobqueue.*?)^```", PAGE, re.M | re.S)
 SMALLER = {"cores": 1, "processes": 1, "memory": "2GB"}
 idos = tb.IDoS(np.linspace(-9, 9, 901), 0.01)

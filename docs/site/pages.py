@@ -1,6 +1,7 @@
 """Adds the pages that are not in docs: the README, the notebook with its output, and the API."""
 
 import functools
+import posixpath
 import re
 import shutil
 import tempfile
@@ -17,44 +18,52 @@ from tbmlmc.protocol import Level
 from tbmlmc.results import Curve, ErrorBudget
 
 ROOT = Path(__file__).parents[2]
-_MOVED = {
+# The files outside the folder docs that become pages of the site, or files with another name.
+_SITE_PATHS = {
+    "README.md": "index.md",
     "NOTICE.md": "notice.md",
-    "../NOTICE.md": "notice.md",
     "CHANGELOG.md": "changelog.md",
-    "../CHANGELOG.md": "changelog.md",
     "CONTRIBUTING.md": "contributing.md",
-    "../CONTRIBUTING.md": "contributing.md",
-    "../README.md": "index.md",
-    "examples/wannier90.ipynb": "notebook.md",
-    "../examples/wannier90.ipynb": "notebook.md",
+    "examples/wannier90.ipynb": "tutorials/wannier90-notebook.md",
+    "LICENSE": "LICENSE.txt",
+    "CITATION.cff": "CITATION.cff",
 }
-_COPIED = {"LICENSE": "LICENSE.txt", "CITATION.cff": "CITATION.cff"}
+_SOURCES = {path: source for source, path in _SITE_PATHS.items()}
+_LINK = re.compile(r"\]\((?!\w+:)([^)#]+)")
 _EXAMPLE = re.compile(r"^Source: \[.+\]\(\.\./(examples/.+\.(\w+))\)$", re.M)
 
 
 def on_files(files: Files, config: Any) -> Files:
-    made = {
-        "index.md": _text("README.md"),
-        "notice.md": _text("NOTICE.md"),
-        "changelog.md": _text("CHANGELOG.md"),
-        "contributing.md": _text("CONTRIBUTING.md"),
-        "notebook.md": _notebook(_text("examples/wannier90.ipynb")),
-        "reference.md": _reference(),
-    } | {name: _text(source) for source, name in _COPIED.items()}
-    for name, content in made.items():
-        files.append(File.generated(config, name, content=content))
+    made = {"api-in-full.md": _reference()}
+    for source, path in _SITE_PATHS.items():
+        made[path] = _notebook(_text(source)) if source.endswith(".ipynb") else _text(source)
+    # The examples are there to be downloaded.
+    for file in (ROOT / "examples").rglob("*"):
+        if file.suffix in (".py", ".toml") or file.parent.name == "wannier90":
+            made[file.relative_to(ROOT).as_posix()] = file.read_text("utf-8")
+    for path, content in made.items():
+        files.append(File.generated(config, path, content=content))
     return files
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
+def on_page_markdown(markdown: str, page: Any, **_: object) -> str:
+    """Turn the links between the files of the source into links between those of the site."""
+    path = page.file.src_uri
+    folder = posixpath.dirname(_SOURCES.get(path, f"docs/{path}"))
+
     def moved(link: re.Match[str]) -> str:
-        return "](" + (_MOVED | _COPIED).get(link[1], link[1].removeprefix("docs/"))
+        source = posixpath.normpath(posixpath.join(folder, link[1]))
+        target = _SITE_PATHS.get(source, source.removeprefix("docs/"))
+        return "](" + posixpath.relpath(target, posixpath.dirname(path) or ".")
 
     def folded(link: re.Match[str]) -> str:
         code = f"```{link[2]}\n{_text(link[1])}```".replace("\n", "\n    ")
         return f'??? example "{link[1]}"\n\n    {code}'
 
-    return re.sub(r"\]\(([^)#]+)", moved, _EXAMPLE.sub(folded, markdown))
+    # Every second piece is a block of code, in which brackets are no links.
+    pieces = re.split(r"(^```.*?^```)", markdown, flags=re.M | re.S)
+    pieces[::2] = [_LINK.sub(moved, _EXAMPLE.sub(folded, piece)) for piece in pieces[::2]]
+    return "".join(pieces)
 
 
 def _text(name: str) -> str:
@@ -62,7 +71,10 @@ def _text(name: str) -> str:
 
 
 def _reference() -> str:
-    lines = ["# API in full", "From the docstrings. [API](api.md) has the same names at a glance."]
+    lines = [
+        "# API in full",
+        "This page has the docstring of every name that [the overview](api.md) lists.",
+    ]
     for module in (tb, tb.analysis, tb.plots):
         lines += [f"## `{module.__name__}`"]
         for name in module.__all__:

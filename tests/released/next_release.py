@@ -102,9 +102,34 @@ def laboratory_quantities():
     return [*(result.mean for result in results), tb.load("rates/result.npz").mean]
 
 
+def figures_and_named_axes():
+    from matplotlib.figure import Figure
+
+    model = tb.graphene()
+    spectral = tb.SpectralFunction(tb.KPath(["Γ", "K"], 4), [-2, -1, 0, 1], 0.5)
+    result = tb.mlmc(tb.Problem(model, tb.Vacancies(0.1), spectral), [2, 4], [4, 4], seed=1)
+    panels = Figure().subplots(1, 8)
+    shared = {"xlim": (0, 3), "ylim": (0.5, 2), "title": "A title"}
+    options = {"log": True, "clim": (0.1, 1), "energy_zero": -1, "error_panel": False}
+    result.plot(axes=panels[0], pristine=False, **shared, **options)
+    tb.plots.plot_result(result, axes=panels[1], pristine=False, **shared, **options)
+    tb.plots.plot_comparison({"one": result}, axes=panels[2], pristine=False, **shared, **options)
+    tb.plots.plot_levels(result, axes=panels[3:6], log=False, **shared | {"xlim": (1, 3)})
+    tb.plots.plot_bands(model, axes=panels[6], energy_zero=-1, **shared)
+    tb.plots.plot_supercell(model, [[[True, False]]], axes=panels[7], **shared)
+    return [result.to_xarray().value.values, [panel.get_ylim() for panel in panels[:4]]]
+
+
+def a_function_of_k():
+    function = tb.Function(lambda configuration, k: k, random_k=True)
+    return [tb.monte_carlo(tb.Problem(tb.graphene(), None, function), 2, 4, seed=1).mean]
+
+
 PARTS = [
     first_steps,
     spins_and_periodic_directions,
     bloch_matrices_and_absorption,
     laboratory_quantities,
+    figures_and_named_axes,
+    a_function_of_k,
 ]

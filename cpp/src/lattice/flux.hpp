@@ -3,7 +3,7 @@
 // With f flux quanta through each primitive cell, the vector potential is f u dv in the lattice
 // coordinates (u, v). Its jump across the supercell is a gauge transformation (magnetic periodic
 // boundary conditions), so one quantum in the whole supercell is enough. Only the phases that
-// differ between cells are made here; docs/field.md describes the others.
+// differ between cells are made here; docs/explanation/solvers/chebyshev.md describes the others.
 #pragma once
 
 #include <cstdint>

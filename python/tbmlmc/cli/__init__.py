@@ -15,7 +15,8 @@ from .running import dry_run, run
 from .showing import show
 from .starting import KINDS, init
 
-# These exit codes are listed in docs/jobs.md. The last is the shell's code for Ctrl-C.
+# These exit codes are listed in docs/reference/job-files.md. The last is the shell's code for
+# Ctrl-C.
 _FAILED = 1
 _BAD_INPUT = 2
 _NOT_CONVERGED = 3

@@ -2,7 +2,8 @@
 
 The variables of different cells are independent, and the map is local. So the variables of a
 supercell can be cut into blocks and mapped again, and each block is an exact sample of the smaller
-size. This is what makes the multilevel Monte Carlo sum telescope; see docs/method.md.
+size. This is what makes the multilevel Monte Carlo sum telescope; see
+docs/explanation/supercells-and-multilevel-monte-carlo.md.
 """
 
 import copy

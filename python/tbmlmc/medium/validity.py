@@ -1,6 +1,7 @@
 """The signs that an effective medium fails, and the warnings that they give.
 
-Each limit is a customary or a cautious one. docs/effective-medium.md compares with exact results.
+Each limit is a customary or a cautious one. docs/explanation/effective-medium.md compares with
+exact results.
 """
 
 import math

@@ -5,8 +5,9 @@ final states of a scattering event or a transition can agree with each other, an
 size is trusted for a value once its grid of momenta resolves the states that the value depends on,
 and it holds the hoppings and the defects.
 
-The criterion is our own, and docs/method.md derives it. It builds on the usual comparison of the
-level spacing with the level width, which comes from Fermi's golden rule (the Born approximation).
+The criterion is our own, and docs/explanation/how-estimate-works.md derives it. It builds on the
+usual comparison of the level spacing with the level width, which comes from Fermi's golden rule
+(the Born approximation).
 """
 
 import math

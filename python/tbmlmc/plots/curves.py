@@ -1,6 +1,7 @@
 """Figures of results against energy, beside the curves of the pristine crystal."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -77,7 +78,12 @@ def _label_axes(panel: Any, result: Result, name: str, unit: str, options: PlotO
     panel.set_xlabel(
         options.energy_label(details.axis) if options.energy_zero else details.axis_label
     )
-    panel.set_ylabel(literal(name + (f" ({unit})" if unit else "")))
+    label = literal(name + (f" ({unit})" if unit else ""))
+    if details.request_class and details.axis != "energy":
+        # The components of a conductivity are set as subscripts. A user's own names stay text.
+        label = re.sub(r"σ_([xyz]{2})", r"$\\sigma_{\1}$", label)
+    panel.set_ylabel(label)
+    panel.ticklabel_format(axis="x", useMathText=True)
     if options.log:
         make_logarithmic(panel)
 

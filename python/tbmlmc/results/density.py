@@ -2,7 +2,8 @@
 
 The difference is linear, so the statistical error follows from the same difference of each level's
 deviations, with the correlations between energies included. The discretisation error is estimated
-from a cubic spline; see `energy_grid.py`, and "The energy grid" in `docs/method.md`.
+from a cubic spline; see `energy_grid.py`, and "The energy grid" in
+`docs/explanation/error-bars.md`.
 """
 
 import numpy as np

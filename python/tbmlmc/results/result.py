@@ -1,6 +1,7 @@
 """The result of an estimator: the sum of the levels of a multilevel Monte Carlo (MLMC) run.
 
-For the method, see M. B. Giles, Acta Numerica 24, 259 (2015), and `docs/method.md`.
+For the method, see M. B. Giles, Acta Numerica 24, 259 (2015), and
+`docs/explanation/supercells-and-multilevel-monte-carlo.md`.
 """
 
 import base64

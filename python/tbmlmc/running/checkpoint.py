@@ -1,7 +1,7 @@
 """Checkpoints: the state of a run on disk, from which it goes on as if it had never stopped.
 
 The state of the random numbers need not be saved, since a sample's number addresses its stream.
-`docs/long-runs.md` describes checkpoints for users.
+`docs/how-to/checkpoints-and-clusters.md` describes checkpoints for users.
 """
 
 import contextlib

@@ -13,7 +13,8 @@ from ..support import OutOfTime
 
 # A step may take this many times longer than predicted. It is a cautious guess.
 _SAFETY_FACTOR = 1.5
-# A step may end this late, which is half of the second that docs/method.md allows.
+# A step may end this late, which is half of the second that docs/explanation/how-estimate-works.md
+# allows.
 _GRACE_SECONDS = 0.5
 # A user's function is assumed to scale no worse than dense diagonalisation, as (number of cells)³.
 _MAX_COST_EXPONENT = 3

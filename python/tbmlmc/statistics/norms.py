@@ -2,7 +2,8 @@
 
 The RMS norm matches the mean and the variance of the squared error to a scaled χ² distribution,
 which is the Welch-Satterthwaite approximation: Satterthwaite, Biometrics Bulletin 2, 110 (1946).
-The maximum norm uses Bonferroni's inequality with Student's t. `docs/method.md` has the formulas.
+The maximum norm uses Bonferroni's inequality with Student's t.
+`docs/explanation/how-estimate-works.md` has the formulas.
 
 The variance of a mean has two parts here. The "scatter" is measured from the samples, and is known
 with some number of degrees of freedom. The "hidden" variance is the allowance for rare events of

@@ -6,7 +6,7 @@
 // tile its loops.
 //
 // To add one, derive from ElementaryOperator, which builds all of this from two plain products.
-// "Adding an operator" in docs/architecture.md has the steps.
+// "Adding an operator" in docs/explanation/architecture.md has the steps.
 //
 // An overlap of the form S = 1 + r (H - e) only maps the energies, and needs nothing of an
 // operator. If the sector has any other, "general" overlap, then "H" means S^(-1) H, and likewise

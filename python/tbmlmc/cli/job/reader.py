@@ -1,4 +1,7 @@
-"""Reads a job file into problems and their estimators. `docs/jobs.md` describes the format."""
+"""Reads a job file into problems and their estimators.
+
+`docs/reference/job-files.md` describes the format.
+"""
 
 import functools
 import json

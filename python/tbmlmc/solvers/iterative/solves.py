@@ -1,7 +1,8 @@
 """What the iterative solver's observables share: its settings, and the cost of its solves.
 
 Each solve gives G·b for one vector b. Its number of products grows with the scattering rate over
-the broadening, and each product takes two FFTs. docs/solvers.md describes the method.
+the broadening, and each product takes two FFTs. docs/explanation/solvers/iterative.md describes the
+method.
 """
 
 import math
