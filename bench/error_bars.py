@@ -136,7 +136,7 @@ CASES = hard_cases.CASES | {
         0.05, tb.DCConductivity(EDGE, 0.05), 0.03, *RELATIVE, solver="iterative"
     ),
     "Cut chain, DC, one energy, iterative": cut_chain_dc(
-        0.02, tb.DCConductivity(0.5, 0.03), 0.01, *RELATIVE, solver="iterative"
+        0.02, tb.DCConductivity(0.5, 0.03), 0.03, *RELATIVE, solver="iterative"
     ),
     "Puddles, chain": puddles(0.05, tb.IDoS(np.linspace(-2.6, 2.6, 14), 0.05), 1e-3),
     "Puddles, chain, tail, DoS": puddles(0.003, tb.DoS([2.5], 0.05), 0.3, *RELATIVE),

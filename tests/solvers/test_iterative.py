@@ -1,6 +1,11 @@
 """The iterative solver against the dense one: on single configurations, and in the mean."""
 
 import dataclasses
+import os
+import pickle
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +17,7 @@ import defects
 import plain
 import tbmlmc as tb
 from tbmlmc import _core
+from tbmlmc.cli.job.reader import read_jobs
 from tbmlmc.protocol import SamplerOptions, Term
 from tbmlmc.solvers.iterative import solves
 
@@ -205,3 +211,28 @@ def test_a_laboratory_quantity_resumes_from_its_checkpoint(tmp_path):
     np.testing.assert_allclose(resumed.mean, tb.monte_carlo(problem, 8, 400, seed=1).mean)
     exact = tb.monte_carlo(dataclasses.replace(problem, solver="dense"), 8, 100, seed=2)
     assert abs(resumed.mean - exact.mean) < 4 * np.hypot(resumed.stderr, exact.stderr)
+
+
+def test_a_job_file_gives_the_same_hall_part_on_workers(tmp_path):
+    (tmp_path / "job.toml").write_text(
+        'solver = "iterative"\nmodel = { kind = "tmd", name = "MoS2", spin_orbit = true }\n'
+        'disorder = { kind = "vacancies", p = 0.1, sites = "X" }\n'
+        '[observable]\nkind = "dc_conductivity"\nfermi_energies = [-0.5]\nbroadening = 0.5\n'
+        'component = "xy"\noperator = "sz"\nantisymmetric = true\n'
+    )
+    problem = read_jobs(tmp_path / "job.toml")[0].problem
+    alone = tb.monte_carlo(problem, 2, 4, seed=1)
+    with ThreadPoolExecutor(2) as pool:
+        shared = tb.monte_carlo(pickle.loads(pickle.dumps(problem)), 2, 4, seed=1, executor=pool)
+    assert (alone.levels[0].solver, alone.problem.observable.antisymmetric) == ("iterative", True)
+    assert shared.mean == alone.mean != 0
+
+
+def test_ctrl_c_stops_the_solves():
+    # A trace over this whole basis takes days, so this only ends if the core answers.
+    dc = tb.DCConductivity([0.5], 0.01)
+    problem = tb.Problem(tb.graphene(), tb.Anderson(defects.BOX), dc, solver="iterative")
+    configuration = problem.configuration(256, seed=1)
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        problem.evaluate(configuration)
