@@ -17,7 +17,7 @@ constexpr double double_floor = 1e-13;
 /// larger in the end.
 constexpr double allowed_drift = 3;
 /// A solve has stalled if its residual does not halve in so many steps. They grow with the ratio of
-/// the scattering rate to the broadening, of which a healthy solve takes about one.
+/// the scattering rate to the broadening, since a healthy solve needs about that many for it.
 constexpr double min_patience = 200;
 constexpr double patience_per_ratio = 20;
 constexpr double max_patience = 5000;

@@ -51,7 +51,8 @@ public:
   [[nodiscard]] const fft::Table& medium() const { return medium_; }
   [[nodiscard]] const fft::TableMeans& medium_means() const { return means_; }
 
-  /// Returns the self-energy that suits an energy. This invalidates the present one.
+  /// Returns the self-energy that suits an energy. This overwrites the medium's table, so call
+  /// set_energy before the next solve.
   [[nodiscard]] std::vector<Complex> fitted_self_energy(Complex energy);
   /// Moves to an energy above the real axis.
   void set_energy(Complex energy, std::vector<Complex> self_energy);

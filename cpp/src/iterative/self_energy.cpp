@@ -22,7 +22,8 @@ constexpr double min_present_share = 1e-4;
 /// The iteration stops once a step moves the levels by less than this share of their width.
 constexpr double settled_share = 0.1;
 constexpr int max_steps = 12;
-/// It uses only one in so many k-points, as long as this many of those matter.
+/// The fit uses every `k_step`-th k-point, unless fewer than `min_relevant_points` of those have a
+/// state near the energy.
 constexpr std::size_t k_step = 7;
 constexpr double min_relevant_points = 40;
 

@@ -283,7 +283,7 @@ class Adaptive(Estimator):
                 self._draw_first_sample(deadline)
             run.progress.deadline = deadline
             while (allowance := allowance - run.cost(state.plan)) >= 0:
-                run.progress.note = "answer" if planner.is_answering else "pilot run"
+                run.progress.note = "production run" if planner.is_answering else "pilot run"
                 try:
                     run.tally_bytes(state.plan)
                 except ValueError as error:

@@ -16,8 +16,8 @@ _COMPARED_POINTS = 200
 def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     """Drop the weak hoppings of a model, and measure how far that moves its bands.
 
-    The cost of the `chebyshev` solver, and of disorder in the hoppings, is in proportion to the
-    number of hoppings. On-site blocks and overlaps are kept.
+    That saves time where the `chebyshev` solver cannot use FFTs: in a magnetic field, in a large
+    cell, and with disorder in the hoppings. On-site blocks and overlaps are kept.
 
     Parameters
     ----------

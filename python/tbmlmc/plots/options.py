@@ -55,7 +55,7 @@ class PlotOptions:
         return f"{name} (eV, relative to {zero} eV)" if self.energy_zero else f"{name} (eV)"
 
     def shown(self, x: Floats) -> slice:
-        """Return the sorted abscissae within `xlim`, with one more on each side.
+        """Return the slice of the sorted `x` within `xlim`, with one more entry on each side.
 
         Only these are drawn, so that the vertical axis fits what can be seen.
         """

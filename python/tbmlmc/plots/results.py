@@ -34,9 +34,9 @@ def plot_result(
 ) -> Figure:
     """Plot a result with bands of ±1.96 standard errors, beside the pristine crystal.
 
-    The bands are pointwise 95% intervals, and leave out any bias. Those of a positive quantity stop
-    at zero. An IDoS gets a second panel for its DoS. A spectral function is a map under the
-    pristine bands, and a local DoS colours the atoms; each has its error beside it.
+    These error bands are pointwise 95% intervals, and leave out any bias. Those of a positive
+    quantity stop at zero. An IDoS gets a second panel for its DoS. A spectral function is a map
+    under the clean band structure, and a local DoS colours the atoms; each has its error beside it.
 
     There is no pristine curve for a function of your own, or in a magnetic field whose supercell
     would take too long, or at a broadening of 0. A result of `effective_medium` is dashed, and its
@@ -112,7 +112,7 @@ def plot_result(
     >>> print(right.get_yscale(), right.get_xlabel())
     log energy (eV, relative to 0.5 eV)
     """
-    checks.instance("result", result, Result, "what tb.mlmc returns")
+    checks.instance("result", result, Result, "what an estimator returns")
     has_medium = checks.flag("effective_medium", effective_medium)
     if has_medium and result.approximation:
         raise ValueError("this result is an effective medium already.")
@@ -216,14 +216,15 @@ def plot_comparison(
     """
     checks.instance("results", results, Mapping, '{"p = 0.1": result, ...}')
     for result in results.values():
-        checks.instance("result", result, Result, "what tb.mlmc returns")
+        checks.instance("result", result, Result, "what an estimator returns")
     kinds = {
         (r.unit, r.details.axis, r.details.point_axis, *r.details.channels)
         for r in results.values()
     }
     if len(kinds) != 1:
         raise ValueError(
-            "results must hold one or more results, with one unit and one kind of axis."
+            "results must hold one or more results, with one unit, one kind of axis and the same "
+            "channels."
         )
     options = PlotOptions(log, xlim, ylim, clim, energy_zero, error_panel, pristine)
     _require_fit(options, next(iter(results.values())))

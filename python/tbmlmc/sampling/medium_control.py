@@ -25,8 +25,8 @@ from .streams import Address
 
 # The numbers in this file affect the variance and the time, but never the mean.
 #
-# A path that winds around the supercell has the weight exp(-its length / the mean free path). The
-# series holds the paths up to this many free paths, and is not used for longer supercells.
+# A path that winds around the supercell has the weight exp(-its length / ℓ), where
+# ℓ = ħv/(η + Γ). The series holds paths up to this many ℓ, and is not used for longer supercells.
 _FREE_PATHS = 5
 # If that takes too long, it holds fewer, but at least this many.
 _MIN_FREE_PATHS = 1.5
@@ -103,6 +103,7 @@ class MediumControl:
         of_twist = math.exp(-load.size / self._free_path)
         left = _DISORDER_VARIANCE * ratio + _MIN_VARIANCE
         return ControlSettings(
+            # The true coefficients, one for each energy, are part of the series.
             coefficient=1.0,
             points=side * load.size,
             cost=_SECONDS_PER_TERM * energies * side**self._dimension,

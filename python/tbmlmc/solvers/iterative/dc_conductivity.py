@@ -51,7 +51,10 @@ class IterativeDC(Iterative[BastinTrace]):
 
     @cached_property
     def _quadrature(self) -> BastinQuadrature:
-        """The Fermi sea is at most about the squared length of a bond for each orbital."""
+        """The quadrature for the Fermi-sea term.
+
+        Its tolerance is relative to a rough bound on that term, 2π × orbitals × (bond length)².
+        """
         lattice, trace = self._setup.lattice, self._primitive
         total, moment = bond_sums(lattice, trace.axes)
         largest = 2 * math.pi * lattice.orbitals * trace.operator_norm * moment / (total or 1)

@@ -31,14 +31,14 @@ from ..setup import Workload
 
 Offered = TypeVar("Offered", bound=Primitive)
 
-# The share of the samples that is solved precisely. The square root of it is solved again to an
-# intermediate tolerance, and the two together add a tenth to the time.
+# The share of the samples that is solved precisely. A share of √(1/1024) = 1/32 is solved again to
+# an intermediate tolerance, and the two together add a tenth to the time.
 _PRECISE_SHARE = 1 / 1024
 # The number of e-folds by which the residual falls in a loose solve, in an intermediate one, and in
 # a precise one, where they come on top of those that the accuracy asks for.
 _LOOSE_E_FOLDS, _INTERMEDIATE_E_FOLDS, _PRECISE_E_FOLDS = 4.5, 8, 7
-# For each e-fold, a solve takes this many products, and this many more for each time that the
-# broadening goes into the width from the disorder. Both were read from copper, iron and graphene.
+# A solve takes about 1.3 + 2.2 Γ/η products for each e-fold, where Γ is the half width from the
+# disorder and η the broadening. Both numbers were read from copper, iron and graphene.
 _PRODUCTS_PER_E_FOLD = 1.3
 _PRODUCTS_PER_E_FOLD_AND_RATIO = 2.2
 # In a small cell, a solve ends after about this many products for each state within that width.
@@ -103,7 +103,8 @@ class Iterative(Solver[Offered]):
         return None
 
     def serves(self, load: Workload) -> bool:
-        return bool(np.all(self._widths[0] < _MAX_RATIO * self._work.energies.imag))
+        widths, _ = self._widths_and_densities
+        return bool(np.all(widths < _MAX_RATIO * self._work.energies.imag))
 
     def is_random(self, load: Workload) -> bool:
         return self._is_trace and load.has_error_bar
@@ -112,8 +113,9 @@ class Iterative(Solver[Offered]):
         return max(self._accuracy.truncation, _ROUNDING * self._largest_value() / self._unit)
 
     def noise(self, load: Workload) -> float:
-        """Return the geometric mean of that for a sample, and for a correction between two sizes.
+        """Return the factor by which the random vector raises the variance.
 
+        It is the geometric mean of the factors for a sample and for a correction between two sizes.
         The twist's share of the variance hides the random vector's only in the first.
         """
         if not self.is_random(load):
@@ -174,13 +176,13 @@ class Iterative(Solver[Offered]):
         )
 
     @cached_property
-    def _widths(self) -> tuple[Floats, Floats]:
+    def _widths_and_densities(self) -> tuple[Floats, Floats]:
         energies = self._work.energies
         return level_widths(self._setup, energies.real, float(energies.imag.min()))
 
     def _products(self, load: Workload, e_folds: float) -> Floats:
         """Return the products of one solve at each node."""
-        (widths, densities), heights = self._widths, self._work.energies.imag
+        (widths, densities), heights = self._widths_and_densities, self._work.energies.imag
         per_e_fold = _PRODUCTS_PER_E_FOLD + _PRODUCTS_PER_E_FOLD_AND_RATIO * widths / heights
         states = math.pi * densities * widths * self._setup.cells(load)
         of_small_cell = e_folds * _PRODUCTS_PER_E_FOLD + _PRODUCTS_PER_STATE * states
