@@ -56,12 +56,13 @@ void bind_idos(py::module_& module) {
       py::arg("threads"), py::arg("progress"));
 
   py::class_<ChebyshevSettings>(module, "ChebyshevSettings")
-      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>, bool,
-                    double>(),
+      .def(py::init<double, int, double, double, bool, std::vector<std::vector<int>>, bool, double,
+                    int>(),
            py::arg("accuracy"), py::arg("period"), py::arg("resolution") = 0.0,
            py::arg("margin") = ChebyshevSettings{}.margin, py::arg("always_double") = false,
            py::arg("channels") = py::list(), py::arg("is_split") = false,
-           py::arg("outlier_cutoff") = ChebyshevSettings{}.outlier_cutoff);
+           py::arg("outlier_cutoff") = ChebyshevSettings{}.outlier_cutoff,
+           py::arg("orbital_colours") = 0);
   module.def(
       "idos_by_chebyshev",
       [](const Model& model, const Batch& batch, const Smoothing& smoothing,

@@ -18,6 +18,7 @@ void bind_tuning(const pybind11::module_& tuning) {
   tuning.attr("hall_vectors") = tbmlmc::tuning::hall_vectors;
   tuning.attr("fft_lanes") = tbmlmc::tuning::fft_lanes;
   tuning.attr("max_table_entries_per_bond") = tbmlmc::tuning::max_table_entries_per_bond;
+  tuning.attr("max_orbitals_of_small_cell") = tbmlmc::tuning::max_orbitals_of_small_cell;
   tuning.attr("max_moments") = tbmlmc::tuning::max_moments;
   tuning.attr("max_functions_per_pass") = tbmlmc::tuning::max_functions_per_pass;
 }

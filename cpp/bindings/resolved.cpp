@@ -43,10 +43,13 @@ void bind_spectral_function(py::module_& module, const char* name, Solve solve, 
 } // namespace
 
 void bind_resolved(py::module_& module) {
+  py::class_<Unfolding>(module, "Unfolding")
+      .def(py::init<std::vector<std::vector<int>>, std::vector<Position>>(), py::arg("copies"),
+           py::arg("origins"));
   py::class_<ElementSettings>(module, "ElementSettings")
-      .def(py::init<double, bool, double, double, bool>(), py::arg("resolution"),
+      .def(py::init<double, bool, double, double, bool, Unfolding>(), py::arg("resolution"),
            py::arg("follows_tails"), py::arg("accuracy"), py::arg("outlier_cutoff"),
-           py::arg("in_float"));
+           py::arg("in_float"), py::arg("unfolding") = Unfolding{});
   bind_local_dos<Diagonaliser>(module, "local_dos", local_dos, "method");
   bind_local_dos<ElementSettings>(module, "local_dos_by_chebyshev", local_dos_by_chebyshev,
                                   "settings");

@@ -38,12 +38,13 @@ void bind_transport(py::module_& module) {
            py::arg("has_symmetric_part"));
   py::class_<ChebyshevConductivity>(module, "ChebyshevConductivity")
       .def(py::init([](ChebyshevConductivity::Formula formula, Currents currents, double tolerance,
-                       int period, bool in_float, double outlier_cutoff) {
-             return ChebyshevConductivity(std::move(formula), std::move(currents),
-                                          {tolerance, period, in_float, outlier_cutoff});
+                       int period, bool in_float, double outlier_cutoff, int orbital_colours) {
+             return ChebyshevConductivity(
+                 std::move(formula), std::move(currents),
+                 {tolerance, period, in_float, outlier_cutoff, orbital_colours});
            }),
            py::arg("formula"), py::arg("currents"), py::arg("tolerance"), py::arg("period"),
-           py::arg("in_float"), py::arg("outlier_cutoff"))
+           py::arg("in_float"), py::arg("outlier_cutoff"), py::arg("orbital_colours") = 0)
       .def(
           "__call__",
           [](const ChebyshevConductivity& response, const Model& model, const Batch& batch,

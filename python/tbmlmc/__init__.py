@@ -23,7 +23,18 @@ from .disorder.substitution import Substitution
 from .disorder.vacancies import Vacancies
 from .estimators import estimate, mlmc, monte_carlo
 from .medium import effective_medium
-from .models import Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
+from .models import (
+    Model,
+    cut_hoppings,
+    from_atoms,
+    graphene,
+    read_wannier90,
+    ribbon,
+    stack,
+    supercell,
+    tmd,
+    twisted_bilayer,
+)
 from .models.converters import from_pybinding, from_pythtb, from_sisl
 from .models.kpath import KPath
 from .models.kpoints import RandomK, RhombusGrid, UniformGrid
@@ -81,6 +92,7 @@ __all__ = [
     "cut_hoppings",
     "effective_medium",
     "estimate",
+    "from_atoms",
     "from_pybinding",
     "from_pythtb",
     "from_sisl",
@@ -92,5 +104,7 @@ __all__ = [
     "read_wannier90",
     "ribbon",
     "stack",
+    "supercell",
     "tmd",
+    "twisted_bilayer",
 ]

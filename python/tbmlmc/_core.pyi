@@ -23,6 +23,7 @@ class _Tuning:
     hall_vectors: int
     fft_lanes: int
     max_table_entries_per_bond: float
+    max_orbitals_of_small_cell: int
     max_moments: float
     max_functions_per_pass: int
 
@@ -59,6 +60,9 @@ class Batch:
     def set_random_vectors(self, seeds: ArrayLike, origins: ArrayLike, whole_size: int) -> None:
         """For each configuration: a seed, and its place (3 numbers) in a larger supercell."""
 
+class Unfolding:
+    def __init__(self, copies: ArrayLike, origins: ArrayLike) -> None: ...
+
 class ElementSettings:
     def __init__(
         self,
@@ -67,6 +71,7 @@ class ElementSettings:
         accuracy: float,
         outlier_cutoff: float,
         in_float: bool,
+        unfolding: Unfolding = ...,
     ) -> None: ...
 
 class Kernel:
@@ -136,6 +141,7 @@ class ChebyshevConductivity:
         period: int,
         in_float: bool,
         outlier_cutoff: float,
+        orbital_colours: int = ...,
     ) -> None: ...
     def __call__(self, model: Model, batch: Batch, threads: int, progress: _Report) -> Floats: ...
 
@@ -150,6 +156,7 @@ class ChebyshevSettings:
         channels: ArrayLike = ...,
         is_split: bool = ...,
         outlier_cutoff: float = ...,
+        orbital_colours: int = ...,
     ) -> None: ...
 
 class Nodes:

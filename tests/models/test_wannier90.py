@@ -42,7 +42,7 @@ def test_the_order_of_the_indices(tmp_path):
 
 def test_mos2_keeps_its_reductions(tmp_path):
     read = tb.read_wannier90(write(tmp_path / "a", tb.tmd("MoS2")))
-    assert (read.dimension, read.lattice.blocks.is_real, len(point_operations(read.lattice))) == (
+    assert (read.dimension, read.lattice.is_real, len(point_operations(read.lattice))) == (
         2,
         True,
         6,

@@ -273,7 +273,7 @@ def test_split_probes_are_exact_on_a_crystal_and_unbiased_beside_defects():
     load = Workload(
         16, 1, problem._disorder_model.concentrations, is_twisted=True, has_error_bar=True
     )
-    assert problem._solvers().pick(load)._probing(load) == (2, True)
+    assert problem._solvers().pick(load)._probing(load) == (2, True, 0)
     probed, exact = (
         tb.monte_carlo(dataclasses.replace(problem, solver=solver), 16, 200, seed=1).levels[0]
         for solver in ("chebyshev", "green")

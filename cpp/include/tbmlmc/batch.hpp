@@ -27,6 +27,8 @@ struct Bond {
   Cell offset{};
   int row = 0;
   int column = 0;
+
+  bool operator==(const Bond&) const = default;
 };
 
 /// The amounts that disorder adds to one element of H and of S.

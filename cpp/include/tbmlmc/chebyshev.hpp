@@ -39,6 +39,9 @@ struct ChebyshevSettings {
   /// An on-site outlier that is farther than this from the requested energies is always taken out
   /// of H and counted as a state by itself, whatever error that makes in one configuration.
   double outlier_cutoff = std::numeric_limits<double>::infinity();
+  /// If this is positive, the orbitals of a large cell (see tuning.hpp) share so many random
+  /// vectors. Otherwise each has its own.
+  int orbital_colours = 0;
 };
 
 struct ChebyshevResult {
@@ -71,6 +74,17 @@ struct ChebyshevResult {
                                                 const ChebyshevSettings& settings,
                                                 const Execution& execution = {});
 
+/// A smaller lattice, of which the model's cell holds many cells, as a moiré cell does of a
+/// layer's.
+struct Unfolding {
+  /// For each orbital of the smaller cell, its copies among the model's orbitals. All have equally
+  /// many.
+  std::vector<std::vector<int>> copies;
+  /// For each of the model's orbitals, the origin of its smaller cell, in the model's reduced
+  /// coordinates.
+  std::vector<Position> origins;
+};
+
 /// The settings for single diagonal elements of the smoothing kernel of H. Each has a recurrence of
 /// its own, and so no stochastic noise.
 struct ElementSettings {
@@ -87,6 +101,9 @@ struct ElementSettings {
   double outlier_cutoff = std::numeric_limits<double>::infinity();
   /// Whether the recurrences run in single precision.
   bool in_float = false;
+  /// If this has any orbitals, a spectral function is taken on the plane waves of that lattice. Its
+  /// wavevectors stay in the model's reduced coordinates, and may then lie in any of its zones.
+  Unfolding unfolding{};
 };
 
 /// These return what local_dos and spectral_function do. They throw as idos_by_chebyshev does, and

@@ -28,6 +28,8 @@ struct ResponseSettings {
   bool in_float = false;
   /// An on-site outlier that is farther than this from the relevant energies is always taken out.
   double outlier_cutoff = std::numeric_limits<double>::infinity();
+  /// As in ChebyshevSettings.
+  int orbital_colours = 0;
 };
 
 /// Computes a conductivity for batch after batch, and keeps the expansion coefficients between

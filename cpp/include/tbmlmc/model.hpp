@@ -1,7 +1,10 @@
 // A tight-binding model as plain data.
 #pragma once
 
+#include <any>
 #include <array>
+#include <memory>
+#include <mutex>
 #include <vector>
 
 #include "tbmlmc/complex.hpp"
@@ -55,6 +58,14 @@ public:
   /// Throws std::invalid_argument unless every entry of `lists` is the index of an orbital.
   void require_orbitals(const std::vector<std::vector<int>>& lists) const;
 
+  /// What a solver has derived from the model, and keeps for its next call. For a large cell that
+  /// takes as long as a sample. It changes no result, and copies of a model share it.
+  struct Cache {
+    std::mutex mutex;
+    std::any contents;
+  };
+  [[nodiscard]] Cache& cache() const { return *cache_; }
+
 private:
   int dimension_;
   int orbitals_;
@@ -62,6 +73,7 @@ private:
   bool is_real_;
   bool has_overlap_;
   bool is_long_ranged_;
+  std::shared_ptr<Cache> cache_ = std::make_shared<Cache>();
 };
 
 } // namespace tbmlmc

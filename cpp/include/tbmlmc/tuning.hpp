@@ -27,6 +27,12 @@ constexpr std::size_t max_configurations_per_table = 64;
 /// SIMD lanes on either sublattice.
 constexpr std::size_t curves_per_task = 32;
 
+/// A set of coupled orbitals of the cell is large if it has more than this many. The Chebyshev
+/// solver then applies H as a sparse matrix, and each random vector covers many orbitals. At this
+/// number, a vector for each orbital would fill eight SIMD registers, where one does best for a
+/// DoS.
+constexpr int max_orbitals_of_small_cell = 64;
+
 /// A longer Chebyshev series is refused, since it would take hours and its rounding would grow.
 constexpr double max_moments = 4e6;
 

@@ -1,33 +1,51 @@
 #include "bond_list.hpp"
 
+#include <algorithm>
 #include <map>
 #include <tuple>
+
+#include "structure.hpp"
 
 namespace tbmlmc {
 
 BondList::BondList(const Component& component, int all_orbitals, std::span<const Bond> stencil)
     : dimension(component.model.dimension()), orbitals(component.model.orbitals()),
       local(all_orbitals, -1), global(component.orbitals) {
-  std::map<std::tuple<int, int, Cell>, int> known;
-  const auto index_of = [&](int row, int column, const Cell& offset) {
-    const auto [entry, is_new] = known.try_emplace({row, column, offset}, bonds.size());
+  std::vector<Element> list;
+  for (int orbital = 0; orbital < orbitals; ++orbital) {
+    local[global[orbital]] = orbital;
+    list.push_back({{}, orbital, orbital, 0.0, 0.0});
+  }
+  for (const Element& e : component.model.elements()) {
+    (is_onsite(e) ? list[e.row] : list.emplace_back()) = e;
+  }
+  // The crystal's hoppings are sorted, and so can be searched. Those that only the disorder has
+  // follow them.
+  const auto key_of = [](const Element& e) { return std::tuple(e.row, e.column, e.offset); };
+  const std::ptrdiff_t of_crystal = std::ssize(list);
+  std::map<std::tuple<int, int, Cell>, int> added;
+  const auto index_of = [&](const Element& bond) {
+    if (is_onsite(bond)) {
+      return bond.row;
+    }
+    const auto end = list.begin() + of_crystal;
+    const auto found =
+        std::ranges::lower_bound(list.begin() + orbitals, end, key_of(bond), {}, key_of);
+    if (found != end && key_of(*found) == key_of(bond)) {
+      return static_cast<int>(found - list.begin());
+    }
+    const auto [entry, is_new] = added.try_emplace(key_of(bond), list.size());
     if (is_new) {
-      bonds.push_back({offset, row, column, 0.0, 0.0});
+      list.push_back(bond);
     }
     return entry->second;
   };
-  for (int orbital = 0; orbital < orbitals; ++orbital) {
-    local[global[orbital]] = orbital;
-    index_of(orbital, orbital, {});
-  }
-  for (const Element& e : component.model.elements()) {
-    const int index = index_of(e.row, e.column, e.offset);
-    bonds[index] = e;
-  }
   for (const Bond& bond : stencil) {
     const int row = local[bond.row];
-    bond_of.push_back(row < 0 ? -1 : index_of(row, local[bond.column], bond.offset));
+    bond_of.push_back(row < 0 ? -1 : index_of({bond.offset, row, local[bond.column], 0.0, 0.0}));
   }
+  storage_ = std::make_shared<const std::vector<Element>>(std::move(list));
+  bonds = *storage_;
 }
 
 std::vector<bool> BondList::vacant_rows(const Configuration& configuration, int cells) const {

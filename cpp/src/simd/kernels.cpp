@@ -12,6 +12,7 @@
 #include "short_rows.hpp"
 #include "sites.hpp"
 #include "small_product.hpp"
+#include "sparse_rows.hpp"
 #include "stencil.hpp"
 #include "waves.hpp"
 
@@ -40,6 +41,8 @@ const Kernels kernels{TBMLMC_NAME(TBMLMC_VARIANT),
                       step_for,
                       Sites<float>::kernels,
                       Sites<double>::kernels,
+                      SparseRows<float>::kernels,
+                      SparseRows<double>::kernels,
                       {pair_sums, gather_packs, invert_packs, add_square_product, sandwiches,
                        project_on_waves, project_by_elimination},
                       &TBMLMC_FFT_VARIANT::fft_kernels};

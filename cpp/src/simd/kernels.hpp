@@ -13,6 +13,7 @@
 #include "counting_tasks.hpp"
 #include "fft_tasks.hpp"
 #include "scattering_tasks.hpp"
+#include "sparse_tasks.hpp"
 
 #include "tbmlmc/tuning.hpp"
 
@@ -360,6 +361,8 @@ struct Kernels {
   StencilStep<float> (*step_for)(const RowShape&);
   SiteKernels<float> float_sites;
   SiteKernels<double> double_sites;
+  SparseKernels<float> float_sparse;
+  SparseKernels<double> double_sparse;
   ScatteringKernels scattering;
   const FftKernelPair* fft;
 };

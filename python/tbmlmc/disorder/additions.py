@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models import Bonds, Lattice, quasi_random_k
+from ..models import Bonds, Lattice, SparseBlocks, quasi_random_k
 from ..support import Flags, Floats
 from .configuration import Configuration
 from .matrix_elements import ZERO_LENGTH
@@ -36,16 +36,21 @@ class Additions:
             self._hoppings |= hoppings
             self._overlaps |= overlaps
         if self.sites:
-            self.lattice = replace(
-                host,
-                sites=[*host.sites, *(added.site for added in self.sites)],
-                hoppings=host.hoppings | self._hoppings,
-                overlaps=host.overlaps | self._overlaps,
-            )
+            self.lattice = self._with_added_sites()
         self.columns = [added.column for added in self.sites]
         """For each added site, the index of its defect in `Configuration.defects`."""
         self.orbitals = self.lattice.orbitals - host.orbitals
         self.have_overlap = any(a != b and s.any() for (a, b, _), s in self._overlaps.items())
+
+    def _with_added_sites(self) -> Lattice:
+        host = self._host
+        whole = replace(host, sites=[*host.sites, *(added.site for added in self.sites)])
+        matrices = []
+        for own, bonds in zip(host.elements, (self._hoppings, self._overlaps), strict=True):
+            added = SparseBlocks.from_bonds(bonds, whole.site_slices, host.dimension)
+            terms = own.terms(), added.terms()
+            matrices.append(SparseBlocks.from_term_lists(whole.orbitals, host.dimension, terms))
+        return whole.with_elements(*matrices)
 
     def carry_current(self, axes: Sequence[int]) -> bool:
         """Return whether a bond of an added site can carry current along these Cartesian axes."""
@@ -91,6 +96,9 @@ class Additions:
         k = quasi_random_k(count, self._host.dimension)
 
         def bandwidth(lattice: Lattice) -> float:
+            if self.lattice.is_large:
+                spectrum = lattice.rough_spectrum
+                return float(spectrum.tops[-1] - spectrum.bottoms[0])
             hamiltonians, _ = lattice.blocks.at(k)
             return float(np.ptp(np.linalg.eigvalsh(hamiltonians)))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models import Lattice, peierls_phases
+from ..models import Lattice, pattern_of, peierls_phases
 from ..support import Complexes, Floats, in_3d
 from .component import Alteration
 from .configuration import Configuration
@@ -24,15 +24,11 @@ class Changes:
     def __init__(self, components: Sequence[Alteration], lattice: Lattice) -> None:
         self._components, self._lattice, self._orbitals = components, lattice, lattice.orbitals
         # An element is a candidate if the crystal has it or a component can create it.
-        deltas = [component.delta() for component in components]
-        all_blocks = [lattice.blocks, *filter(None, deltas)]
-        blocks = lattice.blocks.on(np.unique(np.vstack([b.cells for b in all_blocks]), axis=0))
-        is_candidate = np.any([b.on(blocks.cells).is_used for b in all_blocks], axis=0)
-        candidates = MatrixElements(lattice, blocks, is_candidate)
-        may_change = np.zeros_like(is_candidate)
-        may_change[is_candidate] = np.any([c.may_change(candidates) for c in components], axis=0)
+        deltas = [delta for component in components if (delta := component.delta()) is not None]
+        candidates = MatrixElements(lattice, pattern_of(*lattice.elements, *deltas))
+        may_change = np.any([c.may_change(candidates) for c in components], axis=0)
 
-        self._elements = elements = MatrixElements(lattice, blocks, may_change)
+        self._elements = elements = MatrixElements(lattice, candidates.pattern.where(may_change))
         self.stencil = np.column_stack([in_3d(elements.offsets), elements.rows, elements.columns])
         """For each element that may change: three cell offsets, the row and the column."""
         self.alter_overlap = any(c.changes_overlap(elements) for c in components)
@@ -41,7 +37,7 @@ class Changes:
         self.are_diagonal = self.stay_on_site and bool(elements.is_diagonal.all())
         self.has_discrete_defects = any(c.is_rare for c in components)
         self.only_stretch = all(c.only_stretches for c in components)
-        values = [elements.s, *(elements.of(b) for b in all_blocks)]
+        values = [elements.h, elements.s, *map(elements.of, deltas)]
         self.are_real = not any(x.imag.any() for x in values)
         self.bytes_per_cell = max(c.bytes_per_element for c in components) * len(elements.h)
 

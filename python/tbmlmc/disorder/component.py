@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models import Blocks, Cell, Lattice
+from ..models import Cell, Lattice, SparseBlocks
 from ..support import Flags, Floats, Input, Row, checks
 from .configuration import Configuration
 from .matrix_elements import MatrixEdit, MatrixElements
@@ -139,8 +139,8 @@ class Alteration(DisorderComponent, ABC):
         """Return False if these parameters happen to change no element of the crystal."""
         return True
 
-    def delta(self) -> Blocks | None:
-        """Return blocks that are not zero wherever the component can add to H or S, or None.
+    def delta(self) -> SparseBlocks | None:
+        """Return elements that are not zero wherever the component can add to H or S, or None.
 
         They have an imaginary part wherever the element may become complex.
         """

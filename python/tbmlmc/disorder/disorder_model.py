@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models import Field, Model, quasi_random_k
+from ..models import Field, Model, all_bands, quasi_random_k
 from ..support import Complexes, Flags, Floats, checks, machine, row_of
 from .additions import Additions
 from .changes import Changes
@@ -160,10 +160,12 @@ class DisorderModel(VariableLayout):
     @cached_property
     def pristine_levels(self) -> Floats:
         """Sorted eigenvalues of the clean crystal from all over the zone, as a rough spectrum."""
+        if self.lattice.is_large:
+            return self.lattice.rough_spectrum.levels
         k = quasi_random_k(
             max(_PRISTINE_LEVELS // self.lattice.orbitals, 2), self.lattice.dimension
         )
-        return np.sort(self.lattice.bands(k), axis=None)
+        return np.sort(all_bands(self.lattice, k), axis=None)
 
     @cached_property
     def concentrations(self) -> DefectConcentrations:

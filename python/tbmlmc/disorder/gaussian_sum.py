@@ -21,6 +21,10 @@ _CUTOFF = 7.5
 # The work for one reciprocal lattice vector, over that for one neighbouring cell. It is a rough
 # figure, which only decides which of the two sums is taken.
 _RECIPROCAL_COST = 4
+# The sum in reciprocal space grows with the number of distinct heights of the sites, which counts
+# from this many on. The sum in real space takes this many pairs at a time. Both are guesses.
+_CHEAP_HEIGHTS = 16
+_PAIRS_AT_ONCE = 2**22
 # Positions in Å that agree to this many decimals, far beyond any physical scale, are equal.
 _POSITION_DECIMALS = 10
 
@@ -40,7 +44,10 @@ class GaussianSum:
         lengths = np.linalg.norm(self._vectors, axis=1)
         reciprocal_steps = _CUTOFF / width * lengths / (2 * math.pi) + 0.5
         real_work = np.prod(2 * real_steps + 1) * len(self._positions) ** 0.5
-        self._is_narrow = real_work < _RECIPROCAL_COST * np.prod(2 * reciprocal_steps + 1)
+        self._across = self._positions - self._reduced @ self._vectors
+        heights = len(np.unique(self._across.round(_POSITION_DECIMALS), axis=0))
+        per_step = _RECIPROCAL_COST * (max(heights / _CHEAP_HEIGHTS, 1) if lattice.is_large else 1)
+        self._is_narrow = real_work < per_step * np.prod(2 * reciprocal_steps + 1)
         steps = (real_steps if self._is_narrow else reciprocal_steps).astype(int)
         self._steps = np.array(list(itertools.product(*(range(-n, n + 1) for n in steps))))
 
@@ -53,13 +60,16 @@ class GaussianSum:
     def _in_real_space(self, heights: Floats) -> Floats:
         tree, sites = KDTree(self._positions), len(self._positions)
         sums, axes = np.zeros(heights.shape), tuple(range(-self._dimension - 1, -1))
-        for cell in self._steps:
-            others = KDTree(self._positions + cell @ self._vectors)
+        # In a large cell, most sites are the centre of no Gaussian.
+        centres = np.flatnonzero(heights.reshape(-1, sites).any(axis=0))
+        parts = np.array_split(centres, math.ceil(len(centres) * sites / _PAIRS_AT_ONCE) or 1)
+        for cell, part in itertools.product(self._steps, parts):
+            others = KDTree(self._positions[part] + cell @ self._vectors)
             near = tree.sparse_distance_matrix(others, _CUTOFF * self._width, output_type="ndarray")
             if len(near):
                 values = np.exp(-((near["v"] / self._width) ** 2) / 2)
-                weights = csr_array((values, (near["i"], near["j"])), (sites, sites))
-                moved = np.roll(heights, -cell, axes).reshape(-1, sites)
+                weights = csr_array((values, (near["i"], near["j"])), (sites, len(part)))
+                moved = np.roll(heights[..., part], -cell, axes).reshape(-1, len(part))
                 sums += (weights @ moved.T).T.reshape(sums.shape)
         return sums
 
@@ -70,7 +80,7 @@ class GaussianSum:
         zone = scipy.fft.fftfreq(size)[np.indices((size,) * d).reshape(d, -1).T]
         # Along the open directions the Gaussian stays in real space. Sites at the same place along
         # them form a layer, and see the same Fourier coefficients.
-        across = self._positions - self._reduced @ self._vectors
+        across = self._across
         _, firsts, layer_of = np.unique(
             across.round(_POSITION_DECIMALS), axis=0, return_index=True, return_inverse=True
         )

@@ -17,9 +17,7 @@ def require_matrix_room(
     lattice: Lattice, changes: Changes | None, size: int, is_overlap: bool
 ) -> None:
     """Raise a ValueError unless the arrays on the way to a matrix fit into memory."""
-    elements = np.count_nonzero(
-        lattice.blocks.overlap if is_overlap else lattice.blocks.hamiltonian
-    )
+    elements = len(lattice.elements[is_overlap].values)
     per_cell = _BYTES_PER_ELEMENT * (elements + (len(changes.stencil) if changes else 0))
     machine.require_memory(
         float(per_cell) * size**lattice.dimension,
@@ -40,10 +38,8 @@ def supercell_matrix(
 
     `changes` is a pair: a stencil as in `Changes`, and what each cell adds to those elements.
     """
-    blocks, d, size = lattice.blocks, lattice.dimension, len(vacant)
-    matrices = blocks.overlap if is_overlap else blocks.hamiltonian
-    layers, rows, columns = np.nonzero(matrices)
-    offsets, values = blocks.cells[layers], matrices[layers, rows, columns]
+    d, size = lattice.dimension, len(vacant)
+    offsets, rows, columns, values = lattice.elements[is_overlap].terms()
     if field.tesla:
         values = values * peierls_phases(lattice, field.tesla, offsets, rows, columns)
     bonds, in_cells = np.column_stack([offsets, rows, columns]), np.tile(values, (size**d, 1))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Blocks, Lattice
+from ..models import Lattice, SparseBlocks
 from ..support import Complexes, Flags, Floats, Integers
 from .configuration import Configuration
 
@@ -14,24 +14,23 @@ ZERO_LENGTH = 1e-9
 
 
 class MatrixElements:
-    """A list of the elements of H(R) and S(R) that `is_listed` flags in `blocks`.
+    """A list of the elements of H(R) and S(R) that `pattern` has.
 
     Each array has one entry per element. `rows` and `columns` are its orbitals, `sources` and
     `targets` are their sites, `offsets` is R, and `h` and `s` are the clean crystal's values.
     """
 
-    def __init__(self, lattice: Lattice, blocks: Blocks, is_listed: Flags) -> None:
-        self._cells, site_of = blocks.cells, lattice.site_of_orbital
-        self._where = layers, self.rows, self.columns = np.nonzero(is_listed)
-        self.offsets: Integers = blocks.cells[layers]
+    def __init__(self, lattice: Lattice, pattern: SparseBlocks) -> None:
+        self.pattern, site_of = pattern, lattice.site_of_orbital
+        self.rows, self.columns, self.offsets = pattern.rows, pattern.columns, pattern.offsets
         self.sources, self.targets = site_of[self.rows], site_of[self.columns]
-        self.h, self.s = blocks.hamiltonian[self._where], blocks.overlap[self._where]
-        self.is_onsite: Flags = (layers == blocks.home) & (self.sources == self.targets)
+        self.h, self.s = map(self.of, lattice.elements)
+        self.is_onsite: Flags = ~self.offsets.any(axis=1) & (self.sources == self.targets)
         self.is_diagonal: Flags = self.is_onsite & (self.rows == self.columns)
 
-    def of(self, other: Blocks) -> Complexes:
-        """Return the values of the same elements in another Hamiltonian."""
-        return other.on(self._cells).hamiltonian[self._where]
+    def of(self, other: SparseBlocks) -> Complexes:
+        """Return the values of the same elements in another matrix."""
+        return other.at_elements_of(self.pattern)
 
     def bonds_of(self, sites: Flags) -> Flags:
         """Flag the hoppings that have one of the flagged sites at either end."""

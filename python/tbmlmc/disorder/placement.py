@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models import Blocks, Bonds, Cell, Lattice, Site
+from ..models import Bonds, Cell, Lattice, Site, SparseBlocks
 from ..support import Complexes, Flags, Floats, Integers
 from .component import (
     Alteration,
@@ -128,15 +128,16 @@ class Placement(Alteration):
         span = int(np.ptp(self._cells, axis=0).max())
         return max(2 * span, 1)
 
-    def delta(self) -> Blocks:
-        offsets = sorted({self._home, *(entry.offset for entry in self._entries)})
-        orbitals = self._lattice.orbitals
-        pattern = np.zeros((len(offsets), orbitals, orbitals), complex)
-        for entry in self._entries:
+    def delta(self) -> SparseBlocks:
+        entries, lattice = self._entries, self._lattice
+        return SparseBlocks.from_terms(
+            lattice.orbitals,
+            np.array([entry.offset for entry in entries], int).reshape(-1, lattice.dimension),
+            np.array([entry.row for entry in entries], int),
+            np.array([entry.column for entry in entries], int),
             # Both parts are positive, so that entries for one element cannot cancel.
-            where = offsets.index(entry.offset), entry.row, entry.column
-            pattern[where] += 1 + 1j * abs(entry.value.imag)
-        return Blocks(np.array(offsets), pattern, np.zeros_like(pattern))
+            np.array([1 + 1j * abs(entry.value.imag) for entry in entries], complex),
+        )
 
     def changes_overlap(self, elements: MatrixElements) -> bool:
         return any(entry.action == _SETS_S for entry in self._entries)
@@ -274,8 +275,9 @@ class Placement(Alteration):
 
     def _indices(self, elements: MatrixElements) -> Integers:
         """Return the index in `elements` of each entry."""
-        keys = np.column_stack([elements.offsets, elements.rows, elements.columns]).tolist()
-        index_of = {tuple(key): index for index, key in enumerate(keys)}
+        near = np.flatnonzero(np.isin(elements.rows, [entry.row for entry in self._entries]))
+        keys = np.column_stack([elements.offsets, elements.rows, elements.columns])[near].tolist()
+        index_of = dict(zip(map(tuple, keys), near.tolist(), strict=True))
         return np.array([index_of[(*e.offset, e.row, e.column)] for e in self._entries], int)
 
     def _differences(self, elements: MatrixElements, indices: Integers) -> Floats:

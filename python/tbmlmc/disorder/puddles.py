@@ -120,7 +120,7 @@ class PuddleComponent(OnsiteEnergies):
     def levels_moved(self, window: float) -> float:
         """Estimate them as the orbitals under one puddle, times the shifted share of the band."""
         height = np.abs(self._distribution.extremes(_STRONG_PUDDLE_DRAWS)).max()
-        bandwidth = 2 * np.abs(self._lattice.blocks.hamiltonian).sum(axis=(0, 2)).max()
+        bandwidth = 2 * self._lattice.largest_row_sum
         share = min(height, window) / max(bandwidth, height, _TINY_ENERGY)
         orbitals = self._gaussian_total * self._lattice.orbitals / len(self.sites)
         return max(float(orbitals * share), 1.0)
@@ -133,7 +133,7 @@ class PuddleComponent(OnsiteEnergies):
 
     def centred_squares(self, variables: RandomVariables) -> Floats | None:
         """Return the squared fluctuation of the potential in each cell, less its mean."""
-        if len(self.sites) > _MAX_SITES_FOR_SQUARES:
+        if len(self.sites) > _MAX_SITES_FOR_SQUARES or self._lattice.is_large:
             return None
         mean, mean_square = self._moments or (1, 1)
         size = variables.shape[-2]
@@ -157,6 +157,8 @@ class PuddleComponent(OnsiteEnergies):
         return elements.is_diagonal * (mean + max(fluctuation, highest))
 
     def change_bounds(self, elements: MatrixElements) -> tuple[float, float]:
+        if self._lattice.is_large:
+            return math.inf, 0.0
         return self._distribution.largest() * self._gaussian_total, 0.0
 
     def _heights(self, variables: RandomVariables) -> Floats:
@@ -190,7 +192,12 @@ class PuddleComponent(OnsiteEnergies):
 
     @cached_property
     def _gaussian_total(self) -> float:
-        """The largest potential on any site if every chosen site is a centre of height 1."""
+        """The largest potential on any site if every chosen site is a centre of height 1.
+
+        In a large cell it is only estimated, from the integral of a Gaussian.
+        """
+        if self._lattice.is_large:
+            return max(self._gaussian_sum.cells * len(self.sites), 1.0)
         one_cell = (1,) * self._lattice.dimension
         return float(self._potential(np.ones((*one_cell, len(self.sites)))).max())
 

@@ -1,13 +1,13 @@
 """Bond (off-diagonal) disorder: an independent random factor on every bond."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..models import Lattice
+from ..models import Lattice, SparseBlocks
 from ..support import Flags, Floats, Integers, checks
 from .component import (
     Alteration,
@@ -86,25 +86,33 @@ class RandomHoppingComponent(Alteration):
         self.peers = [
             component for component in earlier if isinstance(component, RandomHoppingComponent)
         ]
-        self._distribution, self._home = Distribution(disorder.factor), (0,) * lattice.dimension
-        self.only_stretches = not lattice.blocks.has_overlap
-        # The lattice lists each bond in both directions, and the comparison keeps one of them.
-        bonds = sorted(
-            (a, b, cell)
-            for (a, b, cell), block in lattice.hoppings.items()
-            if (cell, b) > (self._home, a) and block.any()
+        self._distribution = Distribution(disorder.factor)
+        self.only_stretches = not lattice.has_overlap
+        hamiltonian, site_of = lattice.elements[0], lattice.site_of_orbital
+        bonds = SparseBlocks.from_terms(
+            len(lattice.sites),
+            hamiltonian.offsets,
+            site_of[hamiltonian.rows],
+            site_of[hamiltonian.columns],
+            np.abs(hamiltonian.values).astype(complex) ** 2,
         )
-        self._number_of = {bond: number for number, bond in enumerate(bonds)}
-        one, other = ({*lattice.select_sites(end)} for end in disorder.between or (None, None))
-        self.is_chosen = np.array(
-            [(a in one and b in other) or (b in one and a in other) for a, b, _ in bonds], bool
+        # The lattice lists each bond in both directions. The one is kept whose cell, or else whose
+        # step from site to site, is positive.
+        steps = np.column_stack([bonds.offsets, bonds.columns - bonds.rows])
+        bonds = bonds.where(steps[np.arange(len(steps)), np.argmax(steps != 0, axis=1)] > 0)
+        order = np.lexsort((bonds.cell_indices, bonds.columns, bonds.rows))
+        self._numbers = replace(bonds, values=(np.argsort(order) + 1).astype(complex))
+        """The number of each bond, counted from 1 in the order of its sites and then its cell."""
+        a, b = bonds.rows[order], bonds.columns[order]
+        one, other = (lattice.select_sites(end) for end in disorder.between or (None, None))
+        self.is_chosen = (np.isin(a, one) & np.isin(b, other)) | (
+            np.isin(b, one) & np.isin(a, other)
         )
-        chosen = [bond for bond, is_in in zip(bonds, self.is_chosen, strict=True) if is_in]
-        if not chosen:
+        if not self.is_chosen.any():
             where = " between these sites" if disorder.between else ""
             raise ValueError(f"RandomHoppings finds no bond{where}.")
-        self.cell_variables = [CellVariable(a) for a, _, _ in chosen]
-        squares = np.array([np.sum(np.abs(lattice.hoppings[bond]) ** 2) for bond in chosen])
+        self.cell_variables = [CellVariable(site) for site in a[self.is_chosen].tolist()]
+        squares = bonds.values.real[order][self.is_chosen]
         self._weights = squares / squares.max()
 
     def centred(self, variables: RandomVariables) -> Floats:
@@ -148,11 +156,7 @@ class RandomHoppingComponent(Alteration):
 
     def _bonds_of(self, elements: MatrixElements) -> tuple[Integers, Flags]:
         """Return each element's bond number, or -1, and whether the bond starts at its row."""
-        keys = np.column_stack([elements.sources, elements.targets, elements.offsets])
-        distinct, which = np.unique(keys, axis=0, return_inverse=True)
-        forward, backward = [], []
-        for source, target, *cell in distinct.tolist():
-            forward.append(self._number_of.get((source, target, tuple(cell)), -1))
-            backward.append(self._number_of.get((target, source, tuple(-x for x in cell)), -1))
-        numbers, is_forward = np.maximum(forward, backward), np.array(forward) >= 0
-        return numbers[which.ravel()], is_forward[which.ravel()]
+        cells, indices = elements.pattern.cells, elements.pattern.cell_indices
+        forward = self._numbers.at(cells, indices, elements.sources, elements.targets).real
+        backward = self._numbers.at(-cells, indices, elements.targets, elements.sources).real
+        return np.maximum(forward, backward).astype(int) - 1, forward > 0

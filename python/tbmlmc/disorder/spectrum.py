@@ -40,13 +40,10 @@ def possible_levels(disorder_model: DisorderModel) -> LevelIntervals:
     widened by the most that the disorder can change in that row.
     """
     lattice = disorder_model.additions.lattice
-    blocks = lattice.blocks
-    layers, rows, columns = np.nonzero(blocks.is_used)
-    is_off_diagonal = (layers != blocks.home) | (rows != columns)
-    layers, rows, columns = (x[is_off_diagonal] for x in (layers, rows, columns))
-    h, s = blocks.hamiltonian[layers, rows, columns], blocks.overlap[layers, rows, columns]
-    norms = blocks.overlap[blocks.home].diagonal().real
-    centres = blocks.hamiltonian[blocks.home].diagonal().real
+    listed, centres = lattice.couplings, lattice.onsite_energies
+    is_hopping = ~listed.is_diagonal
+    rows, h, s = listed.rows[is_hopping], listed.h[is_hopping], listed.s[is_hopping]
+    norms = np.bincount(listed.rows, listed.s.real * listed.is_diagonal, lattice.orbitals)
     changes = np.zeros(lattice.orbitals)
     if disorder_model.changes:
         changes[: disorder_model.lattice.orbitals] = disorder_model.changes.largest_sums()

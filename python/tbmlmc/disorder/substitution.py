@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import Blocks, Lattice, Model, checked_copy, onsite_block, spin_basis
+from ..models import (
+    Bonds,
+    Lattice,
+    Model,
+    SparseBlocks,
+    checked_copy,
+    onsite_block,
+    pattern_of,
+    spin_basis,
+)
 from ..support import Complexes, Flags, Floats, checks
 from .component import (
     Alteration,
@@ -102,7 +111,7 @@ class SubstitutionComponent(Alteration):
     forms = {"onsite": "complex", "shift": "complex", "like": "model"}
     array = "substituent"
     is_rare = True
-    _delta: Blocks
+    _delta: SparseBlocks
     """The change of H if every chosen site were replaced, before `hopping_scale`."""
 
     def __init__(
@@ -129,7 +138,7 @@ class SubstitutionComponent(Alteration):
             self.new_elements = (disorder.element,) * len(lattice.sites)
             self._delta = self._onsite_difference(disorder, lattice)
 
-    def delta(self) -> Blocks:
+    def delta(self) -> SparseBlocks:
         return self._delta
 
     def mean_count(self, variable: CellVariable) -> float:
@@ -137,18 +146,18 @@ class SubstitutionComponent(Alteration):
 
     def isolated_changes(self, variable: int, lattice: Lattice) -> ElementChanges:
         host, site = self._host, self.sites[variable]
-        cells = np.unique(np.vstack([host.blocks.cells, self._delta.cells]), axis=0)
-        blocks, rows, site_of = host.blocks.on(cells), host.site_slices[site], host.site_of_orbital
-        old, delta = blocks.hamiltonian[:, rows], self._delta.on(cells).hamiltonian[:, rows]
+        used = pattern_of(host.elements[0], self._delta)
+        elements = MatrixElements(host, used.where(host.site_of_orbital[used.rows] == site))
+        old, delta = elements.h, elements.of(self._delta)
         # A bond has one new end, and so takes half of the change if its other end is chosen too.
-        change = (old + delta / (1 + self.is_chosen[site_of])) * self._scale - old
-        change[blocks.home, :, rows] = delta[blocks.home, :, rows]
+        change = (old + delta / (1 + self.is_chosen[elements.targets])) * self._scale - old
+        change = np.where(elements.is_onsite, delta, change)
         changes: ElementChanges = {}
-        for layer, i, j in np.argwhere(change).tolist():
-            own = Orbital((0,) * host.dimension, rows.start + i)
-            other = Orbital(tuple(cells[layer].tolist()), j)
-            changes[own, other] = change[layer, i, j], 0
-            changes[other, own] = change[layer, i, j].conjugate(), 0
+        for i in np.flatnonzero(change).tolist():
+            own = Orbital((0,) * host.dimension, int(elements.rows[i]))
+            other = Orbital(tuple(elements.offsets[i].tolist()), int(elements.columns[i]))
+            changes[own, other] = change[i], 0
+            changes[other, own] = change[i].conjugate(), 0
         return changes
 
     def fill(self, variables: RandomVariables, configuration: Configuration) -> None:
@@ -183,7 +192,7 @@ class SubstitutionComponent(Alteration):
         deviation = max(abs(self._scale - 1), abs(self._scale**2 - 1))
         return np.abs(elements.of(self._delta)), np.where(elements.is_onsite, 0.0, deviation)
 
-    def _difference_to(self, other: Lattice, host: Lattice) -> Blocks:
+    def _difference_to(self, other: Lattice, host: Lattice) -> SparseBlocks:
         """Return the other model's H less the host's, in the chosen sites' rows and columns."""
         subject = "the model that a Substitution is like"
         if other.dimension != host.dimension:
@@ -196,24 +205,30 @@ class SubstitutionComponent(Alteration):
                 f"{subject} has its spins in another order or along another axis. Read both with "
                 "sites= that list the orbitals alike."
             )
-        cells = np.unique(np.vstack([host.blocks.cells, other.blocks.cells]), axis=0)
-        old, new = host.blocks.on(cells), other.blocks.on(cells)
-        if not np.allclose(new.overlap, old.overlap, rtol=0, atol=_ROUNDING):
+        delta, of_overlap = (
+            SparseBlocks.from_term_lists(
+                host.orbitals, host.dimension, [new.terms(), old.terms(-1)]
+            )
+            for new, old in zip(other.elements, host.elements, strict=True)
+        )
+        if np.abs(of_overlap.values).max(initial=0) > _ROUNDING:
             raise ValueError(f"{subject} must have the same overlap.")
         chosen = self.is_chosen[host.site_of_orbital]
-        delta = (new.hamiltonian - old.hamiltonian) * (chosen[:, None] | chosen)
-        return Blocks(cells, delta, 0 * delta)
+        return delta.where(chosen[delta.rows] | chosen[delta.columns])
 
-    def _onsite_difference(self, disorder: Substitution, host: Lattice) -> Blocks:
+    def _onsite_difference(self, disorder: Substitution, host: Lattice) -> SparseBlocks:
         """Return the change of H that `onsite` or `shift` makes on the chosen sites."""
-        old = host.blocks.hamiltonian[host.blocks.home]
         new: Any = disorder.shift if disorder.onsite is None else disorder.onsite
-        delta = np.zeros_like(old)
+        blocks: Bonds = {}
         for site in self.sites if new is not None else []:
-            rows, count = host.site_slices[site], host.sites[site].orbitals
+            count = host.sites[site].orbitals
             label = f"the new on-site energy of site {host.sites[site].name!r}"
             block = onsite_block(label, np.full(count, new) if np.ndim(new) == 0 else new)
             if len(block) != count:
                 raise ValueError(f"{label} has {len(block)} orbitals, but the site has {count}.")
-            delta[rows, rows] = block - (0 if disorder.onsite is None else old[rows, rows])
-        return Blocks(np.zeros((1, host.dimension), int), delta[None], 0 * delta[None])
+            blocks[site, site, (0,) * host.dimension] = block
+        terms = [SparseBlocks.from_bonds(blocks, host.site_slices, host.dimension).terms()]
+        if disorder.onsite is not None:
+            old = MatrixElements(host, host.elements[0])
+            terms.append(old.pattern.where(old.is_onsite & self.is_chosen[old.sources]).terms(-1))
+        return SparseBlocks.from_term_lists(host.orbitals, host.dimension, terms)

@@ -17,6 +17,7 @@ from ..observables import (
     SpectralWeights,
     StateCounts,
     TotalDensities,
+    UnfoldedWeights,
 )
 from ..results import APPROXIMATIONS, ErrorBudget, Result, approximate_result
 from ..sampling import Problem, description_of
@@ -153,6 +154,7 @@ class EffectiveMedium(Estimator):
             )
         self._problem, self._request = problem, problem.request()
         lattice = self._request.disorder_model.lattice
+        lattice.require_small_cell("the effective medium", "Use tb.estimate.")
         self._approximation = approximation_for(self._request.disorder_model, name)
         # The quadrature over the energy needs a relative error to start from. With an absolute
         # tolerance it assumes 1%.
@@ -260,6 +262,11 @@ def _integral_for(request: Request, tolerance: float) -> EnergyIntegral:
     if isinstance(request, ScatteringRateRequest):
         return RateIntegral(request)
     primitive = request.primitive
+    if isinstance(primitive, UnfoldedWeights):
+        raise ValueError(
+            "the effective medium gives a spectral function only in the model's own zone. Leave "
+            "layer out, or use tb.estimate."
+        )
     if isinstance(primitive, StateCounts | TotalDensities | ProjectedDensities | SpectralWeights):
         return SpectralIntegral(request, primitive, tolerance)
     reason = (

@@ -43,7 +43,7 @@ class TransportIntegral(EnergyIntegral):
 
     def evaluate(self, medium: Medium, solution: Solution, nodes: Integers) -> NodeValues:
         lattice, broadening = self._lattice, self._request.broadening
-        found = conduction(medium, solution, medium.is_dilute or lattice.blocks.has_overlap)
+        found = conduction(medium, solution, medium.is_dilute or lattice.has_overlap)
         sigma = found.per_cell / lattice.cell_area
         doubts = transport_doubts(lattice, sigma, found.speed_density, found.width, broadening)
         doubts[SHIFTED_BANDS] = shifts_carriers(

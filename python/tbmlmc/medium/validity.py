@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..models import Lattice
+from ..models import Lattice, band_degeneracy
 from ..support import Complexes, Flags, Floats
 from .mixing import imaginary_part, norms
 from .scatterer import Environment
@@ -68,7 +68,7 @@ def transport_doubts(
     if d == 1:
         return {LOCALISED: width > broadening}
     # The Fermi surface is taken for a sphere, with one copy for each degenerate band.
-    sheets = lattice.degeneracy()
+    sheets = band_degeneracy(lattice)
     surface = (2 * math.pi) ** d * np.abs(speed_density) / lattice.cell_area / sheets
     phase = 2 * conductivity / sheets
     if d == 3:

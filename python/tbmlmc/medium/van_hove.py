@@ -8,7 +8,7 @@ the meshes of a chain need hardly any smoothing.
 
 import numpy as np
 
-from ..models import Lattice
+from ..models import Lattice, all_bands
 from ..support import Floats
 from .self_energy import Medium, Solution
 
@@ -49,7 +49,7 @@ class VanHoveErrors:
 def van_hove_energies(lattice: Lattice, points: int) -> Floats:
     """Return the energies of the bands' extrema and saddles, on a grid of `points` × `points`."""
     k = (np.moveaxis(np.indices((points, points)), 0, 2) + _OFFSETS) / points
-    levels = lattice.bands(k.reshape(-1, 2)).reshape(points, points, -1)
+    levels = all_bands(lattice, k.reshape(-1, 2)).reshape(points, points, -1)
     is_higher = np.array([np.roll(levels, step, axis=(0, 1)) > levels for step in _RING])
     # Around an ordinary point, the band crosses its level exactly twice.
     crossings = np.sum(is_higher != np.roll(is_higher, 1, axis=0), axis=0)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..support import Complexes, Flags, activity, checks, warn
-from .lattice import Cell, Site
+from .lattice import Site
 from .model import Model
 from .naming import with_labels
 from .origin import Origin
 from .periodicity import MIN_VACUUM, checked_flags, coupled_directions, widest_gaps
+from .sparse_blocks import Cell
 from .spin import interleaved
 
 _ANGSTROM_PER_NM = 10

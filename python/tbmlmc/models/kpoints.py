@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support import Floats, Input, checks
-from .lattice import STEPS_OF_GENERIC_K, Lattice
+from .lattice import Lattice
+from .sparse_blocks import STEPS_OF_GENERIC_K
 
 # A cautious limit for memory: the coordinates of this many points take about 100 MB in 3D.
 MAX_KPOINTS = 4_000_000

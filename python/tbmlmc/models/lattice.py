@@ -1,46 +1,49 @@
 """`Lattice`, the checked data of a model, on which the other layers of the library work.
 
-It stores H and S as a block for each bond. Two other forms are made on request: `elements`, a
-sparse list, and `blocks`, a dense matrix for each cell R.
+It stores H and S as a block for each bond, or as sparse lists. The forms that the library reads are
+made on request: `elements` and `couplings` are sparse, and `blocks` has a dense matrix for each
+cell R. Only code that diagonalises the primitive cell may ask for the last.
 """
 
 from __future__ import annotations
 
 import copy
 import itertools
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support import Complexes, Flags, Floats, Integers, checks, machine
+from .layers import layers_by_height
 from .origin import Origin
-from .sparse_blocks import Bonds, Cell, SparseBlocks
+from .rough_spectrum import RoughSpectrum, rough_spectrum
+from .sparse_blocks import Bond, Bonds, Cell, SparseBlocks, SparseBonds, pattern_of, unique_cells
 
 # A guard against mistyped cells, far beyond the range of any physical hopping.
 _MAX_CELL_COORDINATE = 10**6
-# The matrix elements in one batch of k-points, which then takes 16 MB for each matrix. It is a
-# guess that keeps each call of NumPy brief, since Ctrl-C cannot interrupt one.
-_ELEMENTS_AT_ONCE = 2**20
-# Levels within this many eV count as degenerate. It is a guess, well above rounding errors.
-_DEGENERATE = 1e-6
-# S(k) is checked on this many k along each direction, by dimension, which gives a few hundred
-# points. A multiple of 6 holds the symmetry points, where S(k) usually has its extremes.
-_OVERLAP_CHECK_POINTS = {1: 192, 2: 24, 3: 6}
-# An eigenvalue of S(k) below this is taken for a rounded zero.
-_MIN_OVERLAP_EIGENVALUE = 1e-12
+# A cell with more orbitals than this is large, and is never diagonalised just to plan a run. The
+# few k-points that planning takes would then cost more than a tenth of a second.
+_MAX_DIAGONALISED_ORBITALS = 256
 # Each element takes two complex numbers, for H(R) and S(R), and room for real arrays that are made
-# of them in passing.
+# of them in passing. Each element of a Bloch matrix takes as much again.
 _BYTES_PER_BLOCK_ELEMENT = 48
-# Each element takes three complex numbers: for H(k), S(k), and LAPACK's copy of one of them.
-_BYTES_PER_BLOCH_ELEMENT = 48
+# The cached properties of a `Lattice`, which go stale when it gains a site or a bond.
+_DERIVED = (
+    "orbitals",
+    "positions",
+    "site_of_orbital",
+    "site_slices",
+    "elements",
+    "couplings",
+    "blocks",
+    "rough_spectrum",
+)
 GEOMETRY = ("vectors", "sites", "positions")
 """The keys of `Lattice.missing` that must all be absent for the orbitals' positions to be known."""
-STEPS_OF_GENERIC_K = np.sqrt([2.0, 3.0, 5.0])
-"""Irrational reduced coordinates, whose multiples lie on no symmetry line of the zone."""
 
 
 @dataclass(frozen=True)
@@ -97,16 +100,6 @@ class Blocks:
         phases = np.exp(2j * np.pi * k @ self.cells.T)
         return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
 
-    def on(self, cells: Integers) -> Blocks:
-        """Return the same matrices, padded with zeros to a sorted superset of their cells."""
-        if len(cells) == len(self.cells):
-            return self
-        index_of_cell = {tuple(cell): index for index, cell in enumerate(cells.tolist())}
-        indices = [index_of_cell[tuple(cell)] for cell in self.cells.tolist()]
-        hamiltonian, overlap = np.zeros((2, len(cells), *self.overlap.shape[1:]), complex)
-        hamiltonian[indices], overlap[indices] = self.hamiltonian, self.overlap
-        return Blocks(cells, hamiltonian, overlap)
-
     @property
     def is_used(self) -> Flags:
         """For each element, whether H or S differs from zero there."""
@@ -117,15 +110,22 @@ class Blocks:
         """The index in `cells` of the home cell, R = 0."""
         return int(np.all(self.cells == 0, axis=1).argmax())
 
-    @cached_property
-    def has_overlap(self) -> bool:
-        """Whether the basis is non-orthogonal, so that S is not the identity."""
-        is_home = np.arange(len(self.cells))[:, None, None] == self.home
-        return not np.array_equal(self.overlap, is_home * np.eye(self.overlap.shape[-1]))
 
-    @cached_property
-    def is_real(self) -> bool:
-        return not (self.hamiltonian.imag.any() or self.overlap.imag.any())
+class Couplings(NamedTuple):
+    """The elements at which H or S is not zero, sorted by their cell R, row and column."""
+
+    cells: Integers
+    """The distinct R."""
+    offsets: Integers
+    rows: Integers
+    columns: Integers
+    h: Complexes
+    s: Complexes
+    is_diagonal: Flags
+    """Whether the element lies on the diagonal of the home cell."""
+    has_overlap: bool
+    """Whether the basis is non-orthogonal, so that S is not the identity."""
+    is_real: bool
 
 
 @dataclass(eq=False)
@@ -134,8 +134,8 @@ class Lattice:
 
     vectors: Floats
     sites: list[Site] = field(default_factory=list)
-    hoppings: Bonds = field(default_factory=dict)
-    overlaps: Bonds = field(default_factory=dict)
+    hoppings: Mapping[Bond, Complexes] = field(default_factory=dict)
+    overlaps: Mapping[Bond, Complexes] = field(default_factory=dict)
     rounding: float = 0.0
     """The rounding error of the elements in the file that the model came from, in eV."""
     missing: dict[str, str] = field(default_factory=dict)
@@ -146,16 +146,24 @@ class Lattice:
     "shifts" or the orbitals' "cells" are missing, an assumption was made, which results mention.
     """
     origin: Origin = field(default_factory=Origin)
-    _blocks: Blocks | None = field(default=None, init=False)
-    _elements: tuple[SparseBlocks, ...] = field(default=(), init=False)
     _site_numbers: dict[str, int] = field(default_factory=dict, init=False)
 
     def add(self, hoppings: Bonds, overlaps: Bonds, *sites: Site) -> None:
         """Add bonds and sites. Nothing else may change them, or the cached matrices go stale."""
         self.sites += sites
-        self.hoppings |= hoppings
-        self.overlaps |= overlaps
-        self._blocks, self._elements = None, ()
+        self.hoppings = _updated(self.hoppings, hoppings)
+        self.overlaps = _updated(self.overlaps, overlaps)
+        for name in _DERIVED:
+            vars(self).pop(name, None)
+
+    def with_elements(
+        self, hamiltonian: SparseBlocks, overlap: SparseBlocks | None = None
+    ) -> Lattice:
+        """Return a lattice with these Hermitian matrices. By default the overlap stays as it is."""
+        slices = self.site_slices
+        overlaps = copy.copy(self.overlaps) if overlap is None else SparseBonds(overlap, slices)
+        hoppings = SparseBonds(hamiltonian, slices)
+        return replace(self, sites=list(self.sites), hoppings=hoppings, overlaps=overlaps)
 
     @property
     def site_numbers(self) -> dict[str, int]:
@@ -164,15 +172,75 @@ class Lattice:
             self._site_numbers[self.sites[number].name] = number
         return self._site_numbers
 
-    @property
+    @cached_property
     def elements(self) -> tuple[SparseBlocks, ...]:
-        """The sparse elements of H and of S. Unlike `blocks`, they suit a large cell."""
+        """The non-zero elements of H and of S."""
         self._require_sites()
-        self._elements = self._elements or tuple(
-            SparseBlocks.from_bonds(bonds, self.site_slices, self.dimension)
+        return tuple(
+            replace(bonds.elements, orbitals=self.orbitals)
+            if isinstance(bonds, SparseBonds)
+            else SparseBlocks.from_bonds(bonds, self.site_slices, self.dimension)
             for bonds in (self.hoppings, self.overlaps)
         )
-        return self._elements
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        """The elements of H and S in one list."""
+        used = pattern_of(*self.elements)
+        h, s = (matrix.at_elements_of(used) for matrix in self.elements)
+        offsets = used.offsets
+        is_diagonal = (used.rows == used.columns) & ~offsets.any(axis=1)
+        return Couplings(
+            cells=used.cells,
+            offsets=offsets,
+            rows=used.rows,
+            columns=used.columns,
+            h=h,
+            s=s,
+            is_diagonal=is_diagonal,
+            has_overlap=bool(is_diagonal.sum() < self.orbitals or np.any(s != is_diagonal)),
+            is_real=not (h.imag.any() or s.imag.any()),
+        )
+
+    @property
+    def has_overlap(self) -> bool:
+        return self.couplings.has_overlap
+
+    @property
+    def is_real(self) -> bool:
+        return self.couplings.is_real
+
+    @property
+    def onsite_energies(self) -> Floats:
+        """The diagonal of H, in eV."""
+        listed = self.couplings
+        diagonal = listed.h.real * listed.is_diagonal
+        return np.bincount(listed.rows, diagonal, self.orbitals).astype(float)
+
+    @property
+    def largest_row_sum(self) -> float:
+        """The largest Σ |H_ij| over a row, which bounds the energies of all bands, in eV."""
+        return float(np.bincount(self.couplings.rows, np.abs(self.couplings.h), 1).max())
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the cell has so many orbitals that only sparse methods should look at it."""
+        return self.orbitals > _MAX_DIAGONALISED_ORBITALS
+
+    @cached_property
+    def rough_spectrum(self) -> RoughSpectrum:
+        """The spectrum as far as planning needs it, found without any diagonalisation."""
+        hamiltonian, overlap = self.elements
+        return rough_spectrum(hamiltonian, overlap if self.has_overlap else None)
+
+    def require_small_cell(self, what: str, way_out: str) -> None:
+        """Raise a ValueError for a large cell. `what` is the subject that would diagonalise it."""
+        if self.is_large:
+            raise ValueError(
+                f"{what} needs all bands of the clean crystal, which takes too long for a cell "
+                f"with {self.orbitals:,} orbitals. The limit is {_MAX_DIAGONALISED_ORBITALS}. "
+                f"{way_out}"
+            )
 
     def require(self, *keys: str) -> None:
         """Raise a ValueError, with the way out, if any of these keys is in `missing`."""
@@ -184,7 +252,7 @@ class Lattice:
     def dimension(self) -> int:
         return len(self.vectors)
 
-    @property
+    @cached_property
     def orbitals(self) -> int:
         return sum(site.orbitals for site in self.sites)
 
@@ -193,14 +261,15 @@ class Lattice:
         self.require("vectors")
         return float(np.sqrt(np.linalg.det(self.vectors @ self.vectors.T)))
 
-    @property
+    @cached_property
     def positions(self) -> Floats:
-        return np.array([site.position for site in self.sites])
+        return _read_only(np.array([site.position for site in self.sites]))
 
-    @property
+    @cached_property
     def site_of_orbital(self) -> Integers:
         """For each orbital, the index of its site."""
-        return np.repeat(np.arange(len(self.sites)), [site.orbitals for site in self.sites])
+        counts = [site.orbitals for site in self.sites]
+        return _read_only(np.repeat(np.arange(len(self.sites)), counts))
 
     @property
     def source_orbitals(self) -> Integers:
@@ -210,40 +279,48 @@ class Lattice:
             indices[: len(known)] = known
         return indices
 
-    @property
+    @cached_property
     def site_slices(self) -> list[slice]:
         """For each site, the rows of its orbitals in the matrices."""
         edges = np.cumsum([0, *(site.orbitals for site in self.sites)]).tolist()
         return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
-    @property
+    @cached_property
     def blocks(self) -> Blocks:
         """The dense matrices H(R) and S(R), built on first use if they fit into memory."""
-        self._require_sites()
-        if self._blocks is None:
-            home = (0,) * self.dimension
-            cells = sorted({home, *(key[2] for key in (*self.hoppings, *self.overlaps))})
-            cell_index, rows = {cell: index for index, cell in enumerate(cells)}, self.site_slices
-            require_blocks_room(len(cells), self.orbitals)
-            matrices = np.zeros((2, len(cells), self.orbitals, self.orbitals), complex)
-            for matrix, bonds in zip(matrices, (self.hoppings, self.overlaps), strict=True):
-                for (source, target, cell), block in bonds.items():
-                    matrix[cell_index[cell], rows[source], rows[target]] = block
-            self._blocks = Blocks(np.array(cells), *matrices)
-        return self._blocks
+        listed = self.couplings
+        home = np.zeros((1, self.dimension), int)
+        cells, layers = unique_cells(np.vstack([listed.offsets, home]))
+        require_blocks_room(len(cells), self.orbitals)
+        hamiltonian, overlap = np.zeros((2, len(cells), self.orbitals, self.orbitals), complex)
+        where = layers[:-1], listed.rows, listed.columns
+        hamiltonian[where], overlap[where] = listed.h, listed.s
+        return Blocks(cells, hamiltonian, overlap)
 
     def select_sites(self, names: Sequence[str] | None) -> list[int]:
-        """Return the indices of the sites with one of these names, elements or labels, or all."""
+        """Return the indices of the sites with one of these names, elements or labels, or all.
+
+        If no site has a label such as "layer1", those labels go to the layers from the bottom up.
+        """
         self.require("sites")
+        if names is None:
+            return list(range(len(self.sites)))
         names_by_site = [
             (site.name, site.element, *site.labels) if site.element else (site.name, *site.labels)
             for site in self.sites
         ]
         known = dict.fromkeys(itertools.chain.from_iterable(names_by_site))
-        if "edge" not in known and "edge" in map(str.lower, names or ()):
+        if "edge" not in known and "edge" in map(str.lower, names):
             # A ribbon without a geometry labels no edges, and that is the cause to report.
             self.require(*GEOMETRY)
-        wanted = known.keys() if names is None else {checks.choice("site", n, known) for n in names}
+        if any(map(_is_layer, names)) and not any(map(_is_layer, known)):
+            self.require(*GEOMETRY)
+            layers = [f"layer{n + 1}" for n in layers_by_height(self.vectors, self.positions)]
+            names_by_site = [
+                (*own, layer) for own, layer in zip(names_by_site, layers, strict=True)
+            ]
+            known = dict.fromkeys([*sorted(set(layers)), *known])
+        wanted = {checks.choice("site", name, known) for name in names}
         return [index for index, site_names in enumerate(names_by_site) if wanted & set(site_names)]
 
     def select_without_aliases(self, name: str) -> list[int]:
@@ -279,70 +356,46 @@ class Lattice:
         cells = np.moveaxis(np.indices((size,) * self.dimension), 0, -1) @ self.vectors
         return cells[..., None, :] + self.positions
 
-    def bands(self, points: Floats) -> Floats:
-        """Return the ascending eigenvalues at reduced k of shape (nk, dimension)."""
-        has_overlap, energies = self.blocks.has_overlap, np.empty((len(points), self.orbitals))
-        step = self._points_at_once()
-        for start in range(0, len(points), step):
-            chunk = points[start : start + step]
-            h, s = self.blocks.at(chunk)
-            if has_overlap:
-                _require_positive_definite(s, chunk)
-                # With S = L L†, the ordinary eigenvalues of L⁻¹ H L⁻† are the generalised ones.
-                inverse_factor = np.linalg.inv(np.linalg.cholesky(s))
-                h = inverse_factor @ h @ inverse_factor.conj().swapaxes(1, 2)
-            energies[start : start + step] = np.linalg.eigvalsh(h)
-        return energies
-
     @property
     def has_hoppings(self) -> bool:
         """Whether H or S couples any two sites, or a site to its image in another cell."""
-        bonds = (*self.hoppings.items(), *self.overlaps.items())
-        return any((a != b or any(cell)) and block.any() for (a, b, cell), block in bonds)
+        listed, site_of = self.couplings, self.site_of_orbital
+        return bool(listed.offsets.any() or np.any(site_of[listed.rows] != site_of[listed.columns]))
 
-    def degeneracy(self) -> int:
-        """Return the smallest degeneracy of a level at a generic k, such as 2 for spin."""
-        levels = self.bands(STEPS_OF_GENERIC_K[None, : self.dimension])[0]
-        starts = np.flatnonzero(np.diff(levels, prepend=-np.inf, append=np.inf) > _DEGENERATE)
-        return int(np.diff(starts).min())
-
-    def checked_copy(self) -> Lattice:
-        """Check that S(k) is positive definite, and return a copy that additions leave alone."""
-        if self.blocks.has_overlap:
-            axis = np.arange(0, 1, 1 / _OVERLAP_CHECK_POINTS[self.dimension])
-            mesh = np.array(list(itertools.product(axis, repeat=self.dimension)))
-            for chunk in np.array_split(mesh, math.ceil(len(mesh) / self._points_at_once())):
-                _require_positive_definite(self.blocks.at(chunk)[1], chunk)
+    def copy(self) -> Lattice:
+        """Return a copy that additions to this lattice leave alone."""
         duplicate = copy.copy(self)
         duplicate.sites, duplicate._site_numbers = list(self.sites), {}  # noqa: SLF001
-        duplicate.hoppings, duplicate.overlaps = dict(self.hoppings), dict(self.overlaps)
+        duplicate.hoppings, duplicate.overlaps = copy.copy(self.hoppings), copy.copy(self.overlaps)
         return duplicate
 
     def _require_sites(self) -> None:
         if not self.sites:
             raise ValueError("the model has no sites; add one with add_site.")
 
-    def _points_at_once(self) -> int:
-        """Return the number of k-points in one batch of Bloch matrices."""
-        return max(1, _ELEMENTS_AT_ONCE // max(self.orbitals**2, len(self.blocks.cells)))
-
 
 def require_blocks_room(cells: int, orbitals: int) -> None:
     """Raise a ValueError unless H(R) and S(R) fit into memory as dense matrices."""
     machine.require_memory(
-        (_BYTES_PER_BLOCK_ELEMENT * cells + _BYTES_PER_BLOCH_ELEMENT) * float(orbitals) ** 2,
+        _BYTES_PER_BLOCK_ELEMENT * (cells + 1) * float(orbitals) ** 2,
         f"a model with {orbitals:,} orbitals in its cell and hoppings to {cells:,} cells",
         "Describe the lattice with a smaller cell.",
     )
 
 
-def _require_positive_definite(overlaps: Complexes, k: Floats) -> None:
-    smallest = np.linalg.eigvalsh(overlaps)[:, 0]
-    worst = int(np.argmin(smallest))
-    if smallest[worst] <= _MIN_OVERLAP_EIGENVALUE:
-        where = ", ".join(f"{x:.3g}" for x in k[worst])
-        raise ValueError(
-            f"the overlap matrix is not positive definite at k = ({where}) "
-            f"(smallest eigenvalue {smallest[worst]:.2f}).\n"
-            "Check the overlaps: on a honeycomb lattice |s| must stay below 1/3."
-        )
+def _updated(bonds: Mapping[Bond, Complexes], new: Bonds) -> Mapping[Bond, Complexes]:
+    """Add bonds, in place if the old ones are a dictionary already."""
+    if not new:
+        return bonds
+    result = bonds if isinstance(bonds, dict) else dict(bonds)
+    result.update(new)
+    return result
+
+
+def _is_layer(name: str) -> bool:
+    return re.fullmatch(r"layer\d+", name.strip().lower()) is not None
+
+
+def _read_only(array: Any) -> Any:
+    array.flags.writeable = False
+    return array

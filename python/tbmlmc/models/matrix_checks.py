@@ -8,8 +8,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..support import Complexes, checks
-from .lattice import Bonds, Cell, Lattice
-from .sparse_blocks import from_matrices
+from .lattice import Lattice
+from .sparse_blocks import Cell, SparseBlocks, from_matrices
 
 # The three limits on |H - H†| are cautious guesses. This one, in eV, lies far above the rounding of
 # double precision and far below any physical energy.
@@ -20,8 +20,10 @@ _MAX_RELATIVE_ASYMMETRY = 1e-4
 _ALLOWED_EPSILONS = 8
 
 
-def bonds_from_matrices(lattice: Lattice, symbol: str, matrices: Mapping[Cell, ArrayLike]) -> Bonds:
-    """Check whole matrices H(R) or S(R), and cut them into a block for each pair of sites."""
+def checked_elements(
+    lattice: Lattice, symbol: str, matrices: Mapping[Cell, ArrayLike]
+) -> SparseBlocks:
+    """Check whole matrices H(R) or S(R), and return their elements."""
     checks.instance(symbol, matrices, Mapping, "{(0, 0): matrix, (1, 0): matrix, ...}")
     shape = (lattice.orbitals, lattice.orbitals)
     checked, epsilon = {}, 0.0
@@ -38,12 +40,12 @@ def bonds_from_matrices(lattice: Lattice, symbol: str, matrices: Mapping[Cell, A
         epsilon = max(epsilon, _machine_epsilon(numbers))
     elements = from_matrices(checked, lattice.orbitals, lattice.dimension)
     if not len(elements.values):
-        return {}
+        return elements
     errors = elements.asymmetries()
     if errors.max() > _tolerance(np.abs(elements.values).max(), epsilon):
         worst = tuple(elements.cells[elements.cell_indices[errors.argmax()]].tolist())
         raise _not_hermitian(f"{symbol}(R) against {symbol}(-R) at R = {worst}", errors.max())
-    return elements.hermitian_part().bonds(lattice.site_slices)
+    return elements.hermitian_part()
 
 
 def hopping_block(label: str, value: Any, shape: tuple[int, int]) -> Complexes:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import copy
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import Complexes, Floats, Integers, activity, checks, in_3d, units
-from .lattice import Bonds, Cell, Lattice, Site
-from .matrix_checks import bonds_from_matrices, hopping_block, onsite_block
-from .sparse_blocks import SparseBlocks
+from .bands import all_bands, require_definite_overlap
+from .lattice import Lattice, Site
+from .matrix_checks import checked_elements, hopping_block, onsite_block
+from .nearest_levels import nearest_levels
+from .sparse_blocks import Bond, Bonds, Cell, SparseBlocks
 from .spin import spin_matrix
 
 # A guard against a mistyped count: the on-site block of such a site already takes 1.6 GB.
@@ -131,13 +134,13 @@ class Model:
                 "a site's number of orbitals", orbitals, maximum=_MAX_ORBITALS_PER_SITE
             )
             model.add_site(site_name, position, np.zeros(count), *element_and_labels)
-        model.lattice = replace(
-            model.lattice, hoppings=bonds_from_matrices(model.lattice, "H", hamiltonian)
-        )
-        if overlap is not None:
-            model.lattice = replace(
-                model.lattice, overlaps=bonds_from_matrices(model.lattice, "S", overlap)
+        if model.sites:
+            model.lattice = model.lattice.with_elements(
+                checked_elements(model.lattice, "H", hamiltonian),
+                None if overlap is None else checked_elements(model.lattice, "S", overlap),
             )
+        elif hamiltonian:
+            raise ValueError("sites is empty, but the matrices need a site for each of their rows.")
         return model
 
     @property
@@ -364,7 +367,7 @@ class Model:
         return self
 
     @activity("computing the bands")
-    def bands(self, k: ArrayLike) -> Floats:
+    def bands(self, k: ArrayLike, *, near: float | None = None, count: int | None = None) -> Floats:
         """Return the band energies of the clean crystal, which solve H(k) ψ = E S(k) ψ.
 
         Parameters
@@ -373,10 +376,15 @@ class Model:
             The wavevectors in reduced coordinates, that is, in units of the reciprocal lattice
             vectors. A flat list is one wavevector, or in 1D a list of them. If a converter has
             dropped a direction through vacuum, k may still have that component.
+        near : float, optional
+            An energy in eV. Only the `count` levels nearest to it are returned, and a large cell
+            is then solved with sparse matrices.
+        count : int, optional
+            The number of those levels at each k. It must be given together with `near`.
 
         Returns
         -------
-        numpy.ndarray of shape (nk, orbitals)
+        numpy.ndarray of shape (nk, orbitals) or (nk, count)
             The energies in eV, in ascending order at each k.
 
         Raises
@@ -402,7 +410,12 @@ class Model:
             points = points.reshape((-1, 1) if self.dimension == 1 else (1, -1))
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise ValueError(f"k must have shape (nk, {self.dimension}), not {np.shape(k)}.")
-        return self.lattice.bands(points)
+        if near is None and count is None:
+            return all_bands(self.lattice, points)
+        if near is None or count is None:
+            raise ValueError("give both near and count, as in near=0.8, count=10, or neither.")
+        count = checks.integer("count", count, maximum=self.orbitals)
+        return nearest_levels(self.lattice, points, checks.number("near", near), count)
 
     @activity("building the Hamiltonian")
     def hamiltonian(self, k: ArrayLike | None = None) -> Any:
@@ -490,11 +503,17 @@ class Model:
         return spin_matrix(self.lattice, axis)
 
     def __repr__(self) -> str:
-        names = ", ".join(site.name for site in self.sites)
+        names = checks.listing([site.name for site in self.sites])
         return f"<Model {self.name}: {self.dimension}D, sites {names}, {self.orbitals} orbitals>"
 
     def _new_bond(
-        self, bonds: Bonds, kind: str, source: str, target: str, cell: Any, value: ArrayLike
+        self,
+        bonds: Mapping[Bond, Complexes],
+        kind: str,
+        source: str,
+        target: str,
+        cell: Any,
+        value: ArrayLike,
     ) -> Bonds:
         """Check a new bond against `bonds`, and return it with its Hermitian partner."""
         numbers, sites = self.lattice.site_numbers, self.lattice.sites
@@ -513,18 +532,32 @@ class Model:
 
 def checked_copy(model: Model) -> Model:
     """Return a copy of the model that later additions leave alone, after checking its overlap."""
+    require_definite_overlap(model.lattice)
     duplicate = copy.copy(model)
-    duplicate.lattice = model.lattice.checked_copy()
+    duplicate.lattice = model.lattice.copy()
     return duplicate
+
+
+def model_of(lattice: Lattice, name: str) -> Model:
+    """Return the model with a lattice that the library has built, and that needs no checks."""
+    if len(lattice.site_numbers) < len(lattice.sites):
+        name, _ = Counter(site.name for site in lattice.sites).most_common(1)[0]
+        raise ValueError(f"two sites would both be named {name!r}; rename one in its own model.")
+    model = Model(lattice.vectors, name)
+    model.lattice = lattice
+    return model
 
 
 def with_elements(
     vectors: Floats, sites: Iterable[Site], hamiltonian: SparseBlocks, name: str
 ) -> Model:
     """Build a model as `Model.from_blocks` does, from elements that are known to be Hermitian."""
-    model = Model.from_blocks(vectors, sites, {}, name=name)
-    model.lattice = replace(model.lattice, hoppings=hamiltonian.bonds(model.lattice.site_slices))
-    return model
+    lattice = Lattice(vectors, list(sites))
+    diagonal, home = np.arange(lattice.orbitals), np.zeros((lattice.orbitals, len(vectors)), int)
+    identity = SparseBlocks.from_terms(
+        lattice.orbitals, home, diagonal, diagonal, np.ones(lattice.orbitals, complex)
+    )
+    return model_of(lattice.with_elements(hamiltonian, identity), name)
 
 
 def _opposite(cell: Cell) -> Cell:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..support import Complexes, Integers
+import numpy as np
+
+from ..support import Complexes, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +32,18 @@ class Origin:
     """Whether some sites have the name of another site as a label, as pybinding's aliases do."""
     periodic: tuple[bool, ...] | None = None
     """Which of the source's lattice vectors the model has kept, if a converter left some out."""
+    layers: Integers | None = None
+    """For each orbital of a stack or a supercell, the index of the lattice it was copied from."""
+    layer_bases: Integers | None = None
+    """For each of those lattices, the model's vectors in units of its primitive ones, as rows."""
+    primitive_orbitals: Integers | None = None
+    """For each orbital, its index in the primitive cell of that lattice."""
+    primitive_cells: Floats | None = None
+    """For each orbital, the origin of that primitive cell, in the model's reduced coordinates."""
+    angles: Floats | None = None
+    """For each orbital, the angle in radians by which it and its spin are turned about z."""
+
+    def angles_of(self, orbitals: int) -> Floats:
+        """Return `angles` for a model with so many orbitals, with zeros where none is known."""
+        known = np.zeros(0) if self.angles is None else self.angles
+        return np.pad(known, (0, orbitals - len(known)))

@@ -10,8 +10,8 @@ import numpy as np
 from ..support import Floats, Integers, activity, checks
 from .kpoints import hexagonal_corner
 from .lattice import GEOMETRY, Lattice
-from .model import Model
-from .site_copies import SiteCopy, copy_sites
+from .model import Model, model_of
+from .site_copies import SiteCopy, copied
 
 # A site within this share of a cell from a border counts as on it, whatever its rounding errors.
 _TOLERANCE = 1e-4
@@ -109,9 +109,7 @@ def ribbon(model: Model, width: int, direction: str | Sequence[int] = "zigzag") 
         if is_edge and can_label_edges:
             labels += ("edge",)
         copies.append(SiteCopy(index, cell, name=f"{site.name}_{row}", labels=labels))
-    strip = Model([period], f"{model.name} ribbon")
-    copy_sites(strip, model, basis, copies, shift=np.zeros(3))
-    return strip
+    return model_of(copied(lattice, basis, period[None], copies), f"{model.name} ribbon")
 
 
 def _direction(lattice: Lattice, direction: str | Sequence[int]) -> Integers:

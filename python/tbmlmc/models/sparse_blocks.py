@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..support import Complexes, Floats, Integers, machine
+from ..support import Complexes, Flags, Floats, Integers, machine
+
+STEPS_OF_GENERIC_K = np.sqrt([2.0, 3.0, 5.0])
+"""Irrational reduced coordinates, whose multiples lie on no symmetry line of the zone."""
 
 Cell = tuple[int, ...]
-Bonds = dict[tuple[int, int, Cell], Complexes]
+Bond = tuple[int, int, Cell]
+Bonds = dict[Bond, Complexes]
 """Matrix blocks by source site, target site and cell. Both directions of each bond are listed."""
 TermList = tuple[Integers, Integers, Integers, Complexes]
 """The cells, rows, columns and values of some terms."""
@@ -58,7 +62,7 @@ class SparseBlocks:
 
     @classmethod
     def from_bonds(
-        cls, bonds: Bonds, site_slices: Sequence[slice], dimension: int
+        cls, bonds: Mapping[Bond, Complexes], site_slices: Sequence[slice], dimension: int
     ) -> "SparseBlocks":
         """Collect the non-zero elements of the blocks, taking all blocks of one shape at once."""
         starts = np.array([rows.start for rows in site_slices])
@@ -74,11 +78,31 @@ class SparseBlocks:
             term_lists.append((cells[bond], rows, columns, blocks[bond, i, j]))
         return cls.from_term_lists(site_slices[-1].stop, dimension, term_lists)
 
+    @property
+    def offsets(self) -> Integers:
+        """The cell R of each element."""
+        return self.cells[self.cell_indices]
+
+    def terms(self, factor: complex = 1, first_orbital: int = 0) -> TermList:
+        """Return the elements times a factor, for a model that has other orbitals before these."""
+        rows, columns = self.rows + first_orbital, self.columns + first_orbital
+        return self.offsets, rows, columns, self.values if factor == 1 else factor * self.values
+
+    def where(self, is_kept: Flags) -> "SparseBlocks":
+        """Return the flagged elements."""
+        return replace(
+            self,
+            cell_indices=self.cell_indices[is_kept],
+            rows=self.rows[is_kept],
+            columns=self.columns[is_kept],
+            values=self.values[is_kept],
+        )
+
     def at(
         self, cells: Integers, cell_indices: Integers, rows: Integers, columns: Integers
     ) -> Complexes:
         """Look up these elements. `cell_indices` refer to the argument `cells`."""
-        if not len(self.values):
+        if not len(self.values) or not len(rows):
             return np.zeros(len(rows), complex)
         index_of_cell = {tuple(cell): index for index, cell in enumerate(self.cells.tolist())}
         stored_index = np.array([index_of_cell.get(tuple(c), -1) for c in cells.tolist()], int)
@@ -102,10 +126,7 @@ class SparseBlocks:
 
     def hermitian_part(self) -> "SparseBlocks":
         """Return the matrices (H(R) + H(-R)†) / 2."""
-        terms = (
-            (part.cells[part.cell_indices], part.rows, part.columns, part.values / 2)
-            for part in (self, self.adjoint())
-        )
+        terms = (part.terms(0.5) for part in (self, self.adjoint()))
         return self.from_term_lists(self.orbitals, self.cells.shape[1], terms)
 
     def bonds(self, site_slices: Sequence[slice]) -> Bonds:
@@ -157,6 +178,41 @@ class SparseBlocks:
         keys = _keys(self.orbitals, self.cell_indices, self.rows, self.columns)
         order = np.argsort(keys, kind="stable")
         return keys[order], order
+
+
+def pattern_of(*matrices: SparseBlocks) -> SparseBlocks:
+    """Return a list of the elements that are not zero in at least one of these matrices."""
+    parts = [part.where(part.values != 0) for part in matrices]
+    terms = [(p.offsets, p.rows, p.columns, np.ones(len(p.rows), complex)) for p in parts]
+    return SparseBlocks.from_term_lists(parts[0].orbitals, parts[0].cells.shape[1], terms)
+
+
+class SparseBonds(Mapping[Bond, Complexes]):
+    """Sparse elements that stand in for `Bonds`, and are cut into blocks only if one is asked for.
+
+    A moiré cell has nearly a million bonds, which take seconds and hundreds of MB as a dictionary.
+    """
+
+    def __init__(self, elements: SparseBlocks, site_slices: Sequence[slice]) -> None:
+        self.elements, self._site_slices = elements.where(elements.values != 0), site_slices
+
+    @cached_property
+    def _blocks(self) -> Bonds:
+        """The bonds that are not zero, and the on-site block of every site."""
+        bonds, home = self.elements.bonds(self._site_slices), (0,) * self.elements.cells.shape[1]
+        for site, rows in enumerate(self._site_slices):
+            if (site, site, home) not in bonds:
+                bonds[site, site, home] = np.zeros((rows.stop - rows.start,) * 2, complex)
+        return bonds
+
+    def __getitem__(self, bond: Bond) -> Complexes:
+        return self._blocks[bond]
+
+    def __iter__(self) -> Iterator[Bond]:
+        return iter(self._blocks)
+
+    def __len__(self) -> int:
+        return len(self._blocks)
 
 
 def from_matrices(matrices: Mapping[Cell, Any], orbitals: int, dimension: int) -> SparseBlocks:

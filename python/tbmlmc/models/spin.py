@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support import Complexes, Integers, checks, warn
+from ..support import Complexes, Integers, checks, machine, warn
 from .lattice import Lattice
 from .sparse_blocks import SparseBlocks
 
@@ -18,6 +18,8 @@ _MAX_BREAKING_BY_HAND = 0.02
 _ROUNDING = 1e-12
 # Rounding to the last decimal of double precision makes zeros and halves exact.
 EXACT_DECIMALS = 15
+# A spin matrix is dense, and a conductivity holds several copies of it, of which one is a list.
+_BYTES_PER_SPIN_ELEMENT = 120
 
 
 class SpinBasis(NamedTuple):
@@ -79,7 +81,7 @@ def spin_basis(lattice: Lattice) -> SpinBasis:
 
 def time_reversal(lattice: Lattice) -> Complexes | None:
     """Return a unitary U with U H(R)* U† = H(R), and the same for S, or None if none is known."""
-    if lattice.blocks.is_real:
+    if lattice.is_real:
         return np.eye(lattice.orbitals, dtype=complex)
     if any(site.orbitals % 2 for site in lattice.sites):
         return None
@@ -115,7 +117,17 @@ def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
     if origin.spin_refusal:
         raise ValueError(origin.spin_refusal)
     basis = spin_basis(lattice)
+    machine.require_memory(
+        _BYTES_PER_SPIN_ELEMENT * float(lattice.orbitals) ** 2,
+        f"the spin matrix of {lattice.orbitals:,} orbitals",
+        "Take a smaller cell.",
+    )
     matrix = basis.matrix(axis)
+    if origin.angles is not None and (axis := checks.choice("axis", axis, "xyz")) != "z":
+        # The spins of a turned layer are stored along its own axes.
+        angles = origin.angles_of(lattice.orbitals)[:, None] * (-1 if axis == "x" else 1)
+        other = basis.matrix("y" if axis == "x" else "x")
+        matrix = np.cos(angles) * matrix + np.sin(angles) * other
     if origin.spin_doubt:
         warn(origin.spin_doubt)
     elif origin.spinors is None:

@@ -1,7 +1,8 @@
-"""Stacks of commensurate layers."""
+"""Stacks of layers that share a lattice, once they are turned and strained."""
 
-import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,32 @@ from numpy.typing import ArrayLike
 
 from ..support import Floats, Integers, activity, checks
 from .lattice import GEOMETRY, Lattice, Site
-from .model import Model
-from .site_copies import BORDER_TOLERANCE, SiteCopy, copy_sites
+from .materials.slater_koster import chalcogen_hoppings, pz_hoppings
+from .matrix_checks import hopping_block
+from .model import Model, model_of
+from .neighbours import Pairs, pairs_within
+from .site_copies import SiteCopy, copied, joined, moved
+from .sparse_blocks import SparseBlocks, TermList
+from .supercells import cells_inside
 
 # Layers are commensurate if their lattices agree to this many Å, which allows for typed digits.
 _COMMENSURATE = 1e-3
-# The k-d tree searches this many Å beyond the reach, so that its rounding decides nothing.
-_SEARCH_MARGIN = 1e-4
-# A guard against mistyped vectors: the most cells of one layer in the shared cell.
-_MAX_SHARED_CELLS = 100_000
+_NAMED_HOPPINGS = {"pz": pz_hoppings, "chalcogen": chalcogen_hoppings}
 
 
 @activity("stacking the layers")
 def stack(
     layers: Sequence[Model],
     shifts: ArrayLike,
-    hopping: Callable[[Site, Site, Floats], ArrayLike | None] | None = None,
+    hopping: Callable[[Site, Site, Floats], ArrayLike | None] | str | None = None,
     reach: float = 5.0,
     vectors: ArrayLike | None = None,
+    *,
+    angles: ArrayLike | None = None,
+    strain: float = 0.0,
+    offsets: ArrayLike | None = None,
 ) -> Model:
-    """Stack commensurate layers into one model.
+    """Stack layers into one model, such as a bilayer or a heterostructure.
 
     Site A of the second layer is named "A_2", and has the labels "A" and "layer2". If the shared
     cell holds several cells of that layer, the copies are "A_2_0", "A_2_1" and so on.
@@ -39,15 +46,30 @@ def stack(
         The layers, all of one dimension.
     shifts : array_like of shape (layers, 3)
         The Cartesian translation of each layer, in Å.
-    hopping : callable, optional
-        `hopping(lower, upper, vector)` returns the hopping in eV from the `Site` `lower` to the
-        `Site` `upper` of a later layer, which lies at the Cartesian `vector` from it, in Å. It
-        returns a number, a matrix, or None for no hopping. By default the layers are uncoupled.
+    hopping : {"pz", "chalcogen"} or callable, optional
+        The hoppings between the layers, which by default are uncoupled.
+
+        - "pz" is the Slater–Koster hopping between the p_z orbitals of graphene, which is commonly
+          used for hBN too.
+        - "chalcogen" joins the facing atoms of layers from `tmd(basis="atomic")`, after Fang et al.
+          Between S and Se it is the mean of the two elements' hoppings.
+        - A function `hopping(lower, upper, vector)` returns the hopping in eV from the `Site`
+          `lower` to the `Site` `upper` of a later layer, which lies at the Cartesian `vector` from
+          it, in Å. It returns a number, a matrix, or None for no hopping.
+
         More hoppings can be set with `Model.add_hopping`.
     reach : float, default 5.0
-        The largest distance in Å for which `hopping` is called.
+        The longest of those hoppings, in Å.
     vectors : array_like of shape (dimension, components), optional
         Lattice vectors that all layers share, in Å. The default is those of the first layer.
+    angles : array_like of shape (layers,), optional
+        The angle in degrees by which each layer is first turned about the z axis. Its orbitals and
+        spins turn with it, so your own `hopping` must return its matrices in those turned bases.
+    strain : float, default 0
+        The largest strain, such as 0.02 for 2%, by which a layer may be stretched, sheared or
+        turned to fit the shared vectors. Only its geometry changes, and not its own hoppings.
+    offsets : array_like of shape (layers,), optional
+        A band offset for each layer in eV, which shifts all its levels.
 
     Returns
     -------
@@ -57,7 +79,7 @@ def stack(
     Raises
     ------
     ValueError
-        If the shared vectors are not lattice vectors of every layer, to 0.001 Å.
+        If the shared vectors are not lattice vectors of every layer, to 0.001 Å or to `strain`.
 
     Examples
     --------
@@ -72,79 +94,139 @@ def stack(
     >>> print(f"{bilayer.bands([1 / 3, 1 / 3]).max():.2f}")
     0.40
     """
-    layers, offsets = checks.sequence("layers", layers), checks.array("shifts", shifts)
-    if not layers or offsets.shape != (len(layers), 3):
+    layers, translations = checks.sequence("layers", layers), checks.array("shifts", shifts)
+    if not layers or translations.shape != (len(layers), 3):
         raise ValueError("shifts must have a row (x, y, z) for each of one or more layers.")
     for layer in layers:
         checks.instance("a layer", layer, Model, "tb.graphene()")
+    turns = np.radians(_one_for_each("angles", angles, len(layers)))
+    energies, strain = (
+        _one_for_each("offsets", offsets, len(layers)),
+        checks.non_negative("strain", strain),
+    )
     # Layers without a lattice can only be taken to share the same one.
-    if vectors is not None or not all("vectors" in layer.lattice.missing for layer in layers):
+    is_reshaped = vectors is not None or turns.any() or strain
+    if is_reshaped or not all("vectors" in layer.lattice.missing for layer in layers):
         for layer in layers:
             layer.lattice.require("vectors")
-    name = " / ".join(layer.name for layer in layers)
-    whole, starts = Model(layers[0].lattice.vectors if vectors is None else vectors, name), [0]
-    for number, (layer, offset) in enumerate(zip(layers, offsets, strict=True), 1):
-        basis = np.rint(whole.lattice.vectors @ np.linalg.pinv(layer.lattice.vectors)).astype(int)
-        if layer.dimension != whole.dimension or not np.allclose(
-            basis @ layer.lattice.vectors, whole.lattice.vectors, atol=_COMMENSURATE
-        ):
-            shared = whole.lattice.vectors.round(4).tolist()
-            raise ValueError(
-                f"layer {number} is not commensurate with {shared}. "
-                "Strain it to match, or pass a lattice that all layers share as vectors=."
-            )
-        copies = _copies_of_layer(layer.lattice, number, _cells_inside(basis))
-        copy_sites(whole, layer, basis, copies, offset)
-        starts.append(len(whole.sites))
+    lattices = [_turned(layer.lattice, turn) for layer, turn in zip(layers, turns, strict=True)]
+    shared = lattices[0].vectors if vectors is None else Model(vectors).vectors
+    parts, names = [], []
+    for n, lattice in enumerate(lattices):
+        fitted, basis, used = _fitted(lattice, shared, strain, n + 1)
+        part = copied(fitted, basis, shared, _copies_of_layer(fitted, n + 1, cells_inside(basis)))
+        parts.append(_with_offset(moved(part, part.positions + translations[n]), energies[n]))
+        names.append(layers[n].name + (f" strained by {100 * used:.2g}%" if used else ""))
+    whole = joined(parts)
     if hopping is not None:
-        _couple_layers(whole, starts, hopping, checks.positive("reach", reach))
-    return whole
+        layer_of = np.repeat(np.arange(len(parts)), [len(part.sites) for part in parts])
+        whole = _coupled(whole, layer_of, hopping, checks.positive("reach", reach))
+    return model_of(whole, " / ".join(names))
+
+
+def _one_for_each(name: str, values: ArrayLike | None, layers: int) -> Floats:
+    numbers = np.zeros(layers) if values is None else checks.array(name, values)
+    if numbers.shape != (layers,):
+        raise ValueError(f"{name} must have one number for each of the {layers} layers.")
+    return numbers
+
+
+def _turned(lattice: Lattice, angle: float) -> Lattice:
+    """Turn a layer about z. Its matrices stay as they are, since its orbitals turn with it."""
+    if not angle:
+        return lattice
+    cos, sin = np.cos(angle), np.sin(angle)
+    rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    turned = moved(lattice, lattice.positions @ rotation, lattice.vectors @ rotation)
+    turned.origin = replace(turned.origin, angles=turned.origin.angles_of(turned.orbitals) + angle)
+    return turned
+
+
+def _fitted(
+    lattice: Lattice, shared: Floats, allowed: float, number: int
+) -> tuple[Lattice, Integers, float]:
+    """Return a layer that fits the shared vectors, those in units of its own, and its strain."""
+    inverse = np.linalg.pinv(lattice.vectors)
+    basis, advice = np.rint(shared @ inverse), "Pass a lattice that all layers share as vectors=."
+    if lattice.dimension == len(shared) and abs(np.linalg.det(basis)) > 0.5:
+        if np.allclose(basis @ lattice.vectors, shared, atol=_COMMENSURATE):
+            return lattice, basis.astype(int), 0.0
+        vectors = np.linalg.solve(basis, shared).astype(float)
+        gradient = inverse @ (vectors - lattice.vectors)
+        if (needed := float(np.linalg.norm(gradient, 2))) <= allowed:
+            positions = lattice.positions + lattice.positions @ gradient
+            return moved(lattice, positions, vectors), basis.astype(int), needed
+        advice = (
+            f"It would fit with a strain of {needed:.3g}. Allow that with strain=, or pass a "
+            "lattice that all layers share as vectors=."
+        )
+    raise ValueError(
+        f"layer {number} is not commensurate with {shared.round(4).tolist()}. {advice}"
+    )
+
+
+def _with_offset(lattice: Lattice, offset: float) -> Lattice:
+    """Shift all levels of a layer, which adds a multiple of S to H."""
+    if not offset:
+        return lattice
+    terms = lattice.elements[0].terms(), lattice.elements[1].terms(offset)
+    return lattice.with_elements(
+        SparseBlocks.from_term_lists(lattice.orbitals, lattice.dimension, terms)
+    )
 
 
 def _copies_of_layer(lattice: Lattice, number: int, cells: Integers) -> list[SiteCopy]:
     """Name and label each site of layer `number` in each of these cells."""
-    copies = []
+    copies, indices = [], lattice.select_sites(None)
     for count, cell in enumerate(cells):
         suffix = f"_{number}_{count}" if len(cells) > 1 else f"_{number}"
-        for index in lattice.select_sites(None):
+        for index in indices:
             site = lattice.sites[index]
             labels = (site.name, *site.labels, f"layer{number}")
             copies.append(SiteCopy(index, cell, name=site.name + suffix, labels=labels))
     return copies
 
 
-def _cells_inside(basis: Integers) -> Integers:
-    """Return the primitive cells inside the supercell whose vectors are the rows of `basis`."""
-    if abs(np.linalg.det(basis)) > _MAX_SHARED_CELLS:
-        raise ValueError(f"the shared cell holds more than {_MAX_SHARED_CELLS:,} cells of a layer.")
-    ranges = (range(np.minimum(c, 0).sum(), np.maximum(c, 0).sum() + 1) for c in basis.T)
-    cells = np.array(list(itertools.product(*ranges)))
-    return cells[np.all(np.floor(cells @ np.linalg.inv(basis) + BORDER_TOLERANCE) == 0, axis=1)]
+def _coupled(lattice: Lattice, layer_of: Integers, hopping: Any, reach: float) -> Lattice:
+    """Add the hoppings between all pairs of sites in different layers that are within `reach`."""
+    lattice.require(*GEOMETRY)
+    pairs = pairs_within(lattice, reach)
+    pairs = pairs.where(layer_of[pairs.sources] < layer_of[pairs.targets])
+    if callable(hopping):
+        upward = _terms_from_function(lattice, pairs, hopping)
+    else:
+        named = _NAMED_HOPPINGS[checks.choice("hopping", hopping, _NAMED_HOPPINGS)]
+        pairs, blocks = named(lattice, pairs)
+        if not len(blocks):
+            raise ValueError(
+                f"no atoms that the hopping {hopping!r} joins lie within {reach:g} Å of another "
+                "layer's. Check the shifts."
+            )
+        upward = [pairs.terms(lattice, blocks)]
+    downward = [(-cells, columns, rows, values.conj()) for cells, rows, columns, values in upward]
+    terms = [lattice.elements[0].terms(), *upward, *downward]
+    return lattice.with_elements(
+        SparseBlocks.from_term_lists(lattice.orbitals, lattice.dimension, terms)
+    )
 
 
-def _couple_layers(
-    model: Model, starts: list[int], hopping: Callable[..., Any], reach: float
-) -> None:
-    """Add the user's hopping for each pair of sites in different layers within `reach`.
-
-    `starts` holds the index of the first site of each layer.
-    """
-    from scipy.spatial import KDTree
-
-    model.lattice.require(*GEOMETRY)
-    positions, sites, vectors = model.lattice.positions, model.sites, model.lattice.vectors
-    dual, tree = np.linalg.pinv(vectors), KDTree(positions)
-    extents = np.ceil(np.ptp(positions @ dual, axis=0) + reach * np.linalg.norm(dual, axis=0))
-    layer_of = np.searchsorted(starts, np.arange(len(sites)), side="right")
-    for cell in itertools.product(*(range(-int(n), int(n) + 1) for n in extents)):
-        images = positions + cell @ vectors
-        near = tree.sparse_distance_matrix(
-            KDTree(images), reach + _SEARCH_MARGIN, output_type="ndarray"
+def _terms_from_function(lattice: Lattice, pairs: Pairs, hopping: Any) -> list[TermList]:
+    """Call the user's function for each pair, in the order of the cells and then of the sites."""
+    pairs = pairs.where(np.lexsort((pairs.targets, pairs.sources, *pairs.cells.T[::-1])))
+    by_shape = defaultdict(list)
+    for index, (a, b) in enumerate(
+        zip(pairs.sources.tolist(), pairs.targets.tolist(), strict=True)
+    ):
+        lower, upper = lattice.sites[a], lattice.sites[b]
+        if (value := hopping(lower, upper, pairs.vectors[index])) is not None:
+            label, shape = (
+                f"the hopping from {lower.name!r} to {upper.name!r}",
+                (lower.orbitals, upper.orbitals),
+            )
+            by_shape[shape].append((index, hopping_block(label, value, shape)))
+    return [
+        pairs.where(np.array([index for index, _ in found])).terms(
+            lattice, np.array([block for _, block in found])
         )
-        near = np.sort(near[layer_of[near["i"]] < layer_of[near["j"]]], order=("i", "j"))
-        bonds = images[near["j"]] - positions[near["i"]]
-        for (a, b, _), bond, length in zip(
-            near.tolist(), bonds, np.linalg.norm(bonds, axis=1), strict=True
-        ):
-            if length <= reach and (value := hopping(sites[a], sites[b], bond)) is not None:
-                model.add_hopping(sites[a].name, sites[b].name, cell, value)
+        for found in by_shape.values()
+    ]

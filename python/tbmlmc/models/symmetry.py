@@ -137,7 +137,7 @@ def _preserves_matrices(lattice: Lattice, operation: PointOperation) -> bool:
     before = np.concatenate(lattice.blocks.at(k @ operation.rotation))
     after = np.concatenate(lattice.blocks.at(k))[:, moved][:, :, moved]
     after = gauge[:, :, None] * after * gauge.conj()[:, None, :]
-    rounding = lattice.rounding * np.sqrt(len(lattice.blocks.cells))
+    rounding = lattice.rounding * np.sqrt(len(lattice.couplings.cells))
     tolerance = (_MATRIX_ROUNDING * np.abs(before).max() + rounding) * lattice.orbitals
     # Comparing the spectra is cheap, and rules out most candidates.
     if np.abs(np.linalg.eigvalsh(before) - np.linalg.eigvalsh(after)).max() > tolerance:

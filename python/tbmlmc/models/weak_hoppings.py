@@ -1,7 +1,5 @@
 """Drops the weak hoppings of a model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..support import activity, checks
@@ -31,7 +29,8 @@ def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     model : Model
         A copy without those elements.
     error : float
-        The largest change of a band energy in eV, at 200 k-points spread over the zone.
+        The largest change of a band energy in eV, at 200 k-points spread over the zone. For a
+        cell of more than 256 orbitals without overlap, it is an upper bound on that change.
 
     Examples
     --------
@@ -44,12 +43,16 @@ def cut_hoppings(model: Model, below: float) -> tuple[Model, float]:
     0.020
     """
     checks.instance("model", model, Model, "tb.graphene()")
-    below, thinned, kept = checks.positive("below", below), checked_copy(model), {}
-    for (a, b, cell), block in model.lattice.hoppings.items():
-        is_onsite = a == b and not any(cell)
-        strong = block if is_onsite else np.where(np.abs(block) < below, 0, block)
-        if is_onsite or strong.any():
-            kept[a, b, cell] = strong
-    thinned.lattice = replace(thinned.lattice, hoppings=kept)
+    below, thinned = checks.positive("below", below), checked_copy(model)
+    hamiltonian, site_of = model.lattice.elements[0], model.lattice.site_of_orbital
+    is_hopping = site_of[hamiltonian.rows] != site_of[hamiltonian.columns]
+    is_dropped = (is_hopping | hamiltonian.offsets.any(axis=1)) & (
+        np.abs(hamiltonian.values) < below
+    )
+    thinned.lattice = thinned.lattice.with_elements(hamiltonian.where(~is_dropped))
+    if model.lattice.is_large and not model.lattice.has_overlap:
+        # By Weyl's inequality, no level moves by more than the norm of what was dropped.
+        dropped = hamiltonian.where(is_dropped)
+        return thinned, float(np.bincount(dropped.rows, np.abs(dropped.values), 1).max())
     k = quasi_random_k(_COMPARED_POINTS, model.dimension)
     return thinned, float(np.abs(thinned.bands(k) - model.bands(k)).max())

@@ -20,11 +20,13 @@ from .primitives import (
     StateCounts,
     TotalDensities,
     TwoCurrents,
+    UnfoldedWeights,
     VelocityTrace,
 )
 from .request import MAX_ENERGIES, NeedsEffectiveMedium, Observable, Request
 from .resolution import EnergyWindows
 from .scattering_rate import ScatteringRateRequest
-from .spectral_function import SpectralFunction
+from .smoothed import StatesObservable
+from .spectral_function import SpectralFunction, lattice_of_k
 from .table import OBSERVABLES, fixed_defect, request_for
 from .transport import bond_sums

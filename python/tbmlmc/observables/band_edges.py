@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..models import Lattice
+from ..models import Lattice, all_bands
 from .band_sample import BandSample
 
 # The search starts from this many k-points, which is a guess at what finds the lowest valley. It
@@ -61,7 +61,9 @@ class BandEdges:
             if not (active := np.flatnonzero(steps > _FINAL_STEP)).size:
                 break
             trials = k[active, None] + steps[active, None, None] * directions
-            levels = self._lattice.bands(trials.reshape(-1, d))[:, band].reshape(len(active), -1)
+            levels = all_bands(self._lattice, trials.reshape(-1, d))[:, band].reshape(
+                len(active), -1
+            )
             lowest, choice = np.min(sign * levels, axis=1), np.argmin(sign * levels, axis=1)
             is_better = lowest < values[active]
             k[active[is_better]] = trials[is_better, choice[is_better]]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..models import Lattice, quasi_random_k
+from ..models import Lattice, all_bands, quasi_random_k
 from ..support import Floats, Integers
 
 # The limits in 1D, 2D and 3D. With these, a window of 1% of the bandwidth holds some tens of
@@ -32,30 +32,54 @@ class BandSample:
     """The bands of a lattice at k-points that are spread evenly over the Brillouin zone.
 
     Energies are in eV. Speeds are ħ|v| in eV times cells, along each lattice direction. `levels` is
-    sorted, and `bottoms` and `tops` are the sorted band edges.
+    sorted, and `bottoms` and `tops` are the sorted band edges. A large cell has no `levels_by_k`.
     """
 
+    levels: Floats
+    bottoms: Floats
+    tops: Floats
+
     def __init__(self, lattice: Lattice) -> None:
+        if lattice.is_large:
+            self._estimate(lattice)
+        else:
+            self._diagonalise(lattice)
+
+    def _estimate(self, lattice: Lattice) -> None:
+        """Take the rough spectrum of a large cell, and one mean speed for all its states."""
+        self.levels, self.bottoms, self.tops = lattice.rough_spectrum
+        self._count = len(self.levels) // lattice.orbitals
+        self.k = quasi_random_k(self._count + 1, lattice.dimension)[1:]
+        listed = lattice.couplings
+        places = (lattice.positions @ np.linalg.pinv(lattice.vectors))[lattice.site_of_orbital]
+        bonds = listed.offsets + places[listed.columns] - places[listed.rows]
+        # This is Tr v² for each orbital. It includes the elements between bands, so it is too high.
+        squares = np.abs(listed.h) ** 2 @ bonds**2 / lattice.orbitals
+        self._summed_squares = np.outer(np.arange(len(self.levels) + 1), squares)
+
+    def _diagonalise(self, lattice: Lattice) -> None:
         d = lattice.dimension
         affordable = min(
             _MAX_DIAGONALISATION_WORK / lattice.orbitals**3,
-            _MAX_FOURIER_WORK / len(lattice.blocks.cells),
+            _MAX_FOURIER_WORK / len(lattice.couplings.cells),
         )
         min_count = max(_MIN_KPOINTS, math.ceil(_MIN_LEVELS / lattice.orbitals))
         self._count = int(np.clip(affordable, min_count, _MAX_KPOINTS[d - 1]))
         self.k = quasi_random_k(self._count + 1, d)[1:]
-        self.levels_by_k = levels = lattice.bands(self.k)
-        steps = [lattice.bands(self.k + _FINITE_DIFFERENCE * axis) - levels for axis in np.eye(d)]
+        self.levels_by_k = levels = all_bands(lattice, self.k)
+        steps = [
+            all_bands(lattice, self.k + _FINITE_DIFFERENCE * axis) - levels for axis in np.eye(d)
+        ]
         speeds = np.abs(np.stack(steps, axis=-1)) / (2 * np.pi * _FINITE_DIFFERENCE)
         order = np.argsort(levels, axis=None)
-        self.levels: Floats = levels.ravel()[order]
+        self.levels = levels.ravel()[order]
         squares = speeds.reshape(-1, d)[order] ** 2
         self._summed_squares = np.vstack([np.zeros(d), np.cumsum(squares, axis=0)])
         # The true band edges lie between the k-points, so each level is extended by its slope times
         # half their spacing.
         margins = np.pi * np.linalg.norm(speeds, axis=-1) * self._count ** (-1 / d)
-        self.bottoms: Floats = np.sort((levels - margins).min(axis=0))
-        self.tops: Floats = np.sort((levels + margins).max(axis=0))
+        self.bottoms = np.sort((levels - margins).min(axis=0))
+        self.tops = np.sort((levels + margins).max(axis=0))
 
     @property
     def vacancy_potential(self) -> float:

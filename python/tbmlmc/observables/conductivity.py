@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
-from ..models import GEOMETRY
+from ..models import GEOMETRY, band_degeneracy
 from ..protocol import Quantity
 from ..support import Floats, checks, units
 from .kernels import KERNELS
@@ -175,7 +175,7 @@ class ConductivityRequest(Request):
         strength = np.minimum(moment * np.clip(photons / (total or 1), 0, 0.5), squares / photons)
         peak = KERNELS[trace.kernel].peak / trace.broadening
         line = 2 * math.pi**2 * peak * strength * self.scale / self._area
-        return np.broadcast_to(line * lattice.degeneracy(), self.quantity.energies.shape).copy()
+        return np.broadcast_to(line * band_degeneracy(lattice), self.quantity.energies.shape).copy()
 
     def windows(self) -> EnergyWindows:
         """Return two windows per value: for the initial states of a transition, and the final."""

@@ -12,7 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
-from ..models import Lattice, has_spin_in_pairs, onsite_block, spin_basis, spin_matrix
+from ..models import (
+    STEPS_OF_GENERIC_K,
+    Lattice,
+    has_spin_in_pairs,
+    onsite_block,
+    spin_basis,
+    spin_matrix,
+)
 from ..protocol import Quantity
 from ..support import Complexes, Floats, checks, units
 from .fermi_window import (
@@ -219,8 +226,9 @@ def _operator(
     if joined.size:
         first, second = (lattice.sites[site].name for site in site_of[joined[0]])
         raise ValueError(f"operator must act within sites, but it joins {first!r} and {second!r}.")
-    overlap = lattice.blocks.overlap
-    if lattice.blocks.has_overlap and np.abs(matrix @ overlap - overlap @ matrix).max() > small:
+    # A commutator that vanishes at a generic k vanishes for every cell R.
+    overlap = lattice.elements[1].bloch_matrix(STEPS_OF_GENERIC_K[: lattice.dimension])
+    if lattice.has_overlap and np.abs(matrix @ overlap - overlap @ matrix).max() > small:
         raise ValueError(
             "operator does not commute with the model's overlap, so its current is not defined. "
             "Use an orthogonal basis."

@@ -17,7 +17,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
-from ..models import GEOMETRY
+from ..models import GEOMETRY, band_degeneracy
 from ..support import Complexes, Floats, checks, warn
 from .band_edges import BandEdges
 from .kernels import KERNELS
@@ -107,7 +107,7 @@ class FermiWindowRequest(Request):
         lattice, trace, windows = self._disorder_model.lattice, self.primitive, self.fermi_windows()
         total, moment = bond_sums(lattice, trace.axes)
         pair = 4 * (math.pi * KERNELS[trace.kernel].peak) ** 2 * moment / (total or 1)
-        size = pair * trace.operator_norm * lattice.degeneracy() / self._area
+        size = pair * trace.operator_norm * band_degeneracy(lattice) / self._area
         factors = np.tile(windows.factors.ravel(), windows.orders)
         return size * (factors if np.ptp(factors) else float(factors[0]))
 
@@ -143,7 +143,8 @@ class FermiWindowRequest(Request):
 
     def _warn_of_double_spin(self, degeneracy: int) -> None:
         lattice = self._disorder_model.lattice
-        if degeneracy > 1 and (lattice.origin.spinors is not None or lattice.degeneracy() > 1):
+        is_doubled = not lattice.is_large and band_degeneracy(lattice) > 1
+        if degeneracy > 1 and (lattice.origin.spinors is not None or is_doubled):
             warn(
                 f"degeneracy is {degeneracy}, but the model seems to have its spin already. If so, "
                 "give degeneracy=1."

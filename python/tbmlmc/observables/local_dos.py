@@ -97,7 +97,7 @@ class LocalDoSRequest(ResolvedRequest):
         if len(names) > 1 and observable.around not in names:
             raise ValueError(
                 f"around = {observable.around!r} fits several sites. "
-                f"Name one of {', '.join(names)}."
+                f"Name one of {checks.listing(names)}."
             )
         return Defect(0, remove=[names[0] if len(names) == 1 else observable.around])
 

@@ -113,6 +113,9 @@ class MobilityRequest(FermiWindowRequest):
             disorder_model, 2 * observable.axis, observable.broadening, observable.temperature
         )
         self._require_longitudinal_transport("mobility")
+        disorder_model.lattice.require_small_cell(
+            "the chemical potential of a mobility", "Give Fermi energies to tb.Resistivity."
+        )
         self._warn_of_double_spin(observable.degeneracy)
         d, densities = disorder_model.lattice.dimension, observable.carrier_densities
         self._filling = observable.filling

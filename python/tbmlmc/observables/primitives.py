@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..models import Unfolding
 from ..support import Complexes, Floats, Integers
 
 
@@ -77,6 +78,14 @@ class SpectralWeights(Smoothed):
     """Reduced wave vectors of the primitive cell, of shape (nk, dimension)."""
     label = "spectral function"
     has_own_k = True
+
+
+@dataclass(frozen=True, eq=False)
+class UnfoldedWeights(SpectralWeights):
+    """The same on the plane waves of one layer. `k` is the model's, and may lie in any zone."""
+
+    unfolding: Unfolding
+    label = "unfolded spectral function"
 
 
 @dataclass(frozen=True, eq=False)

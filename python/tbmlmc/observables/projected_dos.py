@@ -20,6 +20,9 @@ from .primitives import ProjectedDensities
 from .request import MAX_ENERGIES
 from .smoothed import StatesObservable, StatesRequest
 
+# A channel for each site of a larger cell is never meant, and would take hours. Ribbons stay below.
+_MAX_AUTOMATIC_CHANNELS = 5000
+
 Onto = str | Mapping[str, tuple[str | int, ...]]
 
 
@@ -99,6 +102,11 @@ class ProjectedDoSRequest(StatesRequest):
         channels = _channels(
             observable.onto, disorder_model.additions.lattice, observable.orbital_order
         )
+        if isinstance(observable.onto, str) and len(channels) > _MAX_AUTOMATIC_CHANNELS:
+            raise ValueError(
+                f"onto={observable.onto!r} would give {len(channels):,} channels in this large "
+                'cell. Name the ones that you want, as in onto={"upper": "layer2"}.'
+            )
         if observable.orbital_order == "file" and disorder_model.lattice.origin.is_regrouped:
             self.resolved = disorder_model.lattice.origin.source_orbitals
         if len(channels) * len(observable.energies) > MAX_ENERGIES:

@@ -105,8 +105,9 @@ class Resolution:
         The longest hoppings are ignored while their root sum of squares is below the half width.
         """
         lattice = self._disorder_model.lattice
-        squares = np.sum(np.abs(lattice.blocks.hamiltonian) ** 2, axis=(1, 2)) / lattice.orbitals
-        by_range = np.bincount(np.abs(lattice.blocks.cells).max(axis=1), squares)
+        listed = lattice.couplings
+        squares = np.abs(listed.h) ** 2 / lattice.orbitals
+        by_range = np.bincount(np.abs(listed.offsets).max(axis=1), squares)
         tail_norms = np.sqrt(np.cumsum(by_range[::-1]))
         reach = len(by_range) - 1 - np.searchsorted(tail_norms, self._half_widths)
         return np.maximum(self._per_value(2.0 * reach), self._disorder_model.extent)

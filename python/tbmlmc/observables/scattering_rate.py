@@ -95,6 +95,9 @@ class ScatteringRateRequest(Request):
             raise ValueError(
                 "a site that is always vacant gives the Bloch states an infinite rate."
             )
+        lattice.require_small_cell(
+            "a scattering rate", "The widths of the lines of a tb.SpectralFunction give the same."
+        )
         k, orbitals = wavevector_rows(observable.k, lattice), lattice.orbitals
         bands = list(observable.bands or range(orbitals))
         if max(bands) >= orbitals:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel, possible_levels
+from ..models import band_degeneracy
 from ..support import Floats, Forms, Integers, checks
 from .kernels import KERNELS
 from .primitives import Smoothed
@@ -135,4 +136,4 @@ class StatesRequest(Request):
             sizes = np.where(can_change, 1, kernel.count_beyond(distances))
         window = _KERNEL_FULL_WIDTH * primitive.width if primitive.is_density else np.inf
         moved = self._disorder_model.levels_moved(window)
-        return sizes * self.scale * self._disorder_model.lattice.degeneracy() * moved
+        return sizes * self.scale * band_degeneracy(self._disorder_model.lattice) * moved

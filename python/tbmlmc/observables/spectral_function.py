@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..disorder import DisorderModel
-from ..models import KPath, Lattice, Route
+from ..models import KPath, Lattice, Route, unfolding_onto
 from ..protocol import Quantity
 from ..support import Floats, checks
-from .primitives import SpectralWeights
+from .primitives import SpectralWeights, UnfoldedWeights
 from .resolved import ResolvedRequest
 from .smoothed import ResolvedObservable
 
@@ -39,6 +39,10 @@ class SpectralFunction(ResolvedObservable):
         The width of the kernel K in eV, as for `DoS`.
     kernel : {"lorentzian", "gaussian", "cubic"}, default "lorentzian"
         The shape of K.
+    layer : str, optional
+        The label of one layer, such as "layer2", of a model from `twisted_bilayer`, `stack` or
+        `supercell`. The plane waves and their orbitals o are then those of that layer's own
+        primitive cell, and `k` refers to its Brillouin zone. This is called band unfolding.
 
     References
     ----------
@@ -56,6 +60,7 @@ class SpectralFunction(ResolvedObservable):
     """
 
     k: Floats | KPath
+    layer: str | None
 
     def __init__(
         self,
@@ -63,9 +68,11 @@ class SpectralFunction(ResolvedObservable):
         energies: ArrayLike,
         smoothing: float = 0.05,
         kernel: str = "lorentzian",
+        layer: str | None = None,
     ) -> None:
         super().__init__(energies, smoothing, kernel)
         self.k = k if isinstance(k, KPath) else checked_wavevectors(k)
+        self.layer = None if layer is None else checks.text("layer", layer)
 
 
 class SpectralRequest(ResolvedRequest):
@@ -80,10 +87,25 @@ class SpectralRequest(ResolvedRequest):
             raise ValueError(
                 "in a field a sheet has no plane waves, and so no spectral function. Use a ribbon."
             )
-        k = wavevector_rows(observable.k, disorder_model.lattice)
+        lattice = disorder_model.lattice
+        k = wavevector_rows(observable.k, lattice_of_k(observable, lattice))
         energies = self._map_energies(observable.energies, len(k), "k-points")
         self.quantity = Quantity("spectral function", "1/eV", energies, points=k, point_axis="k")
-        self.primitive = SpectralWeights(**self._smoothing, k=k)
+        if observable.layer is None:
+            self.primitive = SpectralWeights(**self._smoothing, k=k)
+            return
+        unfolding = unfolding_onto(lattice, observable.layer)
+        self.primitive = UnfoldedWeights(
+            **self._smoothing, k=k @ unfolding.basis.T, unfolding=unfolding
+        )
+        self.resolved = unfolding.origins[unfolding.copies]
+
+
+def lattice_of_k(observable: object, lattice: Lattice) -> Lattice:
+    """Return the lattice to whose Brillouin zone the k of an observable refer."""
+    if isinstance(observable, SpectralFunction) and observable.layer is not None:
+        return unfolding_onto(lattice, observable.layer).primitive_lattice(lattice)
+    return lattice
 
 
 def checked_wavevectors(wavevectors: ArrayLike) -> Floats:

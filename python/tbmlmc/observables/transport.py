@@ -17,10 +17,10 @@ def bond_sums(lattice: Lattice, axes: Sequence[int], power: int = 1) -> tuple[fl
     The sums run over the bonds of one orbital, and the largest over the orbitals counts. d is a
     bond's length along an axis, and the second sum is the geometric mean over the two `axes`.
     """
-    blocks, positions = lattice.blocks, lattice.positions[lattice.site_of_orbital]
-    layers, rows, columns = used = np.nonzero(blocks.hamiltonian)
-    bonds = blocks.cells[layers] @ lattice.vectors + positions[columns] - positions[rows]
-    hoppings = np.abs(blocks.hamiltonian[used]) ** power * bonds.any(axis=1)
+    offsets, rows, columns, values = lattice.elements[0].terms()
+    positions = lattice.positions[lattice.site_of_orbital]
+    bonds = offsets @ lattice.vectors + positions[columns] - positions[rows]
+    hoppings = np.abs(values) ** power * bonds.any(axis=1)
 
     def largest_row_sum(terms: Floats) -> float:
         return float(np.bincount(rows, terms, minlength=1).max())

@@ -91,7 +91,7 @@ class TypicalDoSRequest(ResolvedRequest):
         lattice, width = self._disorder_model.lattice, self.primitive.width
         kernel, sites = KERNELS[self.primitive.kernel], len(lattice.sites)
         highest = self._level_event(self.quantity.energies)
-        span = np.abs(lattice.blocks.hamiltonian).sum(axis=(0, 2)).max() / width
+        span = np.array(lattice.largest_row_sum / width)
         lowest = (
             np.maximum(kernel.density_beyond(span), LocalLogarithms.FLOOR * kernel.peak) / width
         )

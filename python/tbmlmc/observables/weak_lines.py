@@ -50,7 +50,7 @@ def weak_line_strengths(
     lattice, changes = disorder_model.lattice, disorder_model.changes
     is_on_site = changes and changes.stay_on_site and not disorder_model.vacancy_rates.any()
     is_simple = not (
-        disorder_model.additions.sites or disorder_model.field.tesla or lattice.blocks.has_overlap
+        disorder_model.additions.sites or disorder_model.field.tesla or lattice.has_overlap
     )
     if not (changes and is_on_site and is_simple) or lattice.orbitals > _MAX_ORBITALS:
         return np.inf
@@ -95,13 +95,13 @@ def indirect_lines(
 
     This only steers the choice of the solver, so orders of magnitude are enough.
     """
-    levels, photons = bands.levels_by_k, trace.photon_energies
     _, mean_square = disorder_model.scattering_moments(bands.vacancy_potential)
     has_vertical_part = (
         trace.kernel != "gaussian" or not trace.are_equal or disorder_model.field.tesla
     )
     if has_vertical_part or not mean_square or disorder_model.lattice.orbitals > _MAX_ORBITALS:
         return None
+    levels, photons = bands.levels_by_k, trace.photon_energies
     edge = _FERMI_EDGE_REACH * trace.thermal_energy
     low, high = trace.chemical_potentials.min() - edge, trace.chemical_potentials.max() + edge
     is_allowed = (levels < high)[:, :, None] & (levels > low)[:, None, :]

@@ -102,7 +102,7 @@ def _pristine(result: Result, step: float | None, threads: int | None) -> list[F
     """Compute the pristine values for each of the result's curves.
 
     The list is empty for a user's function, which is not stored, for a broadening that no k-grid
-    resolves, and for a field whose supercell would take too long.
+    resolves, and for a field or a cell that would take too long.
     """
     details = result.details
     if details.request_class is None:
@@ -110,6 +110,8 @@ def _pristine(result: Result, step: float | None, threads: int | None) -> list[F
     try:
         crystal = stored_crystal(details.description, result.field, threads)
     except NeedsEffectiveMedium:
+        return []
+    if crystal.is_too_large():
         return []
     if details.is_cumulative and not result.field:
         values: Floats | None = crystal.on_grid()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..models import KPath, distances, route_through
+from ..observables import lattice_of_k
 from ..results import APPROXIMATIONS, Curve, Result
 from ..sampling import rebuild
 from ..support import Floats
@@ -93,7 +94,8 @@ def _draw_spectral_function(
     model, observable = (
         rebuild(result.details.description[part]) for part in ("model", "observable")
     )
-    along, name = distances(k, model.lattice), f"A(k, E) ({result.unit})"
+    lattice = lattice_of_k(observable, model.lattice)
+    along, name = distances(k, lattice), f"A(k, E) ({result.unit})"
     has_lengths = "vectors" not in model.lattice.missing
     axis = "distance along the path" + (" (1/Å)" if has_lengths else "")
     if _is_drawn_as_curves(result):
@@ -102,7 +104,7 @@ def _draw_spectral_function(
             panels[0].set_title(prefix.removesuffix(": "))
         return
     energies = energies - options.energy_zero
-    route = isinstance(observable.k, KPath) and route_through(k, observable.k, model.lattice)
+    route = isinstance(observable.k, KPath) and route_through(k, observable.k, lattice)
     images = (*_colour_scale(values, options, "log"), name), (None, errors, _error_label(result))
     for panel, (norm, table, label) in zip(panels, images, strict=False):
         if panel is None:
@@ -117,7 +119,9 @@ def _draw_spectral_function(
             panel.set_xlabel(axis)
     if (first := panels[0]) is None:
         return
-    if options.pristine and not result.field:
+    # Unfolded bands have weights, and a large cell has thousands of bands.
+    has_few_bands = lattice is model.lattice and not lattice.is_large
+    if options.pristine and has_few_bands and not result.field:
         lines = first.plot(along, model.bands(k) - options.energy_zero, color="c", lw=0.6, ls="--")
         first.legend(lines[:1], ["pristine bands"], fontsize="small", loc="upper right")
     if prefix:

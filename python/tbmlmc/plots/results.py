@@ -38,9 +38,9 @@ def plot_result(
     quantity stop at zero. An IDoS gets a second panel for its DoS. A spectral function is a map
     under the clean band structure, and a local DoS colours the atoms; each has its error beside it.
 
-    There is no pristine curve for a function of your own, or in a magnetic field whose supercell
-    would take too long, or at a broadening of 0. A result of `effective_medium` is dashed, and its
-    band is the error of its integration alone.
+    There is no pristine curve for a function of your own, at a broadening of 0, or where a large
+    cell or a magnetic field would make it take too long. A result of `effective_medium` is dashed,
+    and its band is the error of its integration alone.
 
     Parameters
     ----------

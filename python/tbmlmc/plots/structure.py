@@ -18,6 +18,8 @@ _BAND_POINTS = 400
 # The sites of a supercell share this area, in points², and no marker exceeds the second value.
 _TOTAL_MARKER_AREA = 20_000
 _MAX_MARKER_AREA = 60.0
+# A large cell takes seconds for each k, and so gets about this many of them.
+_BAND_POINTS_OF_LARGE_CELL = 41
 # With more sites in a cell than this, the legend does not name them.
 _MAX_NAMED_SITES = 8
 # Two sites are drawn as bonded up to this multiple of the shortest distance.
@@ -30,6 +32,8 @@ def plot_bands(
     path: FilePath | None = None,
     route: KPath | Sequence[str | tuple[str, ArrayLike]] | None = None,
     *,
+    near: float | None = None,
+    count: int | None = None,
     title: str | None = None,
     axes: Any = None,
     xlim: Limits | None = None,
@@ -49,6 +53,11 @@ def plot_bands(
         The path in k: a `KPath`, or the list of its corners. A corner is the label of a
         high-symmetry point, or a pair of a label and a reduced k. The default is a usual path for
         the lattice.
+    near : float, optional
+        An energy in eV. Only the `count` levels nearest to it are drawn, as for a moiré cell. They
+        are drawn as dots, since other bands are the nearest at other k.
+    count : int, optional
+        The number of those levels. It must be given together with `near`.
     title : str, optional
         The title, which may be empty. By default a new figure names the model.
     axes : matplotlib Axes, optional
@@ -79,12 +88,14 @@ def plot_bands(
     gap at K: 0.000 eV
     """
     checks.instance("model", model, Model, "tb.graphene()")
-    line = Route(route if isinstance(route, KPath) else KPath(route, _BAND_POINTS), model.lattice)
+    points = _BAND_POINTS_OF_LARGE_CELL if model.lattice.is_large else _BAND_POINTS
+    line = Route(route if isinstance(route, KPath) else KPath(route, points), model.lattice)
     options = PlotOptions(xlim=xlim, ylim=ylim, energy_zero=energy_zero)
     canvas = Canvas(path, title, axes, options)
     (panel,) = canvas.panels(shortened(model.name), (5.5, 4.5), (1, 1))
-    bands = model.bands(line.k) - options.energy_zero
-    panel.plot(distances(line.k, model.lattice), bands, color="C0", lw=1)
+    bands = model.bands(line.k, near=near, count=count) - options.energy_zero
+    style = "-" if near is None else "."
+    panel.plot(distances(line.k, model.lattice), bands, style, color="C0", lw=1, ms=4)
     mark_corners(panel, line)
     panel.grid(axis="x")
     panel.margins(x=0)

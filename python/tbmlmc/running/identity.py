@@ -9,6 +9,8 @@ Checkpoints of format 1 lack "more", and have only a "digest" of the function's 
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..support import differences
 
 # For each kind of object, the keys whose own value is not compared. They change no sample, or
@@ -81,6 +83,13 @@ class Comparison:
         if self._is_format_1 and "more" in new:
             self.unverified.append(f"{where}, of which format 1 kept only a part")
             return ("more",)
+        if old.get("kind") == "model" and not _have_same_cells(old, new):
+            self.fixed_differences += [
+                f"{where}.{key}: its values differ"
+                for key in ("hamiltonian", "overlap")
+                if any(differences(*_on_common_elements(old, new, key)))
+            ]
+            return (*_IGNORED_KEYS["model"], "cells", "hamiltonian", "overlap")
         return _IGNORED_KEYS.get(old.get("kind", ""), ())
 
     def _compare_code(self, old: dict[str, Any], new: dict[str, Any], where: str) -> None:
@@ -123,6 +132,41 @@ class Comparison:
                 f"{where}: the value of {', '.join(changed)} has changed. Function(ignore=...) "
                 "takes the names of variables that do not affect the result"
             )
+
+
+def _have_same_cells(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Return whether two models both have dense matrices, for the same list of cells."""
+    return old["cells"] is not None and np.array_equal(old["cells"], new["cells"])
+
+
+def _on_common_elements(old: dict[str, Any], new: dict[str, Any], key: str) -> list[Any]:
+    """Return the values of a matrix in two models, at all elements that either of them has.
+
+    Each matrix may be dense or sparse, and may list elements that are zero or nearly so.
+    """
+    if old[key] is None or new[key] is None:
+        return [old[key] is None, new[key] is None]
+    places, values = [], []
+    for model in (old, new):
+        matrix = model[key]
+        if isinstance(matrix, dict):
+            cells, indices = matrix["cells"], matrix["indices"]
+            values.append(matrix["values"])
+        else:
+            cells, indices = model["cells"], np.argwhere(matrix)
+            values.append(matrix[tuple(indices.T)])
+        places.append(np.hstack([cells[indices[:, 0]], indices[:, 1:]]))
+    if places[0].shape[1] != places[1].shape[1]:
+        return [False, True]
+    if np.array_equal(places[0], places[1]):
+        return values
+    distinct, which = np.unique(np.vstack(places), axis=0, return_inverse=True)
+    padded = np.zeros((2, len(distinct)), complex)
+    for row, own, listed in zip(
+        padded, np.split(which.ravel(), [len(places[0])]), values, strict=True
+    ):
+        row[own] = listed
+    return list(padded)
 
 
 def _changed_names(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -143,11 +143,12 @@ def _kinds(disorder_model: DisorderModel, indices: list[int]) -> dict[int, _Kind
     orbitals and about the same on-site energy.
     """
     lattice = disorder_model.lattice
-    onsite = lattice.blocks.hamiltonian[lattice.blocks.home].diagonal().real
-    rows = lattice.site_slices
-    energies = {i: onsite[rows[disorder_model.cell_variables[i].site]] for i in indices}
+    counts = [site.orbitals for site in lattice.sites]
+    means = np.bincount(lattice.site_of_orbital, lattice.onsite_energies) / counts
+    site_of = {i: disorder_model.cell_variables[i].site for i in indices}
     for digits in _ENERGY_DIGITS:
-        class_of = {i: (len(e), round(e.mean(), digits)) for i, e in energies.items()}
+        of_site = list(zip(counts, means.round(digits).tolist(), strict=True))
+        class_of = {i: of_site[site] for i, site in site_of.items()}
         classes = sorted(set(class_of.values()))
         if len(classes) <= _MAX_SITE_CLASSES:
             break

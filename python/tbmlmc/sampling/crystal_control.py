@@ -107,11 +107,13 @@ class CrystalControl:
 
     def _best_settings(self, load: Workload) -> ControlSettings | None:
         primitive, setup = self._solvers.request.primitive, self._solvers.setup
-        # The control variate exists only for a DoS or an IDoS without a magnetic field.
+        # The control variate exists only for a DoS or an IDoS without a magnetic field. A large
+        # cell has too many bands to be solved on a fine grid.
         if (
             not isinstance(primitive, Smoothed)
             or primitive.needs_vectors
             or setup.field.flux_per_cell
+            or setup.host.is_large
         ):
             return None
         bandwidth = float(np.ptp(setup.pristine_levels)) + 2 * primitive.width

@@ -11,16 +11,26 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from ..disorder import DISORDERS, Configuration
-from ..models import KPOINTS, KPath, Model, Origin, Site, route_through
-from ..observables import OBSERVABLES, Function, SpectralFunction
+from ..models import KPOINTS, KPath, Model, Origin, Site, SparseBlocks, route_through
+from ..observables import OBSERVABLES, Function, SpectralFunction, lattice_of_k
 from ..support import Floats, Input
 from . import distributions
 from .fingerprint import fingerprint, shallow_digest
 
 # Options that came after the first release, with their defaults.
-_LATER_DEFAULTS = {"orbital_order": None, "unit": None, "antisymmetric": False, "random_k": False}
+_LATER_DEFAULTS = {
+    "orbital_order": None,
+    "unit": None,
+    "antisymmetric": False,
+    "random_k": False,
+    "layer": None,
+}
+# The digests in stored checkpoints are those of dense matrices. They are kept up to this many
+# elements, which take 1.6 GB, since earlier releases could hardly run larger models.
+_MAX_DENSE_DIGEST = 5e7
 
 
 def _classes() -> dict[str, Any]:
@@ -67,21 +77,7 @@ def describe(item: Any) -> Any:
     `Request.resolved`.
     """
     if isinstance(item, Model):
-        lattice, blocks = item.lattice, item.lattice.blocks
-        return {
-            "kind": "model",
-            "name": item.name,
-            "vectors": lattice.vectors,
-            "sites": describe(item.sites),
-            "cells": blocks.cells,
-            "hamiltonian": blocks.hamiltonian,
-            "overlap": blocks.overlap if blocks.has_overlap else None,
-            "notes": {
-                "rounding": lattice.rounding,
-                "missing": lattice.missing,
-                "origin": dataclasses.asdict(lattice.origin),
-            },
-        }
+        return _model(item, is_sparse=item.lattice.is_large)
     if dataclasses.is_dataclass(item):
         for kind, cls in _classes().items():
             if type(item) is cls:
@@ -95,6 +91,38 @@ def describe(item: Any) -> Any:
     if distributions.is_distribution(item):
         return distributions.by_name(item) or _code(item, distributions.contents_of(item))
     return _code(item, fingerprint(item, _as_data))
+
+
+def _model(model: Model, is_sparse: bool) -> dict[str, Any]:
+    """Describe a model, with a dense matrix for each of its "cells" or else with sparse lists."""
+    lattice = model.lattice
+    matrices: tuple[Any, ...]
+    if is_sparse:
+        cells, matrices = None, tuple(map(_sparse, lattice.elements))
+    else:
+        blocks = lattice.blocks
+        cells, matrices = blocks.cells, (blocks.hamiltonian, blocks.overlap)
+    return {
+        "kind": "model",
+        "name": model.name,
+        "vectors": lattice.vectors,
+        "sites": describe(model.sites),
+        "cells": cells,
+        "hamiltonian": matrices[0],
+        "overlap": matrices[1] if lattice.has_overlap else None,
+        "notes": {
+            "rounding": lattice.rounding,
+            "missing": lattice.missing,
+            "origin": dataclasses.asdict(lattice.origin),
+        },
+    }
+
+
+def _sparse(matrix: SparseBlocks) -> dict[str, Any]:
+    """Describe H or S. A row of "indices" has an element's index in "cells", row and column."""
+    indices = np.column_stack([matrix.cell_indices, matrix.rows, matrix.columns]).astype(np.int32)
+    values = matrix.values if matrix.values.imag.any() else matrix.values.real.copy()
+    return {"kind": "sparse", "cells": matrix.cells, "indices": indices, "values": values}
 
 
 def _code(item: Any, more: dict[str, Any]) -> dict[str, Any]:
@@ -126,7 +154,8 @@ def _as_data(item: Any) -> Any:
         return {name: value for name, value in vars(item).items() if name != "_disorder_model"}
     with contextlib.suppress(ValueError):
         if isinstance(item, Model):
-            model = describe(item)
+            elements = len(item.lattice.couplings.cells) * item.orbitals**2
+            model = _model(item, is_sparse=elements > _MAX_DENSE_DIGEST)
             # The digests in stored checkpoints do not cover this note.
             del model["notes"]["origin"]
             return model
@@ -163,12 +192,13 @@ def rebuild(data: Any) -> Any:
         if (distribution := distributions.from_contents(data.get("more", {}))) is None:
             raise ValueError(f"{data['name']} is code, which a stored result does not keep.")
         return distribution
+    if kind == "sparse":
+        return data
     values = {k: rebuild(v) for k, v in data.items() if k not in ("kind", "notes", "resolved")}
     if kind == "model":
-        cells = [tuple(cell) for cell in values.pop("cells").tolist()]
+        cells, orbitals = values.pop("cells"), sum(site.orbitals for site in values["sites"])
         for name in ("hamiltonian", "overlap"):
-            if values[name] is not None:
-                values[name] = dict(zip(cells, values[name], strict=True))
+            values[name] = None if values[name] is None else _by_cell(cells, values[name], orbitals)
         model = Model.from_blocks(**values)
         notes = data.get("notes", {})
         notes = notes | {"origin": Origin(**notes.get("origin", {}))}
@@ -177,11 +207,25 @@ def rebuild(data: Any) -> Any:
     return dict(values["items"]) if kind == "table" else _classes()[kind](**values)
 
 
+def _by_cell(cells: Any, stored: Any, orbitals: int) -> dict[tuple[int, ...], Any]:
+    """Return the matrix for each cell, from the description of H or S in either form."""
+    if not isinstance(stored, dict):
+        return dict(zip(map(tuple, cells.tolist()), stored, strict=True))
+    layers, rows, columns = stored["indices"].T
+    matrices = {}
+    for layer, cell in enumerate(stored["cells"].tolist()):
+        here = layers == layer
+        entries = stored["values"][here], (rows[here], columns[here])
+        matrices[tuple(cell)] = scipy.sparse.coo_array(entries, shape=(orbitals, orbitals))
+    return matrices
+
+
 def with_stored_k(observable: SpectralFunction, k: Floats, model: Model) -> SpectralFunction:
     """Return the observable with the k-points of its stored result.
 
     Its path is replaced by those points if the path's labels stand for other k than were stored.
     """
-    if isinstance(observable.k, KPath) and not route_through(k, observable.k, model.lattice):
+    lattice = lattice_of_k(observable, model.lattice)
+    if isinstance(observable.k, KPath) and not route_through(k, observable.k, lattice):
         return dataclasses.replace(observable, k=k)
     return observable

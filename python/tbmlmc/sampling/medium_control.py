@@ -83,7 +83,8 @@ class MediumControl:
 
     def _best_settings(self, load: Workload) -> ControlSettings | None:
         medium, energies = self._medium, len(self._trace.energies)
-        if self._solvers.setup.field.flux_per_cell or medium.is_zero(load):
+        setup = self._solvers.setup
+        if setup.field.flux_per_cell or setup.host.is_large or medium.is_zero(load):
             return None
         ratio = float(np.median(medium.guessed_widths)) / self._trace.broadening
         if ratio > _MAX_WIDTH_RATIO or load.size > _FREE_PATHS * self._free_path:

@@ -179,7 +179,7 @@ class PatternEvaluator(SolverEvaluator):
     def _grid_operations(self, size: int) -> list[_core.PointOperation]:
         """Return those of the model's operations that map the k-grid of this size onto itself."""
         if size not in self._operations:
-            kpoints, is_real = self._grid.points(size), self.disorder_model.lattice.blocks.is_real
+            kpoints, is_real = self._grid.points(size), self.disorder_model.lattice.is_real
             self._operations[size] = [
                 _for_core(operation)
                 for operation in self._model_operations

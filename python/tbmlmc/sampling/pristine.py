@@ -22,7 +22,7 @@ from ..models import (
     pristine_grid,
     quasi_random_k,
 )
-from ..observables import Observable
+from ..observables import Observable, lattice_of_k
 from ..protocol import SamplerOptions
 from ..solvers import Solvers, Workload
 from ..support import Flags, Floats, Progress
@@ -39,7 +39,8 @@ _SKETCH_SHARE = 1 / 200
 # No further round is begun that would take more than these modelled core-seconds.
 _INTEGRAL_SECONDS = 10.0
 _SKETCH_SECONDS = 3.0
-# In a magnetic field, a sketch is left out if even its first round would take longer than this.
+# In a magnetic field or a large cell, a sketch is left out if even its first round would take
+# longer than this.
 _MAX_SKETCH_SECONDS = 15.0
 # The error is the standard error times _SAFETY + _FEW_VALUES_SAFETY / √(number of values). The
 # second term is there because a few values show the scatter of the grids only roughly.
@@ -47,6 +48,8 @@ _SAFETY = 1.2
 _FEW_VALUES_SAFETY = 2
 # A solver needs a positive accuracy, so it gets this one where no error is allowed.
 _FINEST_ACCURACY = 1e-12
+# An unfolded spectral function is computed to this accuracy in 1/eV, far below any default.
+_UNFOLDED_ACCURACY = 1e-8
 # The chebyshev solver may use up this share of the allowed error, and leaves the rest to the grids.
 _SOLVER_ERROR_SHARE = 1 / 2
 # The green solver unfolds a clean supercell, and so takes many primitive k-points at once. It gets
@@ -100,7 +103,11 @@ class Crystal:
         self._density = disorder_model.concentrations_in(
             disorder_model.checked(no_vacancy(lattice, 1))
         )
-        self._dense = self._choice("dense")
+        # The dense solver cannot unfold a spectral function.
+        is_unfolded = lattice_of_k(observable, lattice) is not lattice
+        self._dense = (
+            self._choice("chebyshev", _UNFOLDED_ACCURACY) if is_unfolded else self._choice("dense")
+        )
         self.scale = self._dense.solvers.request.scale
         """The factor that turns a problem's `accuracy` into the observable's unit."""
 
@@ -124,6 +131,10 @@ class Crystal:
         if self._is_slow(choices := self._choices(visible)):
             return None
         return self._refined(choices, _SKETCH_SHARE, visible, _SKETCH_SECONDS).values
+
+    def is_too_large(self) -> bool:
+        """Return whether the cell has so many orbitals that a few k-points take long."""
+        return self._lattice.is_large and self._seconds(self._dense, 1) > _MAX_SKETCH_SECONDS
 
     def _choice(self, name: str, accuracy: float = 1.0) -> _SolverChoice:
         """Return the solver of this name, on the smallest supercell that the field allows."""

@@ -23,6 +23,7 @@ from ..observables import (
 from ..protocol import Sampler, SamplerOptions
 from ..solvers import SOLVERS, Solvers
 from ..support import Floats, Input, activity, checks, warn
+from .accuracy import accuracy_per_cell
 from .calls import FunctionEvaluator
 from .description import description_of
 from .evaluator import Evaluator
@@ -74,7 +75,8 @@ class Problem(Input):
     accuracy : float, default 1e-4
         The RMS error that "green", "chebyshev" and "iterative" may add to a sample, beyond the
         noise that the error bars show. It is in states per cell, in states per eV and cell, in the
-        unit of a conductivity, or in eV for a scattering rate.
+        unit of a conductivity, or in eV for a scattering rate. If the cell has more than 64
+        orbitals, a value per cell may err in proportion: by `accuracy` for every 16 to 32 orbitals.
     field : float, default 0
         A magnetic field along z, in tesla. It enters by Peierls phases, with no Zeeman term. The
         supercell of a sheet must hold whole flux quanta, so `estimate` changes the field by up to
@@ -300,6 +302,12 @@ class Problem(Input):
         if isinstance(request.primitive, BandTMatrices):
             return np.zeros(len(request.quantity.energies))
         crystal = crystal_of(self._disorder_model, self.observable, self.kpoints, threads)
+        if crystal.is_too_large() and not self._grid:
+            warn(
+                f"the cell has {self.model.orbitals:,} orbitals, so each k-point of the pristine "
+                "crystal takes long. Run estimate on a problem whose disorder is None, which is "
+                "quicker. Ctrl-C stops this call."
+            )
         allowed = self.accuracy * crystal.scale
         values, error = crystal.integral(allowed)
         if error > allowed:
@@ -355,6 +363,6 @@ class Problem(Input):
             disorder_model or self._disorder_model,
             self.observable,
             self.solver,
-            self.accuracy,
+            accuracy_per_cell(self.accuracy, self.observable, self.model.lattice, options),
             options,
         )

@@ -3,7 +3,13 @@
 import numpy as np
 
 from .. import _core
-from ..observables import LocalDensities, LocalLogarithms, Smoothed, SpectralWeights
+from ..observables import (
+    LocalDensities,
+    LocalLogarithms,
+    Smoothed,
+    SpectralWeights,
+    UnfoldedWeights,
+)
 from ..support import Floats, in_3d
 from .orbital_ranges import all_sites, distinct_sites
 from .setup import Setup, Workload
@@ -18,6 +24,10 @@ class DiagonalElements:
     def __init__(self, setup: Setup, primitive: Smoothed) -> None:
         self._setup, self._primitive = setup, primitive
         self.k = in_3d(primitive.k).tolist() if isinstance(primitive, SpectralWeights) else None
+        self.waves = setup.host.orbitals if self.k else 0
+        """The number of plane waves at each k."""
+        if isinstance(primitive, UnfoldedWeights):
+            self.waves = len(primitive.unfolding.copies)
         self._twists: dict[int, int] = {}
         # The share of the crystal's orbitals that each component holds.
         self._shares = setup.bands / setup.bands.sum()
@@ -31,7 +41,7 @@ class DiagonalElements:
     def vectors(self, curves: float) -> Floats:
         """Return the orbitals that those curves sum over, for each set of coupled orbitals."""
         host = self._setup.host
-        return self._shares * curves * host.orbitals / (1 if self.k else len(host.sites))
+        return self._shares * curves * (self.waves or host.orbitals / len(host.sites))
 
     def twists(self, load: Workload) -> float:
         """Return the number of twisted boundary conditions at which the supercell is solved."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
@@ -72,30 +73,32 @@ class Setup:
         self.fixed_rows = fixed.rank() if fixed and disorder_model.has_fixed_defect else 0
         """The rank of the defect that an observable puts into every supercell."""
 
-        blocks, has_field = lattice.blocks, bool(self.field.tesla)
+        listed, has_field = lattice.couplings, bool(self.field.tesla)
         self.is_isotropic = disorder_model.is_isotropic
-        self.is_real_without_field = blocks.is_real and (changes is None or changes.are_real)
+        self.is_real_without_field = listed.is_real and (changes is None or changes.are_real)
         self.is_real = self.is_real_without_field and not has_field
         # In a field, an atom that moves changes the Peierls phases of its overlaps.
         self.changes_overlap = changes is not None and (
-            changes.alter_overlap or bool(has_field and changes.move_sites and blocks.has_overlap)
+            changes.alter_overlap or bool(has_field and changes.move_sites and listed.has_overlap)
         )
-        self.has_overlap = blocks.has_overlap or self.changes_overlap
+        self.has_overlap = listed.has_overlap or self.changes_overlap
 
         indices, values = self._listed_elements()
         self.elements = len(values)
         self.core_model = _core.Model(lattice.dimension, lattice.orbitals, indices, values)
+        self._row_shares: dict[int, float] = {}
         self.is_long_ranged = self.core_model.is_long_ranged()
         self.is_folded = self.is_long_ranged and not self.field.flux_per_cell
         """Whether the dense solver builds its matrices from whole blocks H(R)."""
 
-        coupled = np.asarray(blocks.is_used.any(axis=0))
-        self.reach: Integers = np.abs(blocks.cells).max(axis=0)
+        self.reach: Integers = np.abs(listed.cells).max(axis=0)
         """The longest bond along each axis, in cells."""
+        links = indices[:, 3:]
         if changes:
             offsets = changes.stencil[:, : lattice.dimension]
             self.reach = np.maximum(self.reach, np.abs(offsets).max(axis=0, initial=0))
-            coupled[changes.stencil[:, 3], changes.stencil[:, 4]] = True
+            links = np.vstack([links, changes.stencil[:, 3:]])
+        coupled = csr_matrix((np.ones(len(links)), tuple(links.T)), (lattice.orbitals,) * 2)
         self.component_of: Integers = connected_components(coupled)[1]
         is_of_host = np.arange(lattice.orbitals) < self.host.orbitals
         self.bands = self.per_component(is_of_host.astype(float))
@@ -142,7 +145,7 @@ class Setup:
         """
         if not self.is_long_ranged:
             return operations()
-        cells, d = len(self.lattice.blocks.cells), self.lattice.dimension
+        cells, d = len(self.lattice.couplings.cells), self.lattice.dimension
         per_cell = operations(
             fourier_sum_per_cell=1, fourier_sum_per_element=self.per_component() ** 2
         )
@@ -157,8 +160,10 @@ class Setup:
         """Return the share of a supercell's rows that must be solved: a half if it is bipartite."""
         if self.changes and not self.changes.only_stretch:
             return 1.0
-        rows = self.lattice.orbitals * size**self.lattice.dimension
-        return self.core_model.reduced_rows(size) / rows
+        if size not in self._row_shares:
+            rows = self.lattice.orbitals * size**self.lattice.dimension
+            self._row_shares[size] = self.core_model.reduced_rows(size) / rows
+        return self._row_shares[size]
 
     @property
     def varying_elements(self) -> int:
@@ -185,11 +190,10 @@ class Setup:
 
     def _listed_elements(self) -> tuple[Integers, Complexes]:
         """Return the indices and the values of H and S, sorted as the core needs them."""
-        lattice, blocks = self.lattice, self.lattice.blocks
-        rows, columns, cells = np.nonzero(np.moveaxis(blocks.is_used, 0, 2))
-        used = cells, rows, columns
-        indices = np.column_stack([in_3d(blocks.cells)[cells], rows, columns])
-        values = np.column_stack([blocks.hamiltonian[used], blocks.overlap[used]])
+        lattice, listed = self.lattice, self.lattice.couplings
+        order = np.argsort(listed.rows * lattice.orbitals + listed.columns, kind="stable")
+        offsets, rows, columns = listed.offsets[order], listed.rows[order], listed.columns[order]
+        values = np.column_stack([listed.h[order], listed.s[order]])
         if tesla := self.field.tesla:
-            values *= peierls_phases(lattice, tesla, blocks.cells[cells], rows, columns)[:, None]
-        return indices, values
+            values *= peierls_phases(lattice, tesla, offsets, rows, columns)[:, None]
+        return np.column_stack([in_3d(offsets), rows, columns]), values

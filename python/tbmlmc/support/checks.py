@@ -20,6 +20,8 @@ LARGEST = 1e30
 _MAX_INTEGER = 2**62
 # A seed may have as many bits as the entropy that NumPy's SeedSequence draws by default.
 _MAX_SEED = 2**128
+# A message lists at most this many names, which fill a few lines.
+_MAX_LISTED = 40
 
 
 def number(name: str, value: Any) -> float:
@@ -121,8 +123,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
         return by_lower[wanted]
     nearest = difflib.get_close_matches(wanted, by_lower, n=1)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
-    known = ", ".join(map(repr, options)) or "none"
+    known = listing([*map(repr, options)]) or "none"
     raise ValueError(f"unknown {name} {value!r}.{hint} The known ones are: {known}.")
+
+
+def listing(items: list[str]) -> str:
+    """Join names with commas. Of very many, as a moiré cell has sites, only the first are shown."""
+    rest = f" and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
+    return ", ".join(items[:_MAX_LISTED]) + rest
 
 
 def instance(name: str, value: Any, kind: Any, example: str) -> None:

@@ -10,6 +10,7 @@
 #include "chebyshev/vectors/random_vectors.hpp"
 #include "parallel/ordered_sum.hpp"
 #include "simd/denormals.hpp"
+#include "tbmlmc/tuning.hpp"
 
 namespace tbmlmc::chebyshev {
 namespace {
@@ -47,11 +48,19 @@ class KuboTrace::BatchRun {
 public:
   BatchRun(const KuboTrace& trace, const Model& model, const Batch& batch)
       : trace_(trace), batch_(batch), cells_(CellGrid(model.dimension(), batch.size).count()),
-        colouring_(model.dimension(), batch, trace.settings_.period, /*is_split=*/false),
+        colouring_(model.dimension(), batch, trace.settings_.period, /*is_split=*/false,
+                   trace.settings_.orbital_colours),
         has_time_reversal_(trace.currents_.have_time_reversal(model, batch)),
         broadening_(
             std::visit([](const auto& formula) { return formula.broadening; }, trace.formula_)),
-        sectors_(make_sectors(model, batch)) {}
+        sectors_(make_sectors(model, batch)) {
+    for (const Sector& sector : sectors_) {
+      // Unlike a DoS, a conductivity takes vectors on both sublattices.
+      std::vector<int> orbitals(sector.orbitals);
+      std::iota(orbitals.begin(), orbitals.end(), 0);
+      classes_.push_back(colouring_.classes(sector, orbitals));
+    }
+  }
 
   std::vector<double> table(const Execution& execution) {
     const std::size_t width = trace_.width();
@@ -82,6 +91,17 @@ private:
     std::size_t end_vector;
   };
 
+  [[nodiscard]] const OrbitalClasses& classes_of(const Sector& sector) const {
+    return classes_[&sector - sectors_.data()];
+  }
+
+  /// In a large cell this is a multiple of the columns of a workspace.
+  [[nodiscard]] std::size_t vectors_per_task(const Sector& sector) const {
+    const auto vectors = static_cast<std::size_t>(rows_per_task / cells_ / sector.orbitals) + 1;
+    const std::size_t step = sector.row_groups ? tuning::max_lanes : 1;
+    return (vectors + step - 1) / step * step;
+  }
+
   std::vector<Task> list_tasks() {
     std::vector<Task> tasks;
     for (const Group& group : batch_.groups) {
@@ -91,9 +111,8 @@ private:
         const std::size_t start = tasks.size();
         for (std::size_t i = 0; i < points.size(); ++i) {
           for (const Sector& sector : sectors_) {
-            const std::size_t vectors = colouring_.colours * sector.orbitals;
-            const auto per_task =
-                static_cast<std::size_t>(rows_per_task / cells_ / sector.orbitals) + 1;
+            const std::size_t vectors = colouring_.colours * classes_of(sector).size();
+            const std::size_t per_task = vectors_per_task(sector);
             for (std::size_t first = 0; first < vectors; first += per_task) {
               tasks.push_back({.row = row_sums_.size(),
                                .index_in_row = tasks.size() - start,
@@ -143,15 +162,15 @@ private:
                                                 .currents = trace_.currents_,
                                                 .vector_count = series->vector_count(),
                                                 .in_float = trace_.settings_.in_float});
-    // Unlike a DoS, a conductivity takes vectors on both sublattices.
-    std::vector<int> orbitals(task.sector->orbitals);
-    std::iota(orbitals.begin(), orbitals.end(), 0);
-    const RandomVectors random(hamiltonian.sample(), colouring_, orbitals, task.twist, task.stream);
+    const RandomVectors random(hamiltonian.sample(), colouring_, classes_of(*task.sector),
+                               task.twist, task.stream);
     [[maybe_unused]] const simd::FlushDenormals flush;
     std::vector<double> sums;
-    for (std::size_t index = task.first_vector; index < task.end_vector; ++index) {
+    for (std::size_t index = task.first_vector; index < task.end_vector;) {
       vectors->clear(random_vector);
-      random.write(index, *vectors, random_vector);
+      for (int column = 0; column < vectors->columns() && index < task.end_vector; ++column) {
+        random.write(index++, *vectors, random_vector, column);
+      }
       if (const int dual = dual_vector(*task.sector); dual != random_vector) {
         vectors->multiply(dual, 1, MatrixName::inverse_overlap, random_vector, {});
       }
@@ -170,6 +189,7 @@ private:
   bool has_time_reversal_;
   double broadening_;
   std::vector<Sector> sectors_;
+  std::vector<OrbitalClasses> classes_;
   std::deque<OrderedSum<double>> row_sums_;
 };
 
@@ -179,7 +199,7 @@ KuboTrace::KuboTrace(OperatorFactory factory, ChebyshevConductivity::Formula for
       settings_(settings) {
   std::visit([](const auto& alternative) { alternative.validate(); }, formula_);
   if (!(settings.tolerance >= min_series_tolerance && settings.tolerance < 1) ||
-      settings.period < 1) {
+      settings.period < 1 || settings.orbital_colours < 0) {
     throw std::invalid_argument(
         "the chebyshev solver needs a tolerance from 1e-14 to 1, and a positive period");
   }

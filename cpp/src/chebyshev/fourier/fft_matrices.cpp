@@ -85,7 +85,7 @@ fft::SupercellMatrix FftMatrices::carried(const Currents& currents) const {
 }
 
 void FftMatrices::set(fft::Vector& vector, std::span<const Entry> entries) const {
-  for (const auto& [cell, orbital, value] : entries) {
+  for (const auto& [cell, orbital, value, column] : entries) {
     grid_.set(vector, grid_.place(sample_.grid.index(cell), orbital),
               has_tables_ ? times(value, std::conj(supercell_.phase(cell))) : value);
   }

@@ -4,7 +4,9 @@
 #include <cmath>
 #include <limits>
 #include <map>
+#include <optional>
 
+#include "chebyshev/bounds/lanczos.hpp"
 #include "lattice/pieces.hpp"
 #include "lattice/structure.hpp"
 #include "linalg/lapack.hpp"
@@ -12,6 +14,7 @@
 #include "tbmlmc/errors.hpp"
 #include "tbmlmc/execution.hpp"
 #include "tbmlmc/supercell.hpp"
+#include "tbmlmc/tuning.hpp"
 
 namespace tbmlmc {
 namespace chebyshev {
@@ -49,8 +52,9 @@ bool changes_keep_ratio(const Sector& sector, double ratio, const Batch& batch) 
   });
 }
 
-/// Sets the sector's `pristine` and `lowest_overlap` from a mesh of k-points. The range is infinite
-/// for a cell that is too large to diagonalise, which leaves the bounds to Gershgorin's discs.
+/// Sets the sector's `pristine` and `lowest_overlap` from a mesh of k-points. A cell that is too
+/// large to diagonalise gets a Lanczos run. With a general overlap its range stays infinite, which
+/// leaves the bounds to Gershgorin's discs.
 void find_band_range(Sector& sector, const Model& model) {
   constexpr double infinity = std::numeric_limits<double>::infinity();
   const double point_cost = std::pow(model.orbitals(), 3) +
@@ -58,6 +62,9 @@ void find_band_range(Sector& sector, const Model& model) {
   const double affordable = std::pow(band_search_operations / point_cost, 1.0 / model.dimension());
   sector.pristine = {-infinity, infinity};
   if (affordable < min_mesh) {
+    if (!sector.has_general_overlap) {
+      sector.pristine = lanczos_range(model);
+    }
     return;
   }
   int steps = min_mesh;
@@ -105,14 +112,28 @@ std::vector<int> find_sublattices(const Sector& sector, const Model& model) {
   return sides;
 }
 
-Sector make_sector(const Component& component, const Model& model, const Batch& batch) {
+/// The sectors of a model, with what decides whether they suit another batch.
+struct CachedSectors {
+  std::vector<Bond> stencil;
+  std::vector<Sector> sectors;
+  /// For each sector, the ratio of S to H in the crystal, if its overlap maps the energies.
+  std::vector<std::optional<double>> ratios;
+
+  [[nodiscard]] bool suit(const Batch& batch) const {
+    const auto has_same_overlap = [&](const Sector& sector, const std::optional<double>& ratio) {
+      return sector.has_general_overlap == !(ratio && changes_keep_ratio(sector, *ratio, batch));
+    };
+    return stencil == batch.stencil && std::ranges::equal(sectors, ratios, has_same_overlap);
+  }
+};
+
+Sector make_sector(const Component& component, const std::optional<double>& ratio,
+                   const Model& model, const Batch& batch) {
   Sector sector(component, model.orbitals(), batch.stencil);
   sector.onsite = common_onsite_energy(component.model).value_or(0);
-  const double ratio = overlap_ratio(component.model).value_or(0);
-  sector.has_general_overlap =
-      !maps_energies(component.model) || !changes_keep_ratio(sector, ratio, batch);
+  sector.has_general_overlap = !(ratio && changes_keep_ratio(sector, *ratio, batch));
   if (!sector.has_general_overlap) {
-    sector.overlap_ratio = ratio;
+    sector.overlap_ratio = ratio.value_or(0);
     sector.sublattices = find_sublattices(sector, component.model);
   }
   sector.is_mirrored = sector.is_bipartite();
@@ -124,6 +145,9 @@ Sector make_sector(const Component& component, const Model& model, const Batch& 
   sector.varying_bonds =
       std::ranges::count_if(sector.bond_of, [&](int bond) { return bond >= sector.orbitals; });
   find_band_range(sector, component.model);
+  if (sector.orbitals > tuning::max_orbitals_of_small_cell) {
+    sector.row_groups = std::make_shared<const RowGroups>(sector, sector.sublattices);
+  }
   return sector;
 }
 
@@ -146,9 +170,21 @@ std::vector<Sector> make_sectors(const Model& model, const Batch& batch) {
   std::vector<Sector> sectors;
   // This runs as a task, because only there is BLAS held to one thread.
   run_tasks(1, {}, [&](std::size_t) {
-    for (const Component& component : split_into_components(model, batch.stencil)) {
-      sectors.push_back(make_sector(component, model, batch));
+    Model::Cache& cache = model.cache();
+    const std::scoped_lock lock(cache.mutex);
+    const auto* cached = std::any_cast<CachedSectors>(&cache.contents);
+    if (cached == nullptr || !cached->suit(batch)) {
+      CachedSectors made{.stencil = batch.stencil, .sectors = {}, .ratios = {}};
+      for (const Component& component : split_into_components(model, batch.stencil)) {
+        std::optional<double>& ratio = made.ratios.emplace_back();
+        if (maps_energies(component.model)) {
+          ratio = overlap_ratio(component.model).value_or(0);
+        }
+        made.sectors.push_back(make_sector(component, ratio, model, batch));
+      }
+      cached = &cache.contents.emplace<CachedSectors>(std::move(made));
     }
+    sectors = cached->sectors;
   });
   return sectors;
 }

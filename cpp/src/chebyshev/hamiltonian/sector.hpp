@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 #include "chebyshev/bounds/spectral_bounds.hpp"
+#include "chebyshev/sparse/row_groups.hpp"
 #include "lattice/bond_list.hpp"
 #include "tbmlmc/batch.hpp"
 #include "tbmlmc/model.hpp"
@@ -34,13 +36,15 @@ struct Sector : BondList {
   bool is_mirrored = false;
   /// The channels of a projected DoS that the trace over the probed orbitals adds to.
   std::vector<std::size_t> channels{0};
-  /// The eigenvalues of the pristine H, as far as a mesh of k-points shows them. With a general
-  /// overlap, they are those of S^(-1) H.
+  /// The eigenvalues of the pristine H, as far as a mesh of k-points or a Lanczos run shows them.
+  /// With a general overlap, they are those of S^(-1) H.
   Range pristine;
   /// With a general overlap, the lowest eigenvalue of the pristine S on that mesh.
   double lowest_overlap = 1;
   /// The number of bonds off the diagonal that the disorder may change.
   std::size_t varying_bonds = 0;
+  /// The pattern of the sparse matrices. Only a large cell has one.
+  std::shared_ptr<const RowGroups> row_groups;
 
   /// Returns the level E of H u = E S u that belongs to an eigenvalue of H.
   [[nodiscard]] double level(double eigenvalue) const;
@@ -59,7 +63,8 @@ struct Sector : BondList {
   }
 };
 
-/// Splits a model into its sectors, given the bonds that the batch's disorder may change.
+/// Splits a model into its sectors, given the bonds that the batch's disorder may change. They
+/// are kept in the model's cache for the next batch.
 [[nodiscard]] std::vector<Sector> make_sectors(const Model& model, const Batch& batch);
 
 /// Returns a copy of a sector for each set of its orbitals that lie in the same channels and on the

@@ -30,7 +30,7 @@ Complex inner_product_of(std::span<const Complex> left, std::span<const Complex>
 }
 
 void set_entries(std::span<Complex> vector, const Sample& sample, std::span<const Entry> entries) {
-  for (const auto& [cell, orbital, value] : entries) {
+  for (const auto& [cell, orbital, value, column] : entries) {
     vector[sample.row(sample.grid.index(cell), orbital)] = value;
   }
 }

@@ -1,5 +1,6 @@
 // The one place that chooses how H is applied, for every observable.
 #include "chebyshev/fourier/fft_operator.hpp"
+#include "chebyshev/sparse/sparse_operator.hpp"
 #include "chebyshev/stencils/stencil_operator.hpp"
 #include "operator.hpp"
 #include "tbmlmc/chebyshev.hpp"
@@ -30,6 +31,9 @@ std::unique_ptr<Operator> make_operator(const Sample& sample) {
                                            sector.bonds.size(), sector.varying_bonds);
   if (sector.has_general_overlap || (is_cheaper && !sample.flux)) {
     return std::make_unique<FftOperator>(sample);
+  }
+  if (sector.row_groups) {
+    return std::make_unique<SparseOperator>(sample);
   }
   return std::make_unique<StencilOperator>(sample);
 }

@@ -31,6 +31,8 @@ struct Entry {
   Cell cell;
   int orbital;
   Complex value;
+  /// Only a Workspace may have further columns than the first.
+  int column = 0;
 };
 
 /// Numbered vectors in an operator's layout. They start as zero, stay zero on the sample's absent
@@ -124,6 +126,10 @@ public:
     Complex factor;
   };
   using Addends = std::initializer_list<Addend>;
+
+  /// Returns how many independent columns each vector has. Every operation acts on all of them,
+  /// and a dot product is the sum over them, so that one pass serves as many random vectors.
+  [[nodiscard]] virtual int columns() const { return 1; }
 
   /// Sets out = factor * matrix * in + the addends. An addend may be `out` itself, but `in` may
   /// not.

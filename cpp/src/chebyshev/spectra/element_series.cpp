@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <deque>
+#include <numbers>
 #include <numeric>
 #include <stdexcept>
 
@@ -15,24 +16,6 @@
 #include "tbmlmc/cancellation.hpp"
 
 namespace tbmlmc::chebyshev {
-namespace {
-
-/// Writes a start vector into a vector that is zero, and returns its squared norm.
-double write_start(const StartVector& start, const Sample& sample, Vectors& vectors, int vector) {
-  const int orbital = sample.sector->local[start.orbital];
-  Wavevector k{};
-  std::ranges::transform(start.twist, k.begin(), [&](double x) { return x / sample.size(); });
-  const int first = start.cell.value_or(0);
-  const int end = start.cell ? first + 1 : sample.grid.count();
-  VectorWriter writer(sample, vectors, vector);
-  for (int index = first; index < end; ++index) {
-    const Cell cell = sample.grid.cell(index);
-    writer.add(cell, orbital, with_bloch_phase<Complex>(1, cell, k));
-  }
-  return writer.finish();
-}
-
-} // namespace
 
 ElementSeries::ElementSeries(const OperatorFactory& factory, const Model& model, const Batch& batch,
                              const Smoothing& smoothing, const ElementSettings& settings,
@@ -44,16 +27,60 @@ ElementSeries::ElementSeries(const OperatorFactory& factory, const Model& model,
   }
   std::vector<int> probed(orbitals);
   std::iota(probed.begin(), probed.end(), 0);
-  for (const Sector& sector : make_sectors(model, batch)) {
+  const Unfolding& unfolding = settings.unfolding;
+  if (!unfolding.copies.empty()) {
+    model.require_orbitals(unfolding.copies);
+    if (std::ssize(unfolding.origins) < orbitals) {
+      throw std::invalid_argument("an unfolding needs an origin for each orbital");
+    }
+    probed.clear();
+    for (const std::vector<int>& copies : unfolding.copies) {
+      probed.insert(probed.end(), copies.begin(), copies.end());
+    }
+  }
+  for (Sector& sector : make_sectors(model, batch)) {
+    if (!unfolding.copies.empty()) {
+      // Such a plane wave may lie on both sublattices.
+      sector.sublattices.clear();
+    }
     sectors_.push_back(split_by_channels({sector}, {probed}));
   }
+}
+
+std::span<const int> ElementSeries::orbitals_of(const StartVector& start) const {
+  const auto& copies = settings_.unfolding.copies;
+  return copies.empty() ? std::span(&start.orbital, 1) : std::span(copies[start.orbital]);
+}
+
+double ElementSeries::write(const StartVector& start, const Sample& sample, Vectors& vectors,
+                            int vector) const {
+  Wavevector k{};
+  std::ranges::transform(start.twist, k.begin(), [&](double x) { return x / sample.size(); });
+  const int first = start.cell.value_or(0);
+  const int end = start.cell ? first + 1 : sample.grid.count();
+  VectorWriter writer(sample, vectors, vector);
+  for (const int orbital : orbitals_of(start)) {
+    const int local = sample.sector->local[orbital];
+    Complex phase = 1;
+    if (!settings_.unfolding.copies.empty()) {
+      const Position& origin = settings_.unfolding.origins.at(orbital);
+      const double turns =
+          std::inner_product(origin.begin(), origin.end(), start.unfolded_k.begin(), 0.0);
+      phase = std::polar(1.0, 2 * std::numbers::pi * turns);
+    }
+    for (int index = first; index < end && local >= 0; ++index) {
+      const Cell cell = sample.grid.cell(index);
+      writer.add(cell, local, with_bloch_phase<Complex>(phase, cell, k));
+    }
+  }
+  return writer.finish();
 }
 
 void ElementSeries::add(const Configuration& configuration, std::span<const StartVector> starts,
                         double allowed_norm, std::span<double> curves) const {
   for (const std::vector<Sector>& sides : sectors_) {
     const auto lies_here = [&](const StartVector& start) {
-      return sides[0].local[start.orbital] >= 0;
+      return std::ranges::any_of(orbitals_of(start), [&](int i) { return sides[0].local[i] >= 0; });
     };
     if (!sides.empty() && std::ranges::any_of(starts, lies_here)) {
       add_sector(sides, configuration, starts, allowed_norm, curves);
@@ -94,7 +121,7 @@ void ElementSeries::add_sector(std::span<const Sector> sides, const Configuratio
 
   const std::size_t moment_count = 2 * static_cast<std::size_t>(attempt.steps) + 1;
   const AngleGrid angles(std::bit_ceil(2 * moment_count), sector, attempt.bounds, smoothing_);
-  // An outlier is localised on one site, and so has the weight 1 / cells in every plane wave.
+  // An outlier is localised on one site, and so has the weight of one cell in every plane wave.
   const bool are_plane_waves = !starts.front().cell;
   const std::vector<double> outliers =
       are_plane_waves ? smoothing_.sum(sample.outliers) : std::vector<double>(energies);
@@ -103,7 +130,7 @@ void ElementSeries::add_sector(std::span<const Sector> sides, const Configuratio
     if (!moments[curve].empty()) {
       const std::vector<double> sums = angles.sum(moments[curve], 0);
       for (std::size_t e = 0; e < energies; ++e) {
-        curves[curve * energies + e] += sums[e] + outliers[e] / sample.grid.count();
+        curves[curve * energies + e] += sums[e] + outliers[e] * starts.front().weight;
       }
     }
   }
@@ -126,9 +153,11 @@ bool ElementSeries::add_moments(const Operator& hamiltonian, const Attempt& atte
   const Sample& sample = hamiltonian.sample();
   std::vector<StartVector> probed;
   std::ranges::copy_if(starts, std::back_inserter(probed), [&](const StartVector& start) {
-    const int orbital = sample.sector->local[start.orbital];
-    return sample.sector->is_probed(orbital) &&
-           !(start.cell && sample.is_absent[sample.row(*start.cell, orbital)]);
+    return std::ranges::any_of(orbitals_of(start), [&](int global) {
+      const int orbital = sample.sector->local[global];
+      return sample.sector->is_probed(orbital) &&
+             !(start.cell && sample.is_absent[sample.row(*start.cell, orbital)]);
+    });
   });
   const std::size_t block_size = hamiltonian.block_size(/*is_real=*/false, settings_.in_float);
   for (std::size_t first = 0; first < probed.size(); first += block_size) {
@@ -150,7 +179,7 @@ bool ElementSeries::add_block(const Operator& hamiltonian, const Attempt& attemp
       {.bounds = attempt.bounds, .twists = std::move(twists), .in_float = settings_.in_float});
   std::vector<double> squared_norms(block.size());
   for (std::size_t v = 0; v < block.size(); ++v) {
-    squared_norms[v] = write_start(block[v], sample, *recurrence, static_cast<int>(v));
+    squared_norms[v] = write(block[v], sample, *recurrence, static_cast<int>(v));
   }
   const auto of_block =
       chebyshev_moments(*recurrence, *sample.sector, attempt.steps, squared_norms);

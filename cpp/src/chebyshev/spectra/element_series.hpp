@@ -22,12 +22,16 @@ struct StartVector {
   Wavevector twist{};
   /// Without a cell, the vector is the plane wave with k = twist / size.
   std::optional<int> cell;
+  /// For a plane wave of the settings' Unfolding, `orbital` is one of the smaller cell, and this is
+  /// its wavevector.
+  Wavevector unfolded_k{};
 };
 
 /// Computes weighted sums of such elements, as curves over the energies of the smoothing.
 class ElementSeries {
 public:
-  /// Start vectors may lie on the model's first `orbitals` orbitals.
+  /// Start vectors may lie on the model's first `orbitals` orbitals, or else on those of the
+  /// settings' Unfolding.
   ElementSeries(const OperatorFactory& factory, const Model& model, const Batch& batch,
                 const Smoothing& smoothing, const ElementSettings& settings, int orbitals);
 
@@ -46,6 +50,10 @@ private:
     int steps = 0;
   };
 
+  /// Returns the model's orbitals that a start vector lies on.
+  [[nodiscard]] std::span<const int> orbitals_of(const StartVector& start) const;
+  /// Writes a start vector into a vector that is zero, and returns its squared norm.
+  double write(const StartVector& start, const Sample& sample, Vectors& vectors, int vector) const;
   void add_sector(std::span<const Sector> sides, const Configuration& configuration,
                   std::span<const StartVector> starts, double allowed_norm,
                   std::span<double> curves) const;

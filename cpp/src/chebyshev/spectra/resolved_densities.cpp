@@ -50,6 +50,9 @@ std::vector<double> local_densities(const OperatorFactory& factory, const Model&
                                     const Batch& batch, const Smoothing& smoothing,
                                     const ElementSettings& settings, const Execution& execution) {
   batch.validate(model);
+  if (!settings.unfolding.copies.empty()) {
+    throw std::invalid_argument("only a spectral function can be unfolded");
+  }
   const int orbitals = model.orbitals();
   const ElementSeries series(factory, model, batch, smoothing, settings, orbitals);
   const std::vector<const Configuration*> configurations = batch.configurations();
@@ -98,20 +101,26 @@ std::vector<double> spectral_weights(const OperatorFactory& factory, const Model
       twists[wave.index] = twist.point(wave, 1);
     }
   }
-  const double cells = CellGrid(model.dimension(), batch.size).count();
+  const auto& copies = settings.unfolding.copies;
+  const int waves = copies.empty() ? orbitals : static_cast<int>(copies.size());
+  const double cells = CellGrid(model.dimension(), batch.size).count() *
+                       (copies.empty() ? 1.0 : static_cast<double>(copies.front().size()));
   const auto starts_of_wave = [&](std::size_t /*row*/, std::size_t wave) {
-    std::vector<StartVector> starts(orbitals);
-    for (int orbital = 0; orbital < orbitals; ++orbital) {
-      starts[orbital] = {
-          .weight = 1 / cells, .orbital = orbital, .twist = twists[wave], .cell = {}};
+    std::vector<StartVector> starts(waves);
+    for (int orbital = 0; orbital < waves; ++orbital) {
+      starts[orbital] = {.weight = 1 / cells,
+                         .orbital = orbital,
+                         .twist = twists[wave],
+                         .cell = {},
+                         .unfolded_k = wavevectors[wave]};
     }
     return starts;
   };
-  const CurveList curves{
-      .count = wavevectors.size(),
-      .energies = smoothing.energies().size(),
-      .allowed_norm = allowed_outlier_norm(smoothing, settings.accuracy * cells / model.orbitals()),
-      .starts = starts_of_wave};
+  const CurveList curves{.count = wavevectors.size(),
+                         .energies = smoothing.energies().size(),
+                         .allowed_norm = allowed_outlier_norm(
+                             smoothing, settings.accuracy * cells / (waves + batch.added_orbitals)),
+                         .starts = starts_of_wave};
   return compute_curves(series, batch, curves, execution);
 }
 

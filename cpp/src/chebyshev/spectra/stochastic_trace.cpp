@@ -37,6 +37,7 @@ struct TraceJob {
   /// The configuration's number within its group.
   std::size_t configuration = 0;
   const Sector* sector = nullptr;
+  const OrbitalClasses* classes = nullptr;
   std::unique_ptr<Sample> sample;
   std::unique_ptr<Operator> hamiltonian;
   std::unique_ptr<TrialBounds> bounds;
@@ -63,11 +64,15 @@ public:
                   const ChebyshevSettings& settings)
       : model_(model), batch_(batch), smoothing_(smoothing), settings_(settings),
         cells_(CellGrid(model.dimension(), batch.size).count()),
-        colouring_(model.dimension(), batch, settings.period, settings.is_split),
+        colouring_(model.dimension(), batch, settings.period, settings.is_split,
+                   settings.orbital_colours),
         table_(model, batch, smoothing, std::max<std::size_t>(settings.channels.size(), 1)),
         sectors_(make_sectors(model, batch)) {
     if (!settings.channels.empty()) {
       sectors_ = split_by_channels(sectors_, settings.channels);
+    }
+    for (const Sector& sector : sectors_) {
+      classes_.push_back(colouring_.classes(sector, sector.probed));
     }
     list_jobs();
   }
@@ -98,7 +103,7 @@ private:
   }
 
   [[nodiscard]] std::size_t vector_count(const TraceJob& job) const {
-    return colouring_.colours * job.sector->probed.size();
+    return colouring_.colours * job.classes->size();
   }
 
   /// The vectors of a complete colouring have no phases, so they are real if the twisted H is.
@@ -114,11 +119,12 @@ private:
       const Group& group = batch_.groups[g];
       kpoints_.push_back(has_time_reversal ? merge_opposites(group.kpoints) : group.kpoints);
       for (std::size_t c = 0; c < group.configurations.size(); ++c) {
-        for (const Sector& sector : sectors_) {
+        for (std::size_t s = 0; s < sectors_.size(); ++s) {
           TraceJob& job = jobs_.emplace_back();
           job.group = g;
           job.configuration = c;
-          job.sector = &sector;
+          job.sector = &sectors_[s];
+          job.classes = &classes_[s];
           job.resolution = resolution;
         }
       }
@@ -207,7 +213,7 @@ private:
                                                          .is_summed = true,
                                                          .is_real = real,
                                                          .in_float = job.in_float});
-    const RandomVectors random(*job.sample, colouring_, job.sector->probed, twist, point);
+    const RandomVectors random(*job.sample, colouring_, *job.classes, twist, point);
     double squared_norm = 0;
     for (std::size_t v = 0; v < count; ++v) {
       squared_norm += random.write(first + v, *recurrence, static_cast<int>(v));
@@ -257,6 +263,7 @@ private:
   Colouring colouring_;
   IdosTable table_;
   std::vector<Sector> sectors_;
+  std::vector<OrbitalClasses> classes_;
   /// The twists of each group of the batch.
   std::vector<std::vector<KPoint>> kpoints_;
   std::deque<TraceJob> jobs_;
@@ -269,7 +276,8 @@ ChebyshevResult stochastic_trace(const OperatorFactory& factory, const Model& mo
                                  const Batch& batch, const Smoothing& smoothing,
                                  const ChebyshevSettings& settings, const Execution& execution) {
   batch.validate(model);
-  if (!(settings.accuracy > 0) || settings.period < 1 || !(settings.margin > -1)) {
+  if (!(settings.accuracy > 0) || settings.period < 1 || settings.orbital_colours < 0 ||
+      !(settings.margin > -1)) {
     throw std::invalid_argument("the chebyshev solver needs a positive accuracy and period");
   }
   model.require_orbitals(settings.channels);

@@ -51,7 +51,7 @@ public:
   }
 
   void set(int vector, std::span<const Entry> entries) override {
-    for (const auto& [cell, orbital, value] : entries) {
+    for (const auto& [cell, orbital, value, column] : entries) {
       Real* re = values(vector) + 2 * orbital * plane_ + layout_.place(cell);
       re[0] = static_cast<Real>(value.real());
       re[plane_] = static_cast<Real>(value.imag());

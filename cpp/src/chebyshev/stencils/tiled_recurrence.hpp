@@ -38,7 +38,7 @@ public:
   }
 
   void set(int vector, std::span<const Entry> entries) override {
-    for (const auto& [cell, orbital, value] : entries) {
+    for (const auto& [cell, orbital, value, column] : entries) {
       const std::size_t place = layout_.place(aligned(cell, sector_.dimension), sector_.orbitals) +
                                 orbital * layout_.stride();
       Real* lanes = vectors_[0] + place * lanes_ + vector * lanes_per_vector_;

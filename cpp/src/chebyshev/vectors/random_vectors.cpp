@@ -5,26 +5,39 @@
 #include <numbers>
 
 #include "lattice/split_mix.hpp"
-#include "vector_writer.hpp"
 
 namespace tbmlmc::chebyshev {
 
-Colouring::Colouring(int dimension, const Batch& batch, int period, bool is_split)
-    : is_complete(batch.cells_are_alike || period >= batch.size) {
+Colouring::Colouring(int dimension, const Batch& batch, int period, bool is_split,
+                     int orbital_colours)
+    : orbital_colours(orbital_colours),
+      is_complete(orbital_colours == 0 && (batch.cells_are_alike || period >= batch.size)) {
   periods.fill(1);
   std::fill_n(periods.begin(), dimension, is_complete ? batch.size : period);
   if (is_split && !is_complete) {
     periods[0] *= 2;
   }
   const std::size_t all_colours = static_cast<std::size_t>(periods[0]) * periods[1] * periods[2];
-  colours = batch.cells_are_alike ? 1 : all_colours;
-  multiplicity = batch.cells_are_alike ? static_cast<double>(all_colours) : 1;
+  const bool needs_one_cell = is_complete && batch.cells_are_alike;
+  colours = needs_one_cell ? 1 : all_colours;
+  multiplicity = needs_one_cell ? static_cast<double>(all_colours) : 1;
+}
+
+OrbitalClasses Colouring::classes(const Sector& sector, std::span<const int> orbitals) const {
+  if (sector.row_groups && orbital_colours > 0) {
+    return sector.row_groups->graph.distant_classes(orbitals, orbital_colours);
+  }
+  OrbitalClasses singles;
+  for (const int orbital : orbitals) {
+    singles.push_back({orbital});
+  }
+  return singles;
 }
 
 RandomVectors::RandomVectors(const Sample& sample, const Colouring& colouring,
-                             std::span<const int> orbitals, const Wavevector& twist,
+                             const OrbitalClasses& classes, const Wavevector& twist,
                              std::size_t stream)
-    : sample_(sample), colouring_(colouring), orbitals_(orbitals),
+    : sample_(sample), colouring_(colouring), classes_(classes),
       seed_(split_mix(sample.configuration->random_vectors.seed, stream)),
       origin_(sample.configuration->random_vectors.origin) {
   const int whole_size = std::max(sample.configuration->random_vectors.whole_size, sample.size());
@@ -44,11 +57,19 @@ double RandomVectors::turns(int axis, int coordinate, std::uint64_t wave) const 
          static_cast<double>(length);
 }
 
-double RandomVectors::write(std::size_t index, Vectors& vectors, int vector) const {
+double RandomVectors::write(std::size_t index, Vectors& vectors, int vector, int column) const {
+  VectorWriter writer(sample_, vectors, vector, column);
+  const std::vector<int>& orbitals = classes_[index % classes_.size()];
+  for (const int orbital : orbitals) {
+    write_orbital(index / classes_.size(), orbital, orbitals.size() == 1, writer);
+  }
+  return writer.finish();
+}
+
+void RandomVectors::write_orbital(std::size_t colour, int orbital, bool is_alone,
+                                  VectorWriter& writer) const {
   const Sector& sector = *sample_.sector;
   const Cell& periods = colouring_.periods;
-  const std::size_t colour = index / orbitals_.size();
-  const int orbital = orbitals_[index % orbitals_.size()];
 
   // The plane wave depends on the orbital's number in the whole model, so that it is the same
   // however the model is split into sectors and channels.
@@ -67,10 +88,11 @@ double RandomVectors::write(std::size_t index, Vectors& vectors, int vector) con
     return has_phase ? turns(axis, coordinate, waves[axis]) : 0.0;
   };
 
-  VectorWriter writer(sample_, vectors, vector);
+  const double of_orbital =
+      is_alone ? 0 : std::ldexp(static_cast<double>(split_mix(~seed_, address)), -64);
   const Cell& extent = sample_.grid.extent();
   for (int x = first[0]; x < extent[0]; x += periods[0]) {
-    const double of_plane = turns_along(0, x);
+    const double of_plane = of_orbital + turns_along(0, x);
     for (int y = first[1]; y < extent[1]; y += periods[1]) {
       const double of_line = of_plane + turns_along(1, y);
       for (int z = first[2]; z < extent[2]; z += periods[2]) {
@@ -82,7 +104,6 @@ double RandomVectors::write(std::size_t index, Vectors& vectors, int vector) con
       }
     }
   }
-  return writer.finish();
 }
 
 } // namespace tbmlmc::chebyshev

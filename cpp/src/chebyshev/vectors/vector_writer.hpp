@@ -11,8 +11,8 @@ namespace tbmlmc::chebyshev {
 /// a virtual call for each nor a copy of the whole vector.
 class VectorWriter {
 public:
-  VectorWriter(const Sample& sample, Vectors& vectors, int vector)
-      : sample_(sample), vectors_(vectors), vector_(vector) {}
+  VectorWriter(const Sample& sample, Vectors& vectors, int vector, int column = 0)
+      : sample_(sample), vectors_(vectors), vector_(vector), column_(column) {}
 
   /// Sets one component in a cell of the supercell, unless its row is absent.
   void add(const Cell& cell, int orbital, Complex phase) {
@@ -21,7 +21,7 @@ public:
     if (sample_.is_absent[sample_.row(index, orbital)]) {
       return;
     }
-    chunk_.push_back({cell, orbital, phase});
+    chunk_.push_back({cell, orbital, phase, column_});
     if (chunk_.size() == chunk_size) {
       flush();
     }
@@ -34,7 +34,7 @@ public:
   }
 
 private:
-  /// A chunk of this many entries takes 8 kB, and so stays in the first-level cache.
+  /// A chunk of this many entries takes 10 kB, and so stays in the first-level cache.
   static constexpr std::size_t chunk_size = 256;
 
   void flush() {
@@ -46,6 +46,7 @@ private:
   const Sample& sample_;
   Vectors& vectors_;
   int vector_;
+  int column_;
   double squared_norm_ = 0;
   std::vector<Entry> chunk_;
 };

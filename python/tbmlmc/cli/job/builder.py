@@ -14,7 +14,20 @@ from typing import Any
 import numpy as np
 
 from ...disorder import DISORDERS
-from ...models import KPath, Model, cut_hoppings, graphene, read_wannier90, ribbon, stack, tmd
+from ...models import (
+    KPath,
+    Model,
+    cut_hoppings,
+    from_atoms,
+    graphene,
+    read_atoms,
+    read_wannier90,
+    ribbon,
+    stack,
+    supercell,
+    tmd,
+    twisted_bilayer,
+)
 from ...observables import MAX_ENERGIES, OBSERVABLES, Function
 from ...sampling import distribution
 from ...support import Floats, Forms, checks
@@ -190,8 +203,26 @@ def _custom_model(
     return model
 
 
-def _stacked_model(layers: Any, shifts: Any, hoppings: Any = (), vectors: Any = None) -> Model:
-    model = stack(layers, shifts, vectors=vectors)
+def _model_from_atoms(
+    file: Path, hopping: str | None = None, reach: float | None = None, onsite: Any = 0.0
+) -> Model:
+    return from_atoms(read_atoms(file), hopping, reach, onsite=onsite)
+
+
+def _stacked_model(
+    layers: Any,
+    shifts: Any,
+    hoppings: Any = (),
+    vectors: Any = None,
+    hopping: str | None = None,
+    reach: float = 5.0,
+    angles: Any = None,
+    strain: float = 0.0,
+    offsets: Any = None,
+) -> Model:
+    model = stack(
+        layers, shifts, hopping, reach, vectors, angles=angles, strain=strain, offsets=offsets
+    )
     _add_each("hoppings", model.add_hopping, hoppings)
     return model
 
@@ -219,6 +250,9 @@ _MODELS: dict[str, Callable[..., Model]] = {
     "wannier90": read_wannier90,
     "ribbon": ribbon,
     "stack": _stacked_model,
+    "supercell": supercell,
+    "twisted_bilayer": twisted_bilayer,
+    "atoms": _model_from_atoms,
 }
 
 

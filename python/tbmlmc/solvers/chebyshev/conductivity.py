@@ -20,11 +20,12 @@ from ...support import Floats
 from ..base import Accuracy, Solver
 from ..currents import BastinQuadrature, core_currents, core_settings, has_hall_part
 from ..operations import Operations, operations, saturating
-from ..sample_variance import twist_share
+from ..sample_variance import twist_share, weak_scattering_factor
 from ..setup import Setup, Workload
 from .fft_operator import FftOperator
 from .onsite_outliers import OnsiteOutliers
 from .recurrence import MAX_MOMENTS, real_terms_per_row
+from .sparse_operator import ORBITAL_COLOURS, SparseOperator
 
 Trace = TypeVar("Trace", bound=TwoCurrents)
 
@@ -53,6 +54,8 @@ _BYTES_PER_VARYING_ELEMENT = 100
 _BYTES_PER_CELL = 60
 # The matrices are H and two currents.
 _MATRICES = 3
+# With a sparse matrix, the core holds this many further vectors for its dot products.
+_ROTATED_VECTORS = 4
 # A generous allowance for the small arrays.
 _OTHER_BYTES = 3e7
 # Even the widest broadening gets about this many moments.
@@ -101,7 +104,7 @@ class ChebyshevConductivity(Solver[Trace]):
     def __init__(self, setup: Setup, primitive: Trace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
-        self._fft = FftOperator(setup)
+        self._fft, self._sparse = FftOperator(setup), SparseOperator(setup)
         self._responses: dict[Workload, _core.ChebyshevConductivity] = {}
 
     @abstractmethod
@@ -119,6 +122,8 @@ class ChebyshevConductivity(Solver[Trace]):
 
         A single configuration has no error bar, and so gets the exact trace.
         """
+        if self._orbital_colours(load):
+            return 1
         period = _BEST_PERIODS[self._setup.lattice.dimension - 1]
         if self._has_hall_part:
             # The Fermi sea is short-ranged, so entries that lie farther apart interfere less.
@@ -126,7 +131,7 @@ class ChebyshevConductivity(Solver[Trace]):
         return min(period, load.size) if load.has_error_bar else load.size
 
     def is_random(self, load: Workload) -> bool:
-        return self.period(load) < load.size
+        return self.period(load) < load.size or self._orbital_colours(load) > 0
 
     def bias(self, load: Workload) -> float:
         rounding = _MIN_TOLERANCE * self._largest_value(load) / self._setup.lattice.cell_area
@@ -140,7 +145,8 @@ class ChebyshevConductivity(Solver[Trace]):
         return 1 / (exact_share + (1 - exact_share) * of_twist)
 
     def operations(self, load: Workload) -> Operations:
-        count = self._by_ffts if self._fft.is_used(load) else self._by_stencil
+        count = self._by_sparse_matrix if self._sparse.is_large else self._by_stencil
+        count = self._by_ffts if self._fft.is_used(load) else count
         kpoints = load.kpoints if self._has_hall_part else self._setup.merged_kpoints(load)
         return kpoints * count(load).summed()
 
@@ -150,6 +156,16 @@ class ChebyshevConductivity(Solver[Trace]):
         per_vector = series.products * self._fft.product(load, series.vectors, self._in_float(load))
         per_vector += self._fft.sums(load, series.dot_products) + self._fft.making(load, _MATRICES)
         return self._random_vectors(load) * per_vector
+
+    def _by_sparse_matrix(self, load: Workload) -> Operations:
+        """Count the operations at one k-point. Each block of vectors makes its own matrices."""
+        series, orbitals = self._series_size(load), self._setup.per_component()
+        rows = self._setup.cells(load) * orbitals
+        per_block = series.products * self._sparse.product(rows)
+        per_block += operations(sparse_dot_row=series.dot_products * rows)
+        per_block += _MATRICES * self._sparse.making(load, orbitals)
+        columns = self._sparse.columns(self._in_float(load))
+        return np.ceil(self._random_vectors(load) / columns) * per_block
 
     def _by_stencil(self, load: Workload) -> Operations:
         """Count the operations at one k-point."""
@@ -184,6 +200,9 @@ class ChebyshevConductivity(Solver[Trace]):
         if self._fft.is_used(load):
             arrays = self._fft.memory(load, _MATRICES, series.vectors)
             return arrays + series.coefficient_bytes + _OTHER_BYTES
+        if self._sparse.is_large:
+            arrays = self._sparse.memory(load, _MATRICES, series.vectors + _ROTATED_VECTORS)
+            return arrays + series.coefficient_bytes + _OTHER_BYTES
         vectors = series.vectors * (8 if self._in_float(load) else 16) * setup.per_component().max()
         are_bonds_fixed = (not changes or changes.stay_on_site) and not setup.field.flux_per_cell
         varying = setup.varying_elements if are_bonds_fixed else setup.elements
@@ -201,6 +220,7 @@ class ChebyshevConductivity(Solver[Trace]):
                 period=self.period(load),
                 in_float=self._in_float(load),
                 outlier_cutoff=self._outlier_cutoff(load),
+                orbital_colours=self._orbital_colours(load),
             )
             # The series of the last two workloads are kept, since a size and its half take turns.
             self._responses = dict([*self._responses.items(), (load, response)][-2:])
@@ -222,8 +242,14 @@ class ChebyshevConductivity(Solver[Trace]):
     def _outliers(self) -> OnsiteOutliers:
         return OnsiteOutliers(self._setup, self._primitive.broadening)
 
+    def _orbital_colours(self, load: Workload) -> int:
+        """Return the number of random vectors that the orbitals of a large cell share, or 0."""
+        return ORBITAL_COLOURS if self._sparse.is_large and load.has_error_bar else 0
+
     def _random_vectors(self, load: Workload) -> Floats:
         """Return their number for each set of coupled orbitals."""
+        if colours := self._orbital_colours(load):
+            return np.minimum(self._setup.per_component(), colours)
         period = 1 if load.cells_are_alike else self.period(load)
         return self._setup.per_component() * period**self._setup.lattice.dimension
 
@@ -270,7 +296,10 @@ class ChebyshevConductivity(Solver[Trace]):
         setup, lattice = self._setup, self._setup.lattice
         speed = max(bond_sums(lattice, [axis] * 2, 2)[1] for axis in range(3))
         if setup.changes and not setup.changes.stay_on_site:
-            speed += setup.typical_change**2 * float(np.sum(lattice.vectors**2, axis=1).min())
+            squared_length = float(np.sum(lattice.vectors**2, axis=1).min())
+            if lattice.is_large:
+                squared_length /= lattice.orbitals ** (2 / max(lattice.dimension, 2))
+            speed += setup.typical_change**2 * squared_length
         return max(speed * self._primitive.operator_norm, 1e-30)
 
 
@@ -278,6 +307,13 @@ class ChebyshevDC(ChebyshevConductivity[BastinTrace]):
     """The Kubo–Bastin sum, from a few functions of H that all Fermi energies share."""
 
     offers = (BastinTrace,)
+
+    def _trace_variance(self, load: Workload) -> float:
+        return super()._trace_variance(load) * self._weakness
+
+    @cached_property
+    def _weakness(self) -> float:
+        return 1 if self._has_hall_part else weak_scattering_factor(self._setup, self._primitive)
 
     def _formula(self, load: Workload) -> _core.BastinRule:
         tolerance = _QUADRATURE_SHARE * self._tolerance(load)

@@ -5,13 +5,20 @@ Wellein, Alvermann and Fehske, Rev. Mod. Phys. 78, 275 (2006).
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ... import _core
-from ...observables import LocalDensities, LocalLogarithms, Smoothed, SpectralWeights
+from ...observables import (
+    LocalDensities,
+    LocalLogarithms,
+    Smoothed,
+    SpectralWeights,
+    UnfoldedWeights,
+)
 from ...protocol import Report
-from ...support import Floats
+from ...support import Floats, in_3d
 from ..base import Accuracy
 from ..diagonal_elements import DiagonalElements
 from ..operations import Operations, operations
@@ -22,6 +29,7 @@ from .recurrence import (
     ChebyshevRecurrence,
     resolution_for,
 )
+from .sparse_operator import ORBITAL_COLOURS
 
 # A site that is cut off gets the floor of the logarithm, which is too low by about this much.
 _LOST_LOGARITHM = 12
@@ -40,14 +48,14 @@ _SERIES_ARRAYS = 48
 class ChebyshevElements(ChebyshevRecurrence):
     """Diagonal elements of a smooth kernel of H."""
 
-    offers = (SpectralWeights, LocalDensities, LocalLogarithms)
+    offers = (SpectralWeights, UnfoldedWeights, LocalDensities, LocalLogarithms)
     _outlier_share = _RARE_OUTLIER_SHARE
 
     def __init__(self, setup: Setup, primitive: Smoothed, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._elements, host = DiagonalElements(setup, primitive), setup.host
         self._takes_logarithms = isinstance(primitive, LocalLogarithms)
-        self._weight = host.orbitals if self._elements.k else max(s.orbitals for s in host.sites)
+        self._weight = self._elements.waves or max(site.orbitals for site in host.sites)
         """The largest weight that one line of a curve can have."""
         energies, line = primitive.energies, math.pi * self._width
         span = min(float(np.ptp(energies)) + line, len(energies) * line, self._bandwidth)
@@ -100,6 +108,7 @@ class ChebyshevElements(ChebyshevRecurrence):
             accuracy=self.bias(load),
             outlier_cutoff=self._outlier_cutoff(load),
             in_float=self._in_float(load),
+            unfolding=self._unfolding,
         )
         if k := self._elements.k:
             return _core.spectral_function_by_chebyshev(
@@ -110,13 +119,26 @@ class ChebyshevElements(ChebyshevRecurrence):
             return local
         return np.hstack([local, self._ordinary_dos(batch, load, threads)])
 
+    @cached_property
+    def _unfolding(self) -> _core.Unfolding:
+        if not isinstance(self._primitive, UnfoldedWeights):
+            return _core.Unfolding([], [])
+        _, copies, origins = self._primitive.unfolding
+        return _core.Unfolding(copies.tolist(), in_3d(origins).tolist())
+
+    @cached_property
+    def _row_share(self) -> float:
+        """A layer's plane waves may lie on both sublattices."""
+        return 1.0 if isinstance(self._primitive, UnfoldedWeights) else super()._row_share
+
     def _ordinary_dos(self, batch: _core.Batch, load: Workload, threads: int) -> Floats:
         """Take a stochastic trace, since the few drawn sites say little of an ordinary mean."""
         setup, accuracy = self._setup, self.bias(load)
         squared = (accuracy * self._width) ** 2 * setup.cells(load) / self._line_share
         settings = _core.ChebyshevSettings(
             accuracy=accuracy,
-            period=_TRACE_PERIOD,
+            period=1 if self._sparse.is_large else _TRACE_PERIOD,
+            orbital_colours=ORBITAL_COLOURS if self._sparse.is_large else 0,
             resolution=resolution_for(self._primitive, squared / setup.lattice.orbitals),
             outlier_cutoff=self._outlier_cutoff(load),
         )

@@ -21,6 +21,7 @@ from ..setup import Setup, Workload
 from ..smoothed import SmoothedSolver
 from .fft_operator import FftOperator
 from .onsite_outliers import OnsiteOutliers
+from .sparse_operator import SparseOperator
 
 MAX_MOMENTS = _core.tuning.max_moments
 _LANES = _core.tuning.max_lanes
@@ -83,6 +84,8 @@ class ChebyshevRecurrence(SmoothedSolver):
     def memory(self, load: Workload) -> float:
         if self._fft.is_used(load):
             return self._fft.memory(load, matrices=1, vectors=_FFT_VECTORS) + _OTHER_BYTES
+        if self._sparse.is_large:
+            return self._sparse.memory(load, matrices=1, blocks=2) + _OTHER_BYTES
         setup, reach = self._setup, self._setup.reach
         halo = np.clip(_MAX_HALO_SHARE * load.size, reach, _MAX_HALO_BONDS * reach)
         extents = load.size + 2 * halo
@@ -114,6 +117,10 @@ class ChebyshevRecurrence(SmoothedSolver):
         steps = self._moments(load, self._radius(load)) / 2 + _STEPS_FOR_STARTING
         if not self._fft.is_used(load):
             orbitals = self._setup.per_component()[components]
+            if self._sparse.is_large:
+                step = self._sparse.product(self._setup.cells(load) * self._row_share * orbitals)
+                step += operations(chebyshev_step=1)
+                return (packs * (steps * step + self._sparse.making(load, orbitals))).summed()
             return steps * (packs * self._stencil_step(load, orbitals)).summed()
         step = self._fft.product(load, _FFT_VECTORS, self._in_float(load))
         # With a general overlap, a step gives only one.
@@ -165,6 +172,10 @@ class ChebyshevRecurrence(SmoothedSolver):
     @cached_property
     def _fft(self) -> FftOperator:
         return FftOperator(self._setup)
+
+    @cached_property
+    def _sparse(self) -> SparseOperator:
+        return SparseOperator(self._setup)
 
     @property
     def _is_bipartite(self) -> bool:

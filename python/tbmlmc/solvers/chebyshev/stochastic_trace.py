@@ -2,7 +2,7 @@
 
 We lower the noise of the trace by probing; see Tang and Saad, Numer. Linear Algebra Appl. 19, 485
 (2012). Each random vector is then non-zero only on one orbital of every few cells, and there is a
-vector for each such class of orbitals.
+vector for each such class of orbitals. In a large cell, the classes divide the cell's own orbitals.
 
 The core does the numerics. This file chooses the period and a first number of moments, from rough
 models with empirical numbers. They change the time and the noise, while the core checks that each
@@ -23,11 +23,15 @@ from ..operations import Operations, operations
 from ..sample_variance import defect_rows
 from ..setup import Workload
 from .recurrence import MIN_MOMENTS, ChebyshevRecurrence, resolution_for
+from .sparse_operator import ORBITAL_COLOURS
 
 # By dimension, the period in cells that was measured to give the least variance per second.
 _BEST_PERIODS = (32, 4, 4)
 # A cell with many orbitals is wide already, so its period is cut to this many random vectors.
 _MAX_RANDOM_VECTORS = 256
+# The orbitals of a large cell are divided among the vectors of so many blocks. On a square lattice
+# these were measured to give the least variance per second, for a density and for a count.
+_BLOCKS_FOR_DENSITY, _BLOCKS_FOR_COUNT = 1, 3
 # The period grows no further once the noise is below this many times the accuracy. Among many
 # samples the noise averages out, but a single configuration has no error bar to show it.
 _NOISE_OF_A_SAMPLE = 3
@@ -81,6 +85,8 @@ class Probing(NamedTuple):
     period: int
     is_split: bool = False
     """Whether the period is twice as long along the first axis."""
+    orbital_colours: int = 0
+    """The number of random vectors among which a large cell's orbitals are divided, or else 0."""
 
     def cell_classes(self, dimension: int) -> int:
         """Return the number of random vectors for each orbital of the cell."""
@@ -105,7 +111,7 @@ class Chebyshev(ChebyshevRecurrence):
         return self._probing(load).period
 
     def is_random(self, load: Workload) -> bool:
-        return load.has_error_bar and self.period(load) < load.size
+        return load.has_error_bar and not self._is_exact(load, self._probing(load))
 
     def bias(self, load: Workload) -> float:
         if not self._has_jumps:
@@ -142,6 +148,7 @@ class Chebyshev(ChebyshevRecurrence):
             channels=self._channels,
             is_split=probing.is_split,
             outlier_cutoff=self._outlier_cutoff(load),
+            orbital_colours=probing.orbital_colours,
         )
         model = self._setup.core_model
         return _core.idos_by_chebyshev(model, batch, self._smoothing, settings, threads, report)[0]
@@ -158,6 +165,9 @@ class Chebyshev(ChebyshevRecurrence):
     def _best_probing(self, load: Workload) -> Probing:
         if load.cells_are_alike:
             return Probing(load.size)
+        if self._sparse.is_large and load.has_error_bar:
+            blocks = _BLOCKS_FOR_DENSITY if self._primitive.is_density else _BLOCKS_FOR_COUNT
+            return Probing(1, orbital_colours=blocks * ORBITAL_COLOURS)
         setup, d = self._setup, self._setup.lattice.dimension
         noise = _NOISE_OF_A_SAMPLE if load.has_error_bar else _NOISE_WITHOUT_ERROR_BAR
         allowed_variance, period = (noise * self._accuracy.truncation) ** 2, 1
@@ -181,6 +191,9 @@ class Chebyshev(ChebyshevRecurrence):
             [longest, *shorter], key=lambda p: self._packs(load, p).sum() * self._variance(load, p)
         )
 
+    def _is_exact(self, load: Workload, probing: Probing) -> bool:
+        return probing.period >= load.size and not probing.orbital_colours
+
     def _moments(self, load: Workload, radius: float) -> float:
         return self._resolution(load) * radius / self._width + MIN_MOMENTS
 
@@ -190,7 +203,8 @@ class Chebyshev(ChebyshevRecurrence):
     def _packs(self, load: Workload, probing: Probing) -> Floats:
         """Return the SIMD packs of random vectors that each trace takes."""
         classes = 1 if load.cells_are_alike else probing.cell_classes(self._setup.lattice.dimension)
-        return np.ceil(self._traces.summed * classes / self._vectors_per_pack(load))
+        vectors = np.minimum(self._traces.summed * classes, probing.orbital_colours or np.inf)
+        return np.ceil(vectors / self._vectors_per_pack(load))
 
     def _in_float(self, load: Workload) -> bool:
         return _core.float_meets_accuracy(self._setup.core_model, self.bias(load))
@@ -212,6 +226,11 @@ class Chebyshev(ChebyshevRecurrence):
         kinds, summed = np.unique(kinds, axis=0, return_counts=True)
         return _TraceOrbitals(summed=summed.astype(float), components=kinds[:, 0])
 
+    @property
+    def _small_cells(self) -> float:
+        """The number of cells of a simple lattice, with two orbitals, that a large cell equals."""
+        return self._setup.lattice.orbitals / 2 if self._sparse.is_large else 1.0
+
     def _independent_level_variance(self, load: Workload) -> float:
         """Return the variance that a density would have if its levels did not repel each other."""
         setup, per_level = self._setup, self._kernel.square / self._width / self._bandwidth
@@ -223,7 +242,8 @@ class Chebyshev(ChebyshevRecurrence):
     def _exact_variance(self, load: Workload) -> float:
         """Return the variance of a sample with an exact trace, after the control variates."""
         if self._primitive.is_density:
-            coherent = _COHERENT_VARIANCE * self._bandwidth / (self._width * load.size)
+            length = load.size * self._small_cells ** (1 / self._setup.lattice.dimension)
+            coherent = _COHERENT_VARIANCE * self._bandwidth / (self._width * length)
             share = min(_SPECTRAL_RIGIDITY + coherent, _MAX_LEVEL_VARIANCE)
             # The states of a Landau level move together, and so gain nothing from their repulsion.
             share = 1 if self._setup.field.flux_per_cell else share
@@ -237,8 +257,13 @@ class Chebyshev(ChebyshevRecurrence):
     def _trace_variance(self, load: Workload, probing: Probing) -> float:
         """Return the variance that the random vectors add."""
         setup, d = self._setup, self._setup.lattice.dimension
-        if probing.period >= load.size:
+        if self._is_exact(load, probing):
             return 0.0
+        if colours := probing.orbital_colours:
+            if self._primitive.is_density:
+                return self._independent_level_variance(load) / colours
+            per_cell = _TRACE_VARIANCE * setup.lattice.orbitals / colours ** (1 + 1 / d)
+            return per_cell / (setup.cells(load) * setup.merged_kpoints(load))
         if self._primitive.is_density:
             # A narrow kernel reaches farther than any period, and only some orbitals have a part
             # in each energy.
@@ -255,7 +280,8 @@ class Chebyshev(ChebyshevRecurrence):
             return 0.0
         removed = float(load.concentrations.removed.sum())
         imbalance = math.sqrt(removed / self._setup.cells(load))
-        exact = imbalance + min(_CUT_OFF_PIECES * removed**5, _MAX_CUT_OFF_PIECES)
+        pieces = min(_CUT_OFF_PIECES * (removed / self._small_cells) ** 5, _MAX_CUT_OFF_PIECES)
+        exact = imbalance + self._small_cells * pieces
         distances = np.abs(self._primitive.energies - np.median(self._setup.pristine_levels))
         is_on_kink = self._primitive.kernel == "cubic" and np.isclose(distances, self._width).any()
         return _NEAR_ZERO_MODES * removed + exact * (_KINK_FACTOR if is_on_kink else 1)
@@ -271,14 +297,16 @@ class Chebyshev(ChebyshevRecurrence):
         orbitals, d = setup.lattice.orbitals, setup.lattice.dimension
         levels = orbitals / (setup.cells(load) * setup.merged_kpoints(load))
         if self._is_bipartite:
-            levels *= _MIRRORED_LEVELS + _COINCIDING_LEVELS / setup.cells(load)
+            levels *= _MIRRORED_LEVELS + _COINCIDING_LEVELS / (
+                setup.cells(load) * self._small_cells
+            )
         # Band edges look sharp on the scale of a wide smoothing.
         edges = orbitals**2 * (self._width / self._bandwidth) ** min(d, 2)
         peaks = _LEVEL_PEAKS * levels + _EDGE_PEAKS * edges
         peaks += setup.flat_weight**2 + self._zero_modes(load) ** 2
         if self._primitive.kernel != "cubic":
             # The more bands there are, the narrower each one is.
-            narrowing = max(orbitals - 1, 1) if d > 1 else 1
+            narrowing = max(orbitals / self._small_cells - 1, 1) if d > 1 else 1
             peaks = 2 * peaks + _SMOOTH_KERNEL_EDGE_PEAKS * edges * narrowing
         squared = (_AIMED_SHARE * self.bias(load)) ** 2 * self._bandwidth / (self._width * peaks)
         squared *= self._width**2 if self._primitive.is_density else 1

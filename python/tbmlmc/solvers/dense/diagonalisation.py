@@ -216,7 +216,8 @@ class Dense(Zhegvd):
 
     def _element_bytes(self, load: Workload) -> float:
         if self._setup.is_folded:
-            return float(_BYTES_PER_ELEMENT * self._setup.lattice.blocks.hamiltonian.size)
+            lattice = self._setup.lattice
+            return float(_BYTES_PER_ELEMENT * len(lattice.couplings.cells) * lattice.orbitals**2)
         return super()._element_bytes(load)
 
     def _orbitals(self, per_orbital: Floats) -> Floats:

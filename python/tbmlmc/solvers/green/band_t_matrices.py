@@ -50,7 +50,7 @@ class GreenTMatrices(Solver[BandTMatrices]):
 
     def memory(self, load: Workload) -> float:
         table = self._setup.cells(load) * max(
-            self._setup.host.orbitals**2, len(self._setup.host.blocks.cells)
+            self._setup.host.orbitals**2, len(self._setup.host.couplings.cells)
         )
         return 16 * (_MATRICES * self._rows(load) ** 2 + _TABLES * table)
 

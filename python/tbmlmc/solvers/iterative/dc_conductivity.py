@@ -12,6 +12,7 @@ from ...support import Floats
 from ..base import Accuracy
 from ..currents import BastinQuadrature, core_currents, has_hall_part
 from ..operations import Operations, operations
+from ..sample_variance import weak_scattering_factor
 from ..setup import Setup, Workload
 from .solves import Iterative, Work
 
@@ -29,11 +30,12 @@ class IterativeDC(Iterative[BastinTrace]):
     """The longitudinal, the Hall and the spin Hall conductivity with a Lorentzian broadening."""
 
     offers = (BastinTrace,)
-    _trace_variance = _TRACE_VARIANCE
 
     def __init__(self, setup: Setup, primitive: BastinTrace, accuracy: Accuracy) -> None:
         super().__init__(setup, primitive, accuracy)
         self._has_hall_part = has_hall_part(setup, primitive)
+        weakness = 1 if self._has_hall_part else weak_scattering_factor(setup, primitive)
+        self._trace_variance = _TRACE_VARIANCE * weakness
 
     def operations(self, load: Workload) -> Operations:
         if self._quadrature.is_zero(load):
