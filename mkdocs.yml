@@ -56,6 +56,7 @@ nav:
       - Which estimator, solver and broadening?: how-to/choose-a-method.md
       - Build a model: how-to/build-a-model.md
       - Read a Wannier90 model: how-to/read-wannier90.md
+      - Twisted bilayers and heterostructures: how-to/twisted-bilayers.md
       - Add disorder: how-to/add-disorder.md
       - Apply a magnetic field: how-to/magnetic-field.md
       - Resolve the DoS by orbital: how-to/projected-density-of-states.md
@@ -97,6 +98,7 @@ nav:
       - Benchmarks:
           - The density of states: reference/benchmarks-density-of-states.md
           - Transport and spectra: reference/benchmarks-transport-and-spectra.md
+          - Large cells: reference/benchmarks-large-cells.md
           - Solvers, workers and memory: reference/benchmarks-solvers-and-memory.md
       - Contributing: contributing.md
       - Changelog: changelog.md

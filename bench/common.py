@@ -118,7 +118,7 @@ def plain_seconds(problem: tb.Problem, vacant: np.ndarray, timed_points: int) ->
     with threadpool_limits(1):
         for k in np.random.default_rng(0).choice(kpoints, timed_points):
             h = supercell_matrix(problem.model, blocks.hamiltonian, vacant, k)
-            if blocks.has_overlap:
+            if problem.model.lattice.has_overlap:
                 s = supercell_matrix(problem.model, blocks.overlap, vacant, k)
                 times.append(seconds(scipy.linalg.eigh, h, s, eigvals_only=True))
             else:

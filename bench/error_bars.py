@@ -62,6 +62,17 @@ def cut_chain_dc(p: float, observable: tb.DCConductivity, *goal: Any, **options:
     return Case(problem, lambda: limits.cut_chain_dc(p, observable), *goal)
 
 
+def in_large_cell(small: tb.Problem, side: int, size: int, samples: int, *goal: Any) -> Case:
+    """The answer comes from the primitive cell, and so owes nothing to the sparse operator."""
+
+    def answer() -> np.ndarray:
+        result = tb.monte_carlo(small, size, samples, seed=10**6)
+        return result.mean * (side**2 if "cell" in result.unit else 1)
+
+    large = dataclasses.replace(small, model=tb.supercell(small.model, side))
+    return Case(large, answer, *goal)
+
+
 def box(width: float) -> tb.Anderson:
     return tb.Anderson(scipy.stats.uniform(-width / 2, width))
 
@@ -182,6 +193,22 @@ CASES = hard_cases.CASES | {
         lambda: 1e-6 * limits.kernel_sum(np.array([-np.sqrt(8)]), 1, BOUND_STATE),
         0.05,
         *RELATIVE,
+    ),
+    "Graphene in a cell of 288 atoms, p = 0.01, DoS": in_large_cell(
+        graphene(tb.Vacancies(0.01), tb.DoS(np.linspace(-1, 1, 21), 0.05)),
+        *(12, 192, 400, 0.05, *RELATIVE),
+    ),
+    "The same, DC, one energy": in_large_cell(
+        graphene(tb.Vacancies(0.02), tb.DCConductivity(0.8, 0.2, kernel="gaussian"), 0),
+        *(12, 96, 4000, 0.05, *RELATIVE),
+    ),
+    "Twisted bilayer, 508 atoms, p = 0.003, DoS": sampled(
+        tb.Problem(
+            tb.twisted_bilayer("graphene", 5.09),
+            tb.Vacancies(0.003),
+            tb.DoS(np.linspace(0.4, 1.2, 21), 0.05),
+        ),
+        *(16, 60, 0.1, *RELATIVE),
     ),
 }
 

@@ -116,6 +116,27 @@ def typical_by_numpy(names: dict[str, Any], size: int = 16, samples: int = 4) ->
     return f"within ±2 eV {ours}, against {theirs:.4f} ± {theirs * scipy.stats.sem(means):.4f}"
 
 
+def flat_band_states(names: dict[str, Any]) -> str:
+    clean = names["results"]["No defects"]
+    is_flat = np.abs(clean.energies - names["dirac_point"]) < 0.021
+    states = np.trapezoid(clean.mean[is_flat], clean.energies[is_flat])
+    return f"{states:.2f} states in the clean flat bands, against 4"
+
+
+def states_of_one_vacancy(result: tb.Result) -> str:
+    """NumPy gives the levels in the gap of one moiré cell with one vacancy."""
+    problem = result.problem
+    configuration = dataclasses.replace(problem, disorder=None).configuration(1, seed=1)
+    configuration.vacant[0, 0, problem.model.lattice.select_sites(["X_top & layer2"])[0]] = True
+    levels = np.linalg.eigvalsh(configuration.hamiltonian([0.1, 0.2]).toarray())
+    curve = result.channels["upper layer"]
+    in_gap = (curve.energies > 0.7) & (curve.energies < 1.56)
+    peak = curve.energies[in_gap][curve.mean[in_gap].argmax()]
+    states = np.trapezoid(curve.mean[in_gap], curve.energies[in_gap]) / (0.02 * 37)
+    theirs = levels[(levels > 0.7) & (levels < 1.56)].round(3)
+    return f"{states:.2f} states for each vacancy, at {peak:.2f} eV, against the levels {theirs}"
+
+
 CHECKS = {
     "graphene_vacancies.py": lambda n: (
         f"{at(n['result'], *n['PUBLISHED'])}, against {n['PUBLISHED']}"
@@ -139,6 +160,8 @@ CHECKS = {
     "mos2_bands.toml": gap_states,
     "graphene_stm.toml": lone_vacancy,
     "anderson_transition.py": typical_by_numpy,
+    "magic_angle.py": flat_band_states,
+    "twisted_mos2.toml": states_of_one_vacancy,
 }
 
 

@@ -21,7 +21,7 @@ VECTORS = 16
 def lattice_of(model: tb.Model) -> pb.Lattice:
     lattice = pb.Lattice(*(model.vectors / 10))
     blocks, rows = model.lattice.blocks, model.lattice.site_slices
-    hamiltonian = blocks.hamiltonian.real if blocks.is_real else blocks.hamiltonian
+    hamiltonian = blocks.hamiltonian.real if model.lattice.is_real else blocks.hamiltonian
     matrices = dict(zip(map(tuple, blocks.cells.tolist()), hamiltonian, strict=True))
     home = (0,) * model.dimension
     for site, block in zip(model.sites, rows, strict=True):

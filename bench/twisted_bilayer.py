@@ -106,7 +106,7 @@ def kernel_rate(side: int = 106, moments: int = 2000) -> None:
 
     small = tb.twisted_bilayer("graphene", 0)
     sheet = pb.Model(lattice_of(small), pb.primitive(side, side))
-    kpm = pb.kpm(sheet, BOUNDS, pb.jackson_kernel(), num_threads=1, silent=True)
+    kpm = pb.kpm(sheet, tuple(BOUNDS), pb.jackson_kernel(), num_threads=1, silent=True)
     broadening = np.pi * np.ptp(BOUNDS) / 2 / moments
     kpm.calc_dos([0.0], 100 * broadening, num_random=16)
     started = time.perf_counter()
@@ -153,7 +153,7 @@ def multilevel() -> None:
 
 
 def shift_and_invert() -> None:
-    """Time the exact levels of one cell in the window, which is the least that such a solver does."""
+    """Time the exact levels of one cell in the window, the least that such a solver does."""
     model = tb.twisted_bilayer("graphene", MAGIC_ANGLE)
     started = time.perf_counter()
     levels = model.bands([0.1, 0.2], near=0.8, count=16)[0]

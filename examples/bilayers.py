@@ -11,8 +11,6 @@ Usage: python examples/bilayers.py OUTPUT_FOLDER
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import tbmlmc as tb
 
 A = 2.46
@@ -21,16 +19,8 @@ GRAPHENE = tb.graphene(a=A, t=-2.7, s=0)
 BERNAL = [(0, 0, 0), (*GRAPHENE.sites[1].position[:2], HEIGHT)]
 
 
-def between_layers(lower: object, upper: object, vector: np.ndarray) -> float:
-    distance, decay = np.linalg.norm(vector), 0.184 * A
-    vertical = (vector[2] / distance) ** 2
-    pi = -2.7 * np.exp(-(distance - A / np.sqrt(3)) / decay)
-    sigma = 0.48 * np.exp(-(distance - HEIGHT) / decay)
-    return pi * (1 - vertical) + sigma * vertical
-
-
 def bernal_bilayer() -> tb.Model:
-    return tb.stack([GRAPHENE, GRAPHENE], BERNAL, between_layers, reach=4.0)
+    return tb.stack([GRAPHENE, GRAPHENE], BERNAL, "pz", reach=4.0)
 
 
 def graphene_on_hbn() -> tb.Model:
@@ -40,7 +30,7 @@ def graphene_on_hbn() -> tb.Model:
     hbn.add_site("B", GRAPHENE.sites[1].position, 3.625, element="B")
     for cell in ((0, 0), (-1, 0), (-1, -1)):
         hbn.add_hopping("N", "B", cell, -2.30)
-    return tb.stack([hbn, GRAPHENE], BERNAL, between_layers, reach=4.0)
+    return tb.stack([hbn, GRAPHENE], BERNAL, "pz", reach=4.0)
 
 
 if __name__ == "__main__":

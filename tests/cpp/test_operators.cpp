@@ -4,6 +4,7 @@
 #include "chebyshev/fourier/fft_operator.hpp"
 #include "chebyshev/hamiltonian/cell_coefficients.hpp"
 #include "chebyshev/operators/elementary_operator.hpp"
+#include "chebyshev/sparse/sparse_operator.hpp"
 #include "operator_checks.hpp"
 #include "tbmlmc/conductivity.hpp"
 #include "tbmlmc/errors.hpp"
@@ -63,6 +64,37 @@ protected:
 void a_list_of_elements_matches_the_stencil() { check_against_stencil(factory_of<ListOperator>()); }
 
 void ffts_match_the_stencil() { check_against_stencil(factory_of<FftOperator>()); }
+
+/// The library gives only a large cell the pattern of a sparse matrix. This makes one for any cell.
+class SmallSparseOperator final : public Operator {
+public:
+  explicit SmallSparseOperator(const Sample& sample)
+      : Operator(sample), sector_(*sample.sector), copy_(sample), sparse_(copy_) {
+    sector_.row_groups = std::make_shared<const RowGroups>(sector_, sector_.sublattices);
+    copy_.sector = &sector_;
+  }
+
+  [[nodiscard]] int block_size(bool is_real, bool in_float) const override {
+    return sparse_.block_size(is_real, in_float);
+  }
+  [[nodiscard]] std::unique_ptr<ChebyshevRecurrence>
+  recurrence(const RecurrenceSettings& settings) const override {
+    return sparse_.recurrence(settings);
+  }
+  [[nodiscard]] std::unique_ptr<Workspace>
+  workspace(const WorkspaceSettings& settings) const override {
+    return sparse_.workspace(settings);
+  }
+
+private:
+  Sector sector_;
+  Sample copy_;
+  SparseOperator sparse_;
+};
+
+void a_sparse_matrix_matches_the_stencil() {
+  check_against_stencil(factory_of<SmallSparseOperator>());
+}
 
 /// Claims that the spectrum is half as wide as it is, and counts how often the bounds are tried.
 class OptimisticOperator final : public ListOperator {
@@ -209,6 +241,7 @@ int main() {
       {{"list of elements", a_list_of_elements_matches_the_stencil},
        {"retries", bounds_that_are_too_narrow_are_widened},
        {"general overlap", a_general_overlap_matches_the_eigenvectors<OverlapOperator>},
+       {"sparse matrix", a_sparse_matrix_matches_the_stencil},
        {"FFTs", ffts_match_the_stencil},
        {"general overlap by FFTs", a_general_overlap_matches_the_eigenvectors<FftOperator>}});
 }

@@ -125,6 +125,23 @@ def a_function_of_k():
     return [tb.monte_carlo(tb.Problem(tb.graphene(), None, function), 2, 4, seed=1).mean]
 
 
+def layered_structures():
+    import ase.build
+
+    twisted = tb.twisted_bilayer(material="graphene", angle=21.8, relaxed=True)
+    hbn = tb.from_atoms(
+        atoms=ase.build.graphene("BN", a=2.504), hopping="pz", reach=1.6, onsite={"B": 3, "N": -1}
+    )
+    layers = [tb.supercell(model=tb.graphene(s=0), matrix=2), hbn]
+    options = {"hopping": "pz", "vectors": layers[0].vectors}
+    stack = tb.stack(
+        layers, [(0, 0, 0), (0, 0, 3.3)], angles=(0, 60), strain=0.02, offsets=(0, 1), **options
+    )
+    tb.plots.plot_bands(twisted, "bands.png", near=0.8, count=4)
+    unfolded = tb.SpectralFunction([[0.3, 0.3]], [0.5], 0.5, layer="layer1")
+    return [twisted.bands([0, 0], near=0.8, count=4), tb.Problem(stack, None, unfolded).pristine()]
+
+
 PARTS = [
     first_steps,
     spins_and_periodic_directions,
@@ -132,4 +149,5 @@ PARTS = [
     laboratory_quantities,
     figures_and_named_axes,
     a_function_of_k,
+    layered_structures,
 ]

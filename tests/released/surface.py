@@ -37,7 +37,7 @@ def _arguments(function):
     return [
         [p.name, p.kind is p.POSITIONAL_OR_KEYWORD, _default(p)]
         for p in inspect.signature(function).parameters.values()
-        if p.name != "self"
+        if p.name != "self" and p.kind is not p.VAR_KEYWORD
     ]
 
 

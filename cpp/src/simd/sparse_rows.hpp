@@ -83,6 +83,10 @@ template <class Real> struct SparseRows {
         const std::ptrdiff_t row = part / registers * task.rows + group * rows_per_group + r;
         const std::ptrdiff_t offset = row * width + part % registers * register_width;
         const Values own = load(task.in + offset);
+        if (cells > 1 && part % registers == 0) {
+          // The next cells are read out of order, which the processor cannot foresee by itself.
+          __builtin_prefetch(task.in + offset + cells * task.rows * width, 0, 1);
+        }
         Values sum = sums[0][r][part] + task.diagonal[row] * own;
         if constexpr (sets == 2) {
           sum += sums[1][r][part];

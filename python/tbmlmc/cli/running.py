@@ -118,9 +118,11 @@ def _write_output(job: Job, result: Result, folder: Path, threads: int | None) -
     }
     if result.levels:
         figures["levels"] = plots.plot_levels(result, folder / f"levels.{suffix}", job.title)
-    figures["bands"] = plots.plot_bands(
-        job.problem.model, folder / f"bands.{suffix}", energy_zero=options.get("energy_zero", 0)
-    )
+    # All bands of a large cell would take longer than the job, and could not be told apart.
+    if not job.problem.model.lattice.is_large:
+        figures["bands"] = plots.plot_bands(
+            job.problem.model, folder / f"bands.{suffix}", energy_zero=options.get("energy_zero", 0)
+        )
     names = [RESULT_NAME, "result.csv"]
     for stem, figure in figures.items():
         names += _in_all_formats(figure, folder / stem, job)

@@ -301,27 +301,34 @@ class Lattice:
         """Return the indices of the sites with one of these names, elements or labels, or all.
 
         If no site has a label such as "layer1", those labels go to the layers from the bottom up.
+        A name such as "S & layer2" selects the sites that have both.
         """
         self.require("sites")
         if names is None:
             return list(range(len(self.sites)))
         names_by_site = [
-            (site.name, site.element, *site.labels) if site.element else (site.name, *site.labels)
+            {site.name: None, **dict.fromkeys(filter(None, (site.element, *site.labels)))}
             for site in self.sites
         ]
         known = dict.fromkeys(itertools.chain.from_iterable(names_by_site))
-        if "edge" not in known and "edge" in map(str.lower, names):
+        wanted = [[name] if name in known else name.split("&") for name in names]
+        parts = [part.strip().lower() for part in itertools.chain.from_iterable(wanted)]
+        if "edge" not in known and "edge" in parts:
             # A ribbon without a geometry labels no edges, and that is the cause to report.
             self.require(*GEOMETRY)
-        if any(map(_is_layer, names)) and not any(map(_is_layer, known)):
+        if any(map(_is_layer, parts)) and not any(map(_is_layer, known)):
             self.require(*GEOMETRY)
-            layers = [f"layer{n + 1}" for n in layers_by_height(self.vectors, self.positions)]
-            names_by_site = [
-                (*own, layer) for own, layer in zip(names_by_site, layers, strict=True)
-            ]
-            known = dict.fromkeys([*sorted(set(layers)), *known])
-        wanted = {checks.choice("site", name, known) for name in names}
-        return [index for index, site_names in enumerate(names_by_site) if wanted & set(site_names)]
+            layers = layers_by_height(self.vectors, self.positions).tolist()
+            for own, layer in zip(names_by_site, layers, strict=True):
+                own[f"layer{layer + 1}"] = None
+            known = {f"layer{layer + 1}": None for layer in sorted({*layers})} | known
+        chosen: set[int] = set()
+        for name, all_of in zip(names, wanted, strict=True):
+            needed = {checks.choice("site", part, known) for part in all_of}
+            if not (found := [i for i, own in enumerate(names_by_site) if needed <= own.keys()]):
+                raise ValueError(f"no site has all the names in {name!r}.")
+            chosen.update(found)
+        return sorted(chosen)
 
     def select_without_aliases(self, name: str) -> list[int]:
         """Do as `select_sites` does, but leave out pybinding's aliases of a named site."""

@@ -18,7 +18,7 @@ def supercell(model: Model, matrix: ArrayLike) -> Model:
     """Describe the same crystal by a larger cell, such as one that matches another layer.
 
     The estimators make their own supercells, so you do not need this for a disorder average. The
-    copies of site A are named "A_0", "A_1" and so on, and keep "A" as a label.
+    copies of site A are named "A.0", "A.1" and so on, and keep "A" as a label.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ def supercell(model: Model, matrix: ArrayLike) -> Model:
     cells, basis = cells_inside(numbers), numbers.astype(int)
     sites = [(index, lattice.sites[index]) for index in lattice.select_sites(None)]
     copies = [
-        SiteCopy(index, cell, f"{site.name}_{count}", (site.name, *site.labels))
+        SiteCopy(index, cell, f"{site.name}.{count}", (site.name, *site.labels))
         for count, cell in enumerate(cells)
         for index, site in sites
     ]
