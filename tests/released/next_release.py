@@ -109,14 +109,50 @@ def figures_and_named_axes():
     spectral = tb.SpectralFunction(tb.KPath(["Γ", "K"], 4), [-2, -1, 0, 1], 0.5)
     result = tb.mlmc(tb.Problem(model, tb.Vacancies(0.1), spectral), [2, 4], [4, 4], seed=1)
     panels = Figure().subplots(1, 8)
-    shared = {"xlim": (0, 3), "ylim": (0.5, 2), "title": "A title"}
-    options = {"log": True, "clim": (0.1, 1), "energy_zero": -1, "error_panel": False}
-    result.plot(axes=panels[0], pristine=False, **shared, **options)
-    tb.plots.plot_result(result, axes=panels[1], pristine=False, **shared, **options)
-    tb.plots.plot_comparison({"one": result}, axes=panels[2], pristine=False, **shared, **options)
-    tb.plots.plot_levels(result, axes=panels[3:6], log=False, **shared | {"xlim": (1, 3)})
-    tb.plots.plot_bands(model, axes=panels[6], energy_zero=-1, **shared)
-    tb.plots.plot_supercell(model, [[[True, False]]], axes=panels[7], **shared)
+    result.plot(
+        axes=panels[0],
+        pristine=False,
+        xlim=(0, 3),
+        ylim=(0.5, 2),
+        title="A title",
+        log=True,
+        clim=(0.1, 1),
+        energy_zero=-1,
+        error_panel=False,
+    )
+    tb.plots.plot_result(
+        result,
+        axes=panels[1],
+        pristine=False,
+        xlim=(0, 3),
+        ylim=(0.5, 2),
+        title="A title",
+        log=True,
+        clim=(0.1, 1),
+        energy_zero=-1,
+        error_panel=False,
+    )
+    tb.plots.plot_comparison(
+        {"one": result},
+        axes=panels[2],
+        pristine=False,
+        xlim=(0, 3),
+        ylim=(0.5, 2),
+        title="A title",
+        log=True,
+        clim=(0.1, 1),
+        energy_zero=-1,
+        error_panel=False,
+    )
+    tb.plots.plot_levels(
+        result, axes=panels[3:6], log=False, xlim=(1, 3), ylim=(0.5, 2), title="A title"
+    )
+    tb.plots.plot_bands(
+        model, axes=panels[6], energy_zero=-1, xlim=(0, 3), ylim=(0.5, 2), title="A title"
+    )
+    tb.plots.plot_supercell(
+        model, [[[True, False]]], axes=panels[7], xlim=(0, 3), ylim=(0.5, 2), title="A title"
+    )
     return [result.to_xarray().value.values, [panel.get_ylim() for panel in panels[:4]]]
 
 
@@ -133,9 +169,8 @@ def layered_structures():
         atoms=ase.build.graphene("BN", a=2.504), hopping="pz", reach=1.6, onsite={"B": 3, "N": -1}
     )
     layers = [tb.supercell(model=tb.graphene(s=0), matrix=2), hbn]
-    options = {"hopping": "pz", "vectors": layers[0].vectors}
     stack = tb.stack(
-        layers, [(0, 0, 0), (0, 0, 3.3)], angles=(0, 60), strain=0.02, offsets=(0, 1), **options
+        layers, [(0, 0, 0), (0, 0, 3.3)], angles=(0, 60), strain=0.02, offsets=(0, 1), hopping="pz"
     )
     tb.plots.plot_bands(twisted, "bands.png", near=0.8, count=4)
     unfolded = tb.SpectralFunction([[0.3, 0.3]], [0.5], 0.5, layer="layer1")

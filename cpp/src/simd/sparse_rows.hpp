@@ -16,6 +16,8 @@ template <class Real> struct SparseRows {
   static constexpr int register_width = width / registers;
   /// So many cells give eight independent sums, which hide the latency of the multiply-adds.
   static constexpr int cells_at_once = max_cells_per_product / registers;
+  /// The rows of the result are fetched this far ahead.
+  static constexpr int prefetched_rows = 16;
   /// Dot products are summed in `Real` over this many groups, and then in double.
   static constexpr int groups_per_partial_dot = 16;
 
@@ -65,6 +67,12 @@ template <class Real> struct SparseRows {
     /// Calls finish(offset, part, product, in) for each register of the group's rows.
     template <bool has_imaginary, class Finish>
     TBMLMC_INLINE void apply(const SparseProduct<Real>& task, int group, Finish finish) {
+      for (int i = task.prefetch_starts[group]; i < task.prefetch_starts[group + 1]; ++i) {
+        TBMLMC_UNROLL
+        for (int cell = 0; cell < cells; ++cell) {
+          __builtin_prefetch(task.in + (cell * task.rows + task.prefetched[i]) * width, 0, 2);
+        }
+      }
       if constexpr (has_imaginary) {
         add(task, group, task.imaginary);
         TBMLMC_UNROLL
@@ -83,10 +91,7 @@ template <class Real> struct SparseRows {
         const std::ptrdiff_t row = part / registers * task.rows + group * rows_per_group + r;
         const std::ptrdiff_t offset = row * width + part % registers * register_width;
         const Values own = load(task.in + offset);
-        if (cells > 1 && part % registers == 0) {
-          // The next cells are read out of order, which the processor cannot foresee by itself.
-          __builtin_prefetch(task.in + offset + cells * task.rows * width, 0, 1);
-        }
+        __builtin_prefetch(task.out + offset + prefetched_rows * width, 1, 2);
         Values sum = sums[0][r][part] + task.diagonal[row] * own;
         if constexpr (sets == 2) {
           sum += sums[1][r][part];

@@ -30,6 +30,9 @@ template <class Real> struct SparseProduct {
   /// `starts[2 g + 1]` on. Both lists have an even length.
   const int* starts;
   const int* columns;
+  /// Group g fetches the rows from `prefetched[prefetch_starts[g]]` on, for the groups after it.
+  const int* prefetch_starts;
+  const int* prefetched;
   /// The parts of the elements, with `rows_per_group` of them for each column. Either may be null.
   const Real* real;
   const Real* imaginary;

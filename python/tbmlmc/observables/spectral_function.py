@@ -100,6 +100,13 @@ class SpectralRequest(ResolvedRequest):
         )
         self.resolved = unfolding.origins[unfolding.copies]
 
+    def event(self) -> Floats:
+        """A bound state's weight in a layer's plane wave is shared among that layer's cells."""
+        cells = 1
+        if isinstance(self.primitive, UnfoldedWeights):
+            cells = self.primitive.unfolding.copies.shape[1]
+        return self._level_event(self.quantity.energies) / cells
+
 
 def lattice_of_k(observable: object, lattice: Lattice) -> Lattice:
     """Return the lattice to whose Brillouin zone the k of an observable refer."""

@@ -12,6 +12,12 @@ namespace {
 
 using simd::rows_per_group;
 
+/// The columns are read out of order, which the processor cannot foresee. So one is fetched this
+/// many groups ahead, unless it was read within so many groups, and is still in the second cache.
+/// Both numbers were tried at the magic angle.
+constexpr int prefetch_distance = 4;
+constexpr int groups_in_cache = 256;
+
 /// The columns of a cell's rows. Those of the cell itself are numbered as its orbitals, and those
 /// of other cells follow, sorted by their cell.
 struct Columns {
@@ -143,6 +149,22 @@ void list_columns(RowGroups& result, const Columns& columns, std::span<const int
   result.starts.push_back(static_cast<int>(list.size()));
 }
 
+void list_prefetches(RowGroups& result) {
+  std::vector<int> last_group(result.rows(), -groups_in_cache);
+  for (int g = prefetch_distance; g < result.count + prefetch_distance; ++g) {
+    result.prefetch_starts.push_back(static_cast<int>(result.prefetched.size()));
+    if (g >= result.count) {
+      continue;
+    }
+    for (int j = result.starts[2 * g]; j < result.starts[2 * g + 1]; ++j) {
+      if (g - std::exchange(last_group[result.columns[j]], g) >= groups_in_cache) {
+        result.prefetched.push_back(result.columns[j]);
+      }
+    }
+  }
+  result.prefetch_starts.push_back(static_cast<int>(result.prefetched.size()));
+}
+
 } // namespace
 
 RowGroups::RowGroups(const BondList& cell, std::span<const int> sublattices)
@@ -173,6 +195,7 @@ RowGroups::RowGroups(const BondList& cell, std::span<const int> sublattices)
     list_columns(*this, all, group, /*in_halo=*/false);
     list_columns(*this, all, group, /*in_halo=*/true);
   }
+  list_prefetches(*this);
   for (const auto& entry : all.outside) {
     const auto& [offset, orbital] = entry.first;
     const int index = static_cast<int>(halo_rows.size());

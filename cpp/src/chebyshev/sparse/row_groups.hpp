@@ -33,6 +33,8 @@ struct RowGroups {
   /// As in simd::SparseProduct.
   std::vector<int> starts;
   std::vector<int> columns;
+  std::vector<int> prefetch_starts;
+  std::vector<int> prefetched;
   /// For each of the cell's bonds off the diagonal, the index of its element.
   std::vector<int> element_of;
   std::vector<NeighbourCell> neighbour_cells;

@@ -76,6 +76,8 @@ public:
     task.end_group = groups_.count;
     task.starts = groups_.starts.data();
     task.columns = groups_.columns.data();
+    task.prefetch_starts = groups_.prefetch_starts.data();
+    task.prefetched = groups_.prefetched.data();
     task.real = real.empty() ? nullptr : real.data();
     task.imaginary = imaginary.empty() ? nullptr : imaginary.data();
     task.diagonal = &diagonal_[static_cast<std::size_t>(cell) * groups_.rows()];
