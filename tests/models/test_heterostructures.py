@@ -11,6 +11,7 @@ import plain
 import tbmlmc as tb
 from tbmlmc.cli import main
 from tbmlmc.models import read_atoms
+from tbmlmc.protocol import SamplerOptions, Term
 
 K = (1 / 3, 1 / 3)
 
@@ -44,7 +45,7 @@ def test_an_offset_shifts_all_levels_of_a_layer_with_overlap():
 def test_a_layer_is_strained_only_as_far_as_allowed():
     layers = [tb.tmd(name, basis="atomic") for name in ("WSe2", "MoS2")]
     shifts = [(0, 0, 0), (0, 0, 6.3)]
-    with pytest.raises(ValueError, match=r"layer 2 is not commensurate.*strain of 0\.0418"):
+    with pytest.raises(ValueError, match=r"layer 2 is not commensurate.*strain of 0\.0419"):
         tb.stack(layers, shifts, "chalcogen", strain=0.04)
     model = tb.stack(layers, shifts, strain=0.05)
     assert model.name == "WSe2 / MoS2 strained by 4.2%"
@@ -145,7 +146,7 @@ def test_a_structure_file_as_people_save_it(name, encoding, tmp_path):
     path.write_bytes((path.read_text() + "\n\n").replace("\n", "\r\n").encode(encoding))
     np.testing.assert_allclose(tb.from_atoms(read_atoms(path)).bands(K), model.bands(K), atol=1e-5)
     path.write_text("damaged\n" * 3)
-    with pytest.raises(ValueError, match="ASE cannot read it"):
+    with pytest.raises(ValueError, match=r"ASE cannot read it|has no cell"):
         read_atoms(path)
 
 
@@ -203,3 +204,70 @@ def test_near_and_count_come_together():
 def test_a_singular_overlap_of_a_large_cell_is_refused():
     with pytest.raises(ValueError, match="not positive definite"):
         tb.Problem(tb.supercell(tb.graphene(s=0.4), 12), None, tb.DoS([0]))
+
+
+@pytest.mark.parametrize(
+    ("height", "options", "message"),
+    [
+        (3.35, {"angles": (0, 1.1), "strain": 0.02}, "would be -?0.000° instead of 1.100°"),
+        (3.35, {"strain": 2}, "Give 2% as 0.02"),
+        (0.335, {}, "only 0.34 Å apart"),
+        (0, {}, "only 0.00 Å apart"),
+    ],
+)
+def test_a_stack_that_cannot_have_been_meant_is_refused(height, options, message):
+    sheet = tb.graphene(s=0)
+    with pytest.raises(ValueError, match=message):
+        tb.stack([sheet, sheet], [(0, 0, 0), (0, 0, height)], "pz", **options)
+
+
+def test_a_function_that_couples_nothing_gives_a_warning():
+    sheet = tb.graphene(s=0)
+    with pytest.warns(UserWarning, match="uncoupled"):
+        tb.stack([sheet, sheet], [(0, 0, 0), (0, 0, 33.5)], lambda *_: 0.4)
+
+
+def test_the_strain_that_the_message_names_is_enough():
+    layers, shifts = [tb.tmd(name) for name in ("WSe2", "MoS2")], [(0, 0, 0), (0, 0, 6.4)]
+    with pytest.raises(ValueError, match="strain of") as caught:
+        tb.stack(layers, shifts)
+    named = float(str(caught.value).split("strain of ")[1].split(". ")[0])
+    assert tb.stack(layers, shifts, strain=named).orbitals == 22
+
+
+def test_the_layers_of_a_stack_of_stacks_have_distinct_labels():
+    bilayer = tb.twisted_bilayer("graphene", 21.8)
+    lattice = tb.stack([bilayer, bilayer], [(0, 0, 0), (0, 0, 6.7)], "pz").lattice
+    for label, heights in {
+        "layer2": [5.025, 8.375],
+        "layer2_1": [1.675],
+        "layer1_2": [5.025],
+    }.items():
+        found = np.unique(lattice.positions[lattice.select_sites([label]), 2].round(6))
+        np.testing.assert_allclose(found, heights)
+
+
+def test_rippled_layers_are_told_apart():
+    atoms = atoms_of(tb.supercell(tb.twisted_bilayer("graphene", 0), [[24, 0], [0, 1]]))
+    is_upper = atoms.positions[:, 2] % 20 < 10
+    atoms.positions[:, 2] += 2 * np.sin(2 * np.pi * atoms.get_scaled_positions()[:, 0])
+    chosen = tb.from_atoms(atoms).lattice.select_sites(["layer2"])
+    np.testing.assert_array_equal(chosen, np.flatnonzero(is_upper))
+
+
+def test_a_supercell_of_a_chain_unfolds_onto_its_band():
+    chain = tb.Model([[1.0]]).add_site("A", [0.0]).add_hopping("A", "A", [1], -1.0)
+    energies = np.linspace(-2, 2, 9)
+    spectrum = tb.SpectralFunction([[0.3]], energies, 0.2, layer="layer1")
+    result = tb.monte_carlo(tb.Problem(tb.supercell(chain, 5), None, spectrum), 2, 2, seed=1)
+    expected = 0.2 / np.pi / ((energies + 2 * np.cos(0.6 * np.pi)) ** 2 + 0.2**2)
+    np.testing.assert_allclose(result.mean.ravel(), expected, atol=1e-3)
+
+
+def test_a_small_channel_of_a_large_cell_keeps_its_accuracy():
+    model, settings = tb.twisted_bilayer("graphene", 5.1), []
+    for onto in ("layer1", "A_1_0"):
+        dos = tb.ProjectedDoS([0.0], 0.3, onto={"upper": "layer2", "other": onto})
+        problem = tb.Problem(model, tb.Vacancies(0.01), dos, solver="chebyshev")
+        settings.append(problem.sampler(1, SamplerOptions()).method(Term(1)).setting)
+    assert settings == ["chebyshev to 0.0008", "chebyshev to 0.0001"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 import tbmlmc as tb
 
@@ -137,3 +138,28 @@ def test_turning_a_layer_by_its_own_symmetry_changes_no_level(spin_orbit):
             spins.append(np.einsum("in,ij,jn->n", states.conj(), spin, states).real)
         np.testing.assert_allclose(*spins, atol=1e-6)
         assert np.abs(spins[0]).max() > 0.01
+
+
+@pytest.mark.parametrize("angle", [2.0, -2.0])
+def test_relaxation_keeps_the_symmetry_and_favours_bernal_stacking(angle):
+    lattice = tb.twisted_bilayer("graphene", angle, relaxed=True).lattice
+    positions = lattice.positions
+    inner = positions[np.linalg.norm(positions[:, :2], axis=1) < 25]
+    turned = Rotation.from_euler("z", 120, degrees=True).apply(inner)
+    assert KDTree(positions).query(turned)[0].max() < 1e-4
+    # The AB and BA points of the moiré cell are the centres of its two triangles.
+    bernal = np.array([(1, -1), (-1, 1)]) / 3 @ lattice.vectors
+    nearest = KDTree(positions[:, :2]).query(bernal[:, :2])[1]
+    np.testing.assert_allclose(2 * np.abs(positions[nearest, 2]), 3.35, atol=2e-3)
+
+
+def test_a_cell_with_several_moire_periods_gives_a_warning():
+    with pytest.warns(UserWarning, match="holds 3 periods.*single period is 5.086°"):
+        tb.twisted_bilayer("graphene", 5.36)
+
+
+def test_the_angle_is_counted_from_60_degrees_where_that_is_nearer():
+    assert tb.twisted_bilayer("graphene", 60 - 5.1).name.endswith("54.914°")
+    assert tb.twisted_bilayer("graphene", 60).orbitals == 4
+    with pytest.raises(ValueError, match="no moiré cell"):
+        tb.twisted_bilayer("graphene", 59.9)

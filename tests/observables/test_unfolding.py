@@ -74,7 +74,7 @@ def test_a_path_lies_in_the_zone_of_the_layer_and_survives_a_file(tmp_path):
     ("call", "message"),
     [
         (lambda _: tb.Problem(tb.graphene(), None, unfolded("layer1")), "does not know"),
-        (lambda model: tb.Problem(model, None, unfolded("A")), "one whole layer"),
+        (lambda model: tb.Problem(model, None, unfolded("A")), "of a single layer"),
         (lambda model: tb.Problem(model, None, unfolded("layer1"), solver="dense"), "no unfolded"),
         (
             lambda model: tb.effective_medium(tb.Problem(model, None, unfolded("layer1"))),

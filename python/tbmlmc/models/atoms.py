@@ -91,7 +91,8 @@ def from_atoms(
     if hopping is None and set(symbols) != {"C"}:
         raise ValueError(
             f"the default hopping is that of carbon, but there is {min({*symbols} - {'C'})}. "
-            'Remove those atoms, or give hopping="pz" or your own function.'
+            'Give hopping="pz" or your own function, or remove those atoms. If the file held only '
+            "the atoms' types, set atoms.symbols."
         )
     if not (hopping is None or callable(hopping)):
         checks.choice("hopping", hopping, ["pz"])

@@ -20,8 +20,10 @@ _DEGENERATE = 1e-6
 # S(k) is checked on this many k along each direction, by dimension, which gives a few hundred
 # points. A multiple of 6 holds the symmetry points, where S(k) usually has its extremes.
 _OVERLAP_CHECK_POINTS = {1: 192, 2: 24, 3: 6}
-# A large cell has a small zone, and is checked on fewer points and to this relative accuracy.
-_OVERLAP_CHECK_POINTS_OF_LARGE_CELL = {1: 6, 2: 2, 3: 2}
+# A large cell is checked on the first number of points, or on the second along a lattice vector
+# of more than this many Å, where its zone is narrow. It is checked to this relative accuracy.
+_OVERLAP_CHECK_POINTS_OF_LARGE_CELL = 6, 2
+_LONG_VECTOR = 20.0
 _OVERLAP_CHECK_ACCURACY = 1e-3
 # An eigenvalue of S(k) below this is taken for a rounded zero.
 _MIN_OVERLAP_EIGENVALUE = 1e-12
@@ -63,9 +65,11 @@ def require_definite_overlap(lattice: Lattice) -> None:
     signed = np.where(listed.is_diagonal, listed.s.real, -np.abs(listed.s))
     if np.bincount(listed.rows, signed, lattice.orbitals).min() > _MIN_OVERLAP_EIGENVALUE:
         return
-    counts = _OVERLAP_CHECK_POINTS_OF_LARGE_CELL if lattice.is_large else _OVERLAP_CHECK_POINTS
-    axis = np.arange(0, 1, 1 / counts[lattice.dimension])
-    mesh = np.array(list(itertools.product(axis, repeat=lattice.dimension)))
+    counts = np.full(lattice.dimension, _OVERLAP_CHECK_POINTS[lattice.dimension])
+    if lattice.is_large:
+        is_short = np.linalg.norm(lattice.vectors, axis=1) <= _LONG_VECTOR
+        counts = np.where(is_short, *_OVERLAP_CHECK_POINTS_OF_LARGE_CELL)
+    mesh = np.array(list(itertools.product(*(np.arange(0, 1, 1 / n) for n in counts))))
     for chunk in np.array_split(mesh, math.ceil(len(mesh) / _points_at_once(lattice))):
         if lattice.is_large:
             _require_positive(_lowest_overlap(lattice, chunk[0]), chunk)
@@ -92,7 +96,7 @@ def _bloch_matrices(lattice: Lattice, points: Floats) -> tuple[Complexes, Comple
     machine.require_memory(
         _BYTES_PER_BLOCH_ELEMENT * (2 if lattice.has_overlap else 1) * float(lattice.orbitals) ** 2,
         f"all bands of a model with {lattice.orbitals:,} orbitals in its cell",
-        "Ask for those near one energy, with near= and count=.",
+        "Ask for a few near one energy, with near= and a count= of at most a few hundred.",
     )
     h, s = (matrix.bloch_matrix(points[0]).toarray()[None] for matrix in lattice.elements)
     return h, s

@@ -31,7 +31,7 @@ class RoughSpectrum(NamedTuple):
     """Energies in eV that are distributed as the crystal's levels are."""
 
     levels: Floats
-    """They are sorted, and there are as many as a whole number of k-points have."""
+    """They are sorted, and their number is a multiple of the orbitals in a cell."""
     bottoms: Floats
     tops: Floats
     """The ends of the ranges that hold them. A narrow gap is not seen."""

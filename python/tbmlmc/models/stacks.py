@@ -1,5 +1,6 @@
 """Stacks of layers that share a lattice, once they are turned and strained."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support import Floats, Integers, activity, checks
+from ..support import Floats, Integers, activity, checks, warn
 from .lattice import GEOMETRY, Lattice, Site
 from .materials.slater_koster import chalcogen_hoppings, pz_hoppings
 from .matrix_checks import hopping_block
@@ -21,6 +22,12 @@ from .supercells import cells_inside
 # Layers are commensurate if their lattices agree to this many Å, which allows for typed digits.
 _COMMENSURATE = 1e-3
 _NAMED_HOPPINGS = {"pz": pz_hoppings, "chalcogen": chalcogen_hoppings}
+# The named hoppings are for van der Waals gaps, which even under pressure are wider than this in Å.
+_MIN_DISTANCE = 2.0
+# No sheet survives more strain than this, so a larger number was meant as a percentage.
+_MAX_STRAIN = 0.3
+# Fitting the layers to the shared cell may change the angle between them by this share of it.
+_MAX_CHANGE_OF_TWIST = 0.05
 
 
 @activity("stacking the layers")
@@ -38,7 +45,9 @@ def stack(
     """Stack layers into one model, such as a bilayer or a heterostructure.
 
     Site A of the second layer is named "A_2", and has the labels "A" and "layer2". If the shared
-    cell holds several cells of that layer, the copies are "A_2_0", "A_2_1" and so on.
+    cell holds several cells of that layer, the copies are "A_2_0", "A_2_1" and so on. The layers
+    are numbered in the order of the list, whatever their heights. If the first is itself a stack,
+    its labels "layer1" and "layer2" become "layer1_1" and "layer2_1".
 
     Parameters
     ----------
@@ -59,7 +68,8 @@ def stack(
 
         More hoppings can be set with `Model.add_hopping`.
     reach : float, default 5.0
-        The longest of those hoppings, in Å.
+        The longest of those hoppings, in Å. `twisted_bilayer` takes 5.69 for "pz", and 5.5 for
+        "chalcogen".
     vectors : array_like of shape (dimension, components), optional
         Lattice vectors that all layers share, in Å. The default is those of the first layer.
     angles : array_like of shape (layers,), optional
@@ -79,7 +89,8 @@ def stack(
     Raises
     ------
     ValueError
-        If the shared vectors are not lattice vectors of every layer, to 0.001 Å or to `strain`.
+        If the shared vectors are not lattice vectors of every layer, to 0.001 Å or to `strain`,
+        or if the fit would change the angle between two layers by more than 5% of it.
 
     Examples
     --------
@@ -100,10 +111,9 @@ def stack(
     for layer in layers:
         checks.instance("a layer", layer, Model, "tb.graphene()")
     turns = np.radians(_one_for_each("angles", angles, len(layers)))
-    energies, strain = (
-        _one_for_each("offsets", offsets, len(layers)),
-        checks.non_negative("strain", strain),
-    )
+    energies = _one_for_each("offsets", offsets, len(layers))
+    if (strain := checks.non_negative("strain", strain)) > _MAX_STRAIN:
+        raise ValueError(f"strain must be at most {_MAX_STRAIN}. Give 2% as 0.02.")
     # Layers without a lattice can only be taken to share the same one.
     is_reshaped = vectors is not None or turns.any() or strain
     if is_reshaped or not all("vectors" in layer.lattice.missing for layer in layers):
@@ -111,12 +121,13 @@ def stack(
             layer.lattice.require("vectors")
     lattices = [_turned(layer.lattice, turn) for layer, turn in zip(layers, turns, strict=True)]
     shared = lattices[0].vectors if vectors is None else Model(vectors).vectors
-    parts, names = [], []
+    parts, names, rotations = [], [], np.zeros(len(layers))
     for n, lattice in enumerate(lattices):
-        fitted, basis, used = _fitted(lattice, shared, strain, n + 1)
+        fitted, basis, used, rotations[n] = _fitted(lattice, shared, strain, n + 1)
         part = copied(fitted, basis, shared, _copies_of_layer(fitted, n + 1, cells_inside(basis)))
         parts.append(_with_offset(moved(part, part.positions + translations[n]), energies[n]))
         names.append(layers[n].name + (f" strained by {100 * used:.2g}%" if used else ""))
+    _require_same_twists(turns, rotations)
     whole = joined(parts)
     if hopping is not None:
         layer_of = np.repeat(np.arange(len(parts)), [len(part.sites) for part in parts])
@@ -144,25 +155,44 @@ def _turned(lattice: Lattice, angle: float) -> Lattice:
 
 def _fitted(
     lattice: Lattice, shared: Floats, allowed: float, number: int
-) -> tuple[Lattice, Integers, float]:
-    """Return a layer that fits the shared vectors, those in units of its own, and its strain."""
+) -> tuple[Lattice, Integers, float, float]:
+    """Return a layer that fits the shared vectors, and those vectors in units of its own.
+
+    The last two numbers are the strain of the fit, and the angle by which it turns the layer.
+    """
     inverse = np.linalg.pinv(lattice.vectors)
     basis, advice = np.rint(shared @ inverse), "Pass a lattice that all layers share as vectors=."
     if lattice.dimension == len(shared) and abs(np.linalg.det(basis)) > 0.5:
         if np.allclose(basis @ lattice.vectors, shared, atol=_COMMENSURATE):
-            return lattice, basis.astype(int), 0.0
+            return lattice, basis.astype(int), 0.0, 0.0
         vectors = np.linalg.solve(basis, shared).astype(float)
         gradient = inverse @ (vectors - lattice.vectors)
         if (needed := float(np.linalg.norm(gradient, 2))) <= allowed:
-            positions = lattice.positions + lattice.positions @ gradient
-            return moved(lattice, positions, vectors), basis.astype(int), needed
+            fitted = moved(lattice, lattice.positions + lattice.positions @ gradient, vectors)
+            # This is the rotation in the polar decomposition of the deformation, in the xy plane.
+            angle = float(np.arctan2(gradient[0, 1] - gradient[1, 0], 2 + gradient[:2, :2].trace()))
+            if lattice.dimension == 2:
+                angles = fitted.origin.angles_of(fitted.orbitals) + angle
+                fitted.origin = replace(fitted.origin, angles=angles)
+            return fitted, basis.astype(int), needed, angle
         advice = (
-            f"It would fit with a strain of {needed:.3g}. Allow that with strain=, or pass a "
-            "lattice that all layers share as vectors=."
+            f"It would fit with a strain of {np.ceil(needed * 1e4) / 1e4:g}. Allow that with "
+            "strain=, or pass a lattice that all layers share as vectors=."
         )
     raise ValueError(
         f"layer {number} is not commensurate with {shared.round(4).tolist()}. {advice}"
     )
+
+
+def _require_same_twists(turns: Floats, rotations: Floats) -> None:
+    """Raise a ValueError if fitting the layers has changed an angle that the user asked for."""
+    for n, (twist, change) in enumerate(zip(np.diff(turns), np.diff(rotations), strict=True)):
+        if twist and abs(change) > _MAX_CHANGE_OF_TWIST * abs(twist):
+            raise ValueError(
+                f"in the shared cell, the angle between the layers {n + 1} and {n + 2} would be "
+                f"{np.degrees(twist + change):.3f}° instead of {np.degrees(twist):.3f}°. Pass the "
+                "vectors of their moiré cell as vectors=, or use tb.twisted_bilayer."
+            )
 
 
 def _with_offset(lattice: Lattice, offset: float) -> Lattice:
@@ -182,7 +212,8 @@ def _copies_of_layer(lattice: Lattice, number: int, cells: Integers) -> list[Sit
         suffix = f"_{number}_{count}" if len(cells) > 1 else f"_{number}"
         for index in indices:
             site = lattice.sites[index]
-            labels = (site.name, *site.labels, f"layer{number}")
+            inner = (re.sub(r"^layer\d+(_\d+)*$", rf"\g<0>_{number}", x) for x in site.labels)
+            labels = (site.name, *inner, f"layer{number}")
             copies.append(SiteCopy(index, cell, name=site.name + suffix, labels=labels))
     return copies
 
@@ -194,8 +225,15 @@ def _coupled(lattice: Lattice, layer_of: Integers, hopping: Any, reach: float) -
     pairs = pairs.where(layer_of[pairs.sources] < layer_of[pairs.targets])
     if callable(hopping):
         upward = _terms_from_function(lattice, pairs, hopping)
+        if not upward and layer_of.any():
+            warn(f"the layers are uncoupled, since there is no hopping within {reach:g} Å.")
     else:
         named = _NAMED_HOPPINGS[checks.choice("hopping", hopping, _NAMED_HOPPINGS)]
+        if (nearest := np.linalg.norm(pairs.vectors, axis=1).min(initial=np.inf)) < _MIN_DISTANCE:
+            raise ValueError(
+                f"two atoms of different layers lie only {nearest:.2f} Å apart. Check the shifts, "
+                "which are in Å, and move the middle plane of each layer."
+            )
         pairs, blocks = named(lattice, pairs)
         if not len(blocks):
             raise ValueError(

@@ -23,6 +23,8 @@ def read_atoms(path: FilePath) -> Any:
             "Convert it with ase convert."
         )
     lines = read_text(path).rstrip().split("\n")
+    if kind == "extxyz" and not any("lattice" in line.lower() for line in lines):
+        raise ValueError(f'{path} has no cell. Give it in the second line, as Lattice="...".')
     # The first line of a POSCAR is a comment, and may be blank. Elsewhere blank lines mean nothing.
     first = [] if kind != "vasp" or not lines[1:2] or len(lines[1].split()) > 1 else [lines.pop(0)]
     text = "\n".join([*first, *(line for line in lines if line.strip()), ""])

@@ -32,10 +32,19 @@ def unfolding_onto(lattice: Lattice, layer: str) -> Unfolding:
             "this model does not know the primitive cells of its layers. Only one from stack, "
             "supercell or twisted_bilayer can be unfolded."
         )
-    chosen = np.flatnonzero(np.isin(lattice.site_of_orbital, lattice.select_sites([layer])))
-    number = layers[min(chosen[0], len(layers) - 1)]
-    if not np.array_equal(chosen, np.flatnonzero(layers == number)):
-        raise ValueError(f'{layer!r} must name one whole layer, as "layer1" does.')
-    copies = chosen[np.argsort(kinds[chosen], kind="stable")].reshape(kinds[chosen].max() + 1, -1)
+    if lattice.dimension != 2 and len(origin.layer_bases) == 1 and layer.lower() == "layer1":
+        chosen = np.arange(len(layers))
+    else:
+        chosen = np.flatnonzero(np.isin(lattice.site_of_orbital, lattice.select_sites([layer])))
+    chosen = chosen[chosen < len(layers)]
+    if not chosen.size:
+        raise ValueError(f"{layer!r} names no site of the crystal.")
+    number, own_kinds = layers[chosen[0]], np.unique(kinds[chosen])
+    if not np.array_equal(chosen, np.flatnonzero((layers == number) & np.isin(kinds, own_kinds))):
+        raise ValueError(
+            f"{layer!r} must name sites of a single layer, and the same ones in each of that "
+            "layer's primitive cells."
+        )
+    copies = chosen[np.argsort(kinds[chosen], kind="stable")].reshape(len(own_kinds), -1)
     origins = np.pad(cells, ((0, lattice.orbitals - len(cells)), (0, 0)))
     return Unfolding(origin.layer_bases[number], copies, origins)

@@ -23,6 +23,7 @@ from .primitives import (
     UnfoldedWeights,
     VelocityTrace,
 )
+from .projected_dos import ProjectedDoS, smallest_channel
 from .request import MAX_ENERGIES, NeedsEffectiveMedium, Observable, Request
 from .resolution import EnergyWindows
 from .scattering_rate import ScatteringRateRequest

@@ -4,6 +4,7 @@ An overlap is shared between orbitals by Mulliken's population analysis: R. S. M
 Phys. 23, 1833 (1955).
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -118,6 +119,15 @@ class ProjectedDoSRequest(StatesRequest):
         self.quantity = Quantity("projected DoS", unit, energies, channels=list(channels))
         self.primitive = ProjectedDensities(**self._smoothing, channels=list(channels.values()))
         self._repeat(len(channels))
+
+
+def smallest_channel(observable: ProjectedDoS, disorder_model: DisorderModel) -> int:
+    """Return the number of orbitals in the channel that has the fewest."""
+    with warnings.catch_warnings():
+        # The request gives these warnings too.
+        warnings.simplefilter("ignore")
+        lattice = disorder_model.additions.lattice
+        return min(map(len, _channels(observable.onto, lattice, observable.orbital_order).values()))
 
 
 def _channels(onto: Onto, lattice: Lattice, orbital_order: str | None) -> dict[str, list[int]]:

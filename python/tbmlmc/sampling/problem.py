@@ -363,6 +363,6 @@ class Problem(Input):
             disorder_model or self._disorder_model,
             self.observable,
             self.solver,
-            accuracy_per_cell(self.accuracy, self.observable, self.model.lattice, options),
+            accuracy_per_cell(self.accuracy, self.observable, self._disorder_model, options),
             options,
         )

@@ -15,10 +15,10 @@ namespace {
 constexpr std::size_t max_neighbours = 12;
 /// The bisection ends at parts of this many orbitals.
 constexpr std::size_t min_part = 16;
-/// An orbital's class is chosen from this many of its nearest fellows for each class.
-constexpr std::size_t fellows_per_class = 3;
+/// An orbital's class is chosen from this many nearby orbitals for each class.
+constexpr std::size_t neighbours_per_class = 3;
 /// The search for those ends after this many other orbitals for each.
-constexpr std::size_t visits_per_fellow = 4;
+constexpr std::size_t visits_per_neighbour = 4;
 
 } // namespace
 
@@ -94,7 +94,7 @@ std::vector<std::vector<int>> OrbitalGraph::distant_classes(std::span<const int>
   for (const int orbital : orbitals) {
     class_of[orbital] = no_class;
   }
-  const std::size_t max_fellows = fellows_per_class * count;
+  const std::size_t max_nearby = neighbours_per_class * count;
   std::vector<std::vector<int>> classes(count);
   std::vector<int> last_seen_from(neighbours_.size(), -1);
   std::vector<int> found;
@@ -107,12 +107,12 @@ std::vector<std::vector<int>> OrbitalGraph::distant_classes(std::span<const int>
     }
     found.assign(1, orbital);
     last_seen_from[orbital] = orbital;
-    std::size_t fellows = 0;
-    const std::size_t max_visits = visits_per_fellow * max_fellows;
-    for (std::size_t next = 0; next < std::min(found.size(), max_visits) && fellows < max_fellows;
+    std::size_t nearby = 0;
+    const std::size_t max_visits = visits_per_neighbour * max_nearby;
+    for (std::size_t next = 0; next < std::min(found.size(), max_visits) && nearby < max_nearby;
          ++next) {
       const int other = found[next];
-      fellows += class_of[other] == not_wanted ? 0 : 1;
+      nearby += class_of[other] == not_wanted ? 0 : 1;
       if (class_of[other] >= 0) {
         // The squared elements of a function of H fall about as fast as this with the rank.
         nearness[class_of[other]] += 1 / static_cast<double>(next * next);

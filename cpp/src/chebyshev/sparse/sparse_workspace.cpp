@@ -138,7 +138,8 @@ private:
     }
   }
 
-  /// The carried operator joins only orbitals that are absent together, so it needs no mask.
+  /// This applies `MatrixName::carried`. That operator joins only orbitals that are absent
+  /// together, so it needs no mask.
   void add_carried(int out, double factor, int in) {
     for (int cell = 0; cell < sample_.grid.count(); ++cell) {
       for (const auto& [bond, elements] : carried_) {

@@ -19,7 +19,7 @@ _BULK_MODULUS, _SHEAR_MODULUS = 69_518.0, 47_352.0
 # The stacking energy is the sum of c·cos(b·s) over three shells of reciprocal vectors b, where s is
 # the shift between the layers. Each shell has a vector, in units of the reciprocal basis, and c.
 _SHELLS = (((1, 0), 4.064), ((1, 1), -0.374), ((2, 0), -0.095))
-# Each shell has these images of its vector, by turns of 120°.
+# These matrices turn such a vector by multiples of 120°, if it multiplies them from the left.
 _TURNS = (((1, 0), (0, 1)), ((0, -1), (1, -1)), ((-1, 1), (-1, 0)))
 # The distance between the layers in the AA stacking. In the AB stacking it is that of graphite.
 _AA_SPACING = 3.60
@@ -48,7 +48,7 @@ def relaxed_positions(positions: Floats, is_upper: Flags, angle: float) -> Float
     for mode, amplitude in zip(modes, amplitudes, strict=True):
         steps += np.outer(np.sin(phases @ mode), amplitude)
     stacking = phases + 2 * steps @ reciprocal.T
-    first_shell = np.cos(stacking @ (np.array(_TURNS) @ _SHELLS[0][0]).T).sum(axis=1)
+    first_shell = np.cos(stacking @ (_SHELLS[0][0] @ np.array(_TURNS)).T).sum(axis=1)
     spacings = (_AA_SPACING + 2 * GRAPHITE_SPACING) / 3
     spacings += 2 / 9 * (_AA_SPACING - GRAPHITE_SPACING) * first_shell
     signs = np.where(is_upper, 1, -1)
@@ -75,7 +75,7 @@ def _minimum(reciprocal: Floats, moire: Floats) -> tuple[Floats, Floats]:
     units /= sizes[:, None, None] * stiffness[:, None]
     points = _POINTS_PER_MODE * reach
     grid = 2 * np.pi / points * np.moveaxis(np.indices((points, points)), 0, -1)
-    vectors = np.array([np.array(turn) @ b for b, _ in _SHELLS for turn in _TURNS])
+    vectors = np.array([b @ np.array(turn) for b, _ in _SHELLS for turn in _TURNS])
     weights = np.repeat([weight for _, weight in _SHELLS], len(_TURNS))
 
     def energy_and_gradient(x: Floats) -> tuple[float, Floats]:

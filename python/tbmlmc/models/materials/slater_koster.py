@@ -18,7 +18,7 @@ GRAPHITE_SPACING = 3.35
 _PZ_PI, _PZ_SIGMA = -2.7, 0.48
 _PZ_DECAY = 0.184 * GRAPHENE_LATTICE_CONSTANT
 PZ_REACH = 5.69
-"""This is four bond lengths, and gives an atom of a bilayer about 64 hoppings."""
+"""This is four bond lengths, where the hopping is 0.2 meV. A bilayer then has 64 an atom."""
 # A bond of a flat layer is shorter than the first number, and its slope is below the second. The
 # ripples of relaxed and of suspended sheets stay far below that slope of 17°.
 _MAX_BOND_LENGTH, _MAX_SLOPE = 1.7, 0.3

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support import Floats, activity, checks
+from ...support import Floats, activity, checks, warn
 from ..lattice import Lattice
 from ..model import Model, model_of
 from ..neighbours import pairs_within
@@ -25,8 +25,12 @@ from .slater_koster import (
 )
 from .tmd import tmd
 
-# The angle that is used may differ from the request by this share of it.
+# The angle that is used may differ from the request by this share of its distance from 0° or 60°.
 _ANGLE_TOLERANCE = 0.01
+# Angles that differ by less than this many degrees are equal but for rounding.
+_ROUNDING = 1e-9
+# Within this many degrees of 0° or 60°, users think in periods of the moiré pattern. It is a guess.
+_SMALL_ANGLE = 10
 # The most primitive cells of one layer in the moiré cell. Graphene then has 0.26° or more.
 _MAX_CELLS = 50_000
 # In Å, from S. Fang et al., Phys. Rev. B 92, 205108 (2015): the distance between the metal planes
@@ -56,8 +60,9 @@ def twisted_bilayer(material: str, angle: float, *, relaxed: bool = False) -> Mo
 
     The layers turn about a shared atom in the middle of the cell, starting from the same
     orientation. Only some angles give a periodic structure. The smallest cell is taken whose angle
-    is within 1% of `angle`, and the model's name has the angle that was used. The sites have the
-    labels "layer1", below, and "layer2", and keep their names in the monolayer as labels.
+    is within 1% of `angle`, counted from 0° or 60°, whichever is nearer. The model's name has the
+    angle that was used. The sites have the labels "layer1", below, and "layer2", and keep their
+    names in the monolayer as labels.
 
     Graphene has one p_z orbital on each atom, with Slater–Koster hoppings up to 5.69 Å. Its Dirac
     point then lies near 0.8 eV. A TMD has the layers of `tmd(material, basis="atomic")`, whose
@@ -83,6 +88,11 @@ def twisted_bilayer(material: str, angle: float, *, relaxed: bool = False) -> Mo
     ValueError
         If no cell of at most 50,000 primitive cells a layer has the angle, or if a TMD or an angle
         above 30° is to be relaxed.
+
+    Warns
+    -----
+    UserWarning
+        If the cell holds several periods of the moiré pattern, as it does at 1.1°.
 
     References
     ----------
@@ -130,7 +140,8 @@ def _smallest_cell(degrees: float) -> _MoireCell:
     kept = np.flatnonzero((np.gcd(m, n) == 1) & (counts <= _MAX_CELLS))
     m, n, counts, is_reducible = m[kept], n[kept], counts[kept], is_reducible[kept]
     angles = np.degrees(2 * np.arctan((n - m) / (n + m) / math.sqrt(3)))
-    fitting = np.flatnonzero(np.abs(angles - degrees) <= _ANGLE_TOLERANCE * degrees)
+    twist = min(degrees, 60 - degrees)
+    fitting = np.flatnonzero(np.abs(angles - degrees) <= _ANGLE_TOLERANCE * twist + _ROUNDING)
     if not fitting.size:
         raise ValueError(
             f"no moiré cell of at most {_MAX_CELLS:,} primitive cells a layer has an angle within "
@@ -138,6 +149,15 @@ def _smallest_cell(degrees: float) -> _MoireCell:
             f"{angles[angles < degrees].max():.4g}° and {angles[angles > degrees].min():.4g}°."
         )
     best = fitting[np.argmin(counts[fitting])]
+    # One period of the moiré pattern covers 1/(2 sin(θ/2))² primitive cells.
+    periods = np.rint(counts * (2 * np.sin(np.radians(np.minimum(angles, 60 - angles)) / 2)) ** 2)
+    if periods[best] > 1 and twist < _SMALL_ANGLE:
+        single = angles[periods == 1]
+        warn(
+            f"the cell at {angles[best]:.3f}° holds {periods[best]:.0f} periods of the moiré "
+            "pattern, so values per cell are that many times those per period. The nearest angle "
+            f"with a single period is {single[np.abs(single - degrees).argmin()]:.3f}°."
+        )
     vector = (m[best] + n[best] * _OMEGA) * cmath.exp(-0.5j * math.radians(angles[best]))
     vector /= 1 + _OMEGA if is_reducible[best] else 1
     return _MoireCell(int(counts[best]), float(angles[best]), complex(vector))
@@ -148,7 +168,8 @@ def _stacked(
 ) -> Lattice:
     """Stack the turned layers, with the shared atom in the middle of the cell.
 
-    The flat bands lie around that atom, so a supercell's blocks are then cut between their states.
+    The states of the flat bands sit around that atom. So the borders of the blocks of a multilevel
+    correction avoid them.
     """
     bilayer = stack(
         [layer, layer],
