@@ -25,5 +25,7 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained"
 route, shared = tb.KPath(["K", "Γ", "M", "K"], 21), {"energy_zero": dirac_point}
 tb.plots.plot_bands(model, route=route, near=dirac_point, count=8, axes=left, **shared)
 tb.plots.plot_comparison(results, axes=right, title="", **shared)
+right.set_ylim(top=400)
+right.legend(loc="upper left", fontsize="small")
 figure.suptitle(model.name.capitalize())
 figure.savefig(sys.argv[1] if sys.argv[1:] else "magic_angle.png", dpi=130)

@@ -130,7 +130,11 @@ class Crystal:
             return self.on_grid()
         if self._is_slow(choices := self._choices(visible)):
             return None
-        return self._refined(choices, _SKETCH_SHARE, visible, _SKETCH_SECONDS).values
+        if not self._lattice.is_large:
+            return self._refined(choices, _SKETCH_SHARE, visible, _SKETCH_SECONDS).values
+        # A large cell affords few k-points, whose ripples would be mistaken for structure.
+        sketch = self._refined(choices, _SKETCH_SHARE, visible, _MAX_SKETCH_SECONDS)
+        return sketch.values if sketch.error <= visible else None
 
     def is_too_large(self) -> bool:
         """Return whether the cell has so many orbitals that a few k-points take long."""
