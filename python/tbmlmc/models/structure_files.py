@@ -23,6 +23,8 @@ def read_atoms(path: FilePath) -> Any:
             "Convert it with ase convert."
         )
     lines = read_text(path).rstrip().split("\n")
+    if not any(lines):
+        raise ValueError(f"{path} is empty.")
     if kind == "extxyz" and not any("lattice" in line.lower() for line in lines):
         raise ValueError(f'{path} has no cell. Give it in the second line, as Lattice="...".')
     # The first line of a POSCAR is a comment, and may be blank. Elsewhere blank lines mean nothing.
