@@ -12,6 +12,8 @@ Z_95 = 1.96
 """The half width of a 95% interval of the normal distribution, in standard errors."""
 # Below this number of points, a curve marks each of them. It is chosen by eye.
 _FEW_POINTS = 30
+# A single error bar gets this share of its height free on each side, as room for a legend.
+_MARGIN_OF_ONE_POINT = 0.5
 
 
 def draw_curve(panel: Any, curve: Curve, label: str, result: Result, options: PlotOptions) -> Any:
@@ -37,6 +39,7 @@ def draw_curve(panel: Any, curve: Curve, label: str, result: Result, options: Pl
     panel.fill_between(x, low, high, color=line.get_color(), alpha=0.3, lw=0)
     if len(x) == 1:
         panel.errorbar(x, (low + high) / 2, (high - low) / 2, color=line.get_color(), capsize=4)
+        panel.margins(y=_MARGIN_OF_ONE_POINT)
     panel.margins(x=0)
     return line
 

@@ -51,7 +51,7 @@ class PlotOptions:
 
     def energy_label(self, name: str = "energy") -> str:
         """Return the label of an axis of energies, which names any zero that was chosen."""
-        zero = f"{self.energy_zero:.5g}".replace("-", "−")
+        zero = f"{round(self.energy_zero, 4):g}".replace("-", "−")
         return f"{name} (eV, relative to {zero} eV)" if self.energy_zero else f"{name} (eV)"
 
     def shown(self, x: Floats) -> slice:

@@ -83,11 +83,18 @@ def _attributes(result: ResultFields) -> dict[str, str | float]:
         "source": f"tbmlmc {result.versions['tbmlmc']}",
         "field_in_tesla": float(result.details.field),
     }
+    observable = result.details.description["observable"]
+    for key in ("smoothing", "broadening", "kernel"):
+        if isinstance(observable.get(key), str | float):
+            attributes[key] = observable[key]
     if approximation := result.details.approximation:
         attributes["approximation"] = APPROXIMATIONS[approximation]
     else:
         # A seed may have more bits than an integer of NetCDF.
         attributes["seed"] = str(result.seed)
+        attributes["levels"] = ", ".join(
+            f"{level.samples} samples of size {level.size}" for level in result.levels
+        )
     if error := result.error:
         attributes |= {
             "converged": "yes" if error.converged else "no",

@@ -155,8 +155,9 @@ def _smallest_cell(degrees: float) -> _MoireCell:
         single = angles[periods == 1]
         warn(
             f"the cell at {angles[best]:.3f}° holds {periods[best]:.0f} periods of the moiré "
-            "pattern, so values per cell are that many times those per period. The nearest angle "
-            f"with a single period is {single[np.abs(single - degrees).argmin()]:.3f}°."
+            "pattern, so values per cell are that many times those per period. Its bands are "
+            "folded, and it is slower to work with. The nearest angle with a single period "
+            f"is {single[np.abs(single - degrees).argmin()]:.3f}°."
         )
     vector = (m[best] + n[best] * _OMEGA) * cmath.exp(-0.5j * math.radians(angles[best]))
     vector /= 1 + _OMEGA if is_reducible[best] else 1

@@ -67,6 +67,8 @@ def find_files(given: FilePath) -> Files:
         by_spin = [_find_file(present, f"{stem}_hr.dat{spin}") for spin in _SPINS]
         if spins := [file.name for file in by_spin if file]:
             raise ValueError(f"there is no {wanted}. For one spin, name {' or '.join(spins)}.")
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder. Add the seedname, as in {path / 'wannier90'}.")
         raise ValueError(f"there is no {wanted}.")
     if not ending:
         # A Hamiltonian such as x_hr.dat_symmetrised goes with the other files of x.

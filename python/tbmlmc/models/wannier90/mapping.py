@@ -159,7 +159,8 @@ def _checked_rows(given: object, count: int, kind: str) -> Floats:
     if rows.ndim != 2 or len(rows) != count or not 1 <= rows.shape[1] <= 3:
         raise ValueError(
             f"positions must have up to 3 components for each {kind}, of which there are {count}, "
-            f"but their shape is {rows.shape}."
+            f"but their shape is {rows.shape}. "
+            'One position for each site is given by name, as in positions={"Cu": (0, 0, 0)}.'
         )
     return in_3d(rows)
 
