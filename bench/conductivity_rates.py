@@ -26,7 +26,7 @@ for model, disorder, nk, counts, fermi_level, span in CASES:
         ("optical", tb.Conductivity(np.linspace(0.5, 4, 141), fermi_level, broadening=BROADENING)),
         ("DC", tb.Conductivity(0, np.linspace(*span, 161), broadening=BROADENING)),
     ):
-        problem = tb.Problem(model, disorder, observable, tb.UniformGrid(nk))
+        problem = tb.Problem(model, disorder, observable, tb.UniformGrid(nk), solver="dense")
         result = tb.mlmc(problem, list(counts), list(counts.values()), seed=1)
         print(f"{model.name}, {name}: {tb.analysis.fit_rates(result, min_size=4)}")
         for level in result.levels[1:]:
@@ -40,7 +40,7 @@ for model, disorder, nk, counts, fermi_level, span in CASES:
         panel.set(
             title=f"{model.name}, {name}",
             xlabel=f"{result.details.axis} (eV)",
-            ylabel="σ_xx (e²/h)",
+            ylabel=r"$\sigma_{xx}$ (e²/h)",
         )
         panel.legend()
 if len(sys.argv) > 1:

@@ -93,10 +93,11 @@ def test_relaxation_opens_gaps_around_the_flat_bands():
     for relaxed in (False, True):
         model = tb.twisted_bilayer("graphene", 1.08, relaxed=relaxed)
         dirac = model.bands(K, near=0.79, count=4).mean()
-        levels = model.bands([0, 0], near=dirac, count=8)[0]
-        gaps.append([levels[2] - levels[1], levels[6] - levels[5]])
+        # At Γ the four flat bands lie among two groups of four levels.
+        levels = model.bands([0, 0], near=dirac, count=12)[0]
+        gaps.append([levels[4] - levels[3], levels[8] - levels[7]])
     assert min(gaps[0]) < 0.003
-    assert min(gaps[1]) > 0.012
+    assert min(gaps[1]) > 0.02
 
 
 @pytest.mark.parametrize("name", ["MoS2", "MoSe2", "WS2", "WSe2"])

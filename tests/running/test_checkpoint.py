@@ -29,7 +29,7 @@ CHAIN = tb.Problem(plain.chain(), tb.Vacancies(0.2), IDOS)
 ON_GRID = dataclasses.replace(CHAIN, kpoints=tb.UniformGrid(16))
 RUNS = {
     "fixed": lambda **options: tb.mlmc(ON_GRID, [4, 8, 16], [400, "all", 700], **options),
-    "estimate": lambda **options: tb.estimate(CHAIN, 3e-3, **options),
+    "estimate": lambda **options: tb.estimate(CHAIN, 1e-3, **options),
 }
 pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 

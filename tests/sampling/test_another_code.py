@@ -4,6 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -16,15 +17,15 @@ def test_it_converges_and_both_techniques_earn_something(monkeypatch):
     monkeypatch.setattr(sys, "argv", [EXAMPLE])
     with threadpool_limits(1):
         names = runpy.run_path(EXAMPLE)
-        # The energy is nearly linear in the composition.
-        problem, one_kind = names["problem"], []
-        for substituent in (0, 1):
+        # The energy is nearly a sum over the bonds, which are Se–Se, Te–Te or Se–Te.
+        problem, by_bond = names["problem"], []
+        for pattern in ([0], [1], [0, 1]):
             configuration = problem.configuration(8, seed=1)
-            configuration.substituent[:] = substituent
-            one_kind.append(names["energy_per_atom"](configuration))
+            configuration.substituent.flat = pattern
+            by_bond.append(names["energy_per_atom"](configuration))
     result, work = names["result"], names["work"]
     assert result.converged
-    assert result.mean[0] == pytest.approx(0.75 * one_kind[0] + 0.25 * one_kind[1], abs=0.1)
+    assert result.mean[0] == pytest.approx(np.dot(by_bond, [9, 1, 6]) / 16, abs=0.02)
     assert work["a multilevel sum", False] < work["one size", False] / 2
     assert work["one size", True] < work["one size", False] / 100
 

@@ -145,7 +145,6 @@ template <class Real> struct SparseRows {
         store(numbers + part * register_width, partial[0][part]);
         store(numbers + width + part * register_width, partial[1][part]);
       }
-#pragma omp simd
       for (int i = 0; i < 2 * width; ++i) {
         dots[i] += numbers[i];
       }

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..support import Complexes, Floats, Integers, activity, checks
 from .lattice import Lattice, Site
-from .materials.slater_koster import PZ_REACH, pz_hoppings
 from .matrix_checks import onsite_block
 from .model import Model, model_of
 from .neighbours import Pairs, pairs_within
 from .periodicity import MIN_VACUUM, widest_gaps
 from .site_copies import BORDER_TOLERANCE
+from .slater_koster import PZ_REACH, pz_hoppings
 from .sparse_blocks import SparseBlocks
 
 # In Å. Atoms that are closer than this, which is below any chemical bond, are listed twice.

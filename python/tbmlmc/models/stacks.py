@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..support import Floats, Integers, activity, checks, warn
 from .lattice import GEOMETRY, Lattice, Site
-from .materials.slater_koster import chalcogen_hoppings, pz_hoppings
 from .matrix_checks import hopping_block
 from .model import Model, model_of
 from .neighbours import Pairs, pairs_within
 from .site_copies import SiteCopy, copied, joined, moved
+from .slater_koster import chalcogen_hoppings, pz_hoppings
 from .sparse_blocks import SparseBlocks, TermList
 from .supercells import cells_inside
 

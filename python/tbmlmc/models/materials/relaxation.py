@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...support import Complexes, Flags, Floats
+from ..slater_koster import GRAPHENE_LATTICE_CONSTANT, GRAPHITE_SPACING
 from .honeycomb import honeycomb_vectors
-from .slater_koster import GRAPHENE_LATTICE_CONSTANT, GRAPHITE_SPACING
 
 _BULK_MODULUS, _SHEAR_MODULUS = 69_518.0, 47_352.0
 # The stacking energy is the sum of c·cos(b·s) over three shells of reciprocal vectors b, where s is

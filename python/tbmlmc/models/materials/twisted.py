@@ -11,18 +11,18 @@ from ..lattice import Lattice
 from ..model import Model, model_of
 from ..neighbours import pairs_within
 from ..site_copies import centred_on_origin, moved
-from ..sparse_blocks import SparseBlocks
-from ..stacks import stack
-from . import tmd_parameters
-from .honeycomb import graphene
-from .relaxation import relaxed_positions
-from .slater_koster import (
+from ..slater_koster import (
     CHALCOGEN_REACH,
     GRAPHENE_LATTICE_CONSTANT,
     GRAPHITE_SPACING,
     PZ_REACH,
     pz_hoppings,
 )
+from ..sparse_blocks import SparseBlocks
+from ..stacks import stack
+from . import tmd_parameters
+from .honeycomb import graphene
+from .relaxation import relaxed_positions
 from .tmd import tmd
 
 # The angle that is used may differ from the request by this share of its distance from 0° or 60°.

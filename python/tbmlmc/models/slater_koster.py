@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support import Complexes, Floats
-from ..lattice import Lattice
-from ..neighbours import Pairs
+from ..support import Complexes, Floats
+from .lattice import Lattice
+from .neighbours import Pairs
 
 # The p_z orbitals of graphene: G. Trambly de Laissardière, D. Mayou and L. Magaud, Nano Lett. 10,
 # 804 (2010), with the numbers of P. Moon and M. Koshino, Phys. Rev. B 85, 195458 (2012).
