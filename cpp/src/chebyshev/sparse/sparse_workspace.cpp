@@ -138,11 +138,13 @@ private:
     }
   }
 
-  /// This applies `MatrixName::carried`. That operator joins only orbitals that are absent
-  /// together, so it needs no mask.
+  /// Applies `MatrixName::carried`, which acts within each cell.
   void add_carried(int out, double factor, int in) {
     for (int cell = 0; cell < sample_.grid.count(); ++cell) {
       for (const auto& [bond, elements] : carried_) {
+        if (sample_.is_absent[sample_.row(cell, bond.row)]) {
+          continue;
+        }
         const std::complex<Real> element(factor * elements.front());
         const Real* source = values(in) + supercell_.row(cell, bond.column) * width;
         Real* target = values(out) + supercell_.row(cell, bond.row) * width;
