@@ -275,6 +275,17 @@ def test_the_stored_samples_of_later_formats_go_on(path, drawn, version):
     assert (result.converged, result.levels[0].samples) == (True, total)
 
 
+def test_the_stored_sample_of_a_large_cell_goes_on(path, drawn):
+    """Its model is stored as a sparse matrix, and it has four samples."""
+    formats = Path(__file__).parents[1] / "released" / "formats"
+    shutil.copy(formats / "checkpoint-v3-large-cell.npz", path)
+    model, dos = tb.supercell(tb.graphene(s=0), 12), tb.DoS([0.0, 1.0], 0.3)
+    problem = tb.Problem(model, tb.Vacancies(0.02), dos, solver="chebyshev")
+    resumed = tb.monte_carlo(problem, 2, 6, checkpoint=path)
+    assert sum(drawn) == 2
+    np.testing.assert_allclose(resumed.mean, tb.monte_carlo(problem, 2, 6, seed=5).mean, rtol=1e-4)
+
+
 def test_a_result_carries_its_problem_seed_and_versions(path):
     tb.monte_carlo(CHAIN, 4, 5).save(path)
     stored = tb.load(path)
