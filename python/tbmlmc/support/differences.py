@@ -8,6 +8,8 @@ import numpy as np
 # Another machine may round a model's matrix elements differently. Floats count as equal within this
 # share of the largest one, which is some 450 times the machine epsilon.
 _RELATIVE_TOLERANCE = 1e-13
+# The coordinate of a site may be a rounded zero, so it is compared to this many Å as well.
+_POSITION_TOLERANCE = 1e-9
 
 Skipped = Callable[[dict[str, Any], dict[str, Any], str], Collection[str]]
 
@@ -28,7 +30,7 @@ def differences(
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
             yield from differences(pair[0], pair[1], skipped, f"{where}.{number}")
-    elif not _agree(old, new):
+    elif not _agree(old, new, _POSITION_TOLERANCE if ".position." in where else 0):
         old_text, new_text = _short(old), _short(new)
         if old_text == new_text:
             yield f"{where}: its values differ"
@@ -36,14 +38,14 @@ def differences(
             yield f"{where}: {old_text} there, {new_text} here"
 
 
-def _agree(old: Any, new: Any) -> bool:
+def _agree(old: Any, new: Any, absolute: float) -> bool:
     """Return whether two values are equal, up to rounding if they are floats or arrays."""
     if all(isinstance(x, np.ndarray) or type(x) is float for x in (old, new)):
         if np.shape(old) != np.shape(new):
             return False
         sizes = np.abs([old, new])
         scale = sizes.max(where=np.isfinite(sizes), initial=0)
-        return np.allclose(old, new, rtol=0, atol=_RELATIVE_TOLERANCE * scale)
+        return np.allclose(old, new, rtol=0, atol=max(_RELATIVE_TOLERANCE * scale, absolute))
     return all(not isinstance(x, np.ndarray | dict | list) for x in (old, new)) and old == new
 
 
