@@ -9,7 +9,7 @@ import numpy as np
 # share of the largest one, which is some 450 times the machine epsilon.
 _RELATIVE_TOLERANCE = 1e-13
 # The coordinate of a site may be a rounded zero, so it is compared to this many Å as well.
-_POSITION_TOLERANCE = 1e-9
+_POSITION_TOLERANCE = 1e-11
 
 Skipped = Callable[[dict[str, Any], dict[str, Any], str], Collection[str]]
 
