@@ -237,9 +237,10 @@ def test_the_strain_that_the_message_names_is_enough():
 
 def test_the_layers_of_a_stack_of_stacks_have_distinct_labels():
     bilayer = tb.twisted_bilayer("graphene", 21.8)
-    lattice = tb.stack([bilayer, bilayer], [(0, 0, 0), (0, 0, 6.7)], "pz").lattice
+    with pytest.warns(UserWarning, match="itself a stack"):
+        lattice = tb.stack([bilayer, bilayer], [(0, 0, 0), (0, 0, 6.7)], "pz").lattice
     for label, heights in {
-        "layer2": [5.025, 8.375],
+        "layer2": [1.675, 5.025, 8.375],
         "layer2_1": [1.675],
         "layer1_2": [5.025],
     }.items():

@@ -28,6 +28,7 @@ _MIN_DISTANCE = 2.0
 _MAX_STRAIN = 0.3
 # Fitting the layers to the shared cell may change the angle between them by this share of it.
 _MAX_CHANGE_OF_TWIST = 0.05
+_LAYER_LABEL = re.compile(r"layer\d+(_\d+)*")
 
 
 @activity("stacking the layers")
@@ -47,7 +48,7 @@ def stack(
     Site A of the second layer is named "A_2", and has the labels "A" and "layer2". If the shared
     cell holds several cells of that layer, the copies are "A_2_0", "A_2_1" and so on. The layers
     are numbered in the order of the list, whatever their heights. If the first is itself a stack,
-    its labels "layer1" and "layer2" become "layer1_1" and "layer2_1".
+    its sites keep their labels "layer1" and "layer2", and gain "layer1_1" and "layer2_1".
 
     Parameters
     ----------
@@ -128,6 +129,11 @@ def stack(
         parts.append(_with_offset(moved(part, part.positions + translations[n]), energies[n]))
         names.append(layers[n].name + (f" strained by {100 * used:.2g}%" if used else ""))
     _require_same_twists(turns, rotations)
+    if len(layers) > 1 and any("layer2" in s.labels for one in lattices for s in one.sites):
+        warn(
+            'a layer is itself a stack, so "layer1" and "layer2" now choose sites at both levels. '
+            'Use "layer2_1" for the second layer of the first stack, and so on, or use elements.'
+        )
     whole = joined(parts)
     if hopping is not None:
         layer_of = np.repeat(np.arange(len(parts)), [len(part.sites) for part in parts])
@@ -212,8 +218,8 @@ def _copies_of_layer(lattice: Lattice, number: int, cells: Integers) -> list[Sit
         suffix = f"_{number}_{count}" if len(cells) > 1 else f"_{number}"
         for index in indices:
             site = lattice.sites[index]
-            inner = (re.sub(r"^layer\d+(_\d+)*$", rf"\g<0>_{number}", x) for x in site.labels)
-            labels = (site.name, *inner, f"layer{number}")
+            inner = (f"{label}_{number}" for label in site.labels if _LAYER_LABEL.fullmatch(label))
+            labels = (site.name, *site.labels, f"layer{number}", *inner)
             copies.append(SiteCopy(index, cell, name=site.name + suffix, labels=labels))
     return copies
 
