@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support import Complexes, Flags, Floats, Integers, checks, machine
+from ..support import Complexes, Flags, Floats, Integers, checks
+from .dense_blocks import Blocks, require_blocks_room
 from .layers import layers_by_height
 from .origin import Origin
 from .rough_spectrum import RoughSpectrum, rough_spectrum
@@ -28,9 +29,6 @@ _MAX_CELL_COORDINATE = 10**6
 # A cell with more orbitals than this is large, and is never diagonalised just to plan a run. The
 # few k-points that planning takes would then cost more than a tenth of a second.
 _MAX_DIAGONALISED_ORBITALS = 256
-# Each element takes two complex numbers, for H(R) and S(R), and room for real arrays that are made
-# of them in passing. Each element of a Bloch matrix takes as much again.
-_BYTES_PER_BLOCK_ELEMENT = 48
 # The cached properties of a `Lattice`, which go stale when it gains a site or a bond.
 _DERIVED = (
     "orbitals",
@@ -82,33 +80,6 @@ class Site:
     orbitals: int
     element: str | None = None
     labels: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """The dense matrices H(R) and S(R), of shape (cells, orbitals, orbitals), for R in `cells`.
-
-    They are complete: they include the Hermitian partner of each bond, and the diagonal of S.
-    """
-
-    cells: Integers
-    hamiltonian: Complexes
-    overlap: Complexes
-
-    def at(self, k: Floats) -> tuple[Complexes, Complexes]:
-        """Return H(k) = Σ_R H(R) exp(2πi k·R) and S(k), for reduced k of shape (nk, dimension)."""
-        phases = np.exp(2j * np.pi * k @ self.cells.T)
-        return np.tensordot(phases, self.hamiltonian, 1), np.tensordot(phases, self.overlap, 1)
-
-    @property
-    def is_used(self) -> Flags:
-        """For each element, whether H or S differs from zero there."""
-        return (self.hamiltonian != 0) | (self.overlap != 0)
-
-    @property
-    def home(self) -> int:
-        """The index in `cells` of the home cell, R = 0."""
-        return int(np.all(self.cells == 0, axis=1).argmax())
 
 
 class Couplings(NamedTuple):
@@ -290,10 +261,10 @@ class Lattice:
         """The dense matrices H(R) and S(R), built on first use if they fit into memory."""
         listed = self.couplings
         home = np.zeros((1, self.dimension), int)
-        cells, layers = unique_cells(np.vstack([listed.offsets, home]))
+        cells, cell_indices = unique_cells(np.vstack([listed.offsets, home]))
         require_blocks_room(len(cells), self.orbitals)
         hamiltonian, overlap = np.zeros((2, len(cells), self.orbitals, self.orbitals), complex)
-        where = layers[:-1], listed.rows, listed.columns
+        where = cell_indices[:-1], listed.rows, listed.columns
         hamiltonian[where], overlap[where] = listed.h, listed.s
         return Blocks(cells, hamiltonian, overlap)
 
@@ -379,15 +350,6 @@ class Lattice:
     def _require_sites(self) -> None:
         if not self.sites:
             raise ValueError("the model has no sites; add one with add_site.")
-
-
-def require_blocks_room(cells: int, orbitals: int) -> None:
-    """Raise a ValueError unless H(R) and S(R) fit into memory as dense matrices."""
-    machine.require_memory(
-        _BYTES_PER_BLOCK_ELEMENT * (cells + 1) * float(orbitals) ** 2,
-        f"a model with {orbitals:,} orbitals in its cell and hoppings to {cells:,} cells",
-        "Describe the lattice with a smaller cell.",
-    )
 
 
 def _updated(bonds: Mapping[Bond, Complexes], new: Bonds) -> Mapping[Bond, Complexes]:

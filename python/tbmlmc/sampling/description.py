@@ -211,10 +211,10 @@ def _by_cell(cells: Any, stored: Any, orbitals: int) -> dict[tuple[int, ...], An
     """Return the matrix for each cell, from the description of H or S in either form."""
     if not isinstance(stored, dict):
         return dict(zip(map(tuple, cells.tolist()), stored, strict=True))
-    layers, rows, columns = stored["indices"].T
+    cell_indices, rows, columns = stored["indices"].T
     matrices = {}
-    for layer, cell in enumerate(stored["cells"].tolist()):
-        here = layers == layer
+    for index, cell in enumerate(stored["cells"].tolist()):
+        here = cell_indices == index
         entries = stored["values"][here], (rows[here], columns[here])
         matrices[tuple(cell)] = scipy.sparse.coo_array(entries, shape=(orbitals, orbitals))
     return matrices

@@ -12,7 +12,7 @@ namespace {
 
 /// The imaginary part of a dot product is the real part of that with i times the left vector. This
 /// many of those are made at a time, which is what one tile of the kernel takes.
-constexpr int rotated_vectors = 4;
+constexpr int scratch_vectors = 4;
 
 /// Returns dH/dk along a Cartesian axis: each element times i and the length of its bond.
 template <class Real>
@@ -40,8 +40,8 @@ public:
   SparseWorkspace(const Sample& sample, const WorkspaceSettings& settings)
       : sample_(sample), supercell_(sample, {&settings.twist, 1}),
         // One more row makes the vectors fall into different sets of the cache.
-        stride_(supercell_.length() + width), first_rotated_(settings.vector_count),
-        storage_((settings.vector_count + rotated_vectors) * stride_),
+        stride_(supercell_.length() + width), first_scratch_(settings.vector_count),
+        storage_((settings.vector_count + scratch_vectors) * stride_),
         carried_(carried_coefficients(*sample.sector, settings.currents)) {
     matrices_.push_back(scaled_hamiltonian<Real>(sample, settings.bounds));
     const auto [first_axis, second_axis] = settings.currents.axes;
@@ -99,12 +99,12 @@ public:
       of_pairs_.dots(pairs(left, right), 1, out, stride);
       return;
     }
-    for (int first = 0; first < left.count; first += rotated_vectors) {
-      const int count = std::min(rotated_vectors, left.count - first);
+    for (int first = 0; first < left.count; first += scratch_vectors) {
+      const int count = std::min(scratch_vectors, left.count - first);
       for (int n = 0; n < count; ++n) {
-        combine(first_rotated_ + n, {{left.first + first + n, {0, 1}}});
+        combine(first_scratch_ + n, {{left.first + first + n, {0, 1}}});
       }
-      of_pairs_.dots(pairs({first_rotated_, count}, right), 1, out + first * stride, stride);
+      of_pairs_.dots(pairs({first_scratch_, count}, right), 1, out + first * stride, stride);
     }
   }
 
@@ -162,7 +162,7 @@ private:
   SparseSupercell<Real> supercell_;
   /// The distance between two vectors.
   std::ptrdiff_t stride_;
-  int first_rotated_;
+  int first_scratch_;
   AlignedNumbers<Real> storage_;
   CellCoefficients carried_;
   /// The first three matrices of MatrixName, in its order. Equal currents are listed once.

@@ -55,7 +55,7 @@ _BYTES_PER_CELL = 60
 # The matrices are H and two currents.
 _MATRICES = 3
 # With a sparse matrix, the core holds this many further vectors for its dot products.
-_ROTATED_VECTORS = 4
+_SCRATCH_VECTORS = 4
 # A generous allowance for the small arrays.
 _OTHER_BYTES = 3e7
 # Even the widest broadening gets about this many moments.
@@ -154,7 +154,9 @@ class ChebyshevConductivity(Solver[Trace]):
         """Count the operations at one k-point. Each vector makes its own matrices, at most."""
         series = self._series_size(load)
         per_vector = series.products * self._fft.product(load, series.vectors, self._in_float(load))
-        per_vector += self._fft.sums(load, series.dot_products) + self._fft.making(load, _MATRICES)
+        per_vector += self._fft.sums(load, series.dot_products) + self._fft.assembly(
+            load, _MATRICES
+        )
         return self._random_vectors(load) * per_vector
 
     def _by_sparse_matrix(self, load: Workload) -> Operations:
@@ -163,7 +165,7 @@ class ChebyshevConductivity(Solver[Trace]):
         rows = self._setup.cells(load) * orbitals
         per_block = series.products * self._sparse.product(rows)
         per_block += operations(sparse_dot_row=series.dot_products * rows)
-        per_block += _MATRICES * self._sparse.making(load, orbitals)
+        per_block += _MATRICES * self._sparse.assembly(load, orbitals)
         columns = self._sparse.columns(self._in_float(load))
         return np.ceil(self._random_vectors(load) / columns) * per_block
 
@@ -201,7 +203,7 @@ class ChebyshevConductivity(Solver[Trace]):
             arrays = self._fft.memory(load, _MATRICES, series.vectors)
             return arrays + series.coefficient_bytes + _OTHER_BYTES
         if self._sparse.is_large:
-            arrays = self._sparse.memory(load, _MATRICES, series.vectors + _ROTATED_VECTORS)
+            arrays = self._sparse.memory(load, _MATRICES, series.vectors + _SCRATCH_VECTORS)
             return arrays + series.coefficient_bytes + _OTHER_BYTES
         vectors = series.vectors * (8 if self._in_float(load) else 16) * setup.per_component().max()
         are_bonds_fixed = (not changes or changes.stay_on_site) and not setup.field.flux_per_cell
@@ -309,10 +311,10 @@ class ChebyshevDC(ChebyshevConductivity[BastinTrace]):
     offers = (BastinTrace,)
 
     def _trace_variance(self, load: Workload) -> float:
-        return super()._trace_variance(load) * self._weakness
+        return super()._trace_variance(load) * self._weak_scattering_factor
 
     @cached_property
-    def _weakness(self) -> float:
+    def _weak_scattering_factor(self) -> float:
         return 1 if self._has_hall_part else weak_scattering_factor(self._setup, self._primitive)
 
     def _formula(self, load: Workload) -> _core.BastinRule:

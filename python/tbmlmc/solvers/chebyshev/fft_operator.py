@@ -65,7 +65,7 @@ class FftOperator:
         rows = self._setup.per_component() * padded_cells(self._setup, load)
         return operations(fft_row_of_sum=count * rows)
 
-    def making(self, load: Workload, matrices: int) -> Operations:
+    def assembly(self, load: Workload, matrices: int) -> Operations:
         """Count the work of making so many matrices, each with its part of a general overlap."""
         one = operations(fft_new_listed_element=self._listed(load) * self._shares, fft_per_task=1)
         if self._has_tables:

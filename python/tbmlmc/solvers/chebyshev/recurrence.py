@@ -120,11 +120,11 @@ class ChebyshevRecurrence(SmoothedSolver):
             if self._sparse.is_large:
                 step = self._sparse.product(self._setup.cells(load) * self._row_share * orbitals)
                 step += operations(chebyshev_step=1)
-                return (packs * (steps * step + self._sparse.making(load, orbitals))).summed()
+                return (packs * (steps * step + self._sparse.assembly(load, orbitals))).summed()
             return steps * (packs * self._stencil_step(load, orbitals)).summed()
         step = self._fft.product(load, _FFT_VECTORS, self._in_float(load))
         # With a general overlap, a step gives only one.
-        each = steps * (2 if self._fft.has_general_overlap else 1) * step + self._fft.making(
+        each = steps * (2 if self._fft.has_general_overlap else 1) * step + self._fft.assembly(
             load, 1
         )
         return (

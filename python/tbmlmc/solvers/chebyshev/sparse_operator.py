@@ -43,8 +43,8 @@ class SparseOperator:
         counted = operations(sparse_row=rows, sparse_element=elements)
         return counted.with_extra("sparse_varying_extra", float(self._varies))
 
-    def making(self, load: Workload, orbitals: Floats) -> Operations:
-        """Count the work of making one matrix for components with so many orbitals."""
+    def assembly(self, load: Workload, orbitals: Floats) -> Operations:
+        """Count the work of assembling one matrix for components with so many orbitals."""
         cells = self._setup.cells(load)
         elements = orbitals * self._elements_per_row * (cells if self._varies else 1)
         return operations(sparse_new_row=orbitals * cells, sparse_new_element=elements)
