@@ -26,11 +26,11 @@ Wire make_wire(const std::vector<std::array<int, 3>>& stencil, std::vector<int> 
 
 void bind_wire(py::module_& module) {
   py::class_<WireEnds>(module, "WireEnds")
-      .def(py::init([](double energy, const Array<Complex>& start, const Array<Complex>& followed,
-                       const Array<Complex>& finish) {
-             return WireEnds{energy, entries_of(start), entries_of(followed), entries_of(finish)};
+      .def(py::init([](double energy, const Array<Complex>& start, const Array<Complex>& measured,
+                       const Array<Complex>& matching) {
+             return WireEnds{energy, entries_of(start), entries_of(measured), entries_of(matching)};
            }),
-           py::arg("energy"), py::arg("start"), py::arg("followed"), py::arg("finish"));
+           py::arg("energy"), py::arg("start"), py::arg("measured"), py::arg("matching"));
   py::class_<Wire>(module, "Wire")
       .def(py::init(&make_wire), py::arg("stencil"), py::arg("order"), py::arg("lead_orbitals"),
            py::arg("periods_per_slice"), py::arg("ends"));

@@ -440,7 +440,7 @@ def medium_conductivity_at_twists(
 
 class WireEnds:
     def __init__(
-        self, energy: float, start: ArrayLike, followed: ArrayLike, finish: ArrayLike
+        self, energy: float, start: ArrayLike, measured: ArrayLike, matching: ArrayLike
     ) -> None: ...
 
 class Wire:

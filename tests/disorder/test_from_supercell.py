@@ -38,7 +38,7 @@ def test_a_sulfur_vacancy_is_found_again(turns):
     assert (found.p, report.missing, report.added, report.warnings) == (0.02, ("X_top",), (), ())
     assert report.matrix.tolist() == SKEWED
     assert report.energy_shift == pytest.approx(1.7, abs=3e-4)
-    assert (report.turned_atoms > 100) == bool(turns)
+    assert (report.rotated_atoms > 100) == bool(turns)
     assert report.radius == pytest.approx(4.5, abs=0.01)
     assert report.orbitals == 69
     assert 3e-4 < report.mismatch < report.largest_cut < 0.01 < report.largest_kept

@@ -188,7 +188,7 @@ def defects_from_supercells_and_charges():
     )
     found = defect.comparison
     report = [found.matrix, found.missing, found.added, found.replaced, found.displacements]
-    report += [found.turned_atoms, found.warnings, found.distances, found.changes, found.orbitals]
+    report += [found.rotated_atoms, found.warnings, found.distances, found.changes, found.orbitals]
     sizes = [found.energy_shift, found.mismatch, found.radius, found.half_width]
     sizes += [found.largest_kept, found.largest_cut, found.cut_share, found.rank, found.rank_cut]
     bond = tb.Defect(0.03, changes=[("A", "B", 0.3, 0.01)])

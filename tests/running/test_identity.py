@@ -15,7 +15,7 @@ from scipy.stats import rv_discrete, rv_histogram
 import plain
 import tbmlmc as tb
 from tbmlmc.running.identity import Comparison
-from tbmlmc.sampling.description import fields_of
+from tbmlmc.sampling.description import description_of
 from wannier_files import edit, write
 
 pytestmark = pytest.mark.filterwarnings("error:the checkpoint", "ignore:none of the 2 samples")
@@ -273,7 +273,7 @@ def in_format_1(data):
 
 
 def test_code_from_another_python_is_not_matched_in_silence():
-    old, new = (fields_of(on_chain(f)) for f in (lambda c: c.cells, lambda c: c.size))
+    old, new = (description_of(on_chain(f)) for f in (lambda c: c.cells, lambda c: c.size))
     old["observable"]["function"]["python"] = "3.0"
     comparison = Comparison(old, new)
     assert (comparison.differences, comparison.unverified) == (
@@ -290,7 +290,7 @@ def test_format_1_goes_on_with_a_doubt_where_it_kept_too_little():
         (on_chain(disorder=tb.Anderson(scipy.stats.norm())), True),
         (on_chain(disorder=tb.Anderson(table)), False),
     ):
-        comparison = Comparison(in_format_1(fields_of(problem)), fields_of(problem))
+        comparison = Comparison(in_format_1(description_of(problem)), description_of(problem))
         assert (comparison.differences, not comparison.unverified) == ([], is_whole)
 
 
@@ -299,9 +299,9 @@ def test_format_1_goes_on_if_the_labels_choose_the_same_atoms(tmp_path, sites, c
     pair = tb.Model([[6.0]]).add_site("a", 0, 0, "Fe").add_site("b", 3, 1, "Fe")
     seed = write(tmp_path / "a", pair.add_hopping("a", "b", 0, 1.0).add_hopping("a", "a", 1, 1.0))
     # Without labels, the sites have the names that an earlier release gave them.
-    old = fields_of(tb.Problem(tb.read_wannier90(seed), tb.Vacancies(0.1, sites), IDOS))
+    old = description_of(tb.Problem(tb.read_wannier90(seed), tb.Vacancies(0.1, sites), IDOS))
     edit(tmp_path / "a.win", lambda x: x.replace("Fe ", "Fe2 ", 1).replace("Fe ", "Fe1 ", 1))
-    new = fields_of(tb.Problem(tb.read_wannier90(seed), tb.Vacancies(0.1, sites), IDOS))
+    new = description_of(tb.Problem(tb.read_wannier90(seed), tb.Vacancies(0.1, sites), IDOS))
     assert (not Comparison(in_format_1(old), new).differences) == counts
 
 

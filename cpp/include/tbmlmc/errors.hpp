@@ -12,4 +12,11 @@ public:
   using std::domain_error::domain_error;
 };
 
+/// Throws std::invalid_argument with this message, unless the condition holds.
+inline void require(bool holds, const char* message) {
+  if (!holds) {
+    throw std::invalid_argument(message);
+  }
+}
+
 } // namespace tbmlmc

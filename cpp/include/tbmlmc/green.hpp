@@ -13,9 +13,8 @@
 //
 // Each solver here throws
 //
-//   - std::invalid_argument if the batch fails Batch::validate or has a magnetic flux, or if an
-//   added
-//     orbital couples to an added orbital of another cell or is not bound to the crystal;
+//   - std::invalid_argument if the batch fails Batch::validate or has a magnetic flux,
+//     or if an added orbital is not bound to the crystal or couples to one of another cell;
 //   - std::domain_error if S(k) is not positive definite;
 //   - SolverLimit if a table of the Green's function has too many entries to index.
 #pragma once

@@ -32,13 +32,13 @@ struct WireEnds {
   /// A matrix of 2n rows and n columns, which spans the solutions that are allowed on the last
   /// slice before the wire and on its first slice.
   std::vector<Complex> start;
-  /// A row for each amplitude of the start that is to be followed, such as that of an outgoing
+  /// A row for each amplitude of the start that is to be measured, such as that of an outgoing
   /// channel, with its value in each of those n solutions.
-  std::vector<Complex> followed;
+  std::vector<Complex> measured;
   /// For a conductance, a matrix of n rows and 2n columns that acts on two clean slices after the
   /// wire. Its last rows give the amplitudes of the incoming channels, which are as many as are
-  /// followed. The others must give zero.
-  std::vector<Complex> finish;
+  /// measured. The others must give zero.
+  std::vector<Complex> matching;
 };
 
 /// A one-dimensional model, with what its disorder may change.
@@ -74,7 +74,7 @@ public:
   void advance(std::size_t periods, std::span<const bool> absent, std::span<const Complex> changes,
                const Execution& execution = {});
 
-  /// Returns the logarithm of the norm of the followed amplitudes, for orthonormal solutions, where
+  /// Returns the logarithm of the norm of the measured amplitudes, for orthonormal solutions, where
   /// the norm is taken on the orbitals that later equations need. It falls as -length / xi.
   [[nodiscard]] std::vector<double> log_amplitudes(const Execution& execution = {}) const;
 

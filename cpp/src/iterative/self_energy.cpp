@@ -20,7 +20,7 @@ constexpr unsigned dropped_bits = 21;
 /// its self-energy finite.
 constexpr double min_present_share = 1e-4;
 /// The iteration stops once a step moves the levels by less than this share of their width.
-constexpr double settled_share = 0.1;
+constexpr double converged_share = 0.1;
 constexpr int max_steps = 12;
 /// The fit uses every `k_step`-th k-point, unless fewer than `min_relevant_points` of those have a
 /// state near the energy.
@@ -121,13 +121,13 @@ std::vector<Complex> fit_self_energy(const CrystalTables& crystal, const SiteSta
         std::exchange(self_energy, sites.improved(self_energy, means.diagonal, energy));
     const double move = mean_over_states(
         means.diagonal, [&](std::size_t o) { return std::abs(self_energy[o] - before[o]); });
-    const bool is_settled =
-        move < settled_share * (energy.imag() + half_width(self_energy, means.diagonal));
+    const bool is_converged =
+        move < converged_share * (energy.imag() + half_width(self_energy, means.diagonal));
     const double relevant = means.participation * cells.count() / static_cast<double>(step);
     // The first step sees the sharp levels of the clean crystal, of which few points matter.
-    if (step > 1 && relevant < min_relevant_points && (done > 0 || is_settled)) {
+    if (step > 1 && relevant < min_relevant_points && (done > 0 || is_converged)) {
       step = 1;
-    } else if (is_settled) {
+    } else if (is_converged) {
       break;
     }
   }

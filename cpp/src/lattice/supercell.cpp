@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <stdexcept>
 
+#include "connected_sets.hpp"
 #include "flux.hpp"
 
 namespace tbmlmc {
@@ -85,32 +85,20 @@ Model make_supercell(const Model& model, int size, const Configuration& configur
 }
 
 std::vector<Component> split_into_components(const Model& model, std::span<const Bond> stencil) {
-  // The components are found by union-find, in which the root of a set is its lowest orbital.
-  std::vector<int> parent(model.orbitals());
-  std::iota(parent.begin(), parent.end(), 0);
-  const auto root = [&parent](int orbital) {
-    while (parent[orbital] != orbital) {
-      orbital = parent[orbital] = parent[parent[orbital]];
-    }
-    return orbital;
-  };
-  const auto join = [&](const auto& link) {
-    const int a = root(link.row);
-    const int b = root(link.column);
-    parent[std::max(a, b)] = std::min(a, b);
-  };
+  ConnectedSets sets(model.orbitals());
+  const auto join = [&](const auto& link) { sets.join(link.row, link.column); };
   std::ranges::for_each(model.elements(), join);
   std::ranges::for_each(stencil, join);
 
   std::vector<std::vector<int>> members;
-  std::vector<std::size_t> component_of(parent.size());
-  std::vector<int> local_index(parent.size());
+  std::vector<std::size_t> component_of(model.orbitals());
+  std::vector<int> local_index(model.orbitals());
   for (int orbital = 0; orbital < model.orbitals(); ++orbital) {
-    if (root(orbital) == orbital) {
+    if (sets.lowest(orbital) == orbital) {
       component_of[orbital] = members.size();
       members.emplace_back();
     }
-    component_of[orbital] = component_of[root(orbital)];
+    component_of[orbital] = component_of[sets.lowest(orbital)];
     local_index[orbital] = static_cast<int>(members[component_of[orbital]].size());
     members[component_of[orbital]].push_back(orbital);
   }

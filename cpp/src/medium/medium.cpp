@@ -18,12 +18,6 @@ constexpr std::size_t mesh_points_per_task = 1024;
 /// The keys of a three-dimensional grid have room for no more points along a direction.
 constexpr int max_grid = 1U << 21U;
 
-void require(bool holds, const char* message) {
-  if (!holds) {
-    throw std::invalid_argument(message);
-  }
-}
-
 bool is_finite_number(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
 
 Complex trace_of(const SmallMatrix& matrix) {
@@ -139,7 +133,6 @@ std::vector<double> ZoneMesh::levels() const {
 }
 
 ZoneIntegrator::ZoneIntegrator(const Model& model, ScattererStates states, ZoneSettings settings) {
-  using medium::require;
   require(settings.grid >= 2 && settings.grid <= medium::max_grid && settings.grid % 2 == 0,
           "the grid must have an even number of points along each direction");
   require(!(settings.current && settings.resolves_orbitals),
@@ -164,13 +157,13 @@ ZoneIntegrator::ZoneIntegrator(const Model& model, ScattererStates states, ZoneS
 
 void ZoneIntegrator::validate(std::span<const MediumAtEnergy> media) const {
   const std::size_t states = table_->states().count();
-  medium::require(!media.empty(), "there must be at least one energy");
+  require(!media.empty(), "there must be at least one energy");
   for (const MediumAtEnergy& at : media) {
-    medium::require(medium::is_finite_number(at.energy) && at.energy.imag() > 0,
-                    "an energy must be finite, with a positive imaginary part");
-    medium::require(at.self_energy.size() == states * states &&
-                        std::ranges::all_of(at.self_energy, medium::is_finite_number),
-                    "a self-energy must be a finite matrix over the scatterer states");
+    require(medium::is_finite_number(at.energy) && at.energy.imag() > 0,
+            "an energy must be finite, with a positive imaginary part");
+    require(at.self_energy.size() == states * states &&
+                std::ranges::all_of(at.self_energy, medium::is_finite_number),
+            "a self-energy must be a finite matrix over the scatterer states");
   }
 }
 
@@ -180,8 +173,8 @@ void ZoneIntegrator::validate(std::span<const MediumAtEnergy> media,
   const auto is_ours = [&](const ZoneMesh* mesh) {
     return mesh != nullptr && mesh->table == table_;
   };
-  medium::require(meshes.size() == media.size() && std::ranges::all_of(meshes, is_ours),
-                  "each energy needs a mesh that this integrator has made");
+  require(meshes.size() == media.size() && std::ranges::all_of(meshes, is_ours),
+          "each energy needs a mesh that this integrator has made");
 }
 
 std::vector<ZoneMesh> ZoneIntegrator::meshes(std::span<const MediumAtEnergy> media,
@@ -214,14 +207,14 @@ std::vector<Complex> ZoneIntegrator::current_responses(std::span<const MediumAtE
                                                        const std::vector<int>& ladder_blocks,
                                                        const Execution& execution) const {
   validate(media, meshes);
-  medium::require(table_->settings().current.has_value(), "the settings name no current");
+  require(table_->settings().current.has_value(), "the settings name no current");
   const std::size_t rows = std::accumulate(ladder_blocks.begin(), ladder_blocks.end(), 0);
   const auto fits = [&](const MediumAtEnergy& at) {
     return at.ladder_states.size() == rows * table_->states().count();
   };
-  medium::require(std::ranges::all_of(ladder_blocks, [](int block) { return block > 0; }) &&
-                      std::ranges::all_of(media, fits),
-                  "each medium needs the ladder's states that the blocks call for");
+  require(std::ranges::all_of(ladder_blocks, [](int block) { return block > 0; }) &&
+              std::ranges::all_of(media, fits),
+          "each medium needs the ladder's states that the blocks call for");
   return medium::sum_over_meshes(*table_, media, meshes, execution, [&](const MediumAtEnergy& at) {
     return medium::CurrentResponse(*table_, has_retarded_ladder, ladder_blocks, at.ladder_states);
   });

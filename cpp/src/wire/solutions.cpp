@@ -10,8 +10,8 @@ namespace {
 /// A row is eliminated once its squared magnitude exceeds this. About four digits can be lost
 /// between two eliminations, which leaves a transmission good to 1e-10.
 constexpr double max_square = 1e8;
-/// The followed rows are scaled back to 1 once they fall below this, or exceed its inverse.
-constexpr double min_followed = 1e-50;
+/// The measured rows are scaled back to 1 once they fall below this, or exceed its inverse.
+constexpr double min_measured = 1e-50;
 /// A solution whose norm on the window is below this has ended, as a bound state does.
 constexpr double min_norm = 1e-100;
 
@@ -21,13 +21,13 @@ const double* parts_of(const Complex* values) { return reinterpret_cast<const do
 
 } // namespace
 
-Solutions::Solutions(int window, int followed)
+Solutions::Solutions(int window, int measured)
     : kernels_(simd::active_kernels().wire), lanes_(simd::active_kernels().lanes),
       lane_bits_(std::countr_zero(static_cast<unsigned>(lanes_))), capacity_(window + 1),
       // An odd number of packs spreads the rows over the sets of the cache.
-      stride_(2UL * lanes_ * ((capacity_ / lanes_ + 1UL) | 1U)), followed_(followed),
+      stride_(2UL * lanes_ * ((capacity_ / lanes_ + 1UL) | 1U)), measured_(measured),
       owners_(std::bit_ceil(static_cast<std::size_t>(window)), -1),
-      buffer_((owners_.size() + 2 + followed) * stride_ / (2UL * lanes_), lanes_) {}
+      buffer_((owners_.size() + 2 + measured) * stride_ / (2UL * lanes_), lanes_) {}
 
 double* Solutions::claim(std::int64_t orbital) {
   owners_[slot(orbital)] = orbital;
@@ -46,7 +46,7 @@ int Solutions::add_column() {
     // There are more solutions than orbitals, so some are bound states that have ended.
     list_live_rows();
     std::vector<double> sizes(columns_);
-    for (const double* values : std::span(live_).subspan(followed_)) {
+    for (const double* values : std::span(live_).subspan(measured_)) {
       for (int column = 0; column < columns_; ++column) {
         sizes[column] += magnitude(entry(values, column));
       }
@@ -55,7 +55,7 @@ int Solutions::add_column() {
   }
   if (columns_ == lanes_ * used_packs_) {
     // Memory is cleared only as it is needed, since most wires use a small part of the capacity.
-    for (std::size_t index = 0; index < owners_.size() + 2 + followed_; ++index) {
+    for (std::size_t index = 0; index < owners_.size() + 2 + measured_; ++index) {
       std::fill_n(at(index) + 2L * columns_, 2 * lanes_, 0.0);
     }
     ++used_packs_;
@@ -100,8 +100,8 @@ bool Solutions::normalise(std::span<const double* const> rows, const Complex* fa
 
 void Solutions::list_live_rows() {
   live_.clear();
-  for (int index = 0; index < followed_; ++index) {
-    live_.push_back(followed(index));
+  for (int index = 0; index < measured_; ++index) {
+    live_.push_back(measured(index));
   }
   for (std::int64_t orbital = first_; orbital < end_; ++orbital) {
     if (has(orbital)) {
@@ -130,31 +130,31 @@ void Solutions::eliminate(const double* row, int pivot) {
   list_live_rows();
   kernels_.eliminate(packs(), static_cast<int>(live_.size()), live_.data(), pivot, multipliers,
                      parts_of(&inverse));
-  // The pivot's own entry tells cheaply whether the followed rows may need scaling.
-  const double size = followed_ > 0 ? magnitude(entry(followed(0), pivot)) : 1;
-  if (size < min_followed || size * min_followed > 1) {
-    rescale_followed();
+  // The pivot's own entry tells cheaply whether the measured rows may need scaling.
+  const double size = measured_ > 0 ? magnitude(entry(measured(0), pivot)) : 1;
+  if (size < min_measured || size * min_measured > 1) {
+    rescale_measured();
   }
 }
 
-void Solutions::rescale_followed() {
+void Solutions::rescale_measured() {
   const int length = 2 * lanes_ * packs();
   double largest = 0;
-  for (int index = 0; index < followed_; ++index) {
-    for (const double value : std::span(followed(index), length)) {
+  for (int index = 0; index < measured_; ++index) {
+    for (const double value : std::span(measured(index), length)) {
       largest = std::max(largest, std::abs(value));
     }
-    if (largest > min_followed && largest * min_followed < 1) {
+    if (largest > min_measured && largest * min_measured < 1) {
       return;
     }
   }
   const int exponent = largest > 0 ? -std::ilogb(largest) : 0;
-  for (int index = 0; index < followed_ && exponent != 0; ++index) {
-    for (double& value : std::span(followed(index), length)) {
+  for (int index = 0; index < measured_ && exponent != 0; ++index) {
+    for (double& value : std::span(measured(index), length)) {
       value = std::scalbn(value, exponent);
     }
   }
-  followed_exponent_ += exponent;
+  measured_exponent_ += exponent;
 }
 
 // Both work on the rows that the last elimination has listed.
@@ -174,17 +174,17 @@ void Solutions::remove_column(int column) {
   }
 }
 
-double Solutions::log_followed_square(int count) const {
+double Solutions::log_measured_square(int count) const {
   double sum = 0;
-  for (int index = 0; index < followed_; ++index) {
+  for (int index = 0; index < measured_; ++index) {
     for (int column = 0; column < count; ++column) {
-      sum += std::norm(entry(followed(index), column));
+      sum += std::norm(entry(measured(index), column));
     }
   }
-  return std::log(sum) - 2 * std::numbers::ln2 * followed_exponent_;
+  return std::log(sum) - 2 * std::numbers::ln2 * measured_exponent_;
 }
 
-// This is Gram-Schmidt orthogonalisation on the window, in which the followed rows are carried
+// This is Gram-Schmidt orthogonalisation on the window, in which the measured rows are carried
 // along.
 double Solutions::log_orthonormal_square() const {
   std::vector<const double*> rows;
@@ -194,8 +194,8 @@ double Solutions::log_orthonormal_square() const {
     }
   }
   const auto window = static_cast<int>(rows.size());
-  for (int index = 0; index < followed_; ++index) {
-    rows.push_back(followed(index));
+  for (int index = 0; index < measured_; ++index) {
+    rows.push_back(measured(index));
   }
   Matrix<Complex> basis(static_cast<int>(rows.size()), columns_);
   const auto product = [&](int first, int second) {
@@ -222,7 +222,7 @@ double Solutions::log_orthonormal_square() const {
       total += i >= window ? std::norm(basis(i, column)) : 0;
     }
   }
-  return std::log(total) - 2 * std::numbers::ln2 * followed_exponent_;
+  return std::log(total) - 2 * std::numbers::ln2 * measured_exponent_;
 }
 
 } // namespace tbmlmc::wire

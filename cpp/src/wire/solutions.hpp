@@ -22,14 +22,14 @@ namespace tbmlmc::wire {
 /// The orbitals are numbered along the wire, and only a window of them is kept.
 class Solutions {
 public:
-  /// The window spans at most `window` orbitals. `followed` further rows are kept throughout.
-  Solutions(int window, int followed);
+  /// The window spans at most `window` orbitals. `measured` further rows are kept throughout.
+  Solutions(int window, int measured);
 
   [[nodiscard]] int columns() const { return columns_; }
   /// Returns whether the orbital has a row.
   [[nodiscard]] bool has(std::int64_t orbital) const { return owners_[slot(orbital)] == orbital; }
   [[nodiscard]] double* row(std::int64_t orbital) const { return at(slot(orbital)); }
-  [[nodiscard]] double* followed(int index) const { return at(owners_.size() + 2 + index); }
+  [[nodiscard]] double* measured(int index) const { return at(owners_.size() + 2 + index); }
   [[nodiscard]] Complex entry(const double* row, int column) const {
     return {row[place(column)], row[place(column) + lanes_]};
   }
@@ -52,9 +52,9 @@ public:
   /// column with `first`. Returns false if the sum vanishes in all of them.
   bool normalise(std::span<const double* const> rows, const Complex* factors, int first);
 
-  /// Returns the logarithm of the summed squares of the followed rows, in the first `count`
+  /// Returns the logarithm of the summed squares of the measured rows, in the first `count`
   /// columns.
-  [[nodiscard]] double log_followed_square(int count) const;
+  [[nodiscard]] double log_measured_square(int count) const;
   /// Returns the same sum for a basis that is orthonormal on the window.
   [[nodiscard]] double log_orthonormal_square() const;
 
@@ -73,7 +73,7 @@ private:
   double* claim(std::int64_t orbital);
   /// Sets the scratch row to a sum of rows, and returns it.
   double* summed(std::span<const double* const> rows, const Complex* factors);
-  /// Lists the rows of the window and the followed ones in `live_`.
+  /// Lists the rows of the window and the measured ones in `live_`.
   void list_live_rows();
   /// Returns the column from `first` on in which the row is largest, or -1 if it is zero there.
   [[nodiscard]] int largest_column(const double* row, int first) const;
@@ -81,15 +81,15 @@ private:
   void eliminate(const double* row, int pivot);
   void swap_columns(int first, int second);
   void remove_column(int column);
-  /// Keeps the followed rows away from underflow.
-  void rescale_followed();
+  /// Keeps the measured rows away from underflow.
+  void rescale_measured();
 
   const simd::WireKernels& kernels_;
   int lanes_;
   unsigned lane_bits_;
   int capacity_;
   std::size_t stride_;
-  int followed_;
+  int measured_;
   /// For each slot of the ring buffer, the orbital that has it.
   std::vector<std::int64_t> owners_;
   simd::PackBuffer buffer_;
@@ -99,8 +99,8 @@ private:
   int used_packs_ = 0;
   std::int64_t first_ = 0;
   std::int64_t end_ = 0;
-  /// The followed rows are too large by 2 to this power.
-  double followed_exponent_ = 0;
+  /// The measured rows are too large by 2 to this power.
+  double measured_exponent_ = 0;
 };
 
 } // namespace tbmlmc::wire

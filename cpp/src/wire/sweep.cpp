@@ -54,8 +54,8 @@ Equations::Equations(const Model& model, Wire given)
 Sweep::Sweep(const Equations& equations, const WireEnds& ends)
     : equations_(equations), ends_(ends),
       slice_orbitals_(equations.wire.periods_per_slice * equations.wire.lead_orbitals),
-      followed_(static_cast<int>(ends.followed.size()) / slice_orbitals_),
-      solutions_((2 * equations.reach + 1) * equations.orbitals, followed_),
+      measured_(static_cast<int>(ends.measured.size()) / slice_orbitals_),
+      solutions_((2 * equations.reach + 1) * equations.orbitals, measured_),
       period_(equations.reach) {
   std::size_t longest = 2UL * slice_orbitals_;
   for (const auto& terms : equations.terms) {
@@ -76,9 +76,9 @@ Sweep::Sweep(const Equations& equations, const WireEnds& ends)
     fill(solutions_.add_row(orbital), values);
     values += slice_orbitals_;
   }
-  for (int index = 0; index < followed_; ++index) {
-    fill(solutions_.followed(index),
-         &ends.followed[static_cast<std::size_t>(index) * slice_orbitals_]);
+  for (int index = 0; index < measured_; ++index) {
+    fill(solutions_.measured(index),
+         &ends.measured[static_cast<std::size_t>(index) * slice_orbitals_]);
   }
 }
 
@@ -171,15 +171,15 @@ double Sweep::log_transmission() {
   int channels = 0;
   for (int index = 0; index < slice_orbitals_; ++index) {
     stop_if_cancelled();
-    const Complex* factors = &ends_.finish[index * orbitals.size()];
-    if (index < slice_orbitals_ - followed_) {
+    const Complex* factors = &ends_.matching[index * orbitals.size()];
+    if (index < slice_orbitals_ - measured_) {
       solutions_.constrain(rows, factors);
     } else if (solutions_.normalise(rows, factors, channels)) {
       ++channels;
     }
   }
   // Each of the first columns now comes in through one channel, with the amplitude 1.
-  return solutions_.log_followed_square(channels);
+  return solutions_.log_measured_square(channels);
 }
 
 } // namespace tbmlmc::wire

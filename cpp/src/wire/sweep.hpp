@@ -54,7 +54,7 @@ private:
   const Equations& equations_;
   const WireEnds& ends_;
   int slice_orbitals_;
-  int followed_;
+  int measured_;
   Solutions solutions_;
   /// The wire starts some periods after zero, so that no orbital has a negative number.
   std::int64_t period_;

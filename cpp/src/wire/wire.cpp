@@ -3,11 +3,11 @@
 
 #include <cmath>
 #include <numeric>
-#include <stdexcept>
 
 #include "simd/denormals.hpp"
 #include "sweep.hpp"
 #include "tbmlmc/cancellation.hpp"
+#include "tbmlmc/errors.hpp"
 
 namespace tbmlmc {
 namespace {
@@ -16,12 +16,6 @@ namespace {
 constexpr double max_window = 1U << 24U;
 /// A sweep looks for Ctrl-C after this many periods.
 constexpr std::size_t periods_per_check = 64;
-
-void require(bool holds, const char* message) {
-  if (!holds) {
-    throw std::invalid_argument(message);
-  }
-}
 
 void validate(const Model& model, const Wire& wire) {
   const int orbitals = model.orbitals();
@@ -50,8 +44,8 @@ void validate(const Model& model, const Wire& wire) {
   const std::size_t n = static_cast<std::size_t>(wire.lead_orbitals) * wire.periods_per_slice;
   for (const WireEnds& ends : wire.ends) {
     require(std::isfinite(ends.energy) && ends.start.size() == 2 * n * n &&
-                ends.followed.size() % n == 0 && ends.followed.size() <= n * n &&
-                (ends.finish.empty() || ends.finish.size() == 2 * n * n),
+                ends.measured.size() % n == 0 && ends.measured.size() <= n * n &&
+                (ends.matching.empty() || ends.matching.size() == 2 * n * n),
             "the matrices of the wire's ends do not fit its slices");
   }
 }
@@ -108,7 +102,7 @@ std::vector<double> WireSweeps::log_amplitudes(const Execution& execution) const
 
 std::vector<double> WireSweeps::log_transmissions(const Execution& execution) {
   require(
-      std::ranges::none_of(equations_->wire.ends, [](const auto& e) { return e.finish.empty(); }),
+      std::ranges::none_of(equations_->wire.ends, [](const auto& e) { return e.matching.empty(); }),
       "a transmission needs the second lead");
   std::vector<double> values(sweeps_.size());
   run_tasks(values.size(), execution, [&](std::size_t index) {

@@ -7,11 +7,11 @@ Each kind of disorder has a file with a public class, which holds the user's inp
 from .adatoms import AdatomComponent
 from .anderson import AndersonComponent
 from .component import Disorder, DisorderComponent, Orbital, RandomVariables
-from .configuration import Configuration, checked_pattern
+from .configuration import Configuration, arrays_of, checked_pattern
 from .defect import Defect
 from .disorder_model import DefectConcentrations, Defects, DisorderModel
 from .distribution import Distribution
-from .isolated import IsolatedDefect, isolated_defects, range_of
+from .isolated import IsolatedDefect, range_of
 from .placement import Placement
 from .smooth_potential import SmoothPotential
 from .spectrum import possible_levels

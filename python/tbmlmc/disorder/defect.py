@@ -116,7 +116,7 @@ class Defect(Disorder):
 
         The supercell's atoms may come in any order, with any origin. They are matched with the
         host's sites, and the atoms far from the defect fix the zero of energy. If the orbitals of
-        the two models differ in sign, order or orientation, each atom's are turned to match the
+        the two models differ in sign, order or orientation, each atom's are rotated to match the
         host's. The differences of H and S within `radius` then become the defect's `changes`.
         If they touch many orbitals, they are reduced to their numerical rank.
 
@@ -224,8 +224,8 @@ class Defect(Disorder):
         checks.instance("host", host, Model, "tb.graphene()")
         tolerance = checks.positive("tolerance", tolerance)
         with activity("searching the host's symmetry"):
-            in_full = DefectComponent(self, host.lattice, []).in_full
-            found = distinct_orientations(in_full, host.lattice, tolerance)
+            located = DefectComponent(self, host.lattice, []).located
+            found = distinct_orientations(located, host.lattice, tolerance)
         defects = [replace(self, p=self.p * share, **arguments) for share, arguments in found]
         for defect in defects:
             defect.comparison = self.comparison
@@ -244,7 +244,7 @@ class DefectComponent(Placement):
         super().__init__(disorder, lattice, earlier)
         self._added_by_name: dict[str, SiteInCell] = {}
         removed = [self._locate(site) for site in disorder.remove]
-        self.in_full = LocatedDefect(removed, disorder.add, [])
+        self.located = LocatedDefect(removed, disorder.add, [])
         """The defect with its sites looked up, and with a whole matrix for each value."""
         self.begin_defect(removed[0].site if removed else 0, disorder.p)
         for place in removed:
@@ -315,7 +315,7 @@ class DefectComponent(Placement):
             h = _onsite(label, value, count)
             s = None if overlap is None else _onsite(f"the overlap of {source!r}", overlap, count)
         (self.change if argument in ("shift", "changes") else self.set)(*ends, h, s)
-        self.in_full.blocks.append(LocatedBlock(argument, *ends, h, s))
+        self.located.blocks.append(LocatedBlock(argument, *ends, h, s))
 
 
 def _onsite(label: str, value: Complexes, orbitals: int) -> Complexes:

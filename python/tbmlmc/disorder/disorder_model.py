@@ -22,7 +22,7 @@ from .changes import Changes
 from .component import Alteration, Disorder, DisorderComponent, RandomVariables
 from .configuration import ARRAYS, Configuration, Rows, arrays_of, checked_pattern
 from .defect import Defect, DefectComponent
-from .isolated import isolated_defects, spoils_overlap
+from .isolated import IsolatedDefect, isolated_defects, require_positive_overlap
 from .matrices import require_matrix_room, supercell_matrix
 from .placement import Placement
 from .random_variables import VariableLayout
@@ -101,21 +101,19 @@ class DisorderModel(VariableLayout):
         self._widest = max(components, key=lambda c: c.min_size(), default=None)
         self.min_size = self._widest.min_size() if self._widest else 1
         self.extent = max((c.extent() for c in components), default=1)
-        self._require_positive_overlap()
+        self._isolated: dict[DisorderComponent, list[IsolatedDefect] | None] = {}
+        changes_overlap = (
+            self.changes and self.changes.alter_overlap
+        ) or self.additions.have_overlap
+        if changes_overlap and not self.lattice.is_large:
+            for component in self._placements:
+                require_positive_overlap(self.isolated_defects(component) or [], self.lattice)
 
-    def _require_positive_overlap(self) -> None:
-        """Refuse a local defect that makes S indefinite, which a T-matrix would not notice."""
-        changes_overlap = self.changes and self.changes.alter_overlap
-        if self.lattice.is_large or not (changes_overlap or self.additions.have_overlap):
-            return
-        for component in self._placements:
-            for defect in isolated_defects(component, self.additions.lattice) or ():
-                if spoils_overlap(defect, self.lattice):
-                    raise ValueError(
-                        "with one Defect in the crystal, the overlap matrix is not positive "
-                        "definite. Check its overlaps. If it comes from a supercell, keep more of "
-                        "them with a larger radius."
-                    )
+    def isolated_defects(self, component: DisorderComponent) -> list[IsolatedDefect] | None:
+        """Return a defect for each of a component's variables, or None if they are not discrete."""
+        if component not in self._isolated:
+            self._isolated[component] = isolated_defects(component, self.additions.lattice)
+        return self._isolated[component]
 
     def in_field(self, field: Field) -> "DisorderModel":
         """Return a copy in this magnetic field."""
@@ -260,16 +258,6 @@ class DisorderModel(VariableLayout):
             component.fill_stretch(
                 variables[..., self._variable_slices[component]], result, is_inside
             )
-        return self.defects_of(result)
-
-    def defects_between_leads(self, configuration: Configuration, margin: int) -> Defects:
-        """Return the defects of one wire, with so many clean periods before and after it."""
-        result = self._with_vacancies(
-            np.pad(configuration.vacant, [(margin, margin), (0, 0)])[None]
-        )
-        result.defects[0, margin:-margin] = configuration.defects
-        for name, array in arrays_of(result).items():
-            array[0, margin:-margin] = arrays_of(configuration)[name]
         return self.defects_of(result)
 
     def defects_of(self, configuration: Configuration) -> Defects:

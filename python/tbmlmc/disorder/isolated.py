@@ -56,7 +56,16 @@ def range_of(matrices: Sequence[scipy.sparse.csr_array], max_rank: int) -> Compl
     return np.eye(rows, dtype=complex) if rank == rows else vectors[:, :rank]
 
 
-def spoils_overlap(defect: IsolatedDefect, host: Lattice) -> bool:
+def require_positive_overlap(defects: Sequence[IsolatedDefect], host: Lattice) -> None:
+    """Refuse a defect that makes S indefinite, which a T-matrix would not notice."""
+    if any(_spoils_overlap(defect, host) for defect in defects):
+        raise ValueError(
+            "with one Defect in the crystal, the overlap matrix is not positive definite. Check "
+            "its overlaps. If it comes from a supercell, keep more of them with a larger radius."
+        )
+
+
+def _spoils_overlap(defect: IsolatedDefect, host: Lattice) -> bool:
     """Return whether the crystal's S is positive definite, but no longer with this defect.
 
     The inverse of S⁻¹ on the touched orbitals is the Schur complement of S onto them.

@@ -1,6 +1,5 @@
 """The images of a point defect under the space group of its host."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,8 +7,8 @@ import numpy as np
 import scipy
 
 from ..models import GEOMETRY, Lattice, PointOperation, approximate_symmetries
-from ..support import Complexes, Floats, in_3d, warn
-from .from_supercell import OVERLAP_ENERGY
+from ..support import Complexes, Floats, adjoint, in_3d, warn
+from .from_supercell import OVERLAP_ENERGY, assembled
 from .placement import SiteInCell
 
 # The added sites of two orientations coincide if they are nearer than this, in Å.
@@ -87,7 +86,7 @@ def _image(
         cell = operation.rotation @ place.cell + operation.shifts[place.site]
         return SiteInCell(int(operation.sites[place.site]), tuple(cell.tolist()))
 
-    def turned(block: Complexes, source: SiteInCell, target: SiteInCell) -> Complexes:
+    def rotated(block: Complexes, source: SiteInCell, target: SiteInCell) -> Complexes:
         if source.site < count:
             block = unitary[(lattice.site_slices[source.site],) * 2] @ block
         if target.site < count:
@@ -102,8 +101,8 @@ def _image(
                 argument,
                 moved(source),
                 moved(target),
-                turned(h, source, target),
-                None if s is None else turned(s, source, target),
+                rotated(h, source, target),
+                None if s is None else rotated(s, source, target),
             )
             for argument, source, target, h, s in defect.blocks
         ],
@@ -155,7 +154,7 @@ def _comparable(defect: LocatedDefect, lattice: Lattice) -> dict[tuple[SiteInCel
         forms[SiteInCell(sites + number, (0,) * lattice.dimension),] = levels[[0, -1]]
     for _, source, target, h, s in defect.blocks:
         both = np.array([h, 0 * h if s is None else OVERLAP_ENERGY * s])
-        for ends, block in ((source, target), both), ((target, source), both.conj().swapaxes(1, 2)):
+        for ends, block in ((source, target), both), ((target, source), adjoint(both)):
             added_axes = tuple(1 + axis for axis in (0, 1) if ends[axis].site >= sites)
             forms[ends] = np.sqrt(np.sum(np.abs(block) ** 2, added_axes)) if added_axes else block
     return forms | _self_energy(defect, lattice)
@@ -175,13 +174,8 @@ def _self_energy(defect: LocatedDefect, lattice: Lattice) -> dict[tuple[SiteInCe
     added = sum(counts.values())
     for block in blocks:
         counts |= dict(zip((block.source, block.target), block.h.shape, strict=True))
-    edges = np.cumsum([0, *counts.values()]).tolist()
-    rows = dict(zip(counts, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
-    h, s = whole = np.zeros((2, edges[-1], edges[-1]), complex)
-    for _, source, target, value, overlap in blocks:
-        both = np.array([value, 0 * value if overlap is None else overlap])
-        whole[:, rows[source], rows[target]] = both
-        whole[:, rows[target], rows[source]] = both.conj().swapaxes(1, 2)
+    whole, rows = assembled([(b.source, b.target, b.h, b.s) for b in blocks], counts)
+    h, s = whole
     if not whole[:, :added, added:].any():
         return {}
     h[:added, :added] += scipy.linalg.block_diag(*onsite)

@@ -168,7 +168,8 @@ class Planner:
             reason = reasons.NO_SIGNAL if self._goal.relative else reasons.NO_VARIATION
             return Stop(reason.format(cells=self.pilot.cells) + reasons.SEARCH_ON)
         factor = self.error_model.bias_factor()
-        limit = self._goal.max_solver_bias(self.error_model.tolerance()) / factor
+        allowed = self._goal.max_solver_bias(self.error_model.tolerance())
+        limit = allowed / factor if factor else math.inf
         follows_samples = self._goal.relative or factor != 1
         if follows_samples and 0 < _MIN_TIGHTENING * limit < self._run.state.largest_bias:
             self._run.state.largest_bias = limit

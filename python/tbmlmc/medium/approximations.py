@@ -22,9 +22,8 @@ from ..disorder import (
     Placement,
     SmoothPotential,
     SubstitutionComponent,
-    isolated_defects,
 )
-from .occupant import Needs, States, occupant_of, states_of
+from .occupant import RequiredChanges, States, occupant_of, states_of
 from .scatterer import Scatterer
 
 # A site that is always vacant would need an infinite self-energy, so it has this probability.
@@ -53,7 +52,9 @@ def smooth_potentials(disorder_model: DisorderModel, name: str) -> list[SmoothPo
     return found if name in ("auto", "born") else []
 
 
-def approximation_for(disorder_model: DisorderModel, name: str, needs: Needs) -> Approximation:
+def approximation_for(
+    disorder_model: DisorderModel, name: str, needs: RequiredChanges
+) -> Approximation:
     """Return the approximation of this name. "auto" takes the CPA wherever that is possible."""
     builders = {"cpa": _site_scatterers, "dilute": _dilute_scatterers}
     components = list(disorder_model.components)
@@ -74,7 +75,7 @@ def _defects_of(
     component: DisorderComponent, disorder_model: DisorderModel
 ) -> list[IsolatedDefect]:
     """Return those of a component's defects that can occur and that change something."""
-    defects = isolated_defects(component, disorder_model.additions.lattice)
+    defects = disorder_model.isolated_defects(component)
     if defects is None:
         raise _Unsuited(
             f"the effective medium does not support {component.input_class.__name__}, whose random "
@@ -84,7 +85,7 @@ def _defects_of(
 
 
 def _dilute_scatterers(
-    disorder_model: DisorderModel, components: list[DisorderComponent], needs: Needs
+    disorder_model: DisorderModel, components: list[DisorderComponent], needs: RequiredChanges
 ) -> list[Scatterer]:
     scatterers = []
     given = disorder_model.additions.lattice, disorder_model.lattice.orbitals, needs
@@ -98,7 +99,7 @@ def _dilute_scatterers(
 
 
 def _site_scatterers(
-    disorder_model: DisorderModel, components: list[DisorderComponent], _: Needs
+    disorder_model: DisorderModel, components: list[DisorderComponent], _: RequiredChanges
 ) -> list[Scatterer]:
     lattice = disorder_model.lattice
     # For each site: groups of defects, which are independent of each other. Within a group they
@@ -131,7 +132,13 @@ def _site_scatterers(
         orbitals = [Orbital(home, number) for number in range(rows.start, rows.stop)]
         states = States(orbitals, np.eye(len(orbitals), dtype=complex))
         occupants = [
-            occupant_of(defect, states, disorder_model.additions.lattice, lattice.orbitals, Needs())
+            occupant_of(
+                defect,
+                states,
+                disorder_model.additions.lattice,
+                lattice.orbitals,
+                RequiredChanges(),
+            )
             for defect in _combinations(list(groups[site].values()))
         ]
         scatterers.append(Scatterer(states, occupants, distributions.get(site)))

@@ -6,11 +6,11 @@ own from their exact T-matrix. See J. M. Ziman, Electrons and Phonons (Oxford, 1
 """
 
 import numpy as np
-import scipy
 
 from ..disorder import SmoothPotential
 from ..observables import FermiWindowRequest, Request, ScatteringRateRequest
 from ..support import Floats, Integers, warn
+from .damped_solve import damped_solve
 from .fermi_surface import FermiSurface, FermiSurfaces
 from .golden_rule import GoldenRule, States
 from .integral import EnergyIntegral, NodeValues
@@ -132,11 +132,8 @@ def _mean_free_paths(
     transport = np.maximum(outwards - forwards, 0)
     damping = _DAMPING * _DAMPING_FACTOR**stage * transport + _MIN_RATE
     rates *= -surface.weights
-    np.fill_diagonal(rates, outwards + damping)
-    factors = scipy.linalg.lu_factor(rates, overwrite_a=True, check_finite=False)
-    paths = scipy.linalg.lu_solve(factors, surface.velocities[:, axis], check_finite=False)
-    # One step of iterative refinement leaves an error of second order in the damping.
-    return paths + scipy.linalg.lu_solve(factors, damping * paths, check_finite=False), transport
+    np.fill_diagonal(rates, outwards)
+    return damped_solve(rates, surface.velocities[:, axis], damping), transport
 
 
 class BornRates(RateIntegral):

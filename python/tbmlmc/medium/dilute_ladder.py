@@ -14,7 +14,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ..support import Complexes, Floats
+from ..support import Complexes, Floats, adjoint
+from .damped_solve import damped_solve
 from .mixing import imaginary_part
 from .scatterer import Environment
 from .self_energy import MAX_LADDER_PAIRS, Medium
@@ -36,13 +37,7 @@ _DAMPING, _DAMPING_FACTOR = 2e-3, 0.5
 
 def solve_ladder(rungs: Complexes, source: Complexes, stage: int) -> Complexes:
     """Return the solution of x = source + rungs @ x, with the conserved charge damped."""
-    damping = _DAMPING * _DAMPING_FACTOR**stage
-    factors = scipy.linalg.lu_factor((1 + damping) * np.eye(len(rungs)) - rungs, check_finite=False)
-    solution = scipy.linalg.lu_solve(factors, source, check_finite=False)
-    # One step of iterative refinement leaves an error of second order in the damping.
-    return np.asarray(
-        solution + damping * scipy.linalg.lu_solve(factors, solution, check_finite=False)
-    )
+    return damped_solve(np.eye(len(rungs)) - rungs, source, _DAMPING * _DAMPING_FACTOR**stage)
 
 
 def ladder_states(medium: Medium, around: Environment) -> tuple[list[LadderStates], Floats]:
@@ -61,8 +56,8 @@ def ladder_states(medium: Medium, around: Environment) -> tuple[list[LadderState
         is_present = weights > _MIN_WEIGHT * np.abs(weights).max(axis=1, keepdims=True)
         roots = np.sqrt(np.where(is_present, weights, 0))[:, None]
         root, inverse_root = vectors * roots, vectors / np.where(roots, roots, np.inf)
-        t = _adjoint(root) @ scatterer.mean_t_matrix(part) @ root
-        squares, directions = np.linalg.eigh(t @ _adjoint(t) + _adjoint(t) @ t)
+        t = adjoint(root) @ scatterer.mean_t_matrix(part) @ root
+        squares, directions = np.linalg.eigh(t @ adjoint(t) + adjoint(t) @ t)
         totals = np.abs(squares).sum(axis=1, keepdims=True) + np.finfo(float).tiny
         # Each rung is smaller by the defects' share of the width Γ + η. By the optical theorem, Γ
         # is the following, if a Bloch state has its whole weight on every cell that the defect
@@ -78,7 +73,7 @@ def ladder_states(medium: Medium, around: Environment) -> tuple[list[LadderState
         if count < len(t[0]):
             dropped = np.maximum(dropped, tails[:, -count - 1])
         kept = directions[:, :, -count:]
-        found.append(LadderStates(basis=root @ kept, dual=_adjoint(inverse_root @ kept)))
+        found.append(LadderStates(basis=root @ kept, dual=adjoint(inverse_root @ kept)))
     return found, dropped
 
 
@@ -95,7 +90,7 @@ def dilute_vertex_sum(
     `bases` are those of `ladder_states` at that energy, and the concentrations are multiplied by
     `p_scale`.
     """
-    second = _adjoint if is_advanced else np.asarray
+    second = adjoint if is_advanced else np.asarray
     zone, total, vertices, sources, sinks = medium.zone, 0j, [], [], []
     forward, backward = zone.by_scatterer(products.forward), zone.by_scatterer(products.backward)
     for index, (scatterer, block) in enumerate(zip(medium.scatterers, zone.blocks, strict=True)):
@@ -108,7 +103,7 @@ def dilute_vertex_sum(
         if occupant.velocity:
             change = occupant.velocity[0] - part.z[0].real * occupant.velocity[1]
             left, right = np.eye(len(g)) + whole_t @ g, np.eye(len(g)) + g @ whole_t
-            left_2, right_2 = (_adjoint(right), _adjoint(left)) if is_advanced else (left, right)
+            left_2, right_2 = (adjoint(right), adjoint(left)) if is_advanced else (left, right)
             source += p * (left @ change @ right_2)[:n, :n]
             of_change = p * (left_2 @ change @ right)[:n, :n]
             sink += of_change
@@ -116,14 +111,10 @@ def dilute_vertex_sum(
             total += p * np.trace(change @ right @ g @ change @ second(right @ g))
         total += np.sum(backward[index] * source)
         basis = bases[index] if bases else np.eye(n, dtype=complex)
-        t, source, sink = (_adjoint(basis) @ matrix @ basis for matrix in (t, source, sink))
+        t, source, sink = (adjoint(basis) @ matrix @ basis for matrix in (t, source, sink))
         vertices.append(p * np.kron(t, second(t).T))
         sources.append(source.ravel())
         sinks.append(sink.T.ravel())
     rungs = scipy.linalg.block_diag(*vertices) @ products.ladder
     vertex = solve_ladder(rungs, np.concatenate(sources), around.stage)
     return float((total + np.concatenate(sinks) @ products.ladder @ vertex).real)
-
-
-def _adjoint(matrices: Complexes) -> Complexes:
-    return matrices.conj().swapaxes(-2, -1)

@@ -26,7 +26,7 @@ from ..support import FilePath, OutOfTime, activity, checks, machine, warn
 from .approximations import approximation_for, smooth_potentials
 from .born import born_integral
 from .integral import EnergyIntegral
-from .occupant import Needs
+from .occupant import RequiredChanges
 from .rates import RateIntegral
 from .refinement import Estimate, Refinement, allowed_error, rms
 from .self_energy import Medium
@@ -172,7 +172,9 @@ class EffectiveMedium(Estimator):
         else:
             self._integral = integral = _integral_for(self._request, share)
         axis = integral.current_axis
-        needs = Needs(axis if integral.needs_velocities else None, integral.resolves_orbitals)
+        needs = RequiredChanges(
+            axis if integral.needs_velocities else None, integral.resolves_orbitals
+        )
         self._approximation = approximation_for(disorder_model, name, needs)
         scatterers = self._approximation.scatterers
         zone = Zone(lattice, scatterers, threads, axis, integral.resolves_orbitals)

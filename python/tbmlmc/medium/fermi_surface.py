@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from ..models import Lattice, ZoneMeshes, unique_cells
-from ..support import Complexes, Floats, Integers
+from ..support import Complexes, Floats, Integers, adjoint
 
 # Stage 0 has at least this many points, in two and in three dimensions. Each stage divides the
 # spacing by √2, which halves the error.
@@ -137,8 +137,8 @@ class FermiSurfaces:
             h = np.tensordot(phases, blocks.hamiltonian, 1)
             if self._lattice.has_overlap:
                 s = np.tensordot(phases, blocks.overlap, 1)
-                inverse = np.linalg.inv(np.linalg.cholesky(s[:, 0])).conj().swapaxes(1, 2)
-                levels, vectors = np.linalg.eigh(inverse.conj().swapaxes(1, 2) @ h[:, 0] @ inverse)
+                inverse = adjoint(np.linalg.inv(np.linalg.cholesky(s[:, 0])))
+                levels, vectors = np.linalg.eigh(adjoint(inverse) @ h[:, 0] @ inverse)
                 vectors = inverse @ vectors
                 moved = (
                     h[:, 1:] @ vectors[:, None] - s[:, 1:] @ (vectors * levels[:, None])[:, None]

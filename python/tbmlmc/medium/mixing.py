@@ -6,7 +6,7 @@ causal, so an extrapolation is dropped if it takes away most of the states' widt
 
 import numpy as np
 
-from ..support import Complexes, Floats, Integers
+from ..support import Complexes, Floats, Integers, adjoint
 
 # These numbers are customary or cautious guesses. An extrapolation uses this many earlier steps,
 # and the first few steps are plain ones.
@@ -27,7 +27,7 @@ def norms(matrices: Complexes) -> Floats:
 
 def imaginary_part(matrices: Complexes) -> Complexes:
     """Return the Hermitian matrices (M - M†)/2i."""
-    return (matrices - matrices.conj().swapaxes(1, 2)) / 2j
+    return (matrices - adjoint(matrices)) / 2j
 
 
 def made_causal(self_energy: Complexes) -> Complexes:
@@ -35,7 +35,7 @@ def made_causal(self_energy: Complexes) -> Complexes:
     if not self_energy.size:
         return self_energy
     values, vectors = np.linalg.eigh(imaginary_part(self_energy))
-    excess = vectors * np.maximum(values, 0)[:, None] @ vectors.conj().swapaxes(1, 2)
+    excess = vectors * np.maximum(values, 0)[:, None] @ adjoint(vectors)
     return self_energy - 1j * excess
 
 

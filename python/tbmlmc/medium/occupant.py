@@ -18,7 +18,7 @@ MAX_STATES = 200
 """A defect that changes more independent states is refused. A k-point would take a millisecond."""
 
 
-class Needs(NamedTuple):
+class RequiredChanges(NamedTuple):
     """What an observable needs of a defect, besides its T-matrix."""
 
     velocity_axis: int | None = None
@@ -78,7 +78,11 @@ class Occupant(NamedTuple):
 
 
 def occupant_of(
-    defect: IsolatedDefect, states: States, lattice: Lattice, host_orbitals: int, needs: Needs
+    defect: IsolatedDefect,
+    states: States,
+    lattice: Lattice,
+    host_orbitals: int,
+    needs: RequiredChanges,
 ) -> Occupant:
     """Write a defect in the basis of these states, which must span all that it changes.
 
@@ -102,7 +106,9 @@ def occupant_of(
     )
 
 
-def states_of(defect: IsolatedDefect, lattice: Lattice, host_orbitals: int, needs: Needs) -> States:
+def states_of(
+    defect: IsolatedDefect, lattice: Lattice, host_orbitals: int, needs: RequiredChanges
+) -> States:
     """Return as few states as span a defect. Changed hoppings touch far more orbitals than that.
 
     A removed orbital is a state by itself. With `resolves_orbitals`, so is one whose overlap
@@ -125,7 +131,7 @@ def states_of(defect: IsolatedDefect, lattice: Lattice, host_orbitals: int, need
 
 
 def _matrices(
-    defect: IsolatedDefect, orbitals: Sequence[Orbital], lattice: Lattice, needs: Needs
+    defect: IsolatedDefect, orbitals: Sequence[Orbital], lattice: Lattice, needs: RequiredChanges
 ) -> list[scipy.sparse.csr_array]:
     """Return the changes of H and S, and for a velocity both again times each bond's length."""
     matrices = defect.matrices(orbitals)

@@ -8,7 +8,7 @@ import scipy
 
 from ..disorder import Distribution
 from ..models import is_time_reversal_even
-from ..support import Complexes, Floats
+from ..support import Complexes, Floats, adjoint
 from .occupant import Occupant, States
 from .random_energies import RandomEnergies
 
@@ -119,7 +119,7 @@ class Scatterer:
                 terms = np.concatenate([terms, residues])
                 weights = np.eye(size + 1, dtype=complex)
                 weights[1:, 1:] = self._histogram(around.stage).covariances(values[0], is_advanced)
-            seconds = terms.conj().swapaxes(1, 2) if is_advanced else terms
+            seconds = adjoint(terms) if is_advanced else terms
             weighted = np.tensordot(occupant.probability * weights, seconds, 1)
             vertex += np.tensordot(terms, weighted, (0, 0)).transpose(0, 3, 1, 2)
         return vertex.reshape(size**2, size**2)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from ..support import Complexes, Floats, machine
+from ..support import Complexes, Floats, adjoint, machine
 from .lattice import Lattice
 from .sparse_blocks import STEPS_OF_GENERIC_K
 
@@ -41,7 +41,7 @@ def all_bands(lattice: Lattice, points: Floats) -> Floats:
             _require_positive(np.linalg.eigvalsh(s)[:, 0], chunk)
             # With S = L L†, the ordinary eigenvalues of L⁻¹ H L⁻† are the generalised ones.
             inverse_factor = np.linalg.inv(np.linalg.cholesky(s))
-            h = inverse_factor @ h @ inverse_factor.conj().swapaxes(1, 2)
+            h = inverse_factor @ h @ adjoint(inverse_factor)
         energies[start : start + step] = np.linalg.eigvalsh(h)
     return energies
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import Complexes, Flags, activity, checks, warn
+from ..support import Complexes, Flags, activity, adjoint, checks, warn
 from .lattice import Site
 from .model import Model
 from .naming import with_labels
@@ -234,7 +234,7 @@ def from_sisl(
         phases = np.exp(-2j * np.pi * cells @ (cells / counts).T) / len(cells)
         blocks = np.tensordot(phases, matrices, 1).round(_SISL_DECIMALS)
         # Reversing the list of cells takes each R to -R.
-        partners = blocks[::-1].conj().swapaxes(1, 2)
+        partners = adjoint(blocks[::-1])
         if np.abs(blocks - partners).max() <= _SISL_ASYMMETRY * max(np.abs(blocks).max(), 1):
             blocks = (blocks + partners) / 2
         return dict(zip(map(tuple, cells[:, axes].tolist()), blocks, strict=True))

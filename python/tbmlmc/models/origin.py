@@ -41,7 +41,7 @@ class Origin:
     primitive_cells: Floats | None = None
     """For each orbital, the origin of that primitive cell, in the model's reduced coordinates."""
     angles: Floats | None = None
-    """For each orbital, the angle in radians by which it and its spin are turned about z."""
+    """For each orbital, the angle in radians by which it and its spin are rotated about z."""
 
     def angles_of(self, orbitals: int) -> Floats:
         """Return `angles` for a model with so many orbitals, with zeros where none is known."""

@@ -277,7 +277,10 @@ def _direction(lattice: Lattice, direction: str | Sequence[int]) -> Integers:
 
 
 def _complement(along: Integers) -> Integers:
-    """Return a lattice vector that spans a primitive cell together with `along`."""
+    """Return a lattice vector that spans a primitive cell together with `along`.
+
+    Stored checkpoints of ribbons depend on which of the many such vectors this is.
+    """
     steps = range(-abs(along).max(), abs(along).max() + 1)
     candidates = itertools.product(steps, repeat=2)
     return next(np.array(c) for c in candidates if along[0] * c[1] - along[1] * c[0] == 1)

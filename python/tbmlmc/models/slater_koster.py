@@ -65,7 +65,7 @@ def pz_hoppings(lattice: Lattice, pairs: Pairs) -> tuple[Pairs, Floats]:
 def chalcogen_hoppings(lattice: Lattice, pairs: Pairs) -> tuple[Pairs, Complexes]:
     """Return the bonds between chalcogen atoms, and their blocks over p_z, p_x and p_y.
 
-    Each atom's orbitals and spins are turned with its layer. Between S and Se we take the mean of
+    Each atom's orbitals and spins are rotated with its layer. Between S and Se we take the mean of
     the two elements' hoppings, which is our own assumption.
     """
     elements = np.array([site.element or "" for site in lattice.sites])
@@ -97,7 +97,7 @@ def chalcogen_hoppings(lattice: Lattice, pairs: Pairs) -> tuple[Pairs, Complexes
 
 
 def _orbital_axes(angles: Floats) -> Floats:
-    """Return, as rows, the directions of p_z, p_x and p_y after a turn about z by each angle."""
+    """Return, as rows, the directions of p_z, p_x and p_y, rotated about z by each angle."""
     cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
     axes = np.array([[zero, zero, zero + 1], [cos, sin, zero], [-sin, cos, zero]])
     return np.moveaxis(axes, -1, 0)

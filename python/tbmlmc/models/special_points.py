@@ -60,7 +60,7 @@ def _from_ase(rows: tuple[tuple[float, ...], ...]) -> SpecialPoints | None:
     from ase.lattice import identify_lattice
 
     vectors, d = np.array(rows), len(rows)
-    # ASE wants a sheet to lie in the xy plane. This is the same lattice, turned and scaled.
+    # ASE wants a sheet to lie in the xy plane. This is the same lattice, rotated and scaled.
     upright = np.linalg.cholesky(vectors @ vectors.T)
     upright *= _TYPICAL_LENGTH / np.linalg.det(upright) ** (1 / d)
     try:

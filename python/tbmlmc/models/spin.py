@@ -124,7 +124,7 @@ def spin_matrix(lattice: Lattice, axis: str) -> Complexes:
     )
     matrix = basis.matrix(axis)
     if origin.angles is not None and (axis := checks.choice("axis", axis, "xyz")) != "z":
-        # The spins of a turned layer are stored along its own axes.
+        # The spins of a rotated layer are stored along its own axes.
         angles = origin.angles_of(lattice.orbitals)[:, None] * (-1 if axis == "x" else 1)
         other = basis.matrix("y" if axis == "x" else "x")
         matrix = np.cos(angles) * matrix + np.sin(angles) * other

@@ -1,4 +1,4 @@
-"""Stacks of layers that share a lattice, once they are turned and strained."""
+"""Stacks of layers that share a lattice, once they are rotated and strained."""
 
 import re
 from collections import defaultdict
@@ -74,11 +74,11 @@ def stack(
     vectors : array_like of shape (dimension, components), optional
         Lattice vectors that all layers share, in Å. The default is those of the first layer.
     angles : array_like of shape (layers,), optional
-        The angle in degrees by which each layer is first turned about the z axis. Its orbitals and
-        spins turn with it, so your own `hopping` must return its matrices in those turned bases.
+        The angle in degrees by which each layer is first rotated about the z axis. Its orbitals and
+        spins rotate with it, so your own `hopping` must return its matrices in those rotated bases.
     strain : float, default 0
         The largest strain, such as 0.02 for 2%, by which a layer may be stretched, sheared or
-        turned to fit the shared vectors. Only its geometry changes, and not its own hoppings.
+        rotated to fit the shared vectors. Only its geometry changes, and not its own hoppings.
     offsets : array_like of shape (layers,), optional
         A band offset for each layer in eV, which shifts all its levels.
 
@@ -111,16 +111,18 @@ def stack(
         raise ValueError("shifts must have a row (x, y, z) for each of one or more layers.")
     for layer in layers:
         checks.instance("a layer", layer, Model, "tb.graphene()")
-    turns = np.radians(_one_for_each("angles", angles, len(layers)))
+    radians = np.radians(_one_for_each("angles", angles, len(layers)))
     energies = _one_for_each("offsets", offsets, len(layers))
     if (strain := checks.non_negative("strain", strain)) > _MAX_STRAIN:
         raise ValueError(f"strain must be at most {_MAX_STRAIN}. Give 2% as 0.02.")
     # Layers without a lattice can only be taken to share the same one.
-    is_reshaped = vectors is not None or turns.any() or strain
+    is_reshaped = vectors is not None or radians.any() or strain
     if is_reshaped or not all("vectors" in layer.lattice.missing for layer in layers):
         for layer in layers:
             layer.lattice.require("vectors")
-    lattices = [_turned(layer.lattice, turn) for layer, turn in zip(layers, turns, strict=True)]
+    lattices = [
+        _rotated(layer.lattice, angle) for layer, angle in zip(layers, radians, strict=True)
+    ]
     shared = lattices[0].vectors if vectors is None else Model(vectors).vectors
     parts, names, rotations = [], [], np.zeros(len(layers))
     for n, lattice in enumerate(lattices):
@@ -128,7 +130,7 @@ def stack(
         part = copied(fitted, basis, shared, _copies_of_layer(fitted, n + 1, cells_inside(basis)))
         parts.append(_with_offset(moved(part, part.positions + translations[n]), energies[n]))
         names.append(layers[n].name + (f" strained by {100 * used:.2g}%" if used else ""))
-    _require_same_twists(turns, rotations)
+    _require_same_twists(radians, rotations)
     if len(layers) > 1 and any("layer2" in s.labels for one in lattices for s in one.sites):
         warn(
             'a layer is itself a stack, so "layer1" and "layer2" now choose sites at both levels. '
@@ -148,15 +150,17 @@ def _one_for_each(name: str, values: ArrayLike | None, layers: int) -> Floats:
     return numbers
 
 
-def _turned(lattice: Lattice, angle: float) -> Lattice:
-    """Turn a layer about z. Its matrices stay as they are, since its orbitals turn with it."""
+def _rotated(lattice: Lattice, angle: float) -> Lattice:
+    """Turn a layer about z. Its matrices stay as they are, since its orbitals angle with it."""
     if not angle:
         return lattice
     cos, sin = np.cos(angle), np.sin(angle)
     rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-    turned = moved(lattice, lattice.positions @ rotation, lattice.vectors @ rotation)
-    turned.origin = replace(turned.origin, angles=turned.origin.angles_of(turned.orbitals) + angle)
-    return turned
+    rotated = moved(lattice, lattice.positions @ rotation, lattice.vectors @ rotation)
+    rotated.origin = replace(
+        rotated.origin, angles=rotated.origin.angles_of(rotated.orbitals) + angle
+    )
+    return rotated
 
 
 def _fitted(
@@ -164,7 +168,7 @@ def _fitted(
 ) -> tuple[Lattice, Integers, float, float]:
     """Return a layer that fits the shared vectors, and those vectors in units of its own.
 
-    The last two numbers are the strain of the fit, and the angle by which it turns the layer.
+    The last two numbers are the strain of the fit, and the angle by which it radians the layer.
     """
     inverse = np.linalg.pinv(lattice.vectors)
     basis, advice = np.rint(shared @ inverse), "Pass a lattice that all layers share as vectors=."
@@ -190,9 +194,9 @@ def _fitted(
     )
 
 
-def _require_same_twists(turns: Floats, rotations: Floats) -> None:
+def _require_same_twists(radians: Floats, rotations: Floats) -> None:
     """Raise a ValueError if fitting the layers has changed an angle that the user asked for."""
-    for n, (twist, change) in enumerate(zip(np.diff(turns), np.diff(rotations), strict=True)):
+    for n, (twist, change) in enumerate(zip(np.diff(radians), np.diff(rotations), strict=True)):
         if twist and abs(change) > _MAX_CHANGE_OF_TWIST * abs(twist):
             raise ValueError(
                 f"in the shared cell, the angle between the layers {n + 1} and {n + 2} would be "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..disorder import DisorderModel
 from ..models import quasi_random_k
-from ..support import Floats, reproducible
+from ..support import Floats, adjoint, reproducible
 from .band_sample import BandSample
 from .primitives import IndirectLines, VelocityTrace
 
@@ -63,7 +63,7 @@ def weak_line_strengths(
         along = positions[:, axis]
         bonds = (blocks.cells @ lattice.vectors)[:, axis, None, None] + along - along[:, None]
         velocity = np.tensordot(phases, 1j * bonds * blocks.hamiltonian, 1)
-        squares = np.maximum(squares, np.abs(states.conj().swapaxes(1, 2) @ velocity @ states) ** 2)
+        squares = np.maximum(squares, np.abs(adjoint(states) @ velocity @ states) ** 2)
     # Disorder mixes each state with the others of its band, so whole bands count.
     can_be_full = levels.min(axis=0) < chemical_potentials.max() + potential + width
     can_be_empty = levels.max(axis=0) > chemical_potentials.min() - potential - width

@@ -65,8 +65,8 @@ class LocalizationLength(Observable):
 
     The transmission of a long wire falls as ⟨ln T⟩ = -2L/ξ, so 1/ξ is the smallest Lyapunov
     exponent of its transfer matrix. The model must have one periodic direction. The tolerance and
-    the error bars are for ξ itself. A sample of size N lets the solutions settle over N periods,
-    and measures their decay over N more.
+    the error bars are for ξ itself. A sample of size N discards N periods, in which the solutions
+    depend on their start, and measures their decay over N more.
 
     Where ξ is too long to measure, as for a protected edge state, the value is a lower bound and
     its `stderr` is NaN. The run then warns, and does not count as converged.

@@ -48,7 +48,7 @@ def draw_panel_per_curve(
             if n < len(own):
                 draw_curve(panel, own[n], literal(str(label)), result, options)
         name = names if curve is first else curve.name
-        if first.details.companions:
+        if first.details.other_curves:
             name = f"{names}, {curve.name}"
         if first.details.channels and first.details.axis != "energy":
             name = f"{names} at {curve.name}"
@@ -111,7 +111,7 @@ def _pristine(result: Result, step: float | None, threads: int | None) -> list[F
     if details.request_class is None:
         return []
     if issubclass(details.request_class, WireRequest):
-        return _open_channels(result) if details.companions else []
+        return _open_channels(result) if details.other_curves else []
     try:
         crystal = stored_crystal(details.description, result.field, threads)
     except NeedsEffectiveMedium:

@@ -51,12 +51,12 @@ class FunctionOfAverages(ABC):
         return None
 
     @property
-    def companions(self) -> dict[str, "FunctionOfAverages"]:
+    def other_curves(self) -> dict[str, "FunctionOfAverages"]:
         """Further functions of the same averages, which the result shows beside the values."""
         return {}
 
     def reported(self, values: Floats, stderr: Floats) -> tuple[Floats, Floats]:
-        """Return what a companion shows for these values, with its standard error."""
+        """Return what one of `other_curves` shows for these values, with its standard error."""
         return values, stderr
 
     def lower_bounds(self, averages: Floats, stderr: Floats, size: int) -> Floats | None:
@@ -216,7 +216,7 @@ class ConductanceMoments(FunctionOfAverages):
         return scipy.sparse.hstack([scipy.sparse.diags(row) for row in slopes])
 
     @property
-    def companions(self) -> dict[str, FunctionOfAverages]:
+    def other_curves(self) -> dict[str, FunctionOfAverages]:
         return {name: replace(self, statistic=name) for name in ("typical", "fluctuation")}
 
     def caveat(self, averages: Floats) -> str | None:
@@ -258,10 +258,6 @@ class DecayLength(FunctionOfAverages):
 
     def jacobian(self, averages: Floats) -> Any:
         return scipy.sparse.diags(-(self.value(averages) ** 2) * (averages * self.longest > 1))
-
-    def bias_factor(self, averages: Floats) -> float:
-        """The solver has no bias, and the slope may be zero."""
-        return 1.0
 
     def lower_bounds(self, averages: Floats, stderr: Floats, size: int) -> Floats:
         """A short sample overestimates the rate, so the inverse of a high rate is a bound."""

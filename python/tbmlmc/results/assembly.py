@@ -29,11 +29,11 @@ def result_of(
     if columns := state.quantity.ordinary_columns:
         ordinary = np.array(_sum_of_levels(levels))[:, columns]
     function, sampled = state.quantity.function, levels
-    levels, companions = levels_of_values(function, sampled), {}
+    levels, other_curves = levels_of_values(function, sampled), {}
     if function:
-        companions = {
+        other_curves = {
             name: np.array(other.reported(*_sum_of_levels(levels_of_values(other, sampled))))
-            for name, other in function.companions.items()
+            for name, other in function.other_curves.items()
         }
         if caveat := function.caveat(_sum_of_levels(sampled)[0]):
             warn(caveat)
@@ -47,7 +47,7 @@ def result_of(
     mean, stderr = _sum_of_levels(levels)
     quantity = state.quantity.with_width(len(mean))
     details = _details(quantity, state.problem, explored=tuple(explored), ordinary=ordinary)
-    details = replace(details, companions=companions)
+    details = replace(details, other_curves=other_curves)
     return Result(
         name=quantity.name,
         unit=quantity.unit,
@@ -137,7 +137,7 @@ def _details(
         point_axis=quantity.point_axis,
         ordinary=ordinary,
         approximation=approximation,
-        companions={},
+        other_curves={},
     )
 
 

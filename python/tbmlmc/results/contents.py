@@ -138,7 +138,7 @@ class Details:
     """The unit of the energies, which is "eV" unless they are carrier densities."""
     approximation: str | None
     """For an effective medium, its key in `APPROXIMATIONS`."""
-    companions: dict[str, Floats]
+    other_curves: dict[str, Floats]
     """For a conductance, the further curves by name, each as two rows: values and errors."""
 
     @property

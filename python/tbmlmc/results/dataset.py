@@ -40,7 +40,7 @@ def dataset_of(result: ResultFields) -> Any:
     if details.ordinary is not None:
         arrays["ordinary_dos"] = details.ordinary[0], "ordinary DoS"
         arrays["ordinary_dos_stderr"] = details.ordinary[1], f"{error} of the ordinary DoS"
-    for name, (values, errors) in details.companions.items():
+    for name, (values, errors) in details.other_curves.items():
         arrays |= {name: (values, name), f"{name}_stderr": (errors, f"{error} of the {name} value")}
     variables = {
         key: (

@@ -109,8 +109,8 @@ class Result(ResultFields):
         is empty for other observables. Each curve has `name`, `unit`, `energies`, `mean` and
         `stderr`.
         """
-        if companions := self.details.companions:
-            curves = {"mean": np.array([self.mean, self.stderr]), **companions}
+        if other_curves := self.details.other_curves:
+            curves = {"mean": np.array([self.mean, self.stderr]), **other_curves}
             return {name: Curve(name, self.unit, self.energies, *x) for name, x in curves.items()}
         labels = self.details.channels
         shape = 3, len(labels) or 1, -1

@@ -15,7 +15,7 @@ RESULT_VERSION = 3
 # Files of version 1 lack these details.
 _VERSION_1_DEFAULTS = {"field": 0.0, "points": None, "point_axis": "", "ordinary": None}
 # Files of versions 1 and 2 lack these.
-_VERSION_2_DEFAULTS: dict[str, Any] = {"axis_unit": "eV", "approximation": None, "companions": {}}
+_VERSION_2_DEFAULTS: dict[str, Any] = {"axis_unit": "eV", "approximation": None, "other_curves": {}}
 _POINT_COLUMNS = {
     "k": [f"k{axis} [reduced]" for axis in "123"],
     "position": [f"{axis} [angstrom]" for axis in "xyz"],

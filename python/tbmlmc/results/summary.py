@@ -59,7 +59,7 @@ def _problem_lines(result: ResultFields) -> list[str]:
         lines += [f"{details.point_axis}: {details.curve_count} {noun}"]
     if len(result.mean) == 1:
         lines += [f"{result.mean[0]:.6g} ± {_scientific(result.stderr[0])}"]
-        for name, ((value,), (error,)) in details.companions.items():
+        for name, ((value,), (error,)) in details.other_curves.items():
             lines += [f"{name}: {value:.6g} ± {_scientific(error)}"]
     if details.approximation:
         method = f"NOT EXACT: this is the {APPROXIMATIONS[details.approximation]}"

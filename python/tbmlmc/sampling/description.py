@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..disorder import DISORDERS, Configuration, Defect
+from ..disorder import DISORDERS, Configuration
 from ..models import KPOINTS, KPath, Model, Origin, Site, SparseBlocks, route_through
 from ..observables import OBSERVABLES, Function, SpectralFunction, lattice_of_k
 from ..support import Floats, Input
@@ -29,6 +29,9 @@ _LATER_DEFAULTS = {
     "layer": None,
     "changes": (),
 }
+# Stored problems lack these arguments, and must still compare as equal to those that leave them
+# unset.
+_OMITTED_UNLESS_SET = ("field", "antisymmetric", "random_k", "changes")
 # The digests in stored checkpoints are those of dense matrices. They are kept up to this many
 # elements, which take 1.6 GB, since earlier releases could hardly run larger models.
 _MAX_DENSE_DIGEST = 5e7
@@ -47,28 +50,15 @@ def _arguments(item: Any) -> dict[str, Any]:
     return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
 
 
-def fields_of(item: Any) -> dict[str, Any]:
+def description_of(item: Any) -> dict[str, Any]:
     """Return the description of each argument of a dataclass, such as a `Problem`."""
     described = {}
     for name, value in _arguments(item).items():
         if isinstance(item, Function) and callable(value):
             described[name] = _code(value, fingerprint(value, _as_data, item.ignore))
-        elif not (isinstance(item, Defect) and name == "changes" and not value):
-            # Stored defects lack that key, and must still compare as equal.
+        elif not (name in _OMITTED_UNLESS_SET and not value):
             described[name] = describe(value)
     return described
-
-
-def description_of(problem: Any) -> dict[str, Any]:
-    """Return the description of a `Problem`."""
-    description = fields_of(problem)
-    # Stored problems may lack these keys at their defaults, and must still compare as equal.
-    if not problem.field:
-        del description["field"]
-    for option in ("antisymmetric", "random_k"):
-        if description["observable"].get(option) is False:
-            del description["observable"][option]
-    return description
 
 
 def describe(item: Any) -> Any:
@@ -83,7 +73,7 @@ def describe(item: Any) -> Any:
     if dataclasses.is_dataclass(item):
         for kind, cls in _classes().items():
             if type(item) is cls:
-                return {"kind": kind} | fields_of(item)
+                return {"kind": kind} | description_of(item)
     if isinstance(item, Mapping):
         return {"kind": "table", "items": describe(list(item.items()))}
     if isinstance(item, list | tuple):

@@ -1,10 +1,10 @@
 """Draws the samples of an open wire, for its conductance or its localisation length.
 
 A wire has no periodic supercell. A conductance has a single size, which is its length, and so no
-finite-size bias. A sample of a localisation length of size N lets the solutions settle over N
-periods, and measures their decay over N more. Its control variate measures the two halves of the
-same stretch, each after settling over only N/2 periods. So the correction is just the effect of the
-start, which falls exponentially with N.
+finite-size bias. A sample of a localisation length of size N discards its first N
+periods, in which the solutions depend on their start, and measures their decay over N more. Its
+control variate measures the two halves of the same stretch, each after discarding only N/2 periods.
+So the correction is just the effect of the start, which falls exponentially with N.
 """
 
 import math
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..disorder import Configuration, Defects
+from ..disorder import Configuration, Defects, DisorderModel, arrays_of
 from ..models import band_degeneracy
 from ..observables import MAX_LENGTH, WireRequest
 from ..protocol import DecayLength, Method, Quantity, Report, SamplerOptions, Samples, Term
@@ -166,6 +166,16 @@ def _cut(defects: Defects, first: int, end: int) -> Defects:
     return Defects(defects.vacant[:, first:end], changes)
 
 
+def _between_leads(model: DisorderModel, wire: Configuration, margin: int) -> Defects:
+    """Return the defects of one wire as a batch, with so many clean periods before and after it."""
+    padded = model.checked(np.pad(wire.vacant, [(margin, margin), (0, 0)]))
+    padded.defects[margin:-margin] = wire.defects
+    for name, array in arrays_of(padded).items():
+        array[margin:-margin] = arrays_of(wire)[name]
+    vacant, changes, _ = model.defects_of(padded)
+    return Defects(vacant[None], None if changes is None else changes[None])
+
+
 class ConductanceSampler(WireSampler):
     """Its only size is the wire's length."""
 
@@ -185,7 +195,7 @@ class ConductanceSampler(WireSampler):
             return self._sweeps.channels.astype(float)
         self._require_length(configuration.size)
         margin = 2 * self._sweeps.margin
-        defects = self._disorder_model.defects_between_leads(configuration, margin)
+        defects = _between_leads(self._disorder_model, configuration, margin)
 
         def pieces(first: int, end: int) -> Defects:
             return _cut(defects, margin + first, margin + end)

@@ -2,7 +2,17 @@
 
 from . import archive, checks, locks, machine, units
 from .activity import activity, showing_progress
-from .arrays import FLOAT_BYTES, Complexes, Figure, FilePath, Flags, Floats, Integers, in_3d
+from .arrays import (
+    FLOAT_BYTES,
+    Complexes,
+    Figure,
+    FilePath,
+    Flags,
+    Floats,
+    Integers,
+    adjoint,
+    in_3d,
+)
 from .differences import differences
 from .inputs import Forms, Input, Row, row_of
 from .interrupts import Terminated, exit_on_sigterm, uninterrupted

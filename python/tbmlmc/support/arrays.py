@@ -1,4 +1,4 @@
-"""Names for the array types and other types that pass between modules."""
+"""Names for the types that pass between modules, and two small operations on arrays."""
 
 import os
 from typing import TYPE_CHECKING, Any
@@ -25,3 +25,8 @@ FLOAT_BYTES = 8
 def in_3d(rows: NDArray[Any]) -> NDArray[Any]:
     """Pad vectors with zeros, so that the last axis has three components."""
     return np.concatenate([rows, np.zeros((*rows.shape[:-1], 3 - rows.shape[-1]), rows.dtype)], -1)
+
+
+def adjoint(matrices: NDArray[Any]) -> Complexes:
+    """Return the Hermitian conjugate of each matrix in the last two axes."""
+    return matrices.conj().swapaxes(-2, -1)

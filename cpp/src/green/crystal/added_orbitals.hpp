@@ -30,8 +30,8 @@ struct AddedOrbitals {
 };
 
 /// Takes the added orbitals out of each component, and returns them. Throws std::invalid_argument
-/// if there is a magnetic flux, or if added orbitals couple to
-/// added orbitals of other cells or are not bound to the crystal.
+/// if there is a magnetic flux, or if added orbitals couple to added orbitals of other cells or are
+/// not bound to the crystal.
 [[nodiscard]] std::vector<AddedOrbitals> take_added_orbitals(const Model& model, const Batch& batch,
                                                              std::vector<Component>& components);
 

@@ -12,6 +12,18 @@ namespace {
 /// A smaller change of H moves no eigenvalue beyond rounding, and its inverse could overflow.
 constexpr double min_change = 1e-14;
 
+std::map<std::pair<int, int>, Complex> potential_of(const PristineSupercell& supercell,
+                                                    const Terms& change) {
+  std::map<std::pair<int, int>, Complex> entries;
+  for (const Term& term : change) {
+    if (supercell.row_of(term.row) && supercell.row_of(term.column)) {
+      entries[{term.row, term.column}] += term.hamiltonian;
+    }
+  }
+  std::erase_if(entries, [](const auto& entry) { return std::abs(entry.second) < min_change; });
+  return entries;
+}
+
 } // namespace
 
 std::optional<Row> PristineSupercell::row_of(int index) const {
@@ -50,20 +62,13 @@ std::vector<Element> PristineSupercell::add_rows(const Configuration& configurat
 
 std::map<std::pair<int, int>, Complex> potential(const PristineSupercell& supercell,
                                                  const Configuration& configuration) {
-  std::map<std::pair<int, int>, Complex> entries;
-  for (const Term& term : changed_terms(supercell, configuration)) {
-    if (supercell.row_of(term.row) && supercell.row_of(term.column)) {
-      entries[{term.row, term.column}] += term.hamiltonian;
-    }
-  }
-  std::erase_if(entries, [](const auto& entry) { return std::abs(entry.second) < min_change; });
-  return entries;
+  return potential_of(supercell, changed_terms(supercell, configuration));
 }
 
 DefectMatrix defect_matrix(const PristineSupercell& supercell, const Configuration& configuration) {
   DefectMatrix matrix;
-  if (const Terms change = changed_terms(supercell, configuration);
-      suits_low_rank(supercell, change)) {
+  const Terms change = changed_terms(supercell, configuration);
+  if (suits_low_rank(supercell, change)) {
     matrix.low_rank =
         std::make_shared<LowRankDefects>(supercell, configuration, std::span(&change, 1));
     matrix.rows = matrix.low_rank->rows();
@@ -87,7 +92,7 @@ DefectMatrix defect_matrix(const PristineSupercell& supercell, const Configurati
   }
   matrix.offset = static_cast<int>(matrix.rows.size()) - removed;
 
-  const auto entries = potential(supercell, configuration);
+  const auto entries = potential_of(supercell, change);
   std::set<int> coupled;
   for (const auto& [place, value] : entries) {
     if (place.first != place.second) {

@@ -5,6 +5,7 @@
 
 #include "lattice/axis.hpp"
 #include "lattice/bloch.hpp"
+#include "lattice/connected_sets.hpp"
 
 namespace tbmlmc::green {
 namespace {
@@ -105,25 +106,25 @@ Terms changed_current(const PristineSupercell& supercell, const Configuration& c
 }
 
 std::vector<std::vector<int>> connected_orbitals(std::span<const Terms> matrices) {
-  // This is a union-find structure, in which each set is named after its lowest orbital.
-  std::map<int, int> parents;
-  const auto root = [&](int orbital) {
-    int& parent = parents.try_emplace(orbital, orbital).first->second;
-    while (parents[parent] != parent) {
-      parent = parents[parent];
-    }
-    return parent;
-  };
+  int count = 0;
   for (const Terms& terms : matrices) {
     for (const Term& term : terms) {
-      const int first = root(term.row);
-      const int second = root(term.column);
-      parents[std::max(first, second)] = std::min(first, second);
+      count = std::max({count, term.row + 1, term.column + 1});
+    }
+  }
+  ConnectedSets connected(count);
+  std::vector<bool> is_touched(count);
+  for (const Terms& terms : matrices) {
+    for (const Term& term : terms) {
+      connected.join(term.row, term.column);
+      is_touched[term.row] = is_touched[term.column] = true;
     }
   }
   std::map<int, std::vector<int>> by_root;
-  for (const auto& entry : parents) {
-    by_root[root(entry.first)].push_back(entry.first);
+  for (int orbital = 0; orbital < count; ++orbital) {
+    if (is_touched[orbital]) {
+      by_root[connected.lowest(orbital)].push_back(orbital);
+    }
   }
   std::vector<std::vector<int>> sets;
   sets.reserve(by_root.size());

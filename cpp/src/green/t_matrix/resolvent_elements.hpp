@@ -1,6 +1,6 @@
 // Densities of states from diagonal elements of G S, where G = 1 / (H - z S) includes the defects.
-// resolvent_nodes.hpp says at which z they are needed. This
-// file holds the loops that local_densities.cpp and spectral_weights.cpp share.
+// resolvent_nodes.hpp says at which z they are needed. This file holds the loops that
+// local_densities.cpp and spectral_weights.cpp share.
 #pragma once
 
 #include <optional>

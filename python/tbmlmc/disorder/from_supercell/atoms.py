@@ -152,7 +152,7 @@ def _steps(dimension: int) -> Integers:
 
 
 def mean_onsite_energies(lattice: Lattice) -> Floats:
-    """Return Tr H / Tr S of each site's own block, which does not depend on how it is turned."""
+    """Return Tr H / Tr S of each site's own block, which does not depend on how it is rotated."""
     listed = lattice.couplings
     sites = lattice.site_of_orbital[listed.rows[listed.is_diagonal]]
     h, s = (np.bincount(sites, x.real[listed.is_diagonal]) for x in (listed.h, listed.s))

@@ -3,8 +3,18 @@
 import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
-from ...support import Floats, Integers
+import numpy as np
+
+from ...models import Lattice, unique_cells
+from ...support import Flags, Floats, Integers
+from .differences import ROUNDING, SAME_DISTANCE, Differences
+from .doubts import doubts_about_the_extent, doubts_about_the_supercell
+from .rank import Reduction, reduced_to_rank
+
+# Smaller displacements, in Å, are not reported.
+_MIN_DISPLACEMENT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +36,8 @@ class SupercellComparison:
         The distance in Å of each atom from its site, by its name, if that exceeds 0.02 Å.
     energy_shift : float
         The supercell's zero of energy was lowered by this, in eV.
-    turned_atoms : int
-        The number of atoms whose orbitals had to be turned, reordered or changed in sign.
+    rotated_atoms : int
+        The number of atoms whose orbitals had to be rotated, reordered or changed in sign.
     mismatch : float
         The typical change that is left far from the defect, in eV. Ideally it is zero.
     radius : float
@@ -65,7 +75,7 @@ class SupercellComparison:
     replaced: tuple[str, ...]
     displacements: dict[str, float]
     energy_shift: float
-    turned_atoms: int
+    rotated_atoms: int
     mismatch: float
     radius: float
     half_width: float
@@ -88,12 +98,12 @@ class SupercellComparison:
         if self.displacements:
             farthest = max(self.displacements.values())
             atoms.append(f"moved: {len(self.displacements)}, by up to {farthest:.2f} Å")
-        turned = (
-            f"rotated on {self.turned_atoms} atoms" if self.turned_atoms else "left as they are"
+        rotated = (
+            f"rotated on {self.rotated_atoms} atoms" if self.rotated_atoms else "left as they are"
         )
         lines = [
             f"atoms: {'; '.join(atoms) or 'all in place'}",
-            f"alignment: energies shifted by {-self.energy_shift:+.4f} eV; orbitals {turned}",
+            f"alignment: energies shifted by {-self.energy_shift:+.4f} eV; orbitals {rotated}",
             f"residual far from the defect: {self.mismatch:.2g} eV",
             f"kept: changes of up to {self.largest_kept:.3g} eV on {self.orbitals} orbitals, "
             f"within {self.radius:.2f} Å (the supercell allows {self.half_width:.2f} Å)",
@@ -106,6 +116,64 @@ class SupercellComparison:
         ]
         title = f"Defect from the supercell {self.matrix.tolist()}"
         return f"{title}\n" + textwrap.indent("\n".join(lines), "  ")
+
+
+def compared(
+    host: Lattice, supercell: Lattice, radius: float | None
+) -> tuple[dict[str, Any], SupercellComparison]:
+    """Return the arguments of the `Defect` that turns the host into the supercell, and a report."""
+    differences = Differences(host, supercell)
+    radius = differences.default_radius() if radius is None else radius
+    is_kept = differences.distances <= radius + SAME_DISTANCE
+    arguments = differences.arguments(is_kept)
+    if not any(arguments.values()):
+        raise ValueError(
+            f"the supercell shows no defect: within {radius:.2f} Å, nothing differs from the host "
+            f"by more than {differences.threshold:.2g} eV."
+        )
+    added = [entry[0] for entry in arguments["add"]]
+    threshold = differences.threshold if radius < np.inf else 0
+    reduction = reduced_to_rank(arguments["changes"], added, differences.reference, threshold)
+    report = _report(differences, radius, is_kept, reduction)
+    return arguments | {"changes": reduction.changes}, report
+
+
+def _report(
+    differences: Differences, radius: float, is_kept: Flags, reduction: Reduction
+) -> SupercellComparison:
+    match, bonds, atoms = differences.match, differences.bonds, differences.supercell.sites
+    # The energy of an added atom is no change of anything.
+    sizes = differences.sizes * ~(bonds.is_onsite & differences.is_added[bonds.sources])
+    is_changed = is_kept & (sizes > ROUNDING) & ~differences.is_added[bonds.sources]
+    touched = unique_cells(np.column_stack([bonds.sources, differences.steps]))
+    changed_atoms = touched[0][np.unique(touched[1][is_changed]), 0]
+    return SupercellComparison(
+        matrix=match.matrix,
+        missing=tuple(differences.host.sites[site].name for site, _ in match.missing),
+        added=tuple(differences.added_names().values()),
+        replaced=tuple(atoms[a].name for a in np.flatnonzero(match.is_replaced)),
+        displacements={
+            atoms[a].name: float(match.displacements[a])
+            for a in np.flatnonzero(match.displacements > _MIN_DISPLACEMENT)
+        },
+        energy_shift=differences.shift,
+        rotated_atoms=differences.rotated_atoms,
+        mismatch=differences.mismatch,
+        radius=min(radius, float(differences.distances.max())),
+        half_width=match.half_width,
+        orbitals=sum(atoms[a].orbitals for a in changed_atoms),
+        rank=reduction.rank,
+        rank_cut=reduction.dropped,
+        largest_kept=float(sizes[is_kept].max(initial=0)),
+        largest_cut=float(sizes[~is_kept].max(initial=0)),
+        cut_share=float(np.linalg.norm(sizes[~is_kept]) / (np.linalg.norm(sizes) or 1)),
+        distances=differences.distances[sizes > ROUNDING],
+        changes=sizes[sizes > ROUNDING],
+        warnings=(
+            *doubts_about_the_supercell(differences, sizes),
+            *doubts_about_the_extent(differences, sizes, is_kept),
+        ),
+    )
 
 
 def _listed(names: tuple[str, ...]) -> str:

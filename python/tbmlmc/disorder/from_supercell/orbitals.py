@@ -1,4 +1,4 @@
-"""Turns the orbitals of each atom so that the supercell's hoppings match the host's.
+"""Rotates the orbitals of each atom so that the supercell's hoppings match the host's.
 
 We look for a unitary U_a on each atom with B'_ab U_b = U_a B_ab, where B' is a block of the
 supercell and B the host's. That is a synchronisation problem. Its least-squares form is linear in
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from ...support import Complexes, Flags, Floats, Integers
+from ...support import Complexes, Flags, Floats, Integers, adjoint
 
 # All numbers are cautious choices, which were checked on defects hidden in known supercells.
 # Each atom is judged by this many of its strongest bonds.
@@ -48,18 +48,14 @@ def orbital_rotations(
     zero of energy. `orbitals` has the number of orbitals of each atom.
     """
     fit = _Fit(sources, targets, found, expected, orbitals)
-    unturned = fit.atom_errors(fit.identity)
-    if unturned.max() < _MIN_OUTLIER:
+    unrotated = fit.atom_errors(fit.identity)
+    if unrotated.max() < _MIN_OUTLIER:
         return fit.identity.astype(complex)
     rotations = fit.solve()
-    turned = fit.atom_errors(rotations)
-    gains = np.median(unturned) > _TYPICAL_GAIN * np.median(turned) + np.finfo(float).eps ** 0.5
-    gains |= np.any(unturned > _SINGLE_GAIN * turned + _SINGLE_SHARE)
+    rotated = fit.atom_errors(rotations)
+    gains = np.median(unrotated) > _TYPICAL_GAIN * np.median(rotated) + np.finfo(float).eps ** 0.5
+    gains |= np.any(unrotated > _SINGLE_GAIN * rotated + _SINGLE_SHARE)
     return np.asarray(rotations if gains else fit.identity, complex)
-
-
-def _adjoint(blocks: Complexes) -> Complexes:
-    return blocks.conj().swapaxes(1, 2)
 
 
 def _norms(blocks: Complexes) -> Floats:
@@ -102,7 +98,7 @@ class _Fit:
             scipy.sparse.csr_array((ones, (ends, bonds)), shape=(atoms, len(kept)))
             for ends in (self._sources, self._targets)
         ]
-        # The singular values of a block do not depend on how its two atoms are turned.
+        # The singular values of a block do not depend on how its two atoms are rotated.
         values = (np.linalg.svd(x, compute_uv=False) for x in (self._found, self._expected))
         self._weights = self._weights_for(np.linalg.norm(np.subtract(*values), axis=1))
 
@@ -122,10 +118,10 @@ class _Fit:
         for _ in range(_SWEEPS):
             self._weights = self._weights_for(_norms(self._residuals(rotations)))
             pulls = self._weights * (self._found @ rotations[self._targets])
-            pulls = self._summed(0, pulls @ _adjoint(self._expected))
+            pulls = self._summed(0, pulls @ adjoint(self._expected))
             # Keeping a share of the old U stops two sublattices from swapping their errors.
             rotations = self._unitary(
-                pulls + pulls @ _adjoint(pulls) @ rotations / self._sizes(pulls)
+                pulls + pulls @ adjoint(pulls) @ rotations / self._sizes(pulls)
             )
         has_bonds = self._incidence[0].sum(axis=1) > 0
         return np.where(has_bonds[:, None, None], rotations, self.identity)
@@ -152,8 +148,8 @@ class _Fit:
         def product(vector: Complexes) -> Complexes:
             blocks = vector.reshape(rotations.shape)
             residuals = self._weights * self._residuals(blocks)
-            gradient = self._summed(1, _adjoint(self._found) @ residuals)
-            gradient -= self._summed(0, residuals @ _adjoint(self._expected))
+            gradient = self._summed(1, adjoint(self._found) @ residuals)
+            gradient -= self._summed(0, residuals @ adjoint(self._expected))
             return (gradient / _SHIFT + blocks).ravel()
 
         start = (rotations * self._is_entry).ravel()

@@ -5,12 +5,12 @@ independent ways. The rest is noise, which would enter every T-matrix.
 """
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support import Complexes, Floats
+from ...support import Complexes, Floats, adjoint
 
 OVERLAP_ENERGY = 5.0
 """A change of an overlap counts as a change of H, after multiplying it by this energy in eV."""
@@ -33,6 +33,22 @@ class Reduction(NamedTuple):
     """The largest singular value that was left out, in eV."""
 
 
+def assembled(
+    blocks: Iterable[Change], orbitals: Mapping[Any, int]
+) -> tuple[Complexes, dict[Any, slice]]:
+    """Return the dense H and S of these blocks and their Hermitian partners, and each site's rows.
+
+    `orbitals` has the number of orbitals of each site, in the order of the rows.
+    """
+    edges = np.cumsum([0, *orbitals.values()]).tolist()
+    rows = dict(zip(orbitals, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+    whole = np.zeros((2, edges[-1], edges[-1]), complex)
+    for a, b, h, s in blocks:
+        whole[:, rows[a], rows[b]] = both = np.array([h, 0 * h if s is None else s])
+        whole[:, rows[b], rows[a]] = adjoint(both)
+    return whole, rows
+
+
 def reduced_to_rank(
     changes: list[Change], added: Collection[str], energy: float, threshold: float
 ) -> Reduction:
@@ -42,23 +58,18 @@ def reduced_to_rank(
     """
     counts = {end: h.shape[i] for *ends, h, _ in changes for i, end in enumerate(ends)}
     sites = sorted(counts, key=lambda site: site in added)
-    edges = np.cumsum([0, *(counts[site] for site in sites)]).tolist()
-    rows = dict(zip(sites, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
     of_host = sum(counts[site] for site in sites if site not in added)
     if not of_host:
         return Reduction(changes, 0, 0.0)
-    whole = np.zeros((2, edges[-1], edges[-1]), complex)
-    for a, b, h, s in changes:
-        whole[:, rows[a], rows[b]] = blocks = np.array([h, 0 * h if s is None else s])
-        whole[:, rows[b], rows[a]] = blocks.conj().swapaxes(1, 2)
+    whole, rows = assembled(changes, {site: counts[site] for site in sites})
     vectors, values = _singular(whole[:, :of_host], energy)
     exact, rank = (int(np.sum(values > x)) for x in (_ROUNDING * values[0], threshold))
     if of_host < _MIN_ORBITALS or not 0 < rank <= _MAX_SHARE * exact:
         return Reduction(changes, exact, 0.0)
-    projector = np.eye(edges[-1], dtype=complex)
+    projector = np.eye(whole.shape[1], dtype=complex)
     projector[:of_host, :of_host] = vectors[:, :rank] @ vectors[:, :rank].conj().T
     whole = projector @ whole @ projector
-    h, s = (whole + whole.conj().swapaxes(1, 2)) / 2
+    h, s = (whole + adjoint(whole)) / 2
     kept: list[Change] = [
         (a, b, h[rows[a], rows[b]], s[rows[a], rows[b]] if s.any() else None)
         for a, b in itertools.combinations_with_replacement(sites, 2)

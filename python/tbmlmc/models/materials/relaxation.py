@@ -19,7 +19,7 @@ _BULK_MODULUS, _SHEAR_MODULUS = 69_518.0, 47_352.0
 # The stacking energy is the sum of c·cos(b·s) over three shells of reciprocal vectors b, where s is
 # the shift between the layers. Each shell has a vector, in units of the reciprocal basis, and c.
 _SHELLS = (((1, 0), 4.064), ((1, 1), -0.374), ((2, 0), -0.095))
-# These matrices turn such a vector by multiples of 120°, if it multiplies them from the left.
+# These matrices rotate such a vector by multiples of 120°, if it multiplies them from the left.
 _TURNS = (((1, 0), (0, 1)), ((0, -1), (1, -1)), ((-1, 1), (-1, 0)))
 # The distance between the layers in the AA stacking. In the AB stacking it is that of graphite.
 _AA_SPACING = 3.60
@@ -36,7 +36,7 @@ _TOLERANCE = 1e-9
 def relaxed_positions(positions: Floats, is_upper: Flags, angle: float) -> Floats:
     """Return the relaxed positions of the atoms, given those in the rigid bilayer.
 
-    Its layers are turned by ∓`angle`/2 radians about a shared atom at the origin.
+    Its layers are rotated by ∓`angle`/2 radians about a shared atom at the origin.
     """
     reciprocal = 2 * np.pi * np.linalg.inv(honeycomb_vectors(GRAPHENE_LATTICE_CONSTANT)).T
     # The phase b·s of the stacking is G·r + 2 b·u, with G the difference of the layers' own b.

@@ -47,7 +47,7 @@ class _MoireCell(NamedTuple):
     """The number of primitive cells in each layer."""
     degrees: float
     vector: complex
-    """That vector, in lattice constants, with the layers turned by half the angle each."""
+    """That vector, in lattice constants, with the layers rotated by half the angle each."""
 
     def lattice_vectors(self, a: float) -> Floats:
         both = a * self.vector * np.array([1, _OMEGA**2])
@@ -56,9 +56,9 @@ class _MoireCell(NamedTuple):
 
 @activity("building the twisted bilayer")
 def twisted_bilayer(material: str, angle: float, *, relaxed: bool = False) -> Model:
-    """Return the moiré cell of two layers that are turned against each other.
+    """Return the moiré cell of two layers that are rotated against each other.
 
-    The layers turn about a shared atom in the middle of the cell, starting from the same
+    The layers rotate about a shared atom in the middle of the cell, starting from the same
     orientation. Only some angles give a periodic structure. The smallest cell is taken whose angle
     is within 1% of `angle`, counted from 0° or 60°, whichever is nearer. The model's name has the
     angle that was used. The sites have the labels "layer1", below, and "layer2", and keep their
@@ -73,7 +73,7 @@ def twisted_bilayer(material: str, angle: float, *, relaxed: bool = False) -> Mo
     material : {"graphene", "MoS2", "MoSe2", "WS2", "WSe2"}
         The material of both layers, in any letter case.
     angle : float
-        The angle in degrees by which the upper layer is turned against the lower, from -60 to 60.
+        The angle in degrees by which the upper layer is rotated against the lower, from -60 to 60.
     relaxed : bool, default False
         Whether the atoms of graphene move to the minimum of a continuum energy. The AA regions then
         shrink and bulge, and gaps open around the flat bands.
@@ -167,7 +167,7 @@ def _smallest_cell(degrees: float) -> _MoireCell:
 def _stacked(
     layer: Model, spacing: float, cell: _MoireCell, degrees: float, hopping: str | None
 ) -> Lattice:
-    """Stack the turned layers, with the shared atom in the middle of the cell.
+    """Stack the rotated layers, with the shared atom in the middle of the cell.
 
     The states of the flat bands sit around that atom. So the borders of the blocks of a multilevel
     correction avoid them.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import _core
-from ...disorder import isolated_defects, range_of
+from ...disorder import range_of
 from ...support import Floats
 from ..operations import Operations, operations
 from ..setup import Setup, Workload
@@ -38,9 +38,9 @@ class LowRankWork:
     def at_energy(self, load: Workload, gathers: float, products: float) -> Operations:
         """Count so many matrices between the orbitals, and so many products of reduced ones."""
         orbitals, states = self._sizes(load)
-        clump, share = self._widest
-        # The defects come in whole clumps, whose number is Poisson's.
-        squares, rank = orbitals * (orbitals + clump), share * clump
+        per_defect, share = self._widest
+        # Each defect brings all its orbitals at once, and their number follows Poisson's law.
+        squares, rank = orbitals * (orbitals + per_defect), share * per_defect
         return operations(
             low_rank_per_entry=gathers * squares,
             low_rank_per_entry_and_rank=gathers * squares * rank * (share < 1),
@@ -73,7 +73,7 @@ class LowRankWork:
             return widest
         disorder_model = setup.disorder_model
         for component in filter(None, (*disorder_model.components, disorder_model.fixed)):
-            for defect in isolated_defects(component, setup.lattice) or ():
+            for defect in disorder_model.isolated_defects(component) or ():
                 if len(changed := defect.changed) > widest[0]:
                     rank = range_of(defect.matrices(changed), _MAX_RANK).shape[1]
                     rank = len(changed) if rank > _MAX_RANK else rank * (1 + self._currents)

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ...observables import BandTMatrices, SpectralWeights, TotalDensities
 from ...protocol import Report
-from ...support import Complexes, Floats, in_3d
+from ...support import Complexes, Floats, adjoint, in_3d
 from ..base import core_smoothing
 from ..setup import Workload
 from .solves import Iterative, Work
@@ -82,7 +82,7 @@ class IterativeTMatrices(Iterative[BandTMatrices]):
         )
         t = values.view(complex).reshape(len(values), *primitive.energies.shape, orbitals, orbitals)
         vectors = primitive.vectors[:, None]
-        between_bands = vectors.conj().swapaxes(-1, -2) @ t @ vectors
+        between_bands = adjoint(vectors) @ t @ vectors
         return between_bands.reshape(len(values), -1).view(float)
 
     @cached_property

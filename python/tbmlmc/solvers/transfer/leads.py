@@ -81,9 +81,9 @@ class Leads:
         """Return a start at which every wave is absorbed, which tracks one generic amplitude."""
         hopping = self._blocks(energy)[1]
         before = -1j * hopping / (np.abs(hopping).max() or 1)
-        followed = np.exp(2j * np.pi * np.random.default_rng(0).random(self.size))
+        measured = np.exp(2j * np.pi * np.random.default_rng(0).random(self.size))
         start = np.vstack([before, np.eye(self.size)])
-        return _core.WireEnds(energy + self._offset, start, followed, [])
+        return _core.WireEnds(energy + self._offset, start, measured, [])
 
     def _blocks(self, energy: float) -> Complexes:
         """Return A and T."""
@@ -115,9 +115,9 @@ class Leads:
         # The waves come in from the right, and leave the wire through both leads.
         basis, triangle = np.linalg.qr(np.hstack([decaying, rightward, leftward]), "complete")
         incoming = np.linalg.solve(triangle[n : n + count, n:], basis[:, n : n + count].conj().T)
-        finish = np.vstack([basis[:, n + count :].conj().T, incoming])
+        matching = np.vstack([basis[:, n + count :].conj().T, incoming])
         start, triangle = np.linalg.qr(np.hstack([growing, leftward]))
-        return _core.WireEnds(energy, start, np.linalg.inv(triangle)[n - count :], finish), count
+        return _core.WireEnds(energy, start, np.linalg.inv(triangle)[n - count :], matching), count
 
 
 class _Schur:
