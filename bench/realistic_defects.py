@@ -2,11 +2,13 @@
 
 Its changes are random, of full rank, and fall off with the distance as those from DFT do.
 
-Usage: python bench/realistic_defects.py [medium] [sampled] [solvers]
+Usage: python bench/realistic_defects.py [medium] [sampled] [solvers] [iterative]
 """
 
 import sys
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -75,7 +77,31 @@ def solvers() -> None:
                     )
 
 
+def iterative() -> None:
+    """Time σ of 64 × 64 cells on one core, with the defects applied whole and by elements."""
+    print("| Defect | Plain vacancy, s | Whole, s | Modelled | By elements, s | Speed-up |")
+    wider = wide_defects.wide_defect(MODEL, P, "X_top", 7.0, overlap=0.05)
+    defects = {
+        "69 orbitals": DEFECTS["H and S"],
+        "Rank 40": wide_defects.of_low_rank(MODEL, wider, 40),
+    }
+
+    def timed(disorder: Any) -> tuple[float, float]:
+        problem = tb.Problem(MODEL, disorder, tb.DCConductivity([-0.25], 0.02), solver="iterative")
+        run = tb.monte_carlo(problem, 64, 32, seed=1, threads=1, controls=False)
+        return run.seconds / 32, problem.sampler(1, SamplerOptions()).method(Term(64)).cost
+
+    for name, defect in defects.items():
+        (plain, _), (whole, modelled) = timed(PLAIN), timed(defect)
+        with mock.patch("tbmlmc.disorder.wide_defects._MIN_ORBITALS", np.inf):
+            listed = timed(defect)[0]
+        times = " | ".join(f"{t:.2g}" for t in (plain, whole, modelled, listed))
+        print(f"| {name} | {times} | {listed / whole:.1f} |")
+
+
+STUDIES = {"medium": medium, "sampled": sampled, "solvers": solvers, "iterative": iterative}
+
 if __name__ == "__main__":
     print(processor())
-    for study in sys.argv[1:] or ("medium", "sampled", "solvers"):
-        {"medium": medium, "sampled": sampled, "solvers": solvers}[study]()
+    for study in sys.argv[1:] or STUDIES:
+        STUDIES[study]()

@@ -95,6 +95,27 @@ void set_changes(Batch& batch, const Array<int>& stencil, const Array<Complex>& 
   });
 }
 
+WideDefect make_wide_defect(std::vector<Cell> cells, std::vector<int> orbitals,
+                            const Array<Complex>& hamiltonian, const Array<Complex>& overlap) {
+  const std::span of_h(hamiltonian.data(), hamiltonian.size());
+  const std::span of_s(overlap.data(), overlap.size());
+  return run_released(1, py::none(), [&](const Execution&) {
+    return WideDefect(std::move(cells), std::move(orbitals), of_h, of_s);
+  });
+}
+
+/// Puts a defect into the flagged cells, which have the shape (configurations, cells). This must
+/// follow set_changes, since it extends the stencil by bonds that connect the defect's orbitals.
+void add_wide_defects(Batch& batch, const WideDefect& kind, const Array<bool>& is_present) {
+  const auto flags = is_present.unchecked<2>();
+  for (const int orbital : kind.orbitals()) {
+    batch.stencil.push_back({{}, kind.orbitals().front(), orbital});
+  }
+  for_each_configuration(batch, flags.shape(0), [&](Configuration& configuration, py::ssize_t c) {
+    configuration.wide_defects.push_back({kind, true_indices(flags.data(c, 0), flags.shape(1))});
+  });
+}
+
 /// Sets the address of each configuration's random vectors.
 void set_random_vectors(Batch& batch, const Array<std::uint64_t>& seeds, const Array<int>& origins,
                         int whole_size) {
@@ -152,10 +173,15 @@ void bind_model(py::module_& module) {
             });
           },
           py::arg("size"));
+  py::class_<WideDefect>(module, "WideDefect")
+      .def(py::init(&make_wide_defect), py::arg("cells"), py::arg("orbitals"),
+           py::arg("hamiltonian"), py::arg("overlap"))
+      .def_property_readonly("states", &WideDefect::states);
   py::class_<Batch>(module, "Batch")
       .def(py::init(&make_batch), py::arg("size"), py::arg("removed"), py::arg("kpoints"),
            py::arg("node_offsets") = std::vector<NodeOffsets>{})
       .def("set_changes", &set_changes, py::arg("stencil"), py::arg("changes"))
+      .def("add_wide_defects", &add_wide_defects, py::arg("kind"), py::arg("is_present"))
       .def_readwrite("may_be_complex", &Batch::may_be_complex)
       .def_readwrite("flux_quanta", &Batch::flux_quanta)
       .def_readwrite("added_orbitals", &Batch::added_orbitals)

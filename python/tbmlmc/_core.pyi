@@ -41,6 +41,15 @@ class Model:
     def reduced_rows(self, size: int) -> int:
         """The rows that the dense solver diagonalises for a pristine supercell, in total."""
 
+class WideDefect:
+    """`cells` is (n, 3) and `orbitals` is (n,); the changes of H and S are (n, n)."""
+
+    def __init__(
+        self, cells: ArrayLike, orbitals: ArrayLike, hamiltonian: ArrayLike, overlap: ArrayLike
+    ) -> None: ...
+    @property
+    def states(self) -> int: ...
+
 class Batch:
     """`removed` is (groups, configurations, cells * orbitals); `kpoints` is (groups, nk, 3)."""
 
@@ -54,6 +63,8 @@ class Batch:
     ) -> None: ...
     def set_changes(self, stencil: ArrayLike, changes: ArrayLike) -> None:
         """`stencil` is like a model's `indices`; `changes` is (configurations, cells, bonds, 2)."""
+    def add_wide_defects(self, kind: WideDefect, is_present: ArrayLike) -> None:
+        """`is_present` is (configurations, cells). This must follow `set_changes`."""
     def set_displacements(self, displacements: ArrayLike) -> None:
         """Of shape (configurations, cells * orbitals, 3)."""
     def set_orbital_ranges(self, orbital_ranges: ArrayLike) -> None:

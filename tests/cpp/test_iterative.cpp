@@ -39,8 +39,45 @@ void conductivities() {
   });
 }
 
+void wide_defects() {
+  const Model chain(
+      1, 1,
+      std::vector<Element>{{{}, 0, 0, 0.0, 1.0}, {{1}, 0, 0, -1.0, 0.0}, {{-1}, 0, 0, -1.0, 0.0}});
+  const std::vector<Complex> state{0.5, {0, 0.4}, -0.7};
+  constexpr int size = 7;
+  constexpr int home = 5;
+  Batch listed{size, {{{{{0.3, 0, 0}, 1}}, {Configuration{}}}}};
+  Batch whole = listed;
+  std::vector<Complex> change;
+  for (int i = 0; i < 3; ++i) {
+    for (int j = 0; j < 3; ++j) {
+      change.push_back(state[i] * std::conj(state[j]));
+      listed.groups[0].configurations[0].changes.push_back(
+          {(home + i) % size, j - i + 2, change.back(), 0.0});
+    }
+  }
+  for (int offset = -2; offset <= 2; ++offset) {
+    listed.stencil.push_back({{offset}, 0, 0});
+  }
+  const WideDefect defect({{0}, {1}, {2}}, {0, 0, 0}, change, std::vector<Complex>(9));
+  check(defect.states() == 1, "the rank");
+  whole.groups[0].configurations[0].wide_defects.push_back({defect, {home}});
+  const Smoothing lorentzian({-0.4, 0.7}, 0.3, Kernel::lorentzian, Measure::density);
+  check_close(dos_by_iteration(chain, whole, lorentzian, whole_basis),
+              idos_by_diagonalisation(chain, listed, lorentzian, Diagonaliser::zhegvd), 1e-8);
+
+  check_throws<std::invalid_argument>(
+      [&] { return idos_by_diagonalisation(chain, whole, lorentzian, Diagonaliser::zhegvd); });
+  whole.groups[0].configurations[0].wide_defects[0].cells[0] = size;
+  check_throws<std::invalid_argument>(
+      [&] { return dos_by_iteration(chain, whole, lorentzian, whole_basis); });
+  check_throws<std::invalid_argument>([&] { return WideDefect({{0}}, {0}, change, change); });
+}
+
 } // namespace
 
 int main() {
-  return run({{"densities", densities_in_each_dimension}, {"conductivities", conductivities}});
+  return run({{"densities", densities_in_each_dimension},
+              {"conductivities", conductivities},
+              {"wide defects", wide_defects}});
 }

@@ -1,5 +1,6 @@
 """Defects as DFT gives them, and supercells in which they can be hidden."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -38,6 +39,20 @@ def wide_defect(
             size = np.exp(-distance / 1.5)
             changes.append((a, b, strength * size * h, overlap * size * s if overlap else None))
     return tb.Defect(p, remove=[name] if removes else [], changes=changes)
+
+
+def of_low_rank(model, defect, rank):
+    """A defect on the same sites, whose changes of H and S act on so many random complex states."""
+    sites = list(dict.fromkeys(end for change in defect.changes for end in change[:2]))
+    counts = {site.name: site.orbitals for site in model.sites}
+    edges = np.cumsum([0, *(counts[name] for name, _ in sites)])
+    rows = dict(zip(sites, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+    random = np.random.default_rng(1)
+    u = random.normal(size=(edges[-1], rank, 2)) @ [1, 1j] / np.sqrt(2 * edges[-1])
+    h, s = (size * (u * random.normal(size=rank)) @ u.conj().T for size in (1.0, 0.05))
+    pairs = itertools.combinations_with_replacement(sites, 2)
+    changes = [(a, b, h[rows[a], rows[b]], s[rows[a], rows[b]]) for a, b in pairs]
+    return dataclasses.replace(defect, changes=changes)
 
 
 def sulfur_vacancy(p, overlap=0.0):

@@ -19,6 +19,7 @@
 
 #include "tbmlmc/kpoints.hpp"
 #include "tbmlmc/model.hpp"
+#include "tbmlmc/wide_defect.hpp"
 
 namespace tbmlmc {
 
@@ -71,6 +72,9 @@ struct Configuration {
   /// The sites on which the local density of states is wanted. Every configuration of a batch must
   /// have the same number of them.
   std::vector<OrbitalRange> orbital_ranges{};
+  /// Further changes, which only the iterative solver takes. The model or the stencil must connect
+  /// the orbitals of each kind, and there must be no displacements.
+  std::vector<WideDefects> wide_defects{};
 };
 
 /// The offsets of the coarse and of the fine grid of energy nodes on which the green solver counts
@@ -119,7 +123,7 @@ struct Batch {
   /// Throws std::invalid_argument if an index lies outside `model` or the supercell, a number is
   /// not finite, a group has no k-points, or one of the conditions on the members above is broken.
   /// The Hermitian partners of the changes are not checked here.
-  void validate(const Model& model) const;
+  void validate(const Model& model, bool takes_wide_defects = false) const;
   /// Throws std::invalid_argument if there is a magnetic flux, since plane waves then do not
   /// satisfy the boundary conditions of the supercell.
   void require_plane_waves() const;

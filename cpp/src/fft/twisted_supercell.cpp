@@ -6,6 +6,7 @@
 
 #include "lattice/bloch.hpp"
 #include "tbmlmc/cancellation.hpp"
+#include "tbmlmc/errors.hpp"
 
 namespace tbmlmc::fft {
 namespace {
@@ -64,6 +65,33 @@ void TwistedSupercell::add_if_present(std::vector<SparseElement>& list,
   }
 }
 
+std::vector<WideChanges> TwistedSupercell::wide_changes(Which which) const {
+  std::vector<WideChanges> all;
+  for (const WideDefects& defects : configuration_.wide_defects) {
+    const WideDefect::Reduced& kind = defects.kind.reduced();
+    const ReducedChange& change = which == Which::hamiltonian ? kind.hamiltonian : kind.overlap;
+    const auto is_here = [&](int orbital) { return bonds_.local[orbital] >= 0; };
+    if (defects.cells.empty() || change.diagonal.empty() ||
+        std::ranges::none_of(kind.orbitals, is_here)) {
+      continue;
+    }
+    require(std::ranges::all_of(kind.orbitals, is_here),
+            "the model or the stencil must connect all orbitals of a wide defect");
+    WideChanges& found = all.emplace_back(WideChanges{&kind, &change, {}, {}, {}});
+    for (const Cell& cell : kind.cells) {
+      found.phases.push_back(phase(cell));
+    }
+    for (const int home : defects.cells) {
+      for (std::size_t i = 0; i < kind.cells.size(); ++i) {
+        const int cell = cells_.index(shifted(cells_.cell(home), kind.cells[i]));
+        const int row = cell * bonds_.orbitals + bonds_.local[kind.orbitals[i]];
+        found.rows.push_back(is_absent_[row] ? WideChanges::absent : row);
+      }
+    }
+  }
+  return all;
+}
+
 MatrixParts TwistedSupercell::matrix(Which which) const {
   MatrixParts parts;
   parts.crystal.reserve(which == Which::hamiltonian ? bonds_.bonds.size() : 0);
@@ -84,6 +112,15 @@ MatrixParts TwistedSupercell::matrix(Which which) const {
     } else if (const int row = change.cell * bonds_.orbitals + bond; !is_absent_[row]) {
       parts.diagonal.resize(is_absent_.size());
       parts.diagonal[row] += amount.real();
+    }
+  }
+  parts.wide = wide_changes(which);
+  for (const WideChanges& wide : parts.wide) {
+    parts.diagonal.resize(is_absent_.size());
+    for (std::size_t i = 0; i < wide.rows.size(); ++i) {
+      if (wide.rows[i] != WideChanges::absent) {
+        parts.diagonal[wide.rows[i]] += wide.change->diagonal[i % wide.phases.size()];
+      }
     }
   }
   return parts;
@@ -123,6 +160,13 @@ MatrixParts TwistedSupercell::slope(Which which, const Geometry& geometry, int a
       add(change.cell, bond, amount, lengths.length(bonds_.bonds[bond]));
     }
   }
+  parts.wide = wide_changes(which);
+  for (WideChanges& wide : parts.wide) {
+    for (std::size_t i = 0; i < wide.phases.size(); ++i) {
+      wide.coordinates.push_back(dot(wide.kind->cells[i], lengths.periods) +
+                                 lengths.coordinates[bonds_.local[wide.kind->orbitals[i]]]);
+    }
+  }
   return parts;
 }
 
@@ -157,16 +201,25 @@ SupercellMatrix::SupercellMatrix(const Grid& grid, const MatrixParts& parts)
   for (const auto& [row, column, value] : parts.sparse) {
     sparse_.push_back({place(row), place(column), {value.real(), value.imag()}});
   }
+  for (const WideChanges& wide : parts.wide) {
+    wide_.emplace_back(grid, wide);
+  }
 }
 
 void SupercellMatrix::multiply(Vector& out, const Vector& in) const {
   grid_.multiply(out, crystal_, in);
   grid_.add_local_product(out, 1, diagonal_.values.data() == nullptr ? nullptr : &diagonal_,
                           sparse_, in);
+  for (const WideMatrix& wide : wide_) {
+    wide.add_product(out, 1, in);
+  }
 }
 
 void SupercellMatrix::add_sparse_product(Vector& out, Complex factor, const Vector& in) const {
   grid_.add_local_product(out, factor, nullptr, sparse_, in);
+  for (const WideMatrix& wide : wide_) {
+    wide.add_product(out, factor, in);
+  }
 }
 
 Projector::Projector(const Grid& grid, const std::vector<bool>& is_absent) : grid_(grid) {

@@ -10,6 +10,7 @@
 #include "grid.hpp"
 #include "lattice/bond_list.hpp"
 #include "tbmlmc/currents.hpp"
+#include "wide_changes.hpp"
 
 namespace tbmlmc::fft {
 
@@ -20,16 +21,17 @@ struct SparseElement {
   Complex value;
 };
 
-/// A Hermitian matrix of the supercell, as the sum of three parts. Any of them may be empty.
+/// A Hermitian matrix of the supercell, as the sum of four parts. Any of them may be empty.
 struct MatrixParts {
   std::vector<CrystalElement> crystal;
   /// What the defects add to the diagonal element of each row.
   std::vector<double> diagonal;
-  /// What they add elsewhere.
+  /// What they add elsewhere, element by element and as whole defects.
   std::vector<SparseElement> sparse;
+  std::vector<WideChanges> wide;
 
   [[nodiscard]] bool is_zero() const {
-    return crystal.empty() && diagonal.empty() && sparse.empty();
+    return crystal.empty() && diagonal.empty() && sparse.empty() && wide.empty();
   }
 };
 
@@ -63,6 +65,8 @@ private:
   /// Returns the element that a bond of a cell has in the supercell, with the phase of the twist.
   [[nodiscard]] SparseElement element_of(int cell, std::size_t bond, Complex value) const;
   void add_if_present(std::vector<SparseElement>& list, const SparseElement& element) const;
+  /// Returns the changes by each kind of wide defect that this component holds.
+  [[nodiscard]] std::vector<WideChanges> wide_changes(Which which) const;
 
   const BondList& bonds_;
   const Configuration& configuration_;
@@ -79,15 +83,15 @@ public:
   SupercellMatrix(const Grid& grid, const MatrixParts& parts);
 
   [[nodiscard]] bool is_zero() const { return is_zero_; }
-  [[nodiscard]] bool has_sparse_part() const { return !sparse_.empty(); }
+  [[nodiscard]] bool has_sparse_part() const { return !sparse_.empty() || !wide_.empty(); }
   /// Returns whether the defects leave it as it is in the crystal.
   [[nodiscard]] bool is_crystal() const {
-    return sparse_.empty() && diagonal_.values.data() == nullptr;
+    return !has_sparse_part() && diagonal_.values.data() == nullptr;
   }
   [[nodiscard]] const Table& crystal() const { return crystal_; }
   /// Sets out = M in. The two must differ.
   void multiply(Vector& out, const Vector& in) const;
-  /// Adds `factor` times the product with the sparse part alone.
+  /// Adds `factor` times the product with what the defects add off the diagonal.
   void add_sparse_product(Vector& out, Complex factor, const Vector& in) const;
 
 private:
@@ -96,6 +100,7 @@ private:
   Table crystal_;
   Vector diagonal_;
   std::vector<simd::PlacedElement> sparse_;
+  std::vector<WideMatrix> wide_;
 };
 
 /// The projector on the rows that are present.

@@ -53,7 +53,7 @@ std::vector<BondList> bond_lists(const Model& model, std::span<const Bond> stenc
 
 std::vector<double> run_formula(const Model& model, const Batch& batch, const Formula& formula,
                                 const IterativeSettings& settings, const Execution& execution) {
-  batch.validate(model);
+  batch.validate(model, /*takes_wide_defects=*/true);
   batch.require_plane_waves();
   const auto is_above_axis = [](Complex z) { return z.imag() > 0 && std::isfinite(std::abs(z)); };
   if (!(settings.accuracy > 0 && settings.precise_share > 0 && settings.precise_share <= 1) ||

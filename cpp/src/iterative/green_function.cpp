@@ -31,7 +31,7 @@ constexpr double min_compressed_entries = 1e6;
 
 /// Returns a matrix without its diagonal, which the T-matrices hold instead.
 fft::MatrixParts off_diagonal(const fft::MatrixParts& parts) {
-  return {parts.crystal, {}, parts.sparse};
+  return {parts.crystal, {}, parts.sparse, parts.wide};
 }
 
 } // namespace

@@ -77,7 +77,7 @@ void add_conductivities(const fft::TwistedSupercell& crystal, const Currents& cu
 
 RoughMedium rough_medium(const Model& model, const Batch& batch, const BastinRule& rule,
                          const Execution& execution) {
-  batch.validate(model);
+  batch.validate(model, /*takes_wide_defects=*/true);
   rule.validate();
   if (batch.configuration_count() == 0 || batch.groups[0].configurations.empty()) {
     throw std::invalid_argument("a medium needs a configuration to be fitted to");

@@ -73,6 +73,14 @@ SiteStatistics::SiteStatistics(const fft::TwistedSupercell& supercell,
       couplings_.resize(orbitals * orbitals);
       couplings_[row % orbitals * orbitals + column % orbitals].*sum += std::norm(value) * per_cell;
     }
+    const std::vector<int>& local = supercell.bonds().local;
+    for (const fft::WideChanges& wide : parts->wide) {
+      couplings_.resize(orbitals * orbitals);
+      const double share = static_cast<double>(wide.defect_count()) * per_cell;
+      for (const auto& [row, column, squares] : wide.change->squares) {
+        couplings_[local[row] * orbitals + local[column]].*sum += squares * share;
+      }
+    }
   }
 }
 

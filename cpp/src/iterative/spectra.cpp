@@ -201,7 +201,7 @@ std::vector<double> t_matrices_by_iteration(const Model& model, const Batch& bat
                                             std::span<const WaveAndEnergy> points,
                                             const IterativeSettings& settings,
                                             const Execution& execution) {
-  batch.validate(model);
+  batch.validate(model, /*takes_wide_defects=*/true);
   const int host_orbitals = model.orbitals() - batch.added_orbitals;
   iterative::Formula formula = iterative::formula_at(points, 2UL * host_orbitals * host_orbitals);
   formula.evaluation = [&](iterative::GreenFunction& green) {

@@ -6,6 +6,8 @@
 #include <limits>
 #include <stdexcept>
 
+#include "tbmlmc/errors.hpp"
+
 namespace tbmlmc {
 
 std::size_t Batch::configuration_count() const {
@@ -39,7 +41,9 @@ bool Batch::has_time_reversal(const Model& model) const {
   bool all_real = model.is_real() && !may_be_complex && flux_quanta == 0;
   for (const Group& group : groups) {
     for (const Configuration& configuration : group.configurations) {
-      all_real = all_real && std::ranges::all_of(configuration.changes, is_real);
+      all_real =
+          all_real && std::ranges::all_of(configuration.changes, is_real) &&
+          std::ranges::all_of(configuration.wide_defects, &WideDefect::is_real, &WideDefects::kind);
     }
   }
   return all_real;
@@ -51,7 +55,7 @@ void Batch::require_plane_waves() const {
   }
 }
 
-void Batch::validate(const Model& model) const {
+void Batch::validate(const Model& model, bool takes_wide_defects) const {
   const double rows = std::pow(size, model.dimension()) * std::max(model.orbitals(), 1);
   if (size < 1 || rows > std::numeric_limits<int>::max()) {
     throw std::invalid_argument("the supercell must have between 1 and 2^31 orbitals");
@@ -74,6 +78,12 @@ void Batch::validate(const Model& model) const {
   const auto lies_inside = [=](const OrbitalRange& range) {
     return range.first >= 0 && range.count >= 0 && range.count <= rows - range.first;
   };
+  const auto lie_inside = [&](const WideDefects& defects) {
+    const auto is_of_host = [&](int i) { return i >= 0 && i < model.orbitals() - added_orbitals; };
+    const auto is_cell = [&](int i) { return i >= 0 && i < std::pow(size, model.dimension()); };
+    return std::ranges::all_of(defects.kind.orbitals(), is_of_host) &&
+           std::ranges::all_of(defects.cells, is_cell);
+  };
   const auto is_valid = [](const KPoint& point) {
     return point.weight > 0 && std::isfinite(point.k[0] + point.k[1] + point.k[2]);
   };
@@ -84,8 +94,12 @@ void Batch::validate(const Model& model) const {
     if (!std::ranges::all_of(group.node_offsets, [](double x) { return x >= 0 && x < 1; })) {
       throw std::invalid_argument("node offsets must lie in [0, 1)");
     }
-    for (const auto& [removed, changes, random_vectors, displacements, orbital_ranges] :
-         group.configurations) {
+    for (const auto& [removed, changes, random_vectors, displacements, orbital_ranges,
+                      wide_defects] : group.configurations) {
+      require(wide_defects.empty() || (takes_wide_defects && displacements.empty()),
+              "only the iterative solver takes wide defects, and only without displacements");
+      require(std::ranges::all_of(wide_defects, lie_inside),
+              "a wide defect lies outside the model or the supercell");
       if (orbital_ranges.size() != range_count() ||
           !std::ranges::all_of(orbital_ranges, lies_inside)) {
         throw std::invalid_argument(

@@ -6,6 +6,7 @@ Each kind of disorder has a file with a public class, which holds the user's inp
 
 from .adatoms import AdatomComponent
 from .anderson import AndersonComponent
+from .changes import Changes
 from .component import Disorder, DisorderComponent, Orbital, RandomVariables
 from .configuration import Configuration, arrays_of, checked_pattern
 from .defect import Defect

@@ -28,7 +28,7 @@ class Changes:
         candidates = MatrixElements(lattice, pattern_of(*lattice.elements, *deltas))
         may_change = np.any([c.may_change(candidates) for c in components], axis=0)
 
-        self._elements = elements = MatrixElements(lattice, candidates.pattern.where(may_change))
+        self.elements = elements = MatrixElements(lattice, candidates.pattern.where(may_change))
         self.stencil = np.column_stack([in_3d(elements.offsets), elements.rows, elements.columns])
         """For each element that may change: three cell offsets, the row and the column."""
         self.alter_overlap = any(c.changes_overlap(elements) for c in components)
@@ -43,8 +43,8 @@ class Changes:
 
     def values(self, configuration: Configuration) -> Complexes:
         """Return the changes of H and S, of shape (..., cells, stencil, 2)."""
-        elements = self._elements
-        edit = MatrixEdit(elements, configuration)
+        elements = self.elements
+        edit = MatrixEdit(elements, configuration.vacant.shape[:-1])
         for component in self._components:
             component.apply(configuration, edit)
         values = edit.finished()
@@ -61,7 +61,7 @@ class Changes:
 
     def largest_change(self, cells: float) -> float:
         """Estimate the norm of the change of H in this many cells by its largest row sum, in eV."""
-        elements = self._elements
+        elements = self.elements
         # Discrete defects seldom meet, so only the largest of them counts. The others add up.
         rare = [c.change_sizes(elements, cells) for c in self._components if c.is_rare]
         others = [c.change_sizes(elements, cells) for c in self._components if not c.is_rare]
@@ -70,7 +70,7 @@ class Changes:
 
     def moments(self, cap: float) -> tuple[float, float]:
         """Return the changed elements' contribution to `DisorderModel.scattering_moments`."""
-        elements, shift, squares = self._elements, 0.0, 0.0
+        elements, shift, squares = self.elements, 0.0, 0.0
         for component in self._components:
             sizes = np.minimum(component.change_sizes(elements, _TYPICAL_CELLS), cap)
             square = float(np.sum((sizes * component.may_change(elements)) ** 2))
@@ -83,7 +83,7 @@ class Changes:
 
     def largest_sums(self) -> Floats:
         """Return for each orbital a strict bound on Σ |change| over its row of H, in eV."""
-        elements = self._elements
+        elements = self.elements
         added, factor = np.zeros(len(elements.h)), np.ones(len(elements.h))
         for component in self._components:
             max_added, max_deviation = component.change_bounds(elements)
@@ -99,7 +99,7 @@ class Changes:
         `rates` has the probability that a discrete defect changes each site. A changed diagonal
         element has rank one, and a changed row with its column has rank two.
         """
-        elements, orbitals = self._elements, self._orbitals
+        elements, orbitals = self.elements, self._orbitals
         probabilities = rates[elements.sources]
         for component in self._components:
             if not component.is_rare:

@@ -27,6 +27,7 @@ from .matrices import require_matrix_room, supercell_matrix
 from .placement import Placement
 from .random_variables import VariableLayout
 from .table import DISORDERS
+from .wide_defects import WideDefects, wide_defects_among
 
 # A cautious guess at the number of arrays of doubles, each with the shape of the random variables,
 # that exist at once while a sample is drawn.
@@ -45,6 +46,8 @@ class Defects(NamedTuple):
     changes: Complexes | None = None
     """The changes of H and S on the stencil; see `Changes.values`."""
     displacements: Floats | None = None
+    wide: Flags | None = None
+    """If these are given, as by `WideDefects.places`, `changes` holds only the other changes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,9 @@ class DisorderModel(VariableLayout):
         self.is_isotropic = all(c.is_isotropic for c in components)
         altering = [c for c in self._alterations if c.alters()]
         self.changes = Changes(altering, self.lattice) if altering else None
+        self._wide = (
+            wide_defects_among(altering, self.changes, self.lattice) if self.changes else None
+        )
         self.additions, self.field = Additions(self._placements, self.lattice), Field()
         self.only_removes = not (self.changes or self.additions.sites or fixed)
         self._widest = max(components, key=lambda c: c.min_size(), default=None)
@@ -108,6 +114,11 @@ class DisorderModel(VariableLayout):
         if changes_overlap and not self.lattice.is_large:
             for component in self._placements:
                 require_positive_overlap(self.isolated_defects(component) or [], self.lattice)
+
+    @property
+    def wide_defects(self) -> WideDefects | None:
+        """The defects that a solver may apply whole. The Peierls phases of a field forbid that."""
+        return None if self.field.tesla else self._wide
 
     def isolated_defects(self, component: DisorderComponent) -> list[IsolatedDefect] | None:
         """Return a defect for each of a component's variables, or None if they are not discrete."""
@@ -131,17 +142,24 @@ class DisorderModel(VariableLayout):
         result.has_fixed_defect = False
         return result
 
-    def supercell_bytes(self, size: int) -> float:
+    def changes_bytes(self, size: int, keeps_wide: bool) -> float:
+        """Estimate the memory for the changed elements of one supercell; see `defects_of`."""
+        wide = self.wide_defects
+        changes = wide.other_changes if keeps_wide and wide else self.changes
+        return float(size) ** self.lattice.dimension * (changes.bytes_per_cell if changes else 0)
+
+    def supercell_bytes(self, size: int, keeps_wide: bool = False) -> float:
         """Estimate the memory for one supercell, with the temporary arrays for the core."""
         per_cell = 8 * max(
             _VARIABLE_COPIES * len(self.cell_variables), self.additions.lattice.orbitals
         )
-        per_cell += self.changes.bytes_per_cell if self.changes else 0
-        return float(size) ** self.lattice.dimension * per_cell
+        return float(size) ** self.lattice.dimension * per_cell + self.changes_bytes(
+            size, keeps_wide
+        )
 
     def require_room(self, size: int, copies: int = 1, is_chosen: bool = False) -> float:
-        """Return the bytes for `copies` supercells, or raise a ValueError if they do not fit."""
-        need = copies * self.supercell_bytes(size)
+        """Return the least bytes for `copies` supercells, or raise a ValueError if too many."""
+        need = copies * self.supercell_bytes(size, keeps_wide=True)
         what = f"a supercell of size {size}"
         machine.require_memory(need, what, self.size_advice(size, is_chosen))
         return need
@@ -237,11 +255,11 @@ class DisorderModel(VariableLayout):
                 component.fill(variables[..., self._variable_slices[component]], result)
         return result
 
-    def defects(self, variables: RandomVariables) -> Defects:
+    def defects(self, variables: RandomVariables, keeps_wide: bool = False) -> Defects:
         """Map random variables to the defects that the core takes."""
         if self.only_removes:
             return Defects(self.vacant(variables))
-        return self.defects_of(self.configuration(variables))
+        return self.defects_of(self.configuration(variables), keeps_wide)
 
     def defects_of_stretch(self, uniforms: Floats, is_inside: Flags) -> Defects:
         """Return the defects of wires in which only the flagged periods hold any.
@@ -260,13 +278,25 @@ class DisorderModel(VariableLayout):
             )
         return self.defects_of(result)
 
-    def defects_of(self, configuration: Configuration) -> Defects:
-        """Convert a configuration to the defects that the core takes."""
+    def defects_of(self, configuration: Configuration, keeps_wide: bool = False) -> Defects:
+        """Convert a configuration to the defects that the core takes.
+
+        With `keeps_wide`, any `wide_defects` are given by their places, and not by their elements.
+        """
+        wide = self.wide_defects if keeps_wide else None
+        changes = wide.other_changes if wide else self.changes
         return Defects(
             vacant=self.additions.vacant(configuration),
-            changes=self.changes.values(configuration) if self.changes else None,
+            changes=changes.values(configuration) if changes else None,
             displacements=self.additions.displacements(configuration),
+            wide=wide.places(configuration) if wide else None,
         )
+
+    def with_every_change_listed(self, defects: Defects) -> Defects:
+        """Return the defects as `defects_of` gives them without `keeps_wide`."""
+        if defects.wide is None or not self._wide:
+            return defects
+        return defects._replace(changes=self._wide.listed(defects.wide, defects.changes), wide=None)
 
     def matrix(self, configuration: Configuration, k: Any, is_overlap: bool) -> Any:
         """Return the sparse H or S of a configuration, with the twisted boundary condition k."""

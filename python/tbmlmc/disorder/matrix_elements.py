@@ -1,5 +1,6 @@
 """Elements in one cell's rows of H and S, and their changes in every cell of a supercell."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from ..models import Lattice, SparseBlocks
 from ..support import Complexes, Flags, Floats, Integers
-from .configuration import Configuration
 
 ZERO_LENGTH = 1e-9
 """In Å. A shorter bond is only rounding error, and joins two orbitals at one position."""
@@ -45,10 +45,11 @@ class MatrixEdit:
     axis for the cells, and then one for the elements.
     """
 
-    def __init__(self, elements: MatrixElements, configuration: Configuration) -> None:
+    def __init__(self, elements: MatrixElements, shape: tuple[int, ...]) -> None:
+        """`shape` has the leading axes of the configuration, and then those of its cells."""
         self.elements, d = elements, elements.offsets.shape[1]
-        self._extents = (configuration.size,) * d
-        self._leading = (*configuration.vacant.shape[: -d - 1], configuration.cells)
+        self._extents = shape[-d:]
+        self._leading = (*shape[:-d], math.prod(self._extents))
         self._values = np.zeros((*self._leading, len(elements.h), 2), complex)
         self.added = self._values[..., 0]
         self.scale: Floats | float = 1.0

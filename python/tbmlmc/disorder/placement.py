@@ -173,6 +173,16 @@ class Placement(Alteration):
         """Whether it sets elements of the crystal, so that two of its kind would not add up."""
         return not self._entries.are_added.all()
 
+    @property
+    def changed_orbitals(self) -> int:
+        """The number of the crystal's orbitals whose elements its defects change."""
+        return len(self._changed_rows[0])
+
+    @property
+    def changed_elements(self) -> int:
+        """The number of the crystal's elements that its defects change, in H or else in S."""
+        return int(np.bincount(self._entries.matrices, minlength=1).max())
+
     def rank_per_cell(self, rates: Floats) -> Floats:
         """Return each orbital's share in the rank of the changes, for these defect rates."""
         variables, orbitals, ranks = self._changed_rows
@@ -196,7 +206,7 @@ class Placement(Alteration):
         """Estimate the rank of the perturbation if each of the defects occurs once."""
         sites = [self._lattice.sites[site] for _, site, _ in self.removals]
         sites += [added.site for added in self.added]
-        return sum(site.orbitals for site in sites) + 2 * len(self._changed_rows[0])
+        return sum(site.orbitals for site in sites) + 2 * self.changed_orbitals
 
     def centre(self) -> Floats:
         """Return the mean position of the removed sites, or else the added or changed ones."""
@@ -210,7 +220,11 @@ class Placement(Alteration):
         return elements.of(self.delta()) != 0
 
     def apply(self, configuration: Configuration, edit: MatrixEdit) -> None:
-        flags, d = configuration.defects[..., self.columns], self._lattice.dimension
+        self.apply_in(configuration.defects[..., self.columns], edit)
+
+    def apply_in(self, flags: Flags, edit: MatrixEdit) -> None:
+        """Do as `apply` does, given only the component's own columns of `Configuration.defects`."""
+        d = self._lattice.dimension
         *indices, cell_variables = np.nonzero(flags)
         sample_indices, defect_cells = indices[:-d], np.array(indices[-d:]).T
         extents = flags.shape[-d - 1 : -1]

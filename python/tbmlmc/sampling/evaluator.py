@@ -234,8 +234,7 @@ class SolverEvaluator(Evaluator):
         return self._solvers.threads(load, self._threads) * self._solvers.pick(load).memory(load)
 
     def scratch(self, size: int) -> float:
-        load = self.load(size)
-        return self._solvers.pick(load).scratch(load)
+        return self._solvers.scratch(self.load(size))
 
     def _uses_random_vectors(self, size: int) -> bool:
         """Return whether the solver of this size adds noise, as a stochastic trace does."""
@@ -271,6 +270,7 @@ class SolverEvaluator(Evaluator):
         self, variables: RandomVariables, kpoints: Floats, draws: Draws, report: Report
     ) -> Floats:
         """Return the mean over axis 1, whose configurations share one row of `kpoints`."""
-        defects, load = self.disorder_model.defects(variables), self.load(variables.shape[2])
+        defects = self.disorder_model.defects(variables, keeps_wide=True)
+        load = self.load(variables.shape[2])
         values = self._solvers.solve(defects, kpoints, load, self._threads, report, draws)
         return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)

@@ -155,7 +155,11 @@ class PatternEvaluator(SolverEvaluator):
         def solve(patterns: RandomVariables) -> Floats:
             group = patterns[None]
             are_vacancies = disorder_model.only_removes
-            defects = Defects(vacant=group) if are_vacancies else disorder_model.defects(group)
+            defects = (
+                Defects(vacant=group)
+                if are_vacancies
+                else disorder_model.defects(group, keeps_wide=True)
+            )
             return self._solvers.solve(defects, kpoints, load, self._threads, report)[0]
 
         if disorder_model.is_continuous.any():

@@ -172,7 +172,7 @@ def _between_leads(model: DisorderModel, wire: Configuration, margin: int) -> De
     padded.defects[margin:-margin] = wire.defects
     for name, array in arrays_of(padded).items():
         array[margin:-margin] = arrays_of(wire)[name]
-    vacant, changes, _ = model.defects_of(padded)
+    vacant, changes = model.defects_of(padded)[:2]
     return Defects(vacant[None], None if changes is None else changes[None])
 
 

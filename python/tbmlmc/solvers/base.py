@@ -40,6 +40,8 @@ class Solver(ABC, Generic[Offered]):
     """Whether the configurations of a batch on one set of k-points share work."""
     unfolds_crystals = False
     """Whether it is exact on a supercell without defects, at the cost of its k-points alone."""
+    takes_wide_defects = False
+    """Whether it applies `DisorderModel.wide_defects` whole, without a list of their elements."""
 
     def __init__(self, setup: Setup, primitive: Offered, accuracy: Accuracy) -> None:
         self._setup, self._primitive, self._accuracy = setup, primitive, accuracy

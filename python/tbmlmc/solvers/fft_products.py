@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .. import _core
+from ..disorder import Changes
 from ..support import Floats
 from .operations import Operations, operations, saturating
 from .setup import Setup, Workload
@@ -25,12 +26,12 @@ def padded_cells(setup: Setup, load: Workload) -> float:
     return setup.cells(load) / load.size * math.ceil(load.size / lanes) * lanes
 
 
-def hopping_changes(setup: Setup, load: Workload) -> float:
-    """Return about how many elements off the diagonal the defects change in each cell."""
-    if not (changes := setup.changes) or changes.are_diagonal:
+def hopping_changes(setup: Setup, load: Workload, changes: Changes | None) -> float:
+    """Return about how many of these elements off the diagonal are changed in each cell."""
+    if not changes or changes.are_diagonal:
         return 0.0
     share = min(float(load.concentrations.changed_rank.sum()) / setup.lattice.orbitals, 1)
-    return share * setup.varying_elements
+    return share * len(changes.stencil)
 
 
 def transforms(setup: Setup, load: Workload) -> Operations:

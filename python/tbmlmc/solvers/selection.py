@@ -102,7 +102,9 @@ class Solvers:
                 if s.name == self._kept.get(load.size)
             ]
             able = [s for s in self._candidates if s.serves(load)] or self._candidates
-            self._picks[load] = (kept or ranked or [min(able, key=lambda s: s.memory(load))])[0]
+            self._picks[load] = (kept or ranked or [min(able, key=lambda s: self._bytes(s, load))])[
+                0
+            ]
         return self._picks[load]
 
     def quickest(self, load: Workload) -> Solver[Any]:
@@ -117,6 +119,14 @@ class Solvers:
     def threads(self, load: Workload, wanted: int) -> int:
         """Return as many threads as memory allows, or raise a ValueError if not even one fits."""
         return self._threads_of(self.pick(load), load, wanted)
+
+    def scratch(self, load: Workload) -> float:
+        """Return the bytes for each configuration of a batch, beyond the least that it takes."""
+        solver, changes_bytes = self.pick(load), self.disorder_model.changes_bytes
+        listing = changes_bytes(load.size, solver.takes_wide_defects) - changes_bytes(
+            load.size, True
+        )
+        return solver.scratch(load) + listing
 
     def solve(
         self,
@@ -138,7 +148,12 @@ class Solvers:
             defects = defects._replace(displacements=None)
 
         def solved(solver: Solver[Any], part: BatchPart, work: Workload = load) -> Floats:
-            values = solver.solve(part, work, self._threads_of(solver, work, threads), report)
+            fitting_threads = self._threads_of(solver, work, threads)
+            if not solver.takes_wide_defects:
+                part = part._replace(
+                    defects=self.disorder_model.with_every_change_listed(part.defects)
+                )
+            values = solver.solve(part, work, fitting_threads, report)
             return self.request.finish(values).reshape(*part.defects.vacant.shape[:2], -1)
 
         def with_fallbacks(part: BatchPart) -> Floats:
@@ -180,17 +195,20 @@ class Solvers:
         )
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
-        arrays: list[Any] = [
-            x if x is None else x[None, None] for x in self.disorder_model.defects_of(configuration)
-        ]
+        single = self.disorder_model.defects_of(configuration, keeps_wide=True)
+        arrays: list[Any] = [x if x is None else x[None, None] for x in single]
         defects = Defects(*arrays)
         values = self.solve(defects, kpoints[None], load, threads, report)[0, 0]
         return self.request.quantity.values_of(values)
 
     def _fitting(self, solvers: list[Solver[Any]], load: Workload) -> list[Solver[Any]]:
         """Return the solvers that serve the load and fit into memory."""
-        room = self._memory - self.disorder_model.supercell_bytes(load.size)
-        return [s for s in solvers if s.serves(load) and s.memory(load) <= room]
+        return [s for s in solvers if s.serves(load) and self._bytes(s, load) <= self._memory]
+
+    def _bytes(self, solver: Solver[Any], load: Workload) -> float:
+        """Return the memory for one supercell and one thread."""
+        supercell = self.disorder_model.supercell_bytes(load.size, solver.takes_wide_defects)
+        return supercell + solver.memory(load)
 
     def _ranked(self, solvers: list[Solver[Any]], load: Workload) -> list[Solver[Any]]:
         """Return the solvers that fit, with the quickest at equal variance first."""
@@ -203,8 +221,8 @@ class Solvers:
         return sorted(able, key=lambda s: s.seconds(load) * s.noise(load))
 
     def _threads_of(self, solver: Solver[Any], load: Workload, wanted: int) -> int:
-        changes, per_thread = self.disorder_model.changes, solver.memory(load)
-        defects = self.setup.cells(load) * (changes.bytes_per_cell if changes else 0)
+        per_thread = solver.memory(load)
+        defects = self.disorder_model.changes_bytes(load.size, solver.takes_wide_defects)
         if per_thread + defects > machine.usable_memory():
             what = f"a supercell of size {load.size} with the {solver.name} solver"
             machine.require_memory(per_thread + defects, what, self._memory_advice(solver, load))

@@ -17,6 +17,7 @@ from ..disorder import DefectConcentrations, Defects, DisorderModel
 from ..models import peierls_phases
 from ..support import Complexes, Floats, Integers, in_3d
 from .operations import Operations, operations
+from .wide_parts import WidePart, wide_parts
 
 # Levels at different k that agree to this, in eV, are taken to belong to a flat band.
 _FLAT_BAND_WIDTH = 1e-6
@@ -121,11 +122,21 @@ class Setup:
         if draws is not None:
             seeds = np.repeat(draws.random_vector_seeds, configurations)
             batch.set_random_vectors(seeds, in_3d(np.concatenate(draws.origins)), draws.whole_size)
-        if self.changes and (changes := defects.changes) is not None:
-            batch.set_changes(self.changes.stencil, changes.reshape(count, *changes.shape[-3:]))
+        wide = None if defects.wide is None else self.disorder_model.wide_defects
+        listed = wide.other_changes if wide else self.changes
+        if listed and (changes := defects.changes) is not None:
+            batch.set_changes(listed.stencil, changes.reshape(count, *changes.shape[-3:]))
+        if (places := defects.wide) is not None:
+            for part in self.wide_parts:
+                batch.add_wide_defects(part.reduced, places[..., part.kind].reshape(count, -1))
         if (steps := defects.displacements) is not None and steps.any():
             batch.set_displacements(steps[..., self.site_of, :].reshape(count, -1, 3))
         return batch
+
+    @cached_property
+    def wide_parts(self) -> list[WidePart]:
+        """The changes by each kind of `DisorderModel.wide_defects`, in each component."""
+        return wide_parts(self.disorder_model, self.component_of)
 
     def cells(self, load: Workload) -> float:
         return float(load.size) ** self.lattice.dimension

@@ -31,6 +31,7 @@ class SumOfSolvers(Solver[Primitive]):
         self.name = self._first.name  # type: ignore[misc]
         self.shares_tables = self._first.shares_tables
         self.unfolds_crystals = self._first.unfolds_crystals
+        self.takes_wide_defects = self._first.takes_wide_defects
 
     def solve(self, part: BatchPart, load: Workload, threads: int, report: Report | None) -> Floats:
         total: Any = 0.0

@@ -9,8 +9,6 @@
 namespace tbmlmc::green {
 namespace {
 
-/// A part of a change below this share of its largest column is rounding error.
-constexpr double rank_tolerance = 1e-10;
 /// K may have no inverse at any energy, as for an adatom with an overlap. For a count, this share
 /// of its largest entry is added to its diagonal, which moves a level by no more than that.
 constexpr double regularisation = 1e-8;
@@ -151,7 +149,7 @@ std::vector<Pencil> LowRankDefects::add_cluster(const PristineSupercell& superce
   for (const Terms& terms : matrices) {
     pencils.push_back(dense_terms(terms, cluster.orbitals));
   }
-  ComplexMatrix basis = range_basis(leading_rows(pencils, cluster.rows), rank_tolerance);
+  ComplexMatrix basis = range_basis(leading_rows(pencils, cluster.rows), exact_rank_tolerance);
   cluster.rank = basis.columns();
   if (cluster.rank < cluster.rows) {
     ComplexMatrix whole(static_cast<int>(cluster.orbitals.size()), cluster.states());

@@ -86,7 +86,9 @@ class FftOperator:
     def _listed(self, load: Workload) -> float:
         """Return the number of a matrix's elements that are not in its table."""
         setup = self._setup
-        per_cell = hopping_changes(setup, load) if self._has_tables else setup.elements
+        per_cell = (
+            hopping_changes(setup, load, setup.changes) if self._has_tables else setup.elements
+        )
         return setup.cells(load) * per_cell
 
     def _matrix_product(self, load: Workload, vectors: float) -> Operations:

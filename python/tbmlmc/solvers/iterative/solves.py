@@ -51,6 +51,9 @@ _INVERSIONS_FOR_FITTING = 1.5
 # The vectors of BiCGStab and of the sites' T-matrices, and the bytes of each row's changes.
 _SOLVER_VECTORS = 8
 _BYTES_PER_ROW = 24
+# A wide defect takes this much for each of its rows in a matrix of the supercell. Finding the rank
+# of its kind takes this much for each pair of its orbitals.
+_BYTES_PER_WIDE_ROW, _BYTES_PER_WIDE_PAIR = 16, 150
 # The rounding of double in a solve, as a share of the value's scale.
 _ROUNDING = 1e-11
 # A generous allowance for the small arrays.
@@ -79,6 +82,7 @@ class Iterative(Solver[Offered]):
     """The settings, the time and the memory, whichever Green's functions are wanted."""
 
     name = "iterative"
+    takes_wide_defects = True
     _is_trace = True
     """Whether it sums over start vectors and k-points, and does not have its own plane waves."""
     _trace_variance: float = 0
@@ -141,13 +145,30 @@ class Iterative(Solver[Offered]):
     def memory(self, load: Workload) -> float:
         setup, work = self._setup, self._work
         matrices = (1 + work.tables) * (2 if setup.has_overlap else 1)
-        listed = hopping_changes(setup, load)
+        listed = self._listed_elements(load)
         if setup.changes and setup.changes.move_sites:
             listed += setup.elements
         per_cell = BYTES_PER_LISTED_ELEMENT * matrices * listed
         per_cell += _BYTES_PER_ROW * setup.lattice.orbitals
         arrays = fft_bytes(setup, load, matrices + 1, _SOLVER_VECTORS + work.vectors)
-        return arrays + setup.cells(load) * per_cell + _OTHER_BYTES
+        orbitals, defects = self._wide_sizes(load)
+        wide = orbitals @ (
+            _BYTES_PER_WIDE_ROW * matrices * defects + _BYTES_PER_WIDE_PAIR * orbitals
+        )
+        return float(arrays + setup.cells(load) * per_cell + wide + _OTHER_BYTES)
+
+    def _listed_elements(self, load: Workload) -> float:
+        """Return about how many hoppings in each cell are changed one by one."""
+        wide = self._setup.disorder_model.wide_defects
+        return hopping_changes(
+            self._setup, load, wide.other_changes if wide else self._setup.changes
+        )
+
+    def _wide_sizes(self, load: Workload) -> tuple[Floats, Floats]:
+        """Return the orbitals of each of `Setup.wide_parts`, and its number in a supercell."""
+        parts = self._setup.wide_parts
+        defects = self._setup.cells(load) * np.array([part.probability for part in parts])
+        return np.array([len(part.orbitals) for part in parts], float), np.maximum(defects, 1)
 
     @property
     def _unit(self) -> float:
@@ -195,7 +216,7 @@ class Iterative(Solver[Offered]):
         """Count the work for all nodes, in float."""
         setup, work = self._setup, self._work
         rows, nodes = setup.cells(load) * setup.per_component(), len(work.energies)
-        listed = hopping_changes(setup, load) * rows / setup.lattice.orbitals
+        listed = self._listed_elements(load) * rows / setup.lattice.orbitals
         product = table_product(setup, load, _SOLVER_VECTORS)
         product += operations(iterative_row_of_product=rows, fft_listed_element=listed)
         per_vector = work.solves * self._products(load, e_folds) + work.products
@@ -206,4 +227,11 @@ class Iterative(Solver[Offered]):
         per_task = table_making(setup, load) + operations(fft_new_listed_element=listed)
         per_task = tables * per_task + operations(iterative_per_task=1, iterative_row_of_task=rows)
         tasks = work.tasks or math.ceil(nodes / _core.tuning.iterative_nodes_per_task)
-        return start_vectors * products * product + nodes * per_node + tasks * per_task
+        total = start_vectors * products * product + nodes * per_node + tasks * per_task
+        orbitals, defects = self._wide_sizes(load)
+        wide = operations(
+            iterative_wide_row=float(defects @ orbitals),
+            iterative_wide_element=float(defects @ orbitals**2),
+        )
+        matrices = 2 if setup.changes_overlap else 1
+        return total.summed() + float(np.mean(start_vectors)) * products * matrices * wide

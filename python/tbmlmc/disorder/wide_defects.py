@@ -1,0 +1,80 @@
+"""Defects that change dozens of orbitals, which a solver may apply as whole matrices.
+
+A list of the changed elements has an entry for every cell of a supercell, with or without a defect.
+For a defect from DFT that takes megabytes a cell, whereas its places take one flag a cell.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..models import Lattice
+from ..support import Complexes, Flags
+from .changes import Changes
+from .component import Alteration
+from .configuration import Configuration
+from .matrix_elements import MatrixEdit
+from .placement import Placement
+
+# A wide defect changes at least this many orbitals, and this share of the elements between them. A
+# dense product takes about a tenth of the time for each element, so it is then the quicker.
+_MIN_ORBITALS, _MIN_FILLED_SHARE = 16, 0.1
+
+
+class WideDefects:
+    """The wide defects of a disorder model, apart from its other changes of H and S."""
+
+    def __init__(
+        self, components: list[Placement], others: Changes | None, every_change: Changes
+    ) -> None:
+        self.components = components
+        """Each has a single kind of defect."""
+        self.other_changes = others
+        self._elements = every_change.elements
+
+    def places(self, configuration: Configuration) -> Flags:
+        """Flag the cells that hold each kind, which runs along the last axis."""
+        return configuration.defects[..., [c.columns.start for c in self.components]]
+
+    def listed(self, places: Flags, other_changes: Complexes | None) -> Complexes:
+        """Return what `Changes.values` gives for all the disorder, from these two parts of it."""
+        edit = MatrixEdit(self._elements, places.shape[:-1])
+        for kind, component in enumerate(self.components):
+            component.apply_in(places[..., kind : kind + 1], edit)
+        values = edit.finished()
+        if self.other_changes and other_changes is not None:
+            numbers = np.arange(values.shape[-2], dtype=complex)
+            indices = self.other_changes.elements.of(
+                replace(self._elements.pattern, values=numbers)
+            )
+            values[..., indices.real.astype(int), :] += other_changes
+        return values
+
+
+def wide_defects_among(
+    components: Sequence[Alteration], changes: Changes, lattice: Lattice
+) -> WideDefects | None:
+    """Return the wide defects, or None if there are none that are alike wherever they lie.
+
+    They are not alike if other disorder multiplies the hoppings or moves the atoms.
+    """
+    wide = [c for c in components if isinstance(c, Placement) and _is_wide(c)]
+    if not wide or changes.move_sites:
+        return None
+    others, is_hopping = [c for c in components if c not in wide], ~changes.elements.is_onsite
+    if any(
+        not isinstance(c, Placement) and (c.may_change(changes.elements) & is_hopping).any()
+        for c in others
+    ):
+        return None
+    return WideDefects(wide, Changes(others, lattice) if others else None, changes)
+
+
+def _is_wide(component: Placement) -> bool:
+    if len(component.cell_variables) != 1 or component.replaces_elements:
+        return False
+    orbitals = component.changed_orbitals
+    return (
+        orbitals >= _MIN_ORBITALS and component.changed_elements >= _MIN_FILLED_SHARE * orbitals**2
+    )
