@@ -40,6 +40,7 @@ class Changes:
         values = [elements.h, elements.s, *map(elements.of, deltas)]
         self.are_real = not any(x.imag.any() for x in values)
         self.bytes_per_cell = max(c.bytes_per_element for c in components) * len(elements.h)
+        self.bytes_per_cell += sum(c.bytes_for_defects() for c in components)
 
     def values(self, configuration: Configuration) -> Complexes:
         """Return the changes of H and S, of shape (..., cells, stencil, 2)."""

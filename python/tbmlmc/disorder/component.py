@@ -135,6 +135,10 @@ class Alteration(DisorderComponent, ABC):
         self.peers: list[Any] = [p for p in earlier if getattr(p, "array", "") == self.array]
         """The earlier components that fill the same array."""
 
+    def bytes_for_defects(self) -> int:
+        """Return the further memory per cell that grows with the number of defects."""
+        return 0
+
     def alters(self) -> bool:
         """Return False if these parameters happen to change no element of the crystal."""
         return True

@@ -22,6 +22,9 @@ from .component import (
 from .configuration import Configuration
 from .matrix_elements import MatrixEdit, MatrixElements
 
+# The memory for one changed element of one defect, in `apply` and in the core together.
+_BYTES_PER_ENTRY = 100
+
 
 class SiteInCell(NamedTuple):
     """A site, and its cell relative to the cell of the defect."""
@@ -67,6 +70,7 @@ class Placement(Alteration):
 
     array = "defects"
     is_rare = True
+    bytes_per_element = 64
 
     def __init__(
         self, disorder: Any, lattice: Lattice, earlier: Sequence[DisorderComponent]
@@ -125,6 +129,12 @@ class Placement(Alteration):
 
     def alters(self) -> bool:
         return bool(self._entries.values.size)
+
+    def bytes_for_defects(self) -> int:
+        # A sample of rare defects is given one even in the smallest supercell.
+        least = 1 / self.min_size() ** self._lattice.dimension
+        rates = np.array([max(variable.probability, least) for variable in self.cell_variables])
+        return int(_BYTES_PER_ENTRY * rates[self._entries.cell_variables].sum())
 
     def min_size(self) -> int:
         span = int(np.ptp(self._cells, axis=0).max())
