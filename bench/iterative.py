@@ -88,12 +88,12 @@ def copper_conductivity(folder: Path) -> None:
     def shifts(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return np.broadcast_to(2.0 * (random.random((*shape[:-1], 1)) < 0.05), shape)
 
-    against_plain("Copper alloy, 40³", copper_alloy(folder, solver="iterative"), 40, shifts, 40)
+    against_plain("Copper alloy, 40³", copper_alloy(folder, solver="iterative"), 40, shifts, 120)
 
 
 def graphene_conductivity(_: Path) -> None:
     problem = dirty_graphene(solver="iterative")
-    against_plain("Graphene, 256²", problem, 256, lambda r, s: r.uniform(-1.5, 1.5, s), 160)
+    against_plain("Graphene, 256²", problem, 256, lambda r, s: r.uniform(-1.5, 1.5, s), 600)
 
 
 def copper_dos(folder: Path, size: int = 8, samples: int = 24, width: float = 0.1) -> None:

@@ -33,7 +33,7 @@ OBSERVABLES = {
 
 
 def medium() -> None:
-    print("| Observable | Plain vacancy, s | Changed H, s | Changed H and S, s | Largest ratio |")
+    print("| Observable | Plain vacancy, s | Changed H, s | H and S, s | Slowest over plain |")
     for name, observable in OBSERVABLES.items():
         problems = (tb.Problem(MODEL, each, observable) for each in (PLAIN, *DEFECTS.values()))
         results = [tb.effective_medium(problem) for problem in problems]
@@ -78,8 +78,8 @@ def solvers() -> None:
 
 
 def iterative() -> None:
-    """Time σ of 64 × 64 cells on one core, with the defects applied whole and by elements."""
-    print("| Defect | Plain vacancy, s | Whole, s | Modelled | By elements, s | Speed-up |")
+    """Time σ of 64 × 64 cells on one core, with the defects as dense blocks and as sparse elements."""
+    print("| Defect | Plain vacancy, s | Blocks, s | Modelled | Sparse, s | Speed-up |")
     wider = wide_defects.wide_defect(MODEL, P, "X_top", 7.0, overlap=0.05)
     defects = {
         "69 orbitals": DEFECTS["H and S"],
@@ -92,11 +92,11 @@ def iterative() -> None:
         return run.seconds / 32, problem.sampler(1, SamplerOptions()).method(Term(64)).cost
 
     for name, defect in defects.items():
-        (plain, _), (whole, modelled) = timed(PLAIN), timed(defect)
+        (plain, _), (blocks, modelled) = timed(PLAIN), timed(defect)
         with mock.patch("tbmlmc.disorder.wide_defects._MIN_ORBITALS", np.inf):
             listed = timed(defect)[0]
-        times = " | ".join(f"{t:.2g}" for t in (plain, whole, modelled, listed))
-        print(f"| {name} | {times} | {listed / whole:.1f} |")
+        times = " | ".join(f"{t:.2g}" for t in (plain, blocks, modelled, listed))
+        print(f"| {name} | {times} | {listed / blocks:.1f} |")
 
 
 STUDIES = {"medium": medium, "sampled": sampled, "solvers": solvers, "iterative": iterative}

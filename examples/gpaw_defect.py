@@ -61,3 +61,7 @@ result = tb.monte_carlo(tb.Problem(host, disorder, dos), size=16, samples=24, se
 print(result)
 result.plot(axes=right, energy_zero=fermi_level, error_panel=False, title="10¹³ per cm², at random")
 figure.savefig("gpaw_defect.png", dpi=110)
+
+# A single energy allows far larger supercells. This one lies in the valence band.
+holes = tb.DCConductivity([fermi_level - 1.3], broadening=0.02)
+print(tb.monte_carlo(tb.Problem(host, disorder, holes), size=128, samples=16, seed=1))

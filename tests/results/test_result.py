@@ -76,6 +76,15 @@ def test_an_effective_medium_of_format_3_still_opens(tmp_path):
     stored.plot(tmp_path / "old.png")
 
 
+def test_a_conductance_of_format_3_keeps_its_three_curves():
+    stored = tb.load(DATA / "result-v3-conductance.npz")
+    again = tb.monte_carlo(stored.problem, 20, 8, seed=stored.seed)
+    assert list(stored.channels) == ["mean", "typical", "fluctuation"]
+    for name, curve in stored.channels.items():
+        np.testing.assert_allclose(curve.mean, again.channels[name].mean, rtol=1e-8)
+        np.testing.assert_allclose(curve.stderr, again.channels[name].stderr, rtol=1e-6)
+
+
 def test_bad_files_are_refused(result, tmp_path):
     result.save(tmp_path / "good")
     (tmp_path / "cut").write_bytes((tmp_path / "good").read_bytes()[:-200])

@@ -85,8 +85,8 @@ def test_iterative_agrees(case):
 
 WIDE = wide_defect(SHEET, 0.1, "A", 4.4, overlap=0.05)
 LOW_RANK = of_low_rank(SHEET, WIDE, 3)
-# Each has the disorder, and the number of states of each kind of defect that is applied whole.
-WHOLE = {
+# Each has the disorder, and the number of states of each kind of defect that is applied as a block.
+AS_BLOCKS = {
     "full rank": (WIDE, [24]),
     "low rank": (LOW_RANK, [3]),
     "two kinds": ([LOW_RANK, wide_defect(SHEET, 0.1, "B", 4.0, removes=False)], [3, 19]),
@@ -114,20 +114,20 @@ BY_ITERATION = {
 
 
 @pytest.mark.parametrize("name", BY_ITERATION)
-@pytest.mark.parametrize("case", WHOLE)
-def test_iterative_applies_whole_defects_by_their_rank(case, name):
-    disorder, states = WHOLE[case]
+@pytest.mark.parametrize("case", AS_BLOCKS)
+def test_iterative_applies_wide_defects_by_their_rank(case, name):
+    disorder, states = AS_BLOCKS[case]
     found, expected = values(SHEET, disorder, BY_ITERATION[name], ["iterative", "zhegvd"], size=3)
     np.testing.assert_allclose(found, expected, atol=1e-4)
     setup = Setup(tb.Problem(SHEET, disorder, BY_ITERATION[name]).request().disorder_model)
     assert [part.reduced.states for part in setup.wide_parts] == states
 
 
-@pytest.mark.parametrize("case", WHOLE)
+@pytest.mark.parametrize("case", AS_BLOCKS)
 def test_both_forms_of_the_defects_hold_the_same_changes(case):
-    problem = tb.Problem(SHEET, WHOLE[case][0], OBSERVABLES["xx"])
+    problem = tb.Problem(SHEET, AS_BLOCKS[case][0], OBSERVABLES["xx"])
     model, configuration = problem.request().disorder_model, problem.configuration(7, seed=1)
-    listed = model.with_every_change_listed(model.defects_of(configuration, keeps_wide=True))
+    listed = model.with_every_change_listed(model.defects_of(configuration, wide_as_flags=True))
     assert configuration.defects.any()
     np.testing.assert_allclose(listed.changes, model.defects_of(configuration).changes, atol=1e-14)
 
@@ -156,7 +156,7 @@ def test_a_ribbon_in_a_field_lists_the_elements():
     np.testing.assert_allclose(found, problem.evaluate(configuration), atol=2e-4)
 
 
-def test_samples_are_the_same_whether_the_defects_are_whole_or_listed(monkeypatch):
+def test_samples_are_the_same_whether_the_defects_are_blocks_or_listed(monkeypatch):
     def sampled(disorder):
         problem = tb.Problem(SHEET, disorder, OBSERVABLES["xx"], solver="iterative")
         return tb.monte_carlo(problem, 12, 40, seed=1, controls=False).mean

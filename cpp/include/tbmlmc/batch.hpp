@@ -72,8 +72,8 @@ struct Configuration {
   /// The sites on which the local density of states is wanted. Every configuration of a batch must
   /// have the same number of them.
   std::vector<OrbitalRange> orbital_ranges{};
-  /// Further changes, which only the iterative solver takes. The model or the stencil must connect
-  /// the orbitals of each kind, and there must be no displacements.
+  /// Further changes, which only the iterative solver takes. All orbitals of one defect must lie in
+  /// one connected component of the model and the stencil, and there must be no displacements.
   std::vector<WideDefects> wide_defects{};
 };
 
@@ -122,7 +122,8 @@ struct Batch {
   [[nodiscard]] bool has_time_reversal(const Model& model) const;
   /// Throws std::invalid_argument if an index lies outside `model` or the supercell, a number is
   /// not finite, a group has no k-points, or one of the conditions on the members above is broken.
-  /// The Hermitian partners of the changes are not checked here.
+  /// The Hermitian partners of the changes are not checked here. Wide defects are refused, unless
+  /// the solver passes `takes_wide_defects`.
   void validate(const Model& model, bool takes_wide_defects = false) const;
   /// Throws std::invalid_argument if there is a magnetic flux, since plane waves then do not
   /// satisfy the boundary conditions of the supercell.

@@ -9,10 +9,11 @@
 
 namespace tbmlmc {
 
-/// One kind of such a defect, reduced to its numerical rank. Copies of it share their matrices.
+/// One kind of such a defect, reduced to its numerical rank if that saves work. Copies of it share
+/// their matrices.
 class WideDefect {
 public:
-  /// The defect touches `orbitals[i]` of the cell `cells[i]`, counted from its own cell. The two
+  /// The defect touches `orbitals[i]` of the cell `cells[i]`, relative to its own cell. The two
   /// Hermitian matrices are row-major, and hold what it adds to H and to S between those orbitals.
   /// Throws std::invalid_argument if the sizes do not agree, or if a number is not finite.
   WideDefect(std::vector<Cell> cells, std::vector<int> orbitals,
@@ -20,7 +21,7 @@ public:
 
   [[nodiscard]] const std::vector<int>& orbitals() const;
   [[nodiscard]] bool is_real() const;
-  /// Returns the number of states in whose basis the changes are applied.
+  /// Returns the rank, or the number of orbitals if it has not been reduced.
   [[nodiscard]] int states() const;
 
   /// The form that the solver uses, which only the library's own sources know.

@@ -32,12 +32,11 @@ struct WireEnds {
   /// A matrix of 2n rows and n columns, which spans the solutions that are allowed on the last
   /// slice before the wire and on its first slice.
   std::vector<Complex> start;
-  /// A row for each amplitude of the start that is to be measured, such as that of an outgoing
-  /// channel, with its value in each of those n solutions.
+  /// Each of its m rows maps those n solutions to one amplitude at the start, such as that of an
+  /// outgoing channel. These are the "measured" amplitudes.
   std::vector<Complex> measured;
   /// For a conductance, a matrix of n rows and 2n columns that acts on two clean slices after the
-  /// wire. Its last rows give the amplitudes of the incoming channels, which are as many as are
-  /// measured. The others must give zero.
+  /// wire. Its last m rows give the amplitudes of the incoming channels. The others must give zero.
   std::vector<Complex> matching;
 };
 

@@ -8,7 +8,7 @@
 namespace tbmlmc::fft {
 namespace {
 
-/// This many defects share one matrix product. It is a round choice that keeps them in the cache.
+/// This many defects share one matrix product. It is not tuned, and keeps them in the cache.
 constexpr std::size_t defects_per_product = 48;
 
 } // namespace
@@ -57,6 +57,7 @@ void WideMatrix::add_defects(Vector& out, Complex factor, const Vector& in, std:
       if (changes_.rows[index] == WideChanges::absent) {
         continue;
       }
+      // The diagonal is left out, since MatrixParts::diagonal holds it.
       const Complex value =
           is_commutator ? products_(i, count + defect) - x[i] * products_(i, defect)
                         : products_(i, defect) - changes_.change->diagonal[i] * columns_(i, defect);
@@ -70,7 +71,7 @@ void WideMatrix::add_defects(Vector& out, Complex factor, const Vector& in, std:
 void WideMatrix::multiply_columns() const {
   using lapack::Form;
   const Matrix<Complex>& basis = changes_.kind->basis;
-  const Matrix<Complex>& change = changes_.change->between_states;
+  const Matrix<Complex>& change = changes_.change->projected;
   products_.reshape(columns_.rows(), columns_.columns());
   if (basis.size() == 0) {
     return lapack::general_product(change, Form::plain, columns_, Form::plain, products_, false);

@@ -17,7 +17,7 @@ struct WideChanges {
 
   const WideDefect::Reduced* kind;
   const ReducedChange* change;
-  /// The supercell's row of each orbital of one defect after another, or `absent`.
+  /// rows[d * n + i] is the supercell's row of orbital i of defect d, or `absent` if it is vacant.
   std::vector<int> rows;
   /// For each orbital of a defect, the phase of the twist in its cell.
   std::vector<Complex> phases;
@@ -27,7 +27,7 @@ struct WideChanges {
   [[nodiscard]] std::size_t defect_count() const { return rows.size() / phases.size(); }
 };
 
-/// Those changes in the layout of a grid, which must outlive it. It holds working memory.
+/// WideChanges in the layout of a grid, which must outlive it. It holds working memory.
 class WideMatrix {
 public:
   WideMatrix(const Grid& grid, WideChanges changes);
@@ -36,7 +36,7 @@ public:
   void add_product(Vector& out, Complex factor, const Vector& in) const;
 
 private:
-  /// Does that for so many defects, from the `first` on.
+  /// Adds the part of that product that belongs to `count` defects, from the `first` on.
   void add_defects(Vector& out, Complex factor, const Vector& in, std::size_t first,
                    int count) const;
   /// Sets `products_` to the change times `columns_`.
@@ -44,6 +44,7 @@ private:
 
   const Grid* grid_;
   WideChanges changes_;
+  /// The Grid::place of each of the rows.
   std::vector<std::uint32_t> places_;
   mutable Matrix<Complex> columns_, on_states_, changed_states_, products_;
 };

@@ -18,10 +18,10 @@ struct SquaredChanges {
 /// The change of one matrix, H or S.
 struct ReducedChange {
   /// The matrix K, which is empty if the change is zero.
-  Matrix<Complex> between_states;
+  Matrix<Complex> projected;
   /// The diagonal of U K U^+.
   std::vector<double> diagonal;
-  /// These leave the diagonal out.
+  /// The squares of the elements off the diagonal, to which the self-energy is fitted.
   std::vector<SquaredChanges> squares;
 };
 

@@ -32,7 +32,7 @@ ReducedChange reduced_change(std::span<const Complex> entries, const WideDefect:
     change.squares.push_back({pair.first, pair.second, sum});
   }
   const ComplexMatrix& basis = defect.basis;
-  change.between_states = basis.size() > 0 ? adjoint(basis) * whole * basis : whole;
+  change.projected = basis.size() > 0 ? adjoint(basis) * whole * basis : whole;
   return change;
 }
 
@@ -44,7 +44,7 @@ WideDefect::WideDefect(std::vector<Cell> cells, std::vector<int> orbitals,
   require(n > 0 && cells.size() == n && hamiltonian.size() == n * n && overlap.size() == n * n,
           "a wide defect needs a cell for each orbital, and two matrices between those");
   Reduced defect{std::move(cells), std::move(orbitals), {}, {}, {}};
-  // The matrices are Hermitian, so the conjugates of their rows are their columns.
+  // ComplexMatrix is column-major, and the columns of a Hermitian matrix are its conjugated rows.
   ComplexMatrix both(static_cast<int>(n), static_cast<int>(2 * n));
   Complex* entry = both.data();
   for (const auto& matrix : {hamiltonian, overlap}) {

@@ -12,7 +12,7 @@ namespace {
 constexpr double max_square = 1e8;
 /// The measured rows are scaled back to 1 once they fall below this, or exceed its inverse.
 constexpr double min_measured = 1e-50;
-/// A solution whose norm on the window is below this has ended, as a bound state does.
+/// A solution whose norm on the window is below this vanishes, as a compact localised state does.
 constexpr double min_norm = 1e-100;
 
 double magnitude(Complex x) { return std::abs(x.real()) + std::abs(x.imag()); }

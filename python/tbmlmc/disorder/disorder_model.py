@@ -47,7 +47,7 @@ class Defects(NamedTuple):
     """The changes of H and S on the stencil; see `Changes.values`."""
     displacements: Floats | None = None
     wide: Flags | None = None
-    """If these are given, as by `WideDefects.places`, `changes` holds only the other changes."""
+    """Flags for the cells with each kind of wide defect. `changes` then leaves those out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +108,14 @@ class DisorderModel(VariableLayout):
         self.min_size = self._widest.min_size() if self._widest else 1
         self.extent = max((c.extent() for c in components), default=1)
         self._isolated: dict[DisorderComponent, list[IsolatedDefect] | None] = {}
-        changes_overlap = (
-            self.changes and self.changes.alter_overlap
-        ) or self.additions.have_overlap
-        if changes_overlap and not self.lattice.is_large:
+        alters_overlap = self.changes and self.changes.alter_overlap
+        if (alters_overlap or self.additions.have_overlap) and not self.lattice.is_large:
             for component in self._placements:
                 require_positive_overlap(self.isolated_defects(component) or [], self.lattice)
 
     @property
     def wide_defects(self) -> WideDefects | None:
-        """The defects that a solver may apply whole. The Peierls phases of a field forbid that."""
+        """The defects that a solver may apply as dense blocks, which Peierls phases forbid."""
         return None if self.field.tesla else self._wide
 
     def isolated_defects(self, component: DisorderComponent) -> list[IsolatedDefect] | None:
@@ -142,24 +140,26 @@ class DisorderModel(VariableLayout):
         result.has_fixed_defect = False
         return result
 
-    def changes_bytes(self, size: int, keeps_wide: bool) -> float:
+    def changes_bytes(self, size: int, wide_as_flags: bool) -> float:
         """Estimate the memory for the changed elements of one supercell; see `defects_of`."""
         wide = self.wide_defects
-        changes = wide.other_changes if keeps_wide and wide else self.changes
+        changes = wide.other_changes if wide_as_flags and wide else self.changes
         return float(size) ** self.lattice.dimension * (changes.bytes_per_cell if changes else 0)
 
-    def supercell_bytes(self, size: int, keeps_wide: bool = False) -> float:
+    def supercell_bytes(self, size: int, wide_as_flags: bool = False) -> float:
         """Estimate the memory for one supercell, with the temporary arrays for the core."""
         per_cell = 8 * max(
             _VARIABLE_COPIES * len(self.cell_variables), self.additions.lattice.orbitals
         )
-        return float(size) ** self.lattice.dimension * per_cell + self.changes_bytes(
-            size, keeps_wide
-        )
+        cells = float(size) ** self.lattice.dimension
+        return cells * per_cell + self.changes_bytes(size, wide_as_flags)
 
     def require_room(self, size: int, copies: int = 1, is_chosen: bool = False) -> float:
-        """Return the least bytes for `copies` supercells, or raise a ValueError if too many."""
-        need = copies * self.supercell_bytes(size, keeps_wide=True)
+        """Return the bytes for `copies` supercells, or raise a ValueError if they do not fit.
+
+        A list of the elements of wide defects is not counted, since not every solver needs it.
+        """
+        need = copies * self.supercell_bytes(size, wide_as_flags=True)
         what = f"a supercell of size {size}"
         machine.require_memory(need, what, self.size_advice(size, is_chosen))
         return need
@@ -255,11 +255,11 @@ class DisorderModel(VariableLayout):
                 component.fill(variables[..., self._variable_slices[component]], result)
         return result
 
-    def defects(self, variables: RandomVariables, keeps_wide: bool = False) -> Defects:
+    def defects(self, variables: RandomVariables, wide_as_flags: bool = False) -> Defects:
         """Map random variables to the defects that the core takes."""
         if self.only_removes:
             return Defects(self.vacant(variables))
-        return self.defects_of(self.configuration(variables), keeps_wide)
+        return self.defects_of(self.configuration(variables), wide_as_flags)
 
     def defects_of_stretch(self, uniforms: Floats, is_inside: Flags) -> Defects:
         """Return the defects of wires in which only the flagged periods hold any.
@@ -278,22 +278,22 @@ class DisorderModel(VariableLayout):
             )
         return self.defects_of(result)
 
-    def defects_of(self, configuration: Configuration, keeps_wide: bool = False) -> Defects:
+    def defects_of(self, configuration: Configuration, wide_as_flags: bool = False) -> Defects:
         """Convert a configuration to the defects that the core takes.
 
-        With `keeps_wide`, any `wide_defects` are given by their places, and not by their elements.
+        With `wide_as_flags`, any `wide_defects` are given by their cells, not their elements.
         """
-        wide = self.wide_defects if keeps_wide else None
+        wide = self.wide_defects if wide_as_flags else None
         changes = wide.other_changes if wide else self.changes
         return Defects(
             vacant=self.additions.vacant(configuration),
             changes=changes.values(configuration) if changes else None,
             displacements=self.additions.displacements(configuration),
-            wide=wide.places(configuration) if wide else None,
+            wide=wide.occupied_cells(configuration) if wide else None,
         )
 
     def with_every_change_listed(self, defects: Defects) -> Defects:
-        """Return the defects as `defects_of` gives them without `keeps_wide`."""
+        """Return the defects as `defects_of` gives them without `wide_as_flags`."""
         if defects.wide is None or not self._wide:
             return defects
         return defects._replace(changes=self._wide.listed(defects.wide, defects.changes), wide=None)

@@ -1,7 +1,8 @@
-"""Defects that change dozens of orbitals, which a solver may apply as whole matrices.
+"""Wide defects, which change dozens of orbitals, and which a solver may apply as dense blocks.
 
 A list of the changed elements has an entry for every cell of a supercell, with or without a defect.
-For a defect from DFT that takes megabytes a cell, whereas its places take one flag a cell.
+For a defect from DFT that takes megabytes a cell, whereas a solver of dense blocks needs only one
+flag for each cell.
 """
 
 from collections.abc import Sequence
@@ -17,33 +18,35 @@ from .configuration import Configuration
 from .matrix_elements import MatrixEdit
 from .placement import Placement
 
-# A wide defect changes at least this many orbitals, and this share of the elements between them. A
-# dense product takes about a tenth of the time for each element, so it is then the quicker.
+# A wide defect changes at least this many orbitals, and this share of the elements between them.
+# Per element, a dense product is about ten times as quick as a sparse one, so it is then the
+# quicker.
 _MIN_ORBITALS, _MIN_FILLED_SHARE = 16, 0.1
 
 
 class WideDefects:
-    """The wide defects of a disorder model, apart from its other changes of H and S."""
+    """Splits a disorder model's changes of H and S into its wide defects and the other changes."""
 
     def __init__(
-        self, components: list[Placement], others: Changes | None, every_change: Changes
+        self, placements: list[Placement], others: Changes | None, every_change: Changes
     ) -> None:
-        self.components = components
+        self.placements = placements
         """Each has a single kind of defect."""
         self.other_changes = others
         self._elements = every_change.elements
 
-    def places(self, configuration: Configuration) -> Flags:
+    def occupied_cells(self, configuration: Configuration) -> Flags:
         """Flag the cells that hold each kind, which runs along the last axis."""
-        return configuration.defects[..., [c.columns.start for c in self.components]]
+        return configuration.defects[..., [c.columns.start for c in self.placements]]
 
-    def listed(self, places: Flags, other_changes: Complexes | None) -> Complexes:
-        """Return what `Changes.values` gives for all the disorder, from these two parts of it."""
-        edit = MatrixEdit(self._elements, places.shape[:-1])
-        for kind, component in enumerate(self.components):
-            component.apply_in(places[..., kind : kind + 1], edit)
+    def listed(self, occupied_cells: Flags, other_changes: Complexes | None) -> Complexes:
+        """Return what `Changes.values` gives for all disorder, with the wide defects added."""
+        edit = MatrixEdit(self._elements, occupied_cells.shape[:-1])
+        for kind, component in enumerate(self.placements):
+            component.apply_in(occupied_cells[..., kind : kind + 1], edit)
         values = edit.finished()
         if self.other_changes and other_changes is not None:
+            # A matrix whose values are the indices of its elements tells where the others lie.
             numbers = np.arange(values.shape[-2], dtype=complex)
             indices = self.other_changes.elements.of(
                 replace(self._elements.pattern, values=numbers)

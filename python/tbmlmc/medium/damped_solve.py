@@ -12,9 +12,10 @@ from ..support import Floats
 def damped_solve(
     matrix: NDArray[Any], source: NDArray[Any], damping: Floats | float
 ) -> NDArray[Any]:
-    """Solve matrix @ x = source, with `damping` added to the diagonal. `matrix` is overwritten.
+    """Solve the singular equation matrix @ x = source for one vector. `matrix` is overwritten.
 
-    One step of iterative refinement leaves an error of second order in the damping.
+    `damping` is added to the diagonal to regularise it. One step of iterative refinement leaves an
+    error of second order in that, for the modes whose eigenvalues are much larger.
     """
     matrix[np.diag_indices_from(matrix)] += damping
     factors = scipy.linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)

@@ -151,7 +151,7 @@ def _one_for_each(name: str, values: ArrayLike | None, layers: int) -> Floats:
 
 
 def _rotated(lattice: Lattice, angle: float) -> Lattice:
-    """Turn a layer about z. Its matrices stay as they are, since its orbitals angle with it."""
+    """Rotate a layer about z. Its matrices stay as they are, since its orbitals rotate too."""
     if not angle:
         return lattice
     cos, sin = np.cos(angle), np.sin(angle)
@@ -168,7 +168,7 @@ def _fitted(
 ) -> tuple[Lattice, Integers, float, float]:
     """Return a layer that fits the shared vectors, and those vectors in units of its own.
 
-    The last two numbers are the strain of the fit, and the angle by which it radians the layer.
+    The last two numbers are the strain of the fit, and the angle by which it rotates the layer.
     """
     inverse = np.linalg.pinv(lattice.vectors)
     basis, advice = np.rint(shared @ inverse), "Pass a lattice that all layers share as vectors=."

@@ -270,7 +270,7 @@ class SolverEvaluator(Evaluator):
         self, variables: RandomVariables, kpoints: Floats, draws: Draws, report: Report
     ) -> Floats:
         """Return the mean over axis 1, whose configurations share one row of `kpoints`."""
-        defects = self.disorder_model.defects(variables, keeps_wide=True)
+        defects = self.disorder_model.defects(variables, wide_as_flags=True)
         load = self.load(variables.shape[2])
         values = self._solvers.solve(defects, kpoints, load, self._threads, report, draws)
         return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)

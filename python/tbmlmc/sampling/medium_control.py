@@ -143,7 +143,9 @@ class MediumControl:
         cells = min(max(_TRIAL_ELEMENTS / per_cell / repeats, 1), _TRIAL_CELLS)
         size = max(math.ceil(cells ** (1 / self._dimension)), 1)
         variables = draw_variables(disorder_model, Address(seed=0, size=size, start=0, stop=1))
-        widths = self._medium.fit(disorder_model.defects(variables[:, None], keeps_wide=True), load)
+        widths = self._medium.fit(
+            disorder_model.defects(variables[:, None], wide_as_flags=True), load
+        )
         ratios = widths / self._trace.broadening
         # It is rounded, so that it does not depend on the last bits of the fit.
         return np.where(ratios < _MAX_WIDTH_RATIO, np.round(1 / (1 + _DAMPING * ratios), 2), 0)

@@ -158,7 +158,7 @@ class PatternEvaluator(SolverEvaluator):
             defects = (
                 Defects(vacant=group)
                 if are_vacancies
-                else disorder_model.defects(group, keeps_wide=True)
+                else disorder_model.defects(group, wide_as_flags=True)
             )
             return self._solvers.solve(defects, kpoints, load, self._threads, report)[0]
 

@@ -47,7 +47,7 @@ class WaveEvaluator(SolverEvaluator):
     def block_means(self, blocks: RandomVariables, address: Address, report: Report) -> Floats:
         samples, per_sample, size = blocks.shape[:3]
         # All configurations have the same twists, so they go to the solver as one group.
-        defects = self.disorder_model.defects(np.concatenate(blocks)[None], keeps_wide=True)
+        defects = self.disorder_model.defects(np.concatenate(blocks)[None], wide_as_flags=True)
         unused_k = np.zeros((1, 1, self._dimension))
         values = self._solvers.solve(defects, unused_k, self.load(size), self._threads, report)[0]
         if per_sample == 1:

@@ -1,10 +1,10 @@
 """Draws the samples of an open wire, for its conductance or its localisation length.
 
 A wire has no periodic supercell. A conductance has a single size, which is its length, and so no
-finite-size bias. A sample of a localisation length of size N discards its first N
-periods, in which the solutions depend on their start, and measures their decay over N more. Its
-control variate measures the two halves of the same stretch, each after discarding only N/2 periods.
-So the correction is just the effect of the start, which falls exponentially with N.
+finite-size bias. A sample of a localisation length of size N discards its first N periods, in which
+the solutions depend on their start, and measures their decay over N more. Its control variate
+measures the two halves of the same stretch, each after discarding only N/2 periods. So the
+correction is just the effect of the start, which falls exponentially with N.
 """
 
 import math

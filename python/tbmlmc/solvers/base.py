@@ -41,7 +41,7 @@ class Solver(ABC, Generic[Offered]):
     unfolds_crystals = False
     """Whether it is exact on a supercell without defects, at the cost of its k-points alone."""
     takes_wide_defects = False
-    """Whether it applies `DisorderModel.wide_defects` whole, without a list of their elements."""
+    """Whether it applies `DisorderModel.wide_defects` as dense blocks."""
 
     def __init__(self, setup: Setup, primitive: Offered, accuracy: Accuracy) -> None:
         self._setup, self._primitive, self._accuracy = setup, primitive, accuracy

@@ -121,7 +121,7 @@ class Solvers:
         return self._threads_of(self.pick(load), load, wanted)
 
     def scratch(self, load: Workload) -> float:
-        """Return the bytes for each configuration of a batch, beyond the least that it takes."""
+        """Return the bytes for each configuration of a batch that depend on the solver."""
         solver, changes_bytes = self.pick(load), self.disorder_model.changes_bytes
         listing = changes_bytes(load.size, solver.takes_wide_defects) - changes_bytes(
             load.size, True
@@ -195,7 +195,7 @@ class Solvers:
         )
         # This refuses a cell that is too large before its changes are listed.
         threads = self.threads(load, machine.thread_count(threads))
-        single = self.disorder_model.defects_of(configuration, keeps_wide=True)
+        single = self.disorder_model.defects_of(configuration, wide_as_flags=True)
         arrays: list[Any] = [x if x is None else x[None, None] for x in single]
         defects = Defects(*arrays)
         values = self.solve(defects, kpoints[None], load, threads, report)[0, 0]

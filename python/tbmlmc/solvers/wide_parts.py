@@ -1,4 +1,4 @@
-"""Wide defects in the core's terms, for a solver that applies them whole."""
+"""Wide defects in the core's terms, for a solver that applies them as dense blocks."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from ..support import Integers, in_3d
 
 
 class WidePart:
-    """What one kind of wide defect changes among some orbitals, and among no others."""
+    """The block of one kind of wide defect within one decoupled set of orbitals, such as a spin."""
 
     def __init__(self, kind: int, defect: IsolatedDefect, orbitals: list[Orbital]) -> None:
         self.kind, self.probability, self.orbitals = kind, defect.probability, orbitals
@@ -27,16 +27,16 @@ class WidePart:
 
 
 def wide_parts(disorder_model: DisorderModel, component_of: Integers) -> list[WidePart]:
-    """Split each wide defect by the connected components, whose number each orbital has.
+    """Split each wide defect into its blocks. `component_of` has each orbital's decoupled set.
 
     The bonds of added sites are left out, since the core has them as part of its model.
     """
     parts, wide = [], disorder_model.wide_defects
-    for kind, placement in enumerate(wide.components if wide else ()):
+    for kind, placement in enumerate(wide.placements if wide else ()):
         for defect in disorder_model.isolated_defects(placement) or ():
-            by_component: dict[int, list[Orbital]] = {}
+            by_set: dict[int, list[Orbital]] = {}
             for orbital in defect.changed:
                 if orbital.number < disorder_model.lattice.orbitals:
-                    by_component.setdefault(int(component_of[orbital.number]), []).append(orbital)
-            parts += [WidePart(kind, defect, orbitals) for orbitals in by_component.values()]
+                    by_set.setdefault(int(component_of[orbital.number]), []).append(orbital)
+            parts += [WidePart(kind, defect, orbitals) for orbitals in by_set.values()]
     return parts

@@ -35,7 +35,7 @@ class SupercellComparison:
     displacements : dict
         The distance in Å of each atom from its site, by its name, if that exceeds 0.02 Å.
     energy_shift : float
-        The supercell's zero of energy was lowered by this, in eV.
+        This was subtracted from the supercell's energies, in eV.
     rotated_atoms : int
         The number of atoms whose orbitals had to be rotated, reordered or changed in sign.
     mismatch : float
@@ -104,11 +104,11 @@ class SupercellComparison:
         lines = [
             f"atoms: {'; '.join(atoms) or 'all in place'}",
             f"alignment: energies shifted by {-self.energy_shift:+.4f} eV; orbitals {rotated}",
-            f"residual far from the defect: {self.mismatch:.2g} eV",
+            f"mismatch far from the defect: {self.mismatch:.2g} eV",
             f"kept: changes of up to {self.largest_kept:.3g} eV on {self.orbitals} orbitals, "
             f"within {self.radius:.2f} Å (the supercell allows {self.half_width:.2f} Å)",
-            f"cut off: changes of up to {self.largest_cut:.2g} eV, which are {self.cut_share:.1%} "
-            "of the norm",
+            f"cut off: changes of up to {self.largest_cut:.2g} eV, together {self.cut_share:.1%} "
+            "of the norm of all changes",
             f"rank: {self.rank}"
             + f", after dropping singular values up to {self.rank_cut:.2g} eV"
             * (self.rank_cut > 0),
@@ -133,7 +133,9 @@ def compared(
         )
     added = [entry[0] for entry in arguments["add"]]
     threshold = differences.threshold if radius < np.inf else 0
-    reduction = reduced_to_rank(arguments["changes"], added, differences.reference, threshold)
+    reduction = reduced_to_rank(
+        arguments["changes"], added, differences.reference_energy, threshold
+    )
     report = _report(differences, radius, is_kept, reduction)
     return arguments | {"changes": reduction.changes}, report
 
@@ -145,7 +147,7 @@ def _report(
     # The energy of an added atom is no change of anything.
     sizes = differences.sizes * ~(bonds.is_onsite & differences.is_added[bonds.sources])
     is_changed = is_kept & (sizes > ROUNDING) & ~differences.is_added[bonds.sources]
-    touched = unique_cells(np.column_stack([bonds.sources, differences.steps]))
+    touched = unique_cells(np.column_stack([bonds.sources, differences.image_shifts]))
     changed_atoms = touched[0][np.unique(touched[1][is_changed]), 0]
     return SupercellComparison(
         matrix=match.matrix,

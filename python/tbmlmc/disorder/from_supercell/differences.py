@@ -27,9 +27,9 @@ SAME_DISTANCE = 1e-3
 class Differences:
     """The aligned blocks of both models, and their distances from the defect.
 
-    `changes`, `sizes`, `steps` and `distances` have an entry for each of `bonds`. `core` has the
-    positions at which the defect lies. `shift`, `mismatch` and the size of a change are explained
-    in `SupercellComparison`.
+    `changes`, `sizes`, `distances` and `image_shifts` have an entry for each of `bonds`. The last
+    is the supercell vector that takes the bond nearest to the defect. `SupercellComparison`
+    explains the `mismatch` and the size of a change, and has `shift` as its `energy_shift`.
     """
 
     def __init__(self, host: Lattice, supercell: Lattice) -> None:
@@ -38,14 +38,14 @@ class Differences:
         self.bonds = bonds = paired_bonds(host, supercell, match)
         self.is_added = match.sites < 0
         self._is_of_host = ~self.is_added[bonds.sources] & ~self.is_added[bonds.targets]
-        self.reference = float(np.mean(mean_onsite_energies(host)))
+        self.reference_energy = float(np.mean(mean_onsite_energies(host)))
 
         offsets = mean_onsite_energies(supercell) - mean_onsite_energies(host)[match.sites]
         rough_shift = float(np.median(offsets[~self.is_added]))
         bonds.found[:, 0] -= rough_shift * bonds.found[:, 1]
         self.rotated_atoms = self._rotate_orbitals()
-        self.core = self._core_positions()
-        self._centre = self.core.mean(axis=0)
+        self.defect_positions = self._find_defect_positions()
+        self._centre = self.defect_positions.mean(axis=0)
         distances = np.where(self.is_added | match.is_replaced, -1, match.distances(self._centre))
         limit = np.quantile(distances[distances >= 0], 1 - _FAR_SHARE) - SAME_DISTANCE
         self._is_far = distances >= max(limit, 0)
@@ -54,9 +54,9 @@ class Differences:
 
         self.changes = bonds.found - bonds.expected
         self.sizes = self.sizes_of(self.changes)
-        self.steps, self.distances = self._nearest_bond_images()
+        self.image_shifts, self.distances = self._nearest_bond_images()
         self.is_far_bond = self._is_far[bonds.sources] & self._is_far[bonds.targets]
-        self.mismatch = self.typical(self.sizes)
+        self.mismatch = self.far_median(self.sizes)
         self.threshold = max(_SMALL_CHANGE, _MISMATCH_FACTOR * self.mismatch)
         """The size from which a change stands out, in eV."""
 
@@ -94,7 +94,10 @@ class Differences:
         for bond in np.flatnonzero(self._is_written_out(is_kept, own_steps)).tolist():
             a, b = int(bonds.sources[bond]), int(bonds.targets[bond])
             h, s = self.changes[bond, :, : atoms[a].orbitals, : atoms[b].orbitals]
-            ends = place(a, self.steps[bond]), place(b, self.steps[bond] + bonds.steps[bond])
+            ends = (
+                place(a, self.image_shifts[bond]),
+                place(b, self.image_shifts[bond] + bonds.steps[bond]),
+            )
             if ends[0] == ends[1]:
                 h, s = (h + h.conj().T) / 2, (s + s.conj().T) / 2
             if ends[0] == ends[1] and a in names:
@@ -106,7 +109,7 @@ class Differences:
                 changes.append((*ends, h, s if has_overlap else None))
         return {"remove": remove, "add": add, "changes": changes}
 
-    def _core_positions(self) -> Floats:
+    def _find_defect_positions(self) -> Floats:
         """Return where the atoms differ in kind, or else where the changes are largest."""
         host, match, bonds = self.host, self.match, self.bonds
         points = [host.positions[site] + cell @ host.vectors for site, cell in match.missing]
@@ -122,7 +125,7 @@ class Differences:
 
     def _combined(self, blocks: Complexes) -> Complexes:
         """Return H - E S at the reference energy."""
-        return np.asarray(blocks[:, 0] - self.reference * blocks[:, 1])
+        return np.asarray(blocks[:, 0] - self.reference_energy * blocks[:, 1])
 
     def sizes_of(self, blocks: Complexes) -> Floats:
         of_h, of_s = (np.linalg.norm(x, 2, (1, 2)) for x in (self._combined(blocks), blocks[:, 1]))
@@ -146,7 +149,7 @@ class Differences:
     def _nearest_bond_images(self) -> tuple[Integers, Floats]:
         """Return the supercell vector that brings each bond to the defect, and then its distance.
 
-        A bond goes with its added atom if it has one, and otherwise with its midpoint.
+        It takes the periodic image whose added atom, or else whose midpoint, is nearest.
         """
         match, bonds = self.match, self.bonds
         starts = match.positions[bonds.sources]
@@ -167,7 +170,7 @@ class Differences:
         is_forward = order[np.arange(len(order)), np.argmax(order != 0, axis=1)] >= 0
         # An added atom has no bond to the added atoms of another defect.
         reaches_image = self.is_added[bonds.targets] & np.any(
-            self.steps + bonds.steps != own_steps[bonds.targets], axis=1
+            self.image_shifts + bonds.steps != own_steps[bonds.targets], axis=1
         )
         is_own_block = bonds.is_onsite & self.is_added[bonds.sources]
         return is_own_block | (is_kept & is_forward & ~reaches_image & (self.sizes > ROUNDING))
@@ -190,7 +193,7 @@ class Differences:
             taken.add(name)
         return names
 
-    def typical(self, sizes: Floats) -> float:
+    def far_median(self, sizes: Floats) -> float:
         """Return the median over the far atoms of the largest size among their far bonds."""
         largest = np.zeros(len(self._is_far))
         np.maximum.at(largest, self.bonds.sources, sizes * self.is_far_bond)

@@ -15,9 +15,11 @@ _DOUBTFUL_CHANGE = 0.05
 _SYSTEMATIC_FACTOR = 2.0
 # A smaller strain is not reported.
 _MIN_STRAIN = 2e-3
-# A distant change of this share of the strongest hopping is no tail of a defect.
+# A distant change above this share of the strongest hopping means a misplaced atom or a second
+# defect.
 _MISPLACED_SHARE = 0.8
-# With fewer cells than this, every atom is a neighbour of the defect or of one of its images.
+# With up to three cells, every atom is a neighbour of the defect or of one of its images. The half
+# allows for missing and added atoms.
 _MIN_CELLS = 3.5
 # Two parts of a defect that lie more than this many cells apart are worth a warning.
 _SEPARATE_CELLS = 2.5
@@ -30,23 +32,24 @@ def doubts_about_the_supercell(differences: Differences, sizes: Floats) -> list[
     is_mismatched = differences.mismatch > _DOUBTFUL_CHANGE and _is_systematic(differences)
     if is_mismatched:
         found.append(
-            f"the two models do not match: far from the defect, equivalent blocks all differ "
-            f"by about {differences.mismatch:.2g} eV. Within its radius, that counts as part of "
-            "the defect. Use the same basis, k-spacing and, for Wannier functions, energy windows."
+            f"the two models do not match: far from the defect, equivalent bonds all differ "
+            f"by about {differences.mismatch:.2g} eV. Inside the radius, that is wrongly taken as "
+            "part of the defect. Use the same basis, k-spacing and, for Wannier functions, energy "
+            "windows."
         )
+    edge = beyond if is_mismatched else max(beyond, differences.mismatch)
     if not is_mismatched and beyond > _MISPLACED_SHARE * _strongest_hopping(differences):
         worst = np.bincount(
             differences.bonds.sources, sizes**2 * (differences.distances > match.half_width)
         )
         name = differences.supercell.sites[worst.argmax()].name
-        return [
+        found.append(
             f"the atom {name} lies far from the defect, "
             f"but its bonds differ by up to {beyond:.2g} eV. Either it is a second defect, or "
             "its position is off by a lattice vector from the one that the matrices refer to, "
             "as when a program wraps atoms into its cell."
-        ]
-    edge = beyond if is_mismatched else max(beyond, differences.mismatch)
-    if edge > max(_DOUBTFUL_CHANGE, is_mismatched * differences.threshold):
+        )
+    elif edge > max(_DOUBTFUL_CHANGE, differences.threshold if is_mismatched else 0):
         found.append(
             f"the supercell is too small: changes of {edge:.2g} eV remain where the defect "
             f"meets its periodic images, {match.half_width:.1f} Å away. Take a larger one."
@@ -73,7 +76,10 @@ def doubts_about_the_extent(differences: Differences, sizes: Floats, is_kept: Fl
             f"the radius cuts off changes of up to {cut:.2g} eV. The default radius, "
             f"{differences.default_radius():.2f} Å, would keep them."
         )
-    distances = np.linalg.norm(differences.core[:, None] - differences.core, axis=2)
+    distances = np.linalg.norm(
+        differences.defect_positions[:, None] - differences.defect_positions, axis=2
+    )
+    # SciPy would read a distance of zero as a missing edge.
     gap = scipy.sparse.csgraph.minimum_spanning_tree(distances + SAME_DISTANCE).max()
     if gap > _SEPARATE_CELLS * host.cell_area ** (1 / host.dimension):
         found.append(
@@ -93,8 +99,8 @@ def _is_systematic(differences: Differences) -> bool:
     np.add.at(sums, kinds[is_far], differences.changes[is_far])
     np.add.at(counts, kinds[is_far], 1)
     means = sums[kinds] / np.maximum(counts[kinds], 1)[:, None, None, None]
-    shared = differences.typical(differences.sizes_of(means) * (counts[kinds] > 1))
-    return shared > _SYSTEMATIC_FACTOR * differences.typical(
+    shared = differences.far_median(differences.sizes_of(means) * (counts[kinds] > 1))
+    return shared > _SYSTEMATIC_FACTOR * differences.far_median(
         differences.sizes_of(differences.changes - means)
     )
 

@@ -39,7 +39,7 @@ class LowRankWork:
         """Count so many matrices between the orbitals, and so many products of reduced ones."""
         orbitals, states = self._sizes(load)
         per_defect, share = self._widest
-        # Each defect brings all its orbitals at once, and their number follows Poisson's law.
+        # The number of defects is Poisson distributed, and each adds `per_defect` orbitals.
         squares, rank = orbitals * (orbitals + per_defect), share * per_defect
         return operations(
             low_rank_per_entry=gathers * squares,

@@ -229,6 +229,7 @@ class Iterative(Solver[Offered]):
         tasks = work.tasks or math.ceil(nodes / _core.tuning.iterative_nodes_per_task)
         total = start_vectors * products * product + nodes * per_node + tasks * per_task
         orbitals, defects = self._wide_sizes(load)
+        # The rank takes long to find, so the count is that of a full rank, which is an upper bound.
         wide = operations(
             iterative_wide_row=float(defects @ orbitals),
             iterative_wide_element=float(defects @ orbitals**2),
