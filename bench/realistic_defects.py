@@ -78,7 +78,7 @@ def solvers() -> None:
 
 
 def iterative() -> None:
-    """Time σ of 64 × 64 cells on one core, with the defects as dense blocks and as sparse elements."""
+    """Time σ of 64 × 64 cells on one core, with the defects as dense blocks and as elements."""
     print("| Defect | Plain vacancy, s | Blocks, s | Modelled | Sparse, s | Speed-up |")
     wider = wide_defects.wide_defect(MODEL, P, "X_top", 7.0, overlap=0.05)
     defects = {
