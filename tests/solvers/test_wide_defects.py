@@ -169,7 +169,7 @@ def test_samples_are_the_same_whether_the_defects_are_blocks_or_listed(monkeypat
 
 def test_only_a_list_of_the_elements_takes_memory_in_every_cell(monkeypatch):
     model, defect = sulfur_vacancy(1e-4)
-    monkeypatch.setattr(machine, "usable_memory", lambda: 1e9)
+    monkeypatch.setattr(machine, "usable_memory", lambda: 5e8)
     problem = tb.Problem(model, defect, tb.DCConductivity([-0.25], 0.05))
     assert tb.monte_carlo(problem, 100, 2, seed=1).levels[0].solver == "iterative"
     with pytest.raises(ValueError, match="iterative solver would fit"):
