@@ -14,7 +14,7 @@
 // Each solver here throws
 //
 //   - std::invalid_argument if the batch fails Batch::validate or has a magnetic flux,
-//     or if an added orbital has no hopping to the host, or has one to that of another cell;
+//     or if an added orbital has no hopping to the host or one to another cell's added orbital;
 //   - std::domain_error if S(k) is not positive definite;
 //   - SolverLimit if a table of the Green's function has too many entries to index.
 #pragma once

@@ -26,7 +26,7 @@ struct MatrixParts {
   std::vector<CrystalElement> crystal;
   /// What the defects add to the diagonal element of each row.
   std::vector<double> diagonal;
-  /// What they add elsewhere, element by element and as whole defects.
+  /// What they add elsewhere, as single elements and as the dense blocks of wide defects.
   std::vector<SparseElement> sparse;
   std::vector<WideChanges> wide;
 

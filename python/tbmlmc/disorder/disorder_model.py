@@ -118,6 +118,11 @@ class DisorderModel(VariableLayout):
         """The defects that a solver may apply as dense blocks, which Peierls phases forbid."""
         return None if self.field.tesla else self._wide
 
+    def listed_changes(self, wide_as_flags: bool) -> Changes | None:
+        """Return the changes that `defects_of` lists element by element."""
+        wide = self.wide_defects
+        return wide.other_changes if wide_as_flags and wide else self.changes
+
     def isolated_defects(self, component: DisorderComponent) -> list[IsolatedDefect] | None:
         """Return a defect for each of a component's variables, or None if they are not discrete."""
         if component not in self._isolated:
@@ -142,8 +147,7 @@ class DisorderModel(VariableLayout):
 
     def changes_bytes(self, size: int, wide_as_flags: bool) -> float:
         """Estimate the memory for the changed elements of one supercell; see `defects_of`."""
-        wide = self.wide_defects
-        changes = wide.other_changes if wide_as_flags and wide else self.changes
+        changes = self.listed_changes(wide_as_flags)
         return float(size) ** self.lattice.dimension * (changes.bytes_per_cell if changes else 0)
 
     def supercell_bytes(self, size: int, wide_as_flags: bool = False) -> float:
@@ -284,7 +288,7 @@ class DisorderModel(VariableLayout):
         With `wide_as_flags`, any `wide_defects` are given by their cells, not their elements.
         """
         wide = self.wide_defects if wide_as_flags else None
-        changes = wide.other_changes if wide else self.changes
+        changes = self.listed_changes(wide_as_flags)
         return Defects(
             vacant=self.additions.vacant(configuration),
             changes=changes.values(configuration) if changes else None,

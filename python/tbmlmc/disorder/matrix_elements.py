@@ -1,6 +1,7 @@
 """Elements in one cell's rows of H and S, and their changes in every cell of a supercell."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,11 @@ class MatrixElements:
     def of(self, other: SparseBlocks) -> Complexes:
         """Return the values of the same elements in another matrix."""
         return other.at_elements_of(self.pattern)
+
+    @cached_property
+    def indices(self) -> SparseBlocks:
+        """A matrix in which each of these elements has its own index as its value."""
+        return replace(self.pattern, values=np.arange(len(self.h), dtype=complex))
 
     def bonds_of(self, sites: Flags) -> Flags:
         """Flag the hoppings that have one of the flagged sites at either end."""

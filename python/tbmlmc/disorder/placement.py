@@ -3,7 +3,6 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -334,10 +333,9 @@ class Placement(Alteration):
     def _indices(self, elements: MatrixElements) -> Integers:
         """Return the index in `elements` of each entry."""
         if self._known_indices is None or self._known_indices[0] is not elements:
-            entries, count = self._entries, len(elements.h)
-            numbered = replace(elements.pattern, values=np.arange(count, dtype=complex))
+            entries = self._entries
             cells, cell_indices = np.unique(entries.offsets, axis=0, return_inverse=True)
-            found = numbered.at(cells, cell_indices.ravel(), entries.rows, entries.columns)
+            found = elements.indices.at(cells, cell_indices.ravel(), entries.rows, entries.columns)
             self._known_indices = elements, found.real.astype(int)
         return self._known_indices[1]
 

@@ -6,9 +6,6 @@ flag for each cell.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from ..models import Lattice
 from ..support import Complexes, Flags
@@ -46,11 +43,7 @@ class WideDefects:
             component.apply_in(occupied_cells[..., kind : kind + 1], edit)
         values = edit.finished()
         if self.other_changes and other_changes is not None:
-            # A matrix whose values are the indices of its elements tells where the others lie.
-            numbers = np.arange(values.shape[-2], dtype=complex)
-            indices = self.other_changes.elements.of(
-                replace(self._elements.pattern, values=numbers)
-            )
+            indices = self.other_changes.elements.of(self._elements.indices)
             values[..., indices.real.astype(int), :] += other_changes
         return values
 

@@ -102,9 +102,8 @@ class Solvers:
                 if s.name == self._kept.get(load.size)
             ]
             able = [s for s in self._candidates if s.serves(load)] or self._candidates
-            self._picks[load] = (kept or ranked or [min(able, key=lambda s: self._bytes(s, load))])[
-                0
-            ]
+            choices = kept or ranked or [min(able, key=lambda s: self._bytes(s, load))]
+            self._picks[load] = choices[0]
         return self._picks[load]
 
     def quickest(self, load: Workload) -> Solver[Any]:
@@ -122,11 +121,10 @@ class Solvers:
 
     def scratch(self, load: Workload) -> float:
         """Return the bytes for each configuration of a batch that depend on the solver."""
-        solver, changes_bytes = self.pick(load), self.disorder_model.changes_bytes
-        listing = changes_bytes(load.size, solver.takes_wide_defects) - changes_bytes(
-            load.size, True
-        )
-        return solver.scratch(load) + listing
+        solver, model = self.pick(load), self.disorder_model
+        needed = model.changes_bytes(load.size, wide_as_flags=solver.takes_wide_defects)
+        least = model.changes_bytes(load.size, wide_as_flags=True)
+        return solver.scratch(load) + (needed - least)
 
     def solve(
         self,

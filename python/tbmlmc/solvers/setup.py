@@ -122,13 +122,12 @@ class Setup:
         if draws is not None:
             seeds = np.repeat(draws.random_vector_seeds, configurations)
             batch.set_random_vectors(seeds, in_3d(np.concatenate(draws.origins)), draws.whole_size)
-        wide = None if defects.wide is None else self.disorder_model.wide_defects
-        listed = wide.other_changes if wide else self.changes
+        listed = self.disorder_model.listed_changes(wide_as_flags=defects.wide is not None)
         if listed and (changes := defects.changes) is not None:
             batch.set_changes(listed.stencil, changes.reshape(count, *changes.shape[-3:]))
-        if (places := defects.wide) is not None:
+        if (occupied := defects.wide) is not None:
             for part in self.wide_parts:
-                batch.add_wide_defects(part.reduced, places[..., part.kind].reshape(count, -1))
+                batch.add_wide_defects(part.reduced, occupied[..., part.kind].reshape(count, -1))
         if (steps := defects.displacements) is not None and steps.any():
             batch.set_displacements(steps[..., self.site_of, :].reshape(count, -1, 3))
         return batch

@@ -106,8 +106,5 @@ def _is_systematic(differences: Differences) -> bool:
 
 
 def _strongest_hopping(differences: Differences) -> float:
-    return float(
-        differences.sizes_of(differences.bonds.expected[~differences.bonds.is_onsite]).max(
-            initial=0
-        )
-    )
+    hoppings = differences.bonds.expected[~differences.bonds.is_onsite]
+    return float(differences.sizes_of(hoppings).max(initial=0))

@@ -159,10 +159,8 @@ class Iterative(Solver[Offered]):
 
     def _listed_elements(self, load: Workload) -> float:
         """Return about how many hoppings in each cell are changed one by one."""
-        wide = self._setup.disorder_model.wide_defects
-        return hopping_changes(
-            self._setup, load, wide.other_changes if wide else self._setup.changes
-        )
+        listed = self._setup.disorder_model.listed_changes(wide_as_flags=True)
+        return hopping_changes(self._setup, load, listed)
 
     def _wide_sizes(self, load: Workload) -> tuple[Floats, Floats]:
         """Return the orbitals of each of `Setup.wide_parts`, and its number in a supercell."""
@@ -228,11 +226,14 @@ class Iterative(Solver[Offered]):
         per_task = tables * per_task + operations(iterative_per_task=1, iterative_row_of_task=rows)
         tasks = work.tasks or math.ceil(nodes / _core.tuning.iterative_nodes_per_task)
         total = start_vectors * products * product + nodes * per_node + tasks * per_task
+        matrices = 2 if setup.changes_overlap else 1
+        wide_products = float(np.mean(start_vectors)) * products * matrices
+        return total.summed() + wide_products * self._wide_product(load)
+
+    def _wide_product(self, load: Workload) -> Operations:
+        """Count a product with the wide defects at full rank, since their rank is slow to find."""
         orbitals, defects = self._wide_sizes(load)
-        # The rank takes long to find, so the count is that of a full rank, which is an upper bound.
-        wide = operations(
+        return operations(
             iterative_wide_row=float(defects @ orbitals),
             iterative_wide_element=float(defects @ orbitals**2),
         )
-        matrices = 2 if setup.changes_overlap else 1
-        return total.summed() + float(np.mean(start_vectors)) * products * matrices * wide
